@@ -1,0 +1,99 @@
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use crate::{Graph, Ids, Interner, Pair, Record};
+
+/// Records and their scored pairs.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Dataset {
+    pub ids: Arc<Ids>,
+    pub graph: Arc<Graph>,
+    pub tidying: Tidying,
+}
+
+/// Rows of the input that did not become a pair of their own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Tidying {
+    /// Pairs listed again, in either direction. The highest score is kept.
+    pub repeated_pairs: u64,
+    pub self_pairs: u64,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum InvalidInput {
+    #[error("an id is empty")]
+    EmptyId,
+    #[error("the score {0} is not a number from 0 to 1")]
+    Score(f64),
+}
+
+/// Collects pairs and records in any order.
+#[derive(Debug, Default)]
+pub struct DatasetBuilder {
+    ids: Interner,
+    pairs: Vec<(Pair, f64)>,
+    self_pairs: u64,
+}
+
+impl DatasetBuilder {
+    /// Adds a record that may be in no pair.
+    pub fn add_record(&mut self, id: &str) -> Result<(), InvalidInput> {
+        self.intern(id).map(drop)
+    }
+
+    pub fn add_pair(&mut self, left: &str, right: &str, score: f64) -> Result<(), InvalidInput> {
+        if !(0.0..=1.0).contains(&score) {
+            return Err(InvalidInput::Score(score));
+        }
+        let (left, right) = (self.intern(left)?, self.intern(right)?);
+        if left == right {
+            self.self_pairs += 1;
+        } else {
+            self.pairs.push((Pair::new(left, right), score));
+        }
+        Ok(())
+    }
+
+    pub fn build(self) -> Dataset {
+        let (ids, records) = Ids::sort(&self.ids.into_texts());
+        let mut pairs = self.pairs;
+        pairs.par_iter_mut().for_each(|(pair, _)| {
+            *pair = Pair::new(records[pair.low() as usize], records[pair.high() as usize]);
+        });
+        pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| b.1.total_cmp(&a.1)));
+        let listed = pairs.len();
+        pairs.dedup_by_key(|&mut (pair, _)| pair);
+        let repeated_pairs = (listed - pairs.len()) as u64;
+        Dataset {
+            graph: Arc::new(Graph::from_sorted(ids.len(), &pairs)),
+            ids: Arc::new(ids),
+            tidying: Tidying { repeated_pairs, self_pairs: self.self_pairs },
+        }
+    }
+
+    fn intern(&mut self, id: &str) -> Result<Record, InvalidInput> {
+        if id.is_empty() { Err(InvalidInput::EmptyId) } else { Ok(self.ids.intern(id)) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_highest_score_of_a_repeated_pair_wins() {
+        let mut builder = DatasetBuilder::default();
+        for (left, right, score) in [("b", "a", 0.2), ("a", "b", 0.9), ("a", "b", 0.4)] {
+            builder.add_pair(left, right, score).unwrap();
+        }
+        builder.add_pair("c", "c", 1.0).unwrap();
+        let dataset = builder.build();
+        assert_eq!(dataset.graph.pairs().collect::<Vec<_>>(), [(Pair::new(0, 1), 0.9)]);
+        assert_eq!(dataset.tidying, Tidying { repeated_pairs: 2, self_pairs: 1 });
+        assert_eq!(dataset.ids.len(), 3);
+    }
+}

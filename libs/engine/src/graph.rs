@@ -1,0 +1,72 @@
+use crate::{Pair, Record};
+
+/// The listed pairs and their scores, as adjacency arrays with ascending neighbours.
+#[derive(Clone, Debug)]
+pub struct Graph {
+    starts: Vec<usize>,
+    neighbours: Vec<Record>,
+    scores: Vec<f64>,
+}
+
+impl Graph {
+    /// `pairs` must be ascending and distinct.
+    pub(crate) fn from_sorted(records: usize, pairs: &[(Pair, f64)]) -> Self {
+        let mut starts = vec![0; records + 1];
+        for (pair, _) in pairs {
+            starts[pair.low() as usize + 1] += 1;
+            starts[pair.high() as usize + 1] += 1;
+        }
+        for record in 0..records {
+            starts[record + 1] += starts[record];
+        }
+        let mut next = starts.clone();
+        let mut neighbours = vec![0; 2 * pairs.len()];
+        let mut scores = vec![0.0; 2 * pairs.len()];
+        for &(pair, score) in pairs {
+            for (from, to) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
+                let slot = &mut next[from as usize];
+                neighbours[*slot] = to;
+                scores[*slot] = score;
+                *slot += 1;
+            }
+        }
+        Self { starts, neighbours, scores }
+    }
+
+    pub fn record_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn pair_count(&self) -> usize {
+        self.neighbours.len() / 2
+    }
+
+    pub fn records(&self) -> std::ops::Range<Record> {
+        0..self.record_count() as Record
+    }
+
+    /// The records listed with `record`, ascending, each with the pair's score.
+    pub fn neighbours(&self, record: Record) -> impl ExactSizeIterator<Item = (Record, f64)> {
+        let row = self.row(record);
+        self.neighbours[row.clone()].iter().copied().zip(self.scores[row].iter().copied())
+    }
+
+    /// Every listed pair once, ascending.
+    pub fn pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
+        self.records().flat_map(move |low| {
+            self.neighbours(low)
+                .filter(move |&(high, _)| high > low)
+                .map(move |(high, score)| (Pair::new(low, high), score))
+        })
+    }
+
+    pub fn score(&self, pair: Pair) -> Option<f64> {
+        let row = self.row(pair.low());
+        let offset = self.neighbours[row.clone()].binary_search(&pair.high()).ok()?;
+        Some(self.scores[row.start + offset])
+    }
+
+    fn row(&self, record: Record) -> std::ops::Range<usize> {
+        self.starts[record as usize]..self.starts[record as usize + 1]
+    }
+}

@@ -1,0 +1,116 @@
+use std::sync::Arc;
+
+use crate::{
+    Answers, Clustering, Graph, InvalidSetting, Pair, Receipt, Settings, Verdict,
+    ledger::Ledger,
+    strategy::{self, Strategy},
+};
+
+/// One clustering job: a strategy held to a budget.
+///
+/// Take questions, give back answers in any order, and read the clustering at any moment.
+pub struct Inquiry {
+    graph: Arc<Graph>,
+    settings: Settings,
+    ledger: Ledger,
+    strategy: Box<dyn Strategy>,
+    ending: Option<Ending>,
+}
+
+/// Why an inquiry has no more questions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Ending {
+    /// The strategy has nothing left to ask.
+    Complete,
+    /// The strategy would have asked more.
+    BudgetSpent,
+}
+
+impl Inquiry {
+    pub fn new(graph: Arc<Graph>, settings: Settings) -> Result<Self, InvalidSetting> {
+        settings.validate()?;
+        let ledger = Ledger::new(settings.budget);
+        let strategy = strategy::start(&graph, &settings);
+        Ok(Self { graph, settings, ledger, strategy, ending: None })
+    }
+
+    /// Up to `limit` new questions, charged to the budget. An empty list means that answers are
+    /// awaited, or that the inquiry has an [`ending`](Self::ending).
+    pub fn next_questions(&mut self, limit: usize) -> Vec<Pair> {
+        if self.ending.is_some() || limit == 0 {
+            return Vec::new();
+        }
+        let affordable = self.ledger.remaining().map_or(limit, |left| limit.min(left as usize));
+        let is_idle = self.ledger.open_count() == 0;
+        if affordable == 0 && !is_idle {
+            return Vec::new();
+        }
+        // With no budget left, one unsent question tells the two endings apart.
+        let mut questions = self.strategy.ask(self.ledger.answers(), affordable.max(1));
+        if is_idle && questions.is_empty() {
+            self.ending = Some(Ending::Complete);
+        } else if affordable == 0 {
+            self.ending = Some(Ending::BudgetSpent);
+        }
+        questions.retain(|&pair| self.ledger.charge(pair));
+        questions
+    }
+
+    /// Takes an answer. A changed verdict discards all that was inferred from the old one.
+    pub fn answer(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
+        let receipt = self.ledger.record(pair, verdict);
+        match receipt {
+            Receipt::Accepted => self.strategy.learn(pair, verdict),
+            Receipt::Revised => {
+                self.strategy = strategy::start(&self.graph, &self.settings);
+                self.ending = None;
+            }
+            Receipt::Ignored => {}
+        }
+        receipt
+    }
+
+    /// Takes an open question off the bill because the oracle would not accept it.
+    pub fn refund(&mut self, pair: Pair) {
+        self.ledger.refund(pair);
+    }
+
+    /// Asks `oracle` in rounds of up to `round_size` questions until the inquiry ends.
+    pub fn run(&mut self, round_size: usize, mut oracle: impl FnMut(Pair) -> Verdict) {
+        loop {
+            let round = self.next_questions(round_size);
+            if round.is_empty() {
+                return;
+            }
+            for pair in round {
+                self.answer(pair, oracle(pair));
+            }
+        }
+    }
+
+    /// The result if no further answer arrives.
+    pub fn clustering(&mut self) -> Clustering {
+        self.strategy.clustering(self.ledger.answers())
+    }
+
+    pub fn ending(&self) -> Option<Ending> {
+        self.ending
+    }
+
+    pub fn questions_asked(&self) -> u64 {
+        self.ledger.spent()
+    }
+
+    pub fn open_questions(&self) -> usize {
+        self.ledger.open_count()
+    }
+
+    pub fn answers(&self) -> &Answers {
+        self.ledger.answers()
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+}

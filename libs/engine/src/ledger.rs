@@ -1,0 +1,71 @@
+use foldhash::HashSet;
+
+use crate::{Answers, Pair, Verdict};
+
+/// The one place where questions are counted. A question is a distinct pair sent to the oracle.
+#[derive(Debug)]
+pub(crate) struct Ledger {
+    budget: Option<u64>,
+    spent: u64,
+    open: HashSet<Pair>,
+    answers: Answers,
+}
+
+/// What became of an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Receipt {
+    /// It closed an open question.
+    Accepted,
+    /// It replaced another verdict on the same pair.
+    Revised,
+    /// It repeated a known verdict, or nobody had asked.
+    Ignored,
+}
+
+impl Ledger {
+    pub fn new(budget: Option<u64>) -> Self {
+        Self { budget, spent: 0, open: HashSet::default(), answers: Answers::default() }
+    }
+
+    pub fn spent(&self) -> u64 {
+        self.spent
+    }
+
+    pub fn remaining(&self) -> Option<u64> {
+        self.budget.map(|budget| budget - self.spent)
+    }
+
+    pub fn open_count(&self) -> usize {
+        self.open.len()
+    }
+
+    pub fn answers(&self) -> &Answers {
+        &self.answers
+    }
+
+    /// Pays for a question and returns true, unless it is known, open or unaffordable.
+    pub fn charge(&mut self, pair: Pair) -> bool {
+        let is_new = self.remaining() != Some(0)
+            && self.answers.get(pair).is_none()
+            && self.open.insert(pair);
+        self.spent += u64::from(is_new);
+        is_new
+    }
+
+    pub fn refund(&mut self, pair: Pair) {
+        self.spent -= u64::from(self.open.remove(&pair));
+    }
+
+    pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
+        let receipt = if self.open.remove(&pair) {
+            Receipt::Accepted
+        } else if self.answers.get(pair).is_some_and(|known| known != verdict) {
+            Receipt::Revised
+        } else {
+            return Receipt::Ignored;
+        };
+        self.answers.insert(pair, verdict);
+        receipt
+    }
+}

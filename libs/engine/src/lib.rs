@@ -1,0 +1,36 @@
+//! Correlation clustering with same-cluster questions.
+//!
+//! The engine does no I/O and knows no clock. Build a [`Dataset`], start an [`Inquiry`], and
+//! carry its questions to an oracle until it stops.
+
+mod answers;
+pub mod chance;
+mod clustering;
+mod dataset;
+mod graph;
+mod ids;
+mod inquiry;
+mod ledger;
+mod pair;
+mod plus_graph;
+mod quality;
+mod settings;
+mod strategy;
+mod texts;
+mod truth;
+mod union_find;
+
+pub use answers::Answers;
+pub use clustering::Clustering;
+pub use dataset::{Dataset, DatasetBuilder, InvalidInput, Tidying};
+pub use graph::Graph;
+pub use ids::Ids;
+pub use inquiry::{Ending, Inquiry};
+pub use ledger::Receipt;
+pub use pair::{Pair, Record, Verdict};
+pub use quality::{Accuracy, Quality, disagreements};
+pub use settings::{InvalidSetting, Settings, StrategyName};
+pub use strategy::components;
+pub use texts::{Interner, Texts};
+pub use truth::{Truth, TwoEntities};
+pub use union_find::UnionFind;

@@ -1,0 +1,133 @@
+//! QueryPivot and RandomQueryPivot (Saha and Subramanian, ESA 2019).
+//!
+//! A conflict triangle lies within one component of the `+` graph, so components never affect
+//! each other. Each is a lane that works through its pivots in order and waits for one answer at
+//! a time.
+
+mod rule;
+mod skip_list;
+mod turn;
+
+use std::{cmp::Reverse, collections::BinaryHeap, ops::Range, sync::Arc};
+
+use foldhash::HashMap;
+use rayon::slice::ParallelSliceMut;
+
+use super::Strategy;
+use crate::{Answers, Clustering, Pair, Record, Verdict, plus_graph::PlusGraph};
+use rule::Mark;
+pub(super) use rule::Rule;
+use turn::Turn;
+
+#[derive(Clone)]
+pub(super) struct Pivoting {
+    graph: Arc<PlusGraph>,
+    rule: Rule,
+    /// Records by component, and within one in the order they would become pivots.
+    queue: Arc<[Record]>,
+    lanes: Vec<Lane>,
+    /// Lanes that can move, earliest pivot first: asked one at a time, this is the paper's order.
+    ready: BinaryHeap<Reverse<(u64, usize)>>,
+    waiting: HashMap<Pair, usize>,
+    marks: Vec<Mark>,
+    labels: Vec<Record>,
+}
+
+#[derive(Clone)]
+struct Lane {
+    /// What is left of the component in the queue. The first record is the pivot.
+    rest: Range<usize>,
+    turn: Option<Box<Turn>>,
+}
+
+impl Pivoting {
+    pub fn new(graph: PlusGraph, rule: Rule) -> Self {
+        let records = 0..graph.record_count() as Record;
+        let components = graph.components().into_clustering();
+        let mut queue: Vec<Record> =
+            records.clone().filter(|&record| !graph.neighbours(record).is_empty()).collect();
+        queue.par_sort_unstable_by_key(|&record| {
+            (components.cluster_of(record), rule.rank(record), record)
+        });
+        let mut lanes = Vec::new();
+        let mut start = 0;
+        for members in queue.chunk_by(|&a, &b| components.joins(Pair::new(a, b))) {
+            lanes.push(Lane { rest: start..start + members.len(), turn: None });
+            start += members.len();
+        }
+        let mut pivoting = Self {
+            marks: vec![Mark::default(); graph.record_count()],
+            labels: records.collect(),
+            graph: Arc::new(graph),
+            rule,
+            queue: queue.into(),
+            lanes,
+            ready: BinaryHeap::new(),
+            waiting: HashMap::default(),
+        };
+        (0..pivoting.lanes.len()).for_each(|lane| pivoting.schedule(lane));
+        pivoting
+    }
+
+    fn schedule(&mut self, lane: usize) {
+        if let Some(&pivot) = self.queue[self.lanes[lane].rest.clone()].first() {
+            self.ready.push(Reverse((self.rule.rank(pivot), lane)));
+        }
+    }
+
+    /// Plays the lane's turn until it ends or needs an answer that `lookup` lacks.
+    fn play(&mut self, lane: usize, lookup: impl Fn(Pair) -> Option<Verdict>) -> Option<Pair> {
+        let Self { graph, rule, queue, marks, labels, .. } = self;
+        let Lane { rest, turn } = &mut self.lanes[lane];
+        let pivot = queue[rest.start];
+        let mut current =
+            turn.take().unwrap_or_else(|| Box::new(Turn::new(pivot, graph, *rule, marks)));
+        while let Some(other) = current.next_question(graph, marks) {
+            let pair = Pair::new(pivot, other);
+            let Some(verdict) = lookup(pair) else {
+                *turn = Some(current);
+                return Some(pair);
+            };
+            current.hear(other, verdict, marks);
+        }
+        current.finish(marks, labels);
+        while rest.start < rest.end && marks[queue[rest.start] as usize].clustered {
+            rest.start += 1;
+        }
+        None
+    }
+}
+
+impl Strategy for Pivoting {
+    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
+        let mut questions = Vec::new();
+        while questions.len() < limit
+            && let Some(Reverse((_, lane))) = self.ready.pop()
+        {
+            match self.play(lane, |pair| answers.get(pair)) {
+                Some(pair) => {
+                    self.waiting.insert(pair, lane);
+                    questions.push(pair);
+                }
+                None => self.schedule(lane),
+            }
+        }
+        questions
+    }
+
+    fn learn(&mut self, pair: Pair, _: Verdict) {
+        if let Some(lane) = self.waiting.remove(&pair) {
+            self.schedule(lane);
+        }
+    }
+
+    fn clustering(&mut self, answers: &Answers) -> Clustering {
+        let mut rehearsal = self.clone();
+        for lane in 0..self.lanes.len() {
+            while !rehearsal.lanes[lane].rest.is_empty() {
+                rehearsal.play(lane, |pair| answers.get(pair).or(Some(Verdict::Unsure)));
+            }
+        }
+        Clustering::from_labels(rehearsal.labels)
+    }
+}

@@ -1,0 +1,34 @@
+use crate::{Clustering, Record};
+
+/// Disjoint sets of records. The lowest member stands for each set.
+#[derive(Clone, Debug)]
+pub struct UnionFind {
+    parents: Vec<Record>,
+}
+
+impl UnionFind {
+    pub fn new(records: usize) -> Self {
+        Self { parents: (0..records as Record).collect() }
+    }
+
+    pub fn find(&mut self, mut record: Record) -> Record {
+        while self.parents[record as usize] != record {
+            let grandparent = self.parents[self.parents[record as usize] as usize];
+            self.parents[record as usize] = grandparent;
+            record = grandparent;
+        }
+        record
+    }
+
+    /// Returns whether the two were apart.
+    pub fn union(&mut self, a: Record, b: Record) -> bool {
+        let (a, b) = (self.find(a), self.find(b));
+        self.parents[a.max(b) as usize] = a.min(b);
+        a != b
+    }
+
+    pub fn into_clustering(mut self) -> Clustering {
+        let records = 0..self.parents.len() as Record;
+        Clustering::from_labels(records.map(|record| self.find(record)).collect())
+    }
+}
