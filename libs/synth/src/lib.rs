@@ -1,0 +1,17 @@
+//! Seeded fictitious data. Records are numbered from 0, and the same seed gives the same data.
+
+mod paper;
+mod people;
+
+pub use paper::{Noise, Shape, paper_graph};
+pub use people::{FIELD_NAMES, People, Person, people};
+
+/// Scored pairs and the truth behind them.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Sample {
+    /// Each record's entity.
+    pub entities: Vec<u32>,
+    /// Lower record, higher record and score, ascending.
+    pub pairs: Vec<(u32, u32, f64)>,
+}

@@ -1,0 +1,16 @@
+//! A leading apostrophe keeps a spreadsheet from running a CSV cell as a formula.
+
+/// Whether the cell needs the apostrophe. One that looks escaped already gets another, so that
+/// [`unescape`] gives back exactly what was written.
+pub(crate) fn needs_escape(cell: &str) -> bool {
+    let bare = cell.trim_start_matches('\'');
+    bare.starts_with(['=', '+', '-', '@', '\t', '\r']) && !is_plain_number(bare)
+}
+
+pub(crate) fn unescape(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| needs_escape(rest)).unwrap_or(cell)
+}
+
+fn is_plain_number(cell: &str) -> bool {
+    cell.bytes().any(|byte| byte.is_ascii_digit()) && cell.parse::<f64>().is_ok()
+}

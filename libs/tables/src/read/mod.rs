@@ -1,0 +1,76 @@
+//! One function for each kind of input file.
+
+mod cell;
+mod columns;
+mod delimited;
+mod table;
+
+use std::path::Path;
+
+use samecluster_engine::{DatasetBuilder, Truth, Verdict};
+
+use crate::{Fields, Result};
+use columns::{CLUSTER, ENTITY, ID, LEFT, RIGHT, SAME, SCORE};
+use table::Table;
+
+/// Adds the rows of a `left,right,score` file.
+pub fn read_pairs(path: &Path, dataset: &mut DatasetBuilder) -> Result<()> {
+    let (mut table, [left, right, score]) = Table::open(path, [&LEFT, &RIGHT, &SCORE])?;
+    while let Some(row) = table.next_row()? {
+        let score = row.parse(score, cell::score)?;
+        dataset.add_pair(row.id(left)?, row.id(right)?, score).map_err(|cause| row.error(cause))?;
+    }
+    Ok(())
+}
+
+/// Adds every record of an `id,...` file, and returns the other columns.
+pub fn read_records(path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
+    let (mut table, [id_column]) = Table::open(path, [&ID])?;
+    let others: Vec<usize> = (0..table.header().len()).filter(|&c| c != id_column).collect();
+    let mut fields = Fields::new(others.iter().map(|&c| table.header()[c].clone()).collect());
+    while let Some(row) = table.next_row()? {
+        let id = row.id(id_column)?;
+        dataset.add_record(id).map_err(|cause| row.error(cause))?;
+        if !fields.insert(id, others.iter().map(|&column| row.text(column))) {
+            return Err(row.error(format_args!("the id {id:?} is listed again with other fields")));
+        }
+    }
+    Ok(fields)
+}
+
+/// Reads an `id,entity` file.
+pub fn read_truth(path: &Path) -> Result<Truth> {
+    read_memberships(Table::open(path, [&ID, &ENTITY])?)
+}
+
+/// Reads an `id,cluster_id` file, with each cluster as an entity.
+pub fn read_clusters(path: &Path) -> Result<Truth> {
+    read_memberships(Table::open(path, [&ID, &CLUSTER])?)
+}
+
+fn read_memberships((mut table, [id, group]): (Table, [usize; 2])) -> Result<Truth> {
+    let mut truth = Truth::default();
+    while let Some(row) = table.next_row()? {
+        truth.insert(row.id(id)?, row.id(group)?).map_err(|cause| row.error(cause))?;
+    }
+    Ok(truth)
+}
+
+/// One row of a `left,right,same` file.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Vote<'a> {
+    pub left: &'a str,
+    pub right: &'a str,
+    pub verdict: Verdict,
+}
+
+/// Hands each row of a `left,right,same` file to `take`.
+pub fn read_votes(path: &Path, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
+    let (mut table, [left, right, same]) = Table::open(path, [&LEFT, &RIGHT, &SAME])?;
+    while let Some(row) = table.next_row()? {
+        let verdict = row.parse(same, cell::verdict)?;
+        take(Vote { left: row.id(left)?, right: row.id(right)?, verdict });
+    }
+    Ok(())
+}

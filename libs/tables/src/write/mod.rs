@@ -1,0 +1,17 @@
+mod csv_writer;
+mod output;
+
+pub use csv_writer::CsvWriter;
+pub use output::Output;
+use samecluster_engine::{Clustering, Ids};
+
+use crate::Result;
+
+/// Writes `id,cluster_id`, and returns how many ids were escaped for spreadsheets.
+pub fn write_clusters(output: Output, ids: &Ids, clustering: &Clustering) -> Result<u64> {
+    let mut writer = CsvWriter::new(output, &["id", "cluster_id"])?;
+    for (id, cluster) in ids.iter().zip(clustering.labels()) {
+        writer.write_row([id, &cluster.to_string()])?;
+    }
+    writer.finish()
+}

@@ -1,0 +1,102 @@
+use std::{
+    fs::{self, OpenOptions},
+    io::{self, Write},
+    path::{Path, PathBuf},
+};
+
+use tempfile::NamedTempFile;
+
+use crate::{Error, Result};
+
+/// A destination that is either written whole or left as it was.
+pub struct Output {
+    name: PathBuf,
+    sink: Sink,
+}
+
+enum Sink {
+    Replacement {
+        draft: NamedTempFile,
+        target: PathBuf,
+    },
+    /// Standard output, a pipe or a device, none of which can be replaced.
+    Stream(Box<dyn Write + Send>),
+}
+
+impl Output {
+    pub fn stdout() -> Self {
+        Self { name: "standard output".into(), sink: Sink::Stream(Box::new(io::stdout())) }
+    }
+
+    pub fn create(path: &Path) -> Result<Self> {
+        let sink = if is_special(path) {
+            OpenOptions::new().write(true).open(path).map(|file| Sink::Stream(Box::new(file)))
+        } else {
+            replacement(path)
+        };
+        Ok(Self { name: path.to_owned(), sink: sink.map_err(|error| Error::io(path, &error))? })
+    }
+
+    /// Finds out now, before any question is paid for, whether `path` can be written later.
+    pub fn check(path: &Path) -> Result<()> {
+        if is_special(path) && !path.is_dir() { Ok(()) } else { Self::create(path).map(drop) }
+    }
+
+    /// Writes `contents` as the whole file.
+    pub fn put(mut self, contents: &[u8]) -> Result<()> {
+        self.write_all(contents).map_err(|error| self.error(&error))?;
+        self.commit()
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let outcome = match self.sink {
+            Sink::Stream(mut stream) => stream.flush(),
+            Sink::Replacement { draft, target } => draft
+                .as_file()
+                .sync_data()
+                .and_then(|()| draft.persist(target).map(drop).map_err(|failure| failure.error)),
+        };
+        outcome.map_err(|error| Error::io(&self.name, &error))
+    }
+
+    pub(crate) fn name(&self) -> &Path {
+        &self.name
+    }
+
+    pub(crate) fn error(&self, cause: &io::Error) -> Error {
+        Error::io(&self.name, cause)
+    }
+
+    fn writer(&mut self) -> &mut dyn Write {
+        match &mut self.sink {
+            Sink::Replacement { draft, .. } => draft.as_file_mut(),
+            Sink::Stream(stream) => stream,
+        }
+    }
+}
+
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.writer().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer().flush()
+    }
+}
+
+fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+fn replacement(path: &Path) -> io::Result<Sink> {
+    let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
+    let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
+    // Opened by hand, so that the umask applies and errors do not mention the draft's name.
+    let open = |draft: &Path| OpenOptions::new().write(true).create_new(true).open(draft);
+    let draft = tempfile::Builder::new().prefix(".samecluster-").make_in(folder, open)?;
+    if let Ok(existing) = fs::metadata(&target) {
+        draft.as_file().set_permissions(existing.permissions())?;
+    }
+    Ok(Sink::Replacement { draft, target })
+}

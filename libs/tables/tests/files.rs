@@ -1,0 +1,118 @@
+use std::{fs, path::Path};
+
+use samecluster_engine::{Clustering, DatasetBuilder, Verdict};
+use samecluster_tables::{
+    Output, read_clusters, read_pairs, read_records, read_truth, read_votes, write_clusters,
+};
+
+fn with_file<T>(contents: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> T) -> T {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("input.csv");
+    fs::write(&path, contents).unwrap();
+    read(&path)
+}
+
+fn pairs(contents: impl AsRef<[u8]>) -> Result<Vec<(String, String, f64)>, String> {
+    let mut builder = DatasetBuilder::default();
+    with_file(contents, |path| read_pairs(path, &mut builder)).map_err(|e| e.to_string())?;
+    let dataset = builder.build();
+    let id = |record| dataset.ids.get(record).to_owned();
+    Ok(dataset
+        .graph
+        .pairs()
+        .map(|(pair, score)| (id(pair.low()), id(pair.high()), score))
+        .collect())
+}
+
+#[test]
+fn pairs_as_people_save_them_read_like_the_clean_file() {
+    let clean = "left,right,score\n007,7,0.57\n7,Zoë,1\n";
+    let expected = vec![("007".into(), "7".into(), 0.57), ("7".into(), "Zoë".into(), 1.0)];
+    let utf16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let forms: [Vec<u8>; _] = [
+        clean.into(),
+        utf16,
+        format!("\u{feff}{clean}").into(),
+        clean.replace('\n', "\r\n").into(),
+        clean.replace('\n', "\r").into(),
+        clean.replace(',', "\t").into(),
+        clean.replace(',', ";").replace('.', ",").into(),
+        clean.replace(',', " , ").replace('\n', "\n\n,,\n").into(),
+        clean.replace("0.57", "57%").trim_end().into(),
+        format!("Matches, as of May\n\n{clean}").into(),
+        "Score,Right ID,Left ID\n0.57,7,007\n1,Zoë,7\n".into(),
+    ];
+    for form in forms {
+        assert_eq!(pairs(&form).as_ref(), Ok(&expected), "{}", String::from_utf8_lossy(&form));
+    }
+}
+
+#[test]
+fn a_bad_row_is_named_by_file_line_and_cause() {
+    let cases: [(&[u8], &str); _] = [
+        (b"", "input.csv: the file is empty"),
+        (b"a,b,c\n1,2,0.5\n", "line 1: the header has no `left` column"),
+        (b"left,right,score,score\n", "line 1: the header has more than one `score` column"),
+        (b"left,right,score\n1,2,0.5\n\n1,3\n", "line 4: the header has 3 columns, but this row"),
+        (
+            b"left,right,score\r\n1,2,0,5\r\n",
+            "line 2: the header has 3 columns, but this row has 4",
+        ),
+        (b"title\nleft,right,score\n1,2,NaN", "line 3: `score` is \"NaN\", but must be a number"),
+        (b"left,right,score\n1,2,1.01\n", "line 2: `score` is \"1.01\""),
+        (b"left,right,score\n1,2,-0.1\n", "line 2: `score` is \"-0.1\""),
+        (b"left,right,score\n1,,0.5\n", "line 2: `right` is empty"),
+        (b"left,right,score\n1,2,0.5\n\"1,3,0.5\n1,4,1\n", "line 3: a quote is opened"),
+        (b"left,right,score\nZo\xeb,2,0.5\n", "line 2: the text is not UTF-8"),
+    ];
+    for (contents, expected) in cases {
+        let message = pairs(contents).unwrap_err();
+        assert!(message.contains("input.csv") && message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn an_id_has_one_truth_and_one_set_of_fields() {
+    let error = with_file("id,entity\na,1\na,1\na,2\n", read_truth).unwrap_err();
+    assert!(error.to_string().ends_with(r#"line 4: the id "a" belongs to both "1" and "2""#));
+
+    let read = |path: &Path| read_records(path, &mut DatasetBuilder::default());
+    let fields = with_file("name,id\n\"Ann\nLee\",a\n\"Ann\nLee\",a\n", read).unwrap();
+    assert_eq!(fields.values_of("a").unwrap().collect::<Vec<_>>(), ["Ann\nLee"]);
+    let error = with_file("id,name\na,Ann\na,Bo\n", read).unwrap_err();
+    assert!(error.to_string().contains("line 3: the id \"a\" is listed again"));
+}
+
+#[test]
+fn votes_are_read_in_any_spelling() {
+    let mut verdicts = Vec::new();
+    let votes = "left,right,same\na,b,YES\na,b,1.0\na,b,False\na,b,0\na,b,unsure\n";
+    with_file(votes, |path| read_votes(path, |vote| verdicts.push(vote.verdict))).unwrap();
+    use Verdict::*;
+    assert_eq!(verdicts, [Same, Same, Different, Different, Unsure]);
+}
+
+#[test]
+fn formulas_are_escaped_and_read_back_unchanged() {
+    let mut builder = DatasetBuilder::default();
+    for id in ["=1+1", "'=1+1", "+4412345", "@home", "'plain", "a,\"b\""] {
+        builder.add_record(id).unwrap();
+    }
+    let ids = builder.build().ids;
+    with_file("", |path| {
+        let singletons = Clustering::from_labels((0..6).collect());
+        assert_eq!(write_clusters(Output::create(path).unwrap(), &ids, &singletons).unwrap(), 3);
+        let written = fs::read_to_string(path).unwrap();
+        assert!(written.contains("\n'=1+1,") && written.contains("\n+4412345,"), "{written}");
+        assert!(read_clusters(path).unwrap().iter().map(|(id, _)| id).eq(ids.iter()));
+    });
+}
+
+#[test]
+fn an_abandoned_output_leaves_the_old_file_and_nothing_else() {
+    with_file("old", |path| {
+        std::io::Write::write_all(&mut Output::create(path).unwrap(), b"half").unwrap();
+        assert_eq!(fs::read_to_string(path).unwrap(), "old");
+        assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 1);
+    });
+}
