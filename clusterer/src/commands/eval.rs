@@ -1,0 +1,77 @@
+use std::path::PathBuf;
+
+use samecluster_engine::{Clustering, DatasetBuilder, Ids, Truth, disagreements};
+use samecluster_service::parse_share;
+use samecluster_tables::{self as tables, Output};
+use serde_json::json;
+
+use super::measures;
+
+#[derive(Debug, clap::Args)]
+#[command(group(clap::ArgGroup::new("against").required(true).multiple(true)))]
+pub struct Args {
+    /// Columns id,cluster_id; a record that it lacks counts as a singleton
+    clusters: PathBuf,
+
+    /// Count wrong pairs, precision and recall against this file (id,entity)
+    #[arg(long, value_name = "FILE", group = "against")]
+    truth: Option<PathBuf>,
+
+    /// Count disagreements with this file (left,right,score)
+    #[arg(long, value_name = "FILE", group = "against")]
+    pairs: Option<PathBuf>,
+
+    /// A listed pair is a match from this score up
+    #[arg(long, default_value = "0.5", value_parser = parse_share, value_name = "SCORE")]
+    threshold: f64,
+
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn eval(args: &Args) -> anyhow::Result<()> {
+    let clusters = tables::read_clusters(&args.clusters)?;
+    let mut builder = DatasetBuilder::default();
+    for (id, _) in clusters.iter() {
+        builder.add_record(id)?;
+    }
+    if let Some(path) = &args.pairs {
+        tables::read_pairs(path, &mut builder)?;
+    }
+    let dataset = builder.build();
+    let clustering = as_clustering(&clusters, &dataset.ids);
+
+    let mut counts = vec![
+        ("records", dataset.ids.len() as u64),
+        ("clusters", clustering.cluster_count() as u64),
+    ];
+    if args.pairs.is_some() {
+        counts.push(("disagreements", disagreements(&dataset.graph, args.threshold, &clustering)));
+    }
+    let mut rows = Vec::new();
+    let mut report = json!({});
+    if let Some(path) = &args.truth {
+        let truth = tables::read_truth(path)?;
+        let quality = measures::measure(&dataset.ids, &clustering, &truth, path)?;
+        (rows, report) = (measures::to_rows(&quality), measures::to_json(&quality));
+    }
+    rows.splice(0..0, counts.iter().map(|(name, count)| ((*name).to_owned(), count.to_string())));
+    for (name, count) in counts {
+        report[name] = count.into();
+    }
+
+    let text = if args.json {
+        format!("{report:#}\n")
+    } else {
+        rows.iter().map(|(label, value)| format!("{label:<20}{value:>10}\n")).collect()
+    };
+    Ok(Output::stdout().put(text.as_bytes())?)
+}
+
+fn as_clustering(clusters: &Truth, ids: &Ids) -> Clustering {
+    let first_unused = clusters.iter().len() as u32;
+    let labels =
+        ids.iter().zip(first_unused..).map(|(id, own)| clusters.entity_of(id).unwrap_or(own));
+    Clustering::from_labels(labels.collect())
+}

@@ -1,0 +1,153 @@
+use std::{
+    num::NonZeroU32,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{bail, ensure};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use opentelemetry::Context;
+use samecluster_engine::StrategyName;
+use samecluster_oracle_server::backend::Rehearsal;
+use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
+use samecluster_tables::Output;
+
+use crate::{job::JobSettings, oracles::OracleSpec};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Scored pairs, with columns left,right,score
+    pub pairs: PathBuf,
+
+    /// All records (id, then any fields), so that those in no pair get a cluster too
+    #[arg(long, value_name = "FILE")]
+    pub records: Option<PathBuf>,
+
+    /// Whom to ask: none, truth:FILE, votes:FILE, or the http(s):// address of an OracleService
+    #[arg(long, default_value = "none", value_name = "SPEC")]
+    pub oracle: OracleSpec,
+
+    /// How to choose questions and form clusters
+    #[arg(long, default_value_t, value_name = "NAME", value_parser = strategy_parser())]
+    strategy: StrategyName,
+
+    /// The most questions to ask [default: no limit]
+    #[arg(long, value_name = "N")]
+    pub budget: Option<u64>,
+
+    /// A listed pair is a match from this score up
+    #[arg(long, default_value = "0.5", value_parser = parse_share, value_name = "SCORE")]
+    pub threshold: f64,
+
+    /// For the strategies that draw at random, and for simulated errors
+    #[arg(long, default_value = "0", value_name = "N")]
+    seed: u64,
+
+    /// End with the clustering so far after this long
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    time_limit: Option<Duration>,
+
+    /// Measure the result against this file (id,entity); no strategy sees it
+    #[arg(long, value_name = "FILE")]
+    pub truth: Option<PathBuf>,
+
+    /// Where to write id,cluster_id [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+
+    /// Also write the run's figures to this .json file
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+
+    /// The most questions open at once [default: what the oracle prefers]
+    #[arg(long, value_name = "N", help_heading = "Tuning")]
+    in_flight: Option<NonZeroU32>,
+
+    /// The chance that random-query-pivot looks into a conflict triangle
+    #[arg(long, short = 'p', default_value = "0.25", value_parser = parse_share)]
+    #[arg(value_name = "P", help_heading = "Tuning")]
+    query_probability: f64,
+
+    /// Make a truth: or votes: oracle take this long over each answer, such as 50ms
+    #[arg(long, value_name = "DURATION", value_parser = parse_seconds)]
+    #[arg(help_heading = "Rehearsing a human budget")]
+    simulate_latency: Option<Duration>,
+
+    /// Make a truth: or votes: oracle answer this share of the pairs wrongly
+    #[arg(long, value_name = "RATE", value_parser = parse_share)]
+    #[arg(help_heading = "Rehearsing a human budget")]
+    simulate_errors: Option<f64>,
+
+    /// The W3C trace context that this run continues
+    #[arg(long, env = "TRACEPARENT", value_name = "CONTEXT", help_heading = "Telemetry")]
+    traceparent: Option<String>,
+}
+
+impl Args {
+    pub fn settings(&self) -> JobSettings {
+        let mut settings = JobSettings {
+            in_flight: self.in_flight,
+            time_limit: self.time_limit,
+            ..JobSettings::default()
+        };
+        let engine = &mut settings.engine;
+        engine.strategy = self.strategy;
+        engine.budget = self.budget;
+        engine.threshold = self.threshold;
+        engine.seed = self.seed;
+        engine.query_probability = self.query_probability;
+        settings
+    }
+
+    pub fn rehearsal(&self) -> Rehearsal {
+        Rehearsal {
+            latency: self.simulate_latency.unwrap_or_default(),
+            error_rate: self.simulate_errors.unwrap_or_default(),
+            seed: self.seed,
+        }
+    }
+
+    pub fn trace_parent(&self) -> Context {
+        let traceparent = self.traceparent.clone().unwrap_or_default();
+        let tracestate = std::env::var("TRACESTATE").unwrap_or_default();
+        TraceHeaders { traceparent, tracestate }.context()
+    }
+
+    /// Refuses, before any work, outputs that cannot be written or would replace another file
+    /// of this run.
+    pub fn check_outputs(&self) -> anyhow::Result<()> {
+        let oracle_file = match &self.oracle {
+            OracleSpec::Truth(file) | OracleSpec::Votes(file) => Some(file),
+            _ => None,
+        };
+        let is_simulated = self.simulate_latency.is_some() || self.simulate_errors.is_some();
+        ensure!(
+            !is_simulated || oracle_file.is_some(),
+            "--simulate-* needs a truth: or votes: oracle"
+        );
+        if let Some(path) = &self.report {
+            let is_json =
+                path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
+            ensure!(is_json, "{}: the name of a report must end in .json", path.display());
+        }
+        let inputs = [Some(&self.pairs), self.records.as_ref(), self.truth.as_ref(), oracle_file];
+        let mut taken: Vec<PathBuf> = inputs.into_iter().flatten().map(|p| resolved(p)).collect();
+        for path in [&self.out, &self.report].into_iter().flatten() {
+            if taken.contains(&resolved(path)) {
+                bail!("{}: this run uses the file already; choose another name", path.display());
+            }
+            Output::check(path)?;
+            taken.push(resolved(path));
+        }
+        Ok(())
+    }
+}
+
+fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
+}
+
+fn strategy_parser() -> impl TypedValueParser<Value = StrategyName> {
+    PossibleValuesParser::new(StrategyName::ALL.iter().map(|name| name.as_str()))
+        .try_map(|name| name.parse::<StrategyName>())
+}

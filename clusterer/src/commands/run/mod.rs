@@ -1,0 +1,79 @@
+mod args;
+mod progress_bar;
+mod report;
+mod summary;
+
+use std::{path::Path, process::ExitCode, sync::Arc};
+
+pub use args::Args;
+use report::{Comparison, Report};
+use samecluster_engine::{Clustering, Dataset, DatasetBuilder, Truth};
+use samecluster_service::stop_signal;
+use samecluster_tables::{self as tables, Fields, Output};
+
+use super::measures;
+use crate::{
+    job::{self, Job, StopReason},
+    oracles::{Embedded, OracleSpec},
+};
+
+/// What a shell reports for a command ended by Ctrl-C.
+const INTERRUPTED: u8 = 130;
+
+pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    args.check_outputs()?;
+    let (dataset, fields) = read_input(&args)?;
+    let mut embedded = Embedded::new(args.rehearsal());
+    let oracle = embedded.open(&args.oracle).await?;
+    let truth = match (&args.truth, &args.oracle) {
+        (Some(path), _) => Some((Arc::new(tables::read_truth(path)?), path.as_path())),
+        (None, OracleSpec::Truth(path)) => embedded.truth().zip(Some(path.as_path())),
+        _ => None,
+    };
+    // Measured first, so that a truth that does not fit is refused before anything is paid for.
+    let thresholding = truth.as_ref().map(|(truth, path)| {
+        let clustering = samecluster_engine::components(&dataset.graph, args.threshold);
+        compare(&dataset, &clustering, truth, path)
+    });
+    let thresholding = thresholding.transpose()?;
+
+    let settings = args.settings();
+    let job = Job::new(dataset.clone(), fields, settings.clone(), oracle);
+    let running = job::start(job, &args.trace_parent(), stop_signal()?);
+    let trace_id = running.trace_id.clone();
+    progress_bar::show(running.progress.clone(), args.budget).await;
+    let outcome = running.outcome().await;
+    embedded.stop().await;
+    let outcome = outcome?;
+
+    let result = truth.map(|(truth, path)| compare(&dataset, &outcome.clustering, &truth, path));
+    let quality = result.transpose()?.zip(thresholding);
+    let report =
+        Report { dataset: &dataset, settings: &settings, outcome: &outcome, trace_id, quality };
+    let output = args.out.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
+    let written = tables::write_clusters(output, &dataset.ids, &outcome.clustering);
+    if let Some(path) = &args.report {
+        Output::create(path)?.put(format!("{:#}\n", report.to_json()).as_bytes())?;
+    }
+    eprint!("{}", summary::summary(&report, written?));
+    let was_interrupted = outcome.stop_reason == StopReason::Cancelled;
+    Ok(if was_interrupted { INTERRUPTED.into() } else { ExitCode::SUCCESS })
+}
+
+fn read_input(args: &Args) -> tables::Result<(Dataset, Fields)> {
+    let mut builder = DatasetBuilder::default();
+    tables::read_pairs(&args.pairs, &mut builder)?;
+    let fields = args.records.as_ref().map(|path| tables::read_records(path, &mut builder));
+    let fields = fields.transpose()?.unwrap_or_default();
+    Ok((builder.build(), fields))
+}
+
+fn compare(
+    dataset: &Dataset,
+    clustering: &Clustering,
+    truth: &Truth,
+    truth_path: &Path,
+) -> anyhow::Result<Comparison> {
+    let quality = measures::measure(&dataset.ids, clustering, truth, truth_path)?;
+    Ok(Comparison { quality, largest_cluster: clustering.sizes().into_iter().max().unwrap_or(0) })
+}

@@ -1,0 +1,61 @@
+use samecluster_engine::{Dataset, Quality};
+use serde_json::{Value, json};
+
+use crate::{
+    commands::measures,
+    job::{JobSettings, Outcome, Percentiles},
+};
+
+/// All that is told of a finished run.
+pub struct Report<'a> {
+    pub dataset: &'a Dataset,
+    pub settings: &'a JobSettings,
+    pub outcome: &'a Outcome,
+    pub trace_id: String,
+    /// Given the truth: the result, and plain thresholding.
+    pub quality: Option<(Comparison, Comparison)>,
+}
+
+pub struct Comparison {
+    pub quality: Quality,
+    pub largest_cluster: u64,
+}
+
+impl Report<'_> {
+    pub fn to_json(&self) -> Value {
+        let Self { dataset, outcome, .. } = self;
+        let (engine, tally) = (&self.settings.engine, &outcome.tally);
+        let millis = |percentiles: Option<Percentiles>| {
+            let Percentiles { p50, p95, p99 } = percentiles.unwrap_or_default();
+            json!({"p50": p50, "p95": p95, "p99": p99})
+        };
+        let mut report = json!({
+            "records": dataset.ids.len(),
+            "pairs": dataset.graph.pair_count(),
+            "repeated_pairs": dataset.tidying.repeated_pairs,
+            "self_pairs": dataset.tidying.self_pairs,
+            "strategy": engine.strategy.as_str(),
+            "threshold": engine.threshold,
+            "seed": engine.seed,
+            "clusters": outcome.clustering.cluster_count(),
+            "disagreements": outcome.disagreements,
+            "questions": outcome.progress.questions,
+            "rounds": outcome.progress.rounds,
+            "budget": engine.budget,
+            "stop_reason": outcome.stop_reason.as_str(),
+            "answers": {"same": tally.same, "different": tally.different, "unsure": tally.unsure},
+            "unknown_record_count": tally.unknown_record_count(),
+            "unknown_record_ids": tally.some_unknown_ids(),
+            "latency_ms": millis(tally.latency.percentiles()),
+            "waiting_ms": millis(tally.waiting.percentiles()),
+            "answering_ms": millis(tally.answering.percentiles()),
+            "seconds": outcome.duration.as_secs_f64(),
+            "trace_id": self.trace_id,
+        });
+        if let Some((result, thresholding)) = &self.quality {
+            report["quality"] = measures::to_json(&result.quality);
+            report["thresholding_quality"] = measures::to_json(&thresholding.quality);
+        }
+        report
+    }
+}

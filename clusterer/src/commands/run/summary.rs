@@ -1,0 +1,83 @@
+//! What `run` prints on standard error when it ends.
+
+use super::report::{Comparison, Report};
+use crate::{commands::measures, job::StopReason};
+
+pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
+    let mut text = String::new();
+    let mut line = |label: &str, value: String| text.push_str(&format!("{label:<11}{value}\n"));
+    let Report { dataset, outcome, .. } = report;
+    let (engine, tally) = (&report.settings.engine, &outcome.tally);
+
+    line("input", format!("{} records, {} pairs", dataset.ids.len(), dataset.graph.pair_count()));
+    let (repeated, self_pairs) = (dataset.tidying.repeated_pairs, dataset.tidying.self_pairs);
+    if repeated + self_pairs > 0 {
+        line("", format!("{repeated} repeated pairs kept their highest score"));
+        line("", format!("{self_pairs} self pairs were dropped"));
+    }
+    line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
+    line("questions", questions(report));
+    if let Some(latency) = tally.latency.percentiles() {
+        let (same, different, unsure) = (tally.same, tally.different, tally.unsure);
+        line("answers", format!("{same} same, {different} different, {unsure} unsure"));
+        let [p50, p95, p99] = [latency.p50, latency.p95, latency.p99].map(duration);
+        line("latency", format!("p50 {p50}, p95 {p95}, p99 {p99}"));
+    }
+    if let count @ 1.. = tally.unknown_record_count() {
+        let some = tally.some_unknown_ids();
+        let some = &some[..some.len().min(3)];
+        line("warning", format!("the oracle does not know {count} of the ids, such as {some:?}"));
+    }
+    if escaped_cells > 0 {
+        line(
+            "notice",
+            format!("{escaped_cells} cells got a leading ' so that they are no formulas"),
+        );
+    }
+    line("trace", report.trace_id.clone());
+    if let Some((result, thresholding)) = &report.quality {
+        text.push_str(&quality_table(result, thresholding));
+    }
+    text
+}
+
+fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
+    let strategy = settings.engine.strategy;
+    let ending = match outcome.stop_reason {
+        _ if !strategy.asks_questions() => return format!("0; {strategy} asks none"),
+        StopReason::NoOracle => {
+            return "0; give --oracle to have the doubtful pairs checked".into();
+        }
+        StopReason::Complete => "nothing left to ask",
+        StopReason::Budget => "the budget is spent",
+        StopReason::OracleLimit => "the oracle reached its own limit",
+        StopReason::TimeLimit => "the time limit passed",
+        StopReason::Cancelled => "interrupted, so these are the clusters so far",
+    };
+    let budget =
+        settings.engine.budget.map_or("(no budget)".to_owned(), |limit| format!("of {limit}"));
+    let progress = &outcome.progress;
+    format!("{} {budget} in {} rounds; {ending}", progress.questions, progress.rounds)
+}
+
+fn quality_table(result: &Comparison, thresholding: &Comparison) -> String {
+    let rows = |side: &Comparison| {
+        let mut rows = measures::to_rows(&side.quality);
+        rows.retain(|(label, _)| !label.ends_with("precision") && !label.ends_with("recall"));
+        rows.push(("largest cluster".to_owned(), side.largest_cluster.to_string()));
+        rows
+    };
+    let mut table = format!("\n{:<20}{:>10}{:>14}\n", "", "this run", "thresholding");
+    for ((label, ours), (_, theirs)) in rows(result).into_iter().zip(rows(thresholding)) {
+        table.push_str(&format!("{label:<20}{ours:>10}{theirs:>14}\n"));
+    }
+    table
+}
+
+fn duration(millis: f64) -> String {
+    match millis {
+        ..1000.0 => format!("{millis:.2} ms"),
+        ..120_000.0 => format!("{:.1} s", millis / 1e3),
+        _ => format!("{:.0} min", millis / 60e3),
+    }
+}

@@ -1,0 +1,174 @@
+//! Carries questions from the engine to the oracle, and answers back.
+
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use opentelemetry::Context;
+use samecluster_engine::{Inquiry, Pair, Receipt};
+use samecluster_proto::v1::{Answer, AskingJob, DescribeResponse, Field, Question};
+use samecluster_service::{telemetry, wire};
+use tokio::sync::watch;
+
+use super::{
+    Job, JobError, Progress, StopReason, Tally,
+    link::{self, Link},
+    metrics::QuestionMetrics,
+    spans::{Budget, QuestionSpans},
+    tally::Timing,
+};
+use crate::oracles::OracleAddress;
+
+const DEFAULT_IN_FLIGHT: u32 = 64;
+
+pub struct Interview<'a> {
+    job: &'a Job,
+    trace_id: String,
+    reporter: &'a watch::Sender<Progress>,
+    oracle: DescribeResponse,
+    link: Link,
+    spans: QuestionSpans<'a>,
+    metrics: QuestionMetrics,
+    /// Every pair that was sent, kept for revised answers. A question's id is its position plus 1.
+    sent: Vec<Pair>,
+    open_since: HashMap<u64, Instant>,
+    rounds: u64,
+    was_declined: bool,
+}
+
+impl<'a> Interview<'a> {
+    pub async fn open(
+        job: &'a Job,
+        oracle: &OracleAddress,
+        span: &'a Context,
+        reporter: &'a watch::Sender<Progress>,
+    ) -> Result<Self, JobError> {
+        let description = link::describe(oracle, &job.dataset.ids, span).await?;
+        Ok(Self {
+            job,
+            trace_id: telemetry::trace_id(span),
+            reporter,
+            metrics: QuestionMetrics::new(&oracle.name),
+            oracle: description,
+            link: Link::open(oracle, span),
+            spans: QuestionSpans::new(span),
+            sent: Vec::new(),
+            open_since: HashMap::default(),
+            rounds: 0,
+            was_declined: false,
+        })
+    }
+
+    /// Asks until the inquiry ends. If this future is dropped, the inquiry keeps every answer.
+    pub async fn conduct(
+        mut self,
+        inquiry: &mut Inquiry,
+        tally: &mut Tally,
+    ) -> Result<StopReason, JobError> {
+        let in_flight = match (self.job.settings.in_flight, self.oracle.questions_in_flight) {
+            (Some(chosen), _) => chosen.get(),
+            (None, 0) => DEFAULT_IN_FLIGHT,
+            (None, preferred) => preferred,
+        };
+        loop {
+            let open = inquiry.open_questions();
+            // Whole rounds make the questions independent of the order in which answers arrive.
+            if !self.was_declined && (open == 0 || self.oracle.interactive) {
+                let round = inquiry.next_questions((in_flight as usize).saturating_sub(open));
+                self.ask(round, inquiry.questions_asked());
+            }
+            self.reporter.send_replace(Progress {
+                questions: inquiry.questions_asked(),
+                open_questions: inquiry.open_questions() as u64,
+                rounds: self.rounds,
+            });
+            if inquiry.open_questions() == 0 {
+                break;
+            }
+            let response = self.link.receive().await?;
+            let now = Instant::now();
+            for answer in response.answers {
+                self.hear(answer, now, inquiry, tally);
+            }
+            for id in response.declined_question_ids {
+                self.take_back(id, inquiry);
+            }
+        }
+        self.link.close().await;
+        Ok(inquiry.ending().map_or(StopReason::OracleLimit, StopReason::from))
+    }
+
+    fn ask(&mut self, round: Vec<Pair>, spent: u64) {
+        if round.is_empty() {
+            return;
+        }
+        self.rounds += 1;
+        self.metrics.asked(round.len());
+        let limit = self.job.settings.engine.budget;
+        let first_id = self.sent.len() as u64 + 1;
+        let ids = first_id..first_id + round.len() as u64;
+        let traced = self.spans.start_round(self.rounds, ids.clone(), Budget { limit, spent });
+
+        let now = Instant::now();
+        self.open_since.extend(ids.clone().map(|id| (id, now)));
+        let mut traced = traced.into_iter();
+        let questions = ids.zip(&round).map(|(id, &pair)| {
+            let trace = traced.next().unwrap_or_default();
+            let (traceparent, tracestate) = (trace.traceparent, trace.tracestate);
+            Question { id, traceparent, tracestate, ..self.question_about(pair) }
+        });
+        let job = AskingJob { id: self.job.id.clone(), budget_limit: limit, budget_spent: spent };
+        self.link.send(questions, &job);
+        self.sent.extend(round);
+    }
+
+    fn question_about(&self, pair: Pair) -> Question {
+        let Job { dataset, fields, .. } = self.job;
+        let fields_of = |id: &str| {
+            let values = self.oracle.wants_fields.then(|| fields.values_of(id)).flatten();
+            let named = fields.names().iter().zip(values.into_iter().flatten());
+            named.map(|(name, value)| Field { name: name.clone(), value: value.into() }).collect()
+        };
+        let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+        Question {
+            left_id: left.to_owned(),
+            right_id: right.to_owned(),
+            score: dataset.graph.score(pair),
+            left_fields: fields_of(left),
+            right_fields: fields_of(right),
+            ..Question::default()
+        }
+    }
+
+    fn hear(&mut self, answer: Answer, now: Instant, inquiry: &mut Inquiry, tally: &mut Tally) {
+        let id = answer.question_id;
+        let Some((pair, verdict)) = self.pair_of(id).zip(wire::verdict_from_wire(answer.verdict))
+        else {
+            let trace_id = &self.trace_id;
+            tracing::warn!(trace_id, question_id = id, "ignored an unasked or malformed answer");
+            return;
+        };
+        let earlier = inquiry.answers().get(pair);
+        if inquiry.answer(pair, verdict) == Receipt::Ignored {
+            return;
+        }
+        tally.count(verdict, earlier, answer.unknown_record_ids);
+        if let Some(since) = self.open_since.remove(&id) {
+            let timing = Timing::new(now - since, Duration::from_micros(answer.answering_micros));
+            tally.time(timing);
+            self.metrics.answered(verdict, timing);
+            self.spans.end_question(id, Some((verdict, timing)));
+        }
+    }
+
+    fn take_back(&mut self, id: u64, inquiry: &mut Inquiry) {
+        if let Some(pair) = self.open_since.remove(&id).and(self.pair_of(id)) {
+            inquiry.refund(pair);
+            self.spans.end_question(id, None);
+            self.was_declined = true;
+        }
+    }
+
+    fn pair_of(&self, question_id: u64) -> Option<Pair> {
+        self.sent.get(usize::try_from(question_id.checked_sub(1)?).ok()?).copied()
+    }
+}

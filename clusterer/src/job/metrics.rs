@@ -1,0 +1,109 @@
+//! Every question is counted here, whether or not it has a span.
+
+use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
+
+use foldhash::HashMap;
+use opentelemetry::{
+    KeyValue,
+    metrics::{AsyncInstrument, Counter, Histogram},
+};
+use samecluster_engine::Verdict;
+use samecluster_service::telemetry::{meter, seconds_histogram};
+use tokio::sync::watch;
+
+use super::{Job, JobError, Outcome, Progress, tally::Timing};
+
+pub struct QuestionMetrics {
+    oracle: [KeyValue; 1],
+    questions: Counter<u64>,
+    answers: Counter<u64>,
+    latency: Histogram<f64>,
+    waiting: Histogram<f64>,
+    answering: Histogram<f64>,
+}
+
+impl QuestionMetrics {
+    pub fn new(oracle: &str) -> Self {
+        Self {
+            oracle: [KeyValue::new("oracle", std::sync::Arc::<str>::from(oracle))],
+            questions: counter("samecluster.questions", "Questions sent to an oracle"),
+            answers: counter("samecluster.answers", "Answers received"),
+            latency: seconds_histogram("samecluster.question.duration", "From question to answer"),
+            waiting: seconds_histogram("samecluster.question.waiting", "In transit and in queues"),
+            answering: seconds_histogram("samecluster.question.answering", "Being decided"),
+        }
+    }
+
+    pub fn asked(&self, questions: usize) {
+        self.questions.add(questions as u64, &self.oracle);
+    }
+
+    pub fn answered(&self, verdict: Verdict, timing: Timing) {
+        self.answers.add(1, &[self.oracle[0].clone(), KeyValue::new("verdict", verdict.as_str())]);
+        self.latency.record(timing.total().as_secs_f64(), &self.oracle);
+        self.waiting.record(timing.waiting.as_secs_f64(), &self.oracle);
+        self.answering.record(timing.answering.as_secs_f64(), &self.oracle);
+    }
+}
+
+fn counter(name: &'static str, description: &'static str) -> Counter<u64> {
+    meter().u64_counter(name).with_description(description).build()
+}
+
+/// Keeps a job in the per-job gauges until it is dropped.
+pub struct Gauges {
+    job_id: String,
+}
+
+struct Watched {
+    budget: Option<u64>,
+    progress: watch::Receiver<Progress>,
+}
+
+pub fn watch_job(job: &Job, progress: watch::Receiver<Progress>) -> Gauges {
+    running_jobs().insert(job.id.clone(), Watched { budget: job.settings.engine.budget, progress });
+    Gauges { job_id: job.id.clone() }
+}
+
+impl Gauges {
+    pub fn finish(self, outcome: &Result<Outcome, JobError>) {
+        let reason = outcome.as_ref().map_or("failed", |outcome| outcome.stop_reason.as_str());
+        counter("samecluster.jobs", "Ended jobs").add(1, &[KeyValue::new("stop_reason", reason)]);
+    }
+}
+
+impl Drop for Gauges {
+    fn drop(&mut self) {
+        running_jobs().remove(&self.job_id);
+    }
+}
+
+fn running_jobs() -> MutexGuard<'static, HashMap<String, Watched>> {
+    static JOBS: LazyLock<Mutex<HashMap<String, Watched>>> = LazyLock::new(|| {
+        gauge("samecluster.job.budget.limit", "The budget", |budget, _| budget);
+        gauge("samecluster.job.budget.spent", "Questions asked", |_, now| Some(now.questions));
+        gauge("samecluster.job.budget.remaining", "Questions left", |budget, now| {
+            Some(budget?.saturating_sub(now.questions))
+        });
+        gauge("samecluster.job.open_questions", "Not yet answered", |_, now| {
+            Some(now.open_questions)
+        });
+        Mutex::default()
+    });
+    JOBS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn gauge(
+    name: &'static str,
+    description: &'static str,
+    read: fn(Option<u64>, &Progress) -> Option<u64>,
+) {
+    let observe = move |gauge: &dyn AsyncInstrument<u64>| {
+        for (id, job) in running_jobs().iter() {
+            if let Some(value) = read(job.budget, &job.progress.borrow()) {
+                gauge.observe(value, &[KeyValue::new("job_id", id.clone())]);
+            }
+        }
+    };
+    meter().u64_observable_gauge(name).with_description(description).with_callback(observe).build();
+}

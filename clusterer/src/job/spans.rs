@@ -1,0 +1,164 @@
+//! A job's trace: job, round, question. Spans never carry a record's fields.
+
+use std::{collections::BTreeMap, ops::Range, time::Instant};
+
+use foldhash::HashMap;
+use opentelemetry::{
+    Context, KeyValue,
+    trace::{SpanBuilder, SpanKind, Status, TraceContextExt},
+};
+use samecluster_engine::Verdict;
+use samecluster_service::telemetry::{self, TraceHeaders, count};
+
+use super::{Job, JobError, Outcome, Progress, tally::Timing};
+
+/// A job traces this many rounds and questions at once, then a few more each second. People never
+/// reach that; a fast oracle would otherwise spend most of its time on spans.
+const SPAN_BURST: f64 = 1000.0;
+const SPANS_PER_SECOND: f64 = 20.0;
+
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub limit: Option<u64>,
+    pub spent: u64,
+}
+
+impl Budget {
+    fn attributes(self) -> Vec<KeyValue> {
+        let mut attributes = vec![count("samecluster.budget.spent", self.spent)];
+        if let Some(limit) = self.limit {
+            attributes.push(count("samecluster.budget.limit", limit));
+            attributes
+                .push(count("samecluster.budget.remaining", limit.saturating_sub(self.spent)));
+        }
+        attributes
+    }
+}
+
+pub fn start_job(job: &Job, parent: &Context) -> Context {
+    let strategy = job.settings.engine.strategy.as_str();
+    let attributes = [
+        KeyValue::new("samecluster.job.id", job.id.clone()),
+        KeyValue::new("samecluster.strategy", strategy),
+        count("samecluster.records", job.dataset.ids.len() as u64),
+        count("samecluster.pairs", job.dataset.graph.pair_count() as u64),
+    ];
+    let span =
+        telemetry::start_span(SpanBuilder::from_name("job").with_attributes(attributes), parent);
+    tracing::info!(trace_id = telemetry::trace_id(&span), job_id = job.id, strategy, "job started");
+    span
+}
+
+pub fn end_job(
+    job: &Job,
+    context: &Context,
+    progress: &Progress,
+    outcome: &Result<Outcome, JobError>,
+) {
+    let (span, trace_id, job_id) = (context.span(), telemetry::trace_id(context), &job.id);
+    let questions = progress.questions;
+    span.set_attributes(
+        Budget { limit: job.settings.engine.budget, spent: questions }.attributes(),
+    );
+    span.set_attribute(count("samecluster.rounds", progress.rounds));
+    match outcome {
+        Ok(outcome) => {
+            let stop_reason = outcome.stop_reason.as_str();
+            let clusters = outcome.clustering.cluster_count() as u64;
+            span.set_attribute(KeyValue::new("samecluster.stop_reason", stop_reason));
+            span.set_attribute(count("samecluster.clusters", clusters));
+            tracing::info!(trace_id, job_id, stop_reason, questions, clusters, "job ended");
+        }
+        Err(error) => {
+            span.set_status(Status::error(error.to_string()));
+            tracing::info!(trace_id, job_id, %error, questions, "job failed");
+        }
+    }
+    span.end();
+}
+
+/// The open round and question spans of one job. Dropping them ends them.
+pub struct QuestionSpans<'a> {
+    job: &'a Context,
+    allowance: f64,
+    refilled: Instant,
+    /// By the id of their first question.
+    rounds: BTreeMap<u64, Round>,
+    questions: HashMap<u64, Context>,
+}
+
+struct Round {
+    _span: Context,
+    ids: Range<u64>,
+    open: u64,
+}
+
+impl<'a> QuestionSpans<'a> {
+    pub fn new(job: &'a Context) -> Self {
+        Self {
+            job,
+            allowance: SPAN_BURST,
+            refilled: Instant::now(),
+            rounds: BTreeMap::new(),
+            questions: HashMap::default(),
+        }
+    }
+
+    /// Returns the contexts of as many of the first questions as the allowance covers.
+    pub fn start_round(
+        &mut self,
+        number: u64,
+        ids: Range<u64>,
+        budget: Budget,
+    ) -> Vec<TraceHeaders> {
+        let earned = std::mem::replace(&mut self.refilled, Instant::now()).elapsed();
+        self.allowance = SPAN_BURST.min(self.allowance + SPANS_PER_SECOND * earned.as_secs_f64());
+        let size = ids.end - ids.start;
+        let traced = size.min((self.allowance - 1.0) as u64);
+        if traced == 0 || !self.job.span().span_context().is_sampled() {
+            return Vec::new();
+        }
+        self.allowance -= (traced + 1) as f64;
+
+        let mut attributes = budget.attributes();
+        attributes.push(count("samecluster.round", number));
+        attributes.push(count("samecluster.round.questions", size));
+        let round = SpanBuilder::from_name("round").with_attributes(attributes);
+        let round = telemetry::start_span(round, self.job);
+        let start_question = |id: u64| {
+            let mut attributes =
+                Budget { spent: budget.spent - (ids.end - 1 - id), ..budget }.attributes();
+            attributes.push(count("samecluster.question.id", id));
+            let span = SpanBuilder::from_name("question").with_kind(SpanKind::Client);
+            let span = telemetry::start_span(span.with_attributes(attributes), &round);
+            let headers = TraceHeaders::of(&span);
+            self.questions.insert(id, span);
+            headers
+        };
+        let headers = (ids.start..ids.start + traced).map(start_question).collect();
+        self.rounds.insert(ids.start, Round { _span: round, ids, open: size });
+        headers
+    }
+
+    /// `answer` is `None` for a question that the oracle declined.
+    pub fn end_question(&mut self, id: u64, answer: Option<(Verdict, Timing)>) {
+        let latest = self.rounds.range_mut(..=id).next_back();
+        let Some((&first, round)) = latest.filter(|(_, round)| round.ids.contains(&id)) else {
+            return;
+        };
+        if let Some((question, (verdict, timing))) = self.questions.remove(&id).zip(answer) {
+            question.span().set_attributes([
+                KeyValue::new("samecluster.verdict", verdict.as_str()),
+                KeyValue::new("samecluster.latency.waiting_ms", timing.waiting.as_secs_f64() * 1e3),
+                KeyValue::new(
+                    "samecluster.latency.answering_ms",
+                    timing.answering.as_secs_f64() * 1e3,
+                ),
+            ]);
+        }
+        round.open -= 1;
+        if round.open == 0 {
+            self.rounds.remove(&first);
+        }
+    }
+}

@@ -1,0 +1,101 @@
+use std::{collections::BTreeSet, time::Duration};
+
+use hdrhistogram::Histogram;
+use samecluster_engine::Verdict;
+
+const UNKNOWN_IDS_SHOWN: usize = 20;
+
+/// What the oracle answered, and how fast.
+#[derive(Default)]
+pub struct Tally {
+    pub same: u64,
+    pub different: u64,
+    pub unsure: u64,
+    pub latency: Durations,
+    pub waiting: Durations,
+    pub answering: Durations,
+    unknown_ids: BTreeSet<String>,
+}
+
+/// A question's latency, split by what the oracle reported.
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    pub waiting: Duration,
+    pub answering: Duration,
+}
+
+pub struct Durations(Histogram<u64>);
+
+/// In milliseconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Percentiles {
+    pub p50: f64,
+    pub p95: f64,
+    pub p99: f64,
+}
+
+impl Tally {
+    pub(super) fn count(
+        &mut self,
+        verdict: Verdict,
+        replaced: Option<Verdict>,
+        unknown: Vec<String>,
+    ) {
+        *self.counter(verdict) += 1;
+        if let Some(replaced) = replaced {
+            *self.counter(replaced) -= 1;
+        }
+        self.unknown_ids.extend(unknown.into_iter().take(2));
+    }
+
+    pub(super) fn time(&mut self, timing: Timing) {
+        self.latency.record(timing.total());
+        self.waiting.record(timing.waiting);
+        self.answering.record(timing.answering);
+    }
+
+    pub fn unknown_record_count(&self) -> u64 {
+        self.unknown_ids.len() as u64
+    }
+
+    pub fn some_unknown_ids(&self) -> Vec<String> {
+        self.unknown_ids.iter().take(UNKNOWN_IDS_SHOWN).cloned().collect()
+    }
+
+    fn counter(&mut self, verdict: Verdict) -> &mut u64 {
+        match verdict {
+            Verdict::Same => &mut self.same,
+            Verdict::Different => &mut self.different,
+            Verdict::Unsure => &mut self.unsure,
+        }
+    }
+}
+
+impl Timing {
+    pub fn new(total: Duration, reported_answering: Duration) -> Self {
+        let answering = reported_answering.min(total);
+        Self { waiting: total - answering, answering }
+    }
+
+    pub fn total(self) -> Duration {
+        self.waiting + self.answering
+    }
+}
+
+impl Durations {
+    pub fn percentiles(&self) -> Option<Percentiles> {
+        let at = |quantile| self.0.value_at_quantile(quantile) as f64 / 1000.0;
+        (!self.0.is_empty()).then(|| Percentiles { p50: at(0.5), p95: at(0.95), p99: at(0.99) })
+    }
+
+    fn record(&mut self, duration: Duration) {
+        // The histogram grows to fit, so this fails only for durations of millennia.
+        let _ = self.0.record(duration.as_micros() as u64);
+    }
+}
+
+impl Default for Durations {
+    fn default() -> Self {
+        Self(Histogram::new(2).expect("two significant digits are allowed"))
+    }
+}

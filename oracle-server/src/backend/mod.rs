@@ -1,0 +1,27 @@
+//! Where answers come from.
+
+mod machine;
+mod truth;
+mod votes;
+
+pub use machine::{Lookup, Machine, Rehearsal};
+use samecluster_proto::v1::DescribeResponse;
+use tonic::Status;
+pub use truth::TruthFile;
+pub use votes::Votes;
+
+use crate::{Questions, Replies};
+
+/// A source of answers. One that can answer at once implements [`Lookup`] instead.
+#[tonic::async_trait]
+pub trait Backend: Send + Sync + 'static {
+    fn describe(&self) -> DescribeResponse;
+
+    /// Whether a question about this record could be answered.
+    fn knows(&self, _id: &str) -> bool {
+        true
+    }
+
+    /// Answers one job's questions until they end.
+    async fn serve(&self, questions: &mut Questions, replies: &mut Replies) -> Result<(), Status>;
+}

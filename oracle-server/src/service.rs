@@ -1,0 +1,59 @@
+use std::sync::Arc;
+
+use samecluster_proto::v1::{
+    DescribeRequest, DescribeResponse, SameClusterRequest, SameClusterResponse,
+    oracle_service_server::{self, OracleService, OracleServiceServer},
+};
+use samecluster_service::Server;
+use tokio_stream::wrappers::ReceiverStream;
+use tokio_util::sync::CancellationToken;
+use tonic::{Request, Response, Status, Streaming, service::Routes};
+
+use crate::{
+    backend::Backend,
+    stream::{self, QuestionCap},
+};
+
+/// OracleService for one backend.
+pub struct Oracle {
+    backend: Arc<dyn Backend>,
+    cap: Option<Arc<QuestionCap>>,
+}
+
+impl Oracle {
+    pub fn new(backend: Arc<dyn Backend>) -> Self {
+        Self { backend, cap: None }
+    }
+
+    /// Declines questions beyond this many distinct pairs, over all jobs.
+    pub fn with_max_questions(self, limit: Option<usize>) -> Self {
+        Self { cap: limit.map(|limit| Arc::new(QuestionCap::new(limit))), ..self }
+    }
+
+    /// Serves until `stop`, then gives open streams the server's drain timeout to end.
+    pub async fn serve(self, server: Server, stop: CancellationToken) -> anyhow::Result<()> {
+        let routes = Routes::new(OracleServiceServer::new(self));
+        server.serve(routes, &[oracle_service_server::SERVICE_NAME], stop, async {}).await
+    }
+}
+
+#[tonic::async_trait]
+impl OracleService for Oracle {
+    type SameClusterStream = ReceiverStream<Result<SameClusterResponse, Status>>;
+
+    async fn describe(
+        &self,
+        request: Request<DescribeRequest>,
+    ) -> Result<Response<DescribeResponse>, Status> {
+        let ids = request.into_inner().record_ids;
+        let knows_none_of_the_ids = !ids.is_empty() && !ids.iter().any(|id| self.backend.knows(id));
+        Ok(Response::new(DescribeResponse { knows_none_of_the_ids, ..self.backend.describe() }))
+    }
+
+    async fn same_cluster(
+        &self,
+        request: Request<Streaming<SameClusterRequest>>,
+    ) -> Result<Response<Self::SameClusterStream>, Status> {
+        Ok(Response::new(stream::start(self.backend.clone(), self.cap.clone(), request)))
+    }
+}

@@ -1,0 +1,96 @@
+use std::{sync::Arc, time::Instant};
+
+use opentelemetry::{
+    Context, KeyValue,
+    metrics::Counter,
+    trace::{SpanBuilder, SpanKind},
+};
+use samecluster_proto::v1::{AskingJob, Question, SameClusterRequest, SameClusterResponse};
+use samecluster_service::telemetry::{self, TraceHeaders};
+use tokio::sync::mpsc;
+use tonic::{Status, Streaming};
+
+use super::QuestionCap;
+
+/// The asking side of a stream, as a backend sees it.
+pub struct Questions {
+    requests: Streaming<SameClusterRequest>,
+    responses: mpsc::Sender<Result<SameClusterResponse, Status>>,
+    cap: Option<Arc<QuestionCap>>,
+    backend: KeyValue,
+    counter: Counter<u64>,
+    accepted: u64,
+}
+
+/// One request, less the questions that the cap turned away.
+#[non_exhaustive]
+pub struct Batch {
+    pub questions: Vec<OpenQuestion>,
+    pub withdrawn_ids: Vec<u64>,
+    pub job: AskingJob,
+}
+
+pub struct OpenQuestion {
+    pub question: Question,
+    pub(super) received: Instant,
+    pub(super) span: Option<Context>,
+}
+
+impl Questions {
+    pub(super) fn new(
+        requests: Streaming<SameClusterRequest>,
+        responses: mpsc::Sender<Result<SameClusterResponse, Status>>,
+        cap: Option<Arc<QuestionCap>>,
+        backend: KeyValue,
+    ) -> Self {
+        let counter = telemetry::meter()
+            .u64_counter("samecluster.oracle.questions")
+            .with_description("Questions that the oracle accepted")
+            .build();
+        Self { requests, responses, cap, backend, counter, accepted: 0 }
+    }
+
+    /// `None` once the job has closed the stream or gone away. Safe to cancel.
+    pub async fn next(&mut self) -> Option<Batch> {
+        // Room for a refusal is reserved first, so that nothing is awaited with a request in hand.
+        let permit = self.responses.reserve().await.ok()?;
+        let mut request = self.requests.message().await.ok()??;
+        if let Some(cap) = &self.cap {
+            let declined =
+                request.questions.extract_if(.., |q| !cap.admits(&q.left_id, &q.right_id));
+            let declined_question_ids: Vec<u64> = declined.map(|question| question.id).collect();
+            if !declined_question_ids.is_empty() {
+                permit
+                    .send(Ok(SameClusterResponse { declined_question_ids, ..Default::default() }));
+            }
+        }
+        self.accepted += request.questions.len() as u64;
+        self.counter.add(request.questions.len() as u64, std::slice::from_ref(&self.backend));
+
+        let received = Instant::now();
+        let open = |question| OpenQuestion { span: self.span_of(&question), question, received };
+        Some(Batch {
+            questions: request.questions.into_iter().map(open).collect(),
+            withdrawn_ids: request.withdrawn_question_ids,
+            job: request.job.unwrap_or_default(),
+        })
+    }
+
+    pub(super) fn accepted(&self) -> u64 {
+        self.accepted
+    }
+
+    fn span_of(&self, question: &Question) -> Option<Context> {
+        if question.traceparent.is_empty() {
+            return None;
+        }
+        let parent = TraceHeaders {
+            traceparent: question.traceparent.clone(),
+            tracestate: question.tracestate.clone(),
+        };
+        let span = SpanBuilder::from_name("oracle.question")
+            .with_kind(SpanKind::Server)
+            .with_attributes([self.backend.clone()]);
+        Some(telemetry::start_span(span, &parent.context()))
+    }
+}

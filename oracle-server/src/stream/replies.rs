@@ -1,0 +1,84 @@
+use std::time::{Duration, SystemTime};
+
+use opentelemetry::{
+    Context, KeyValue,
+    metrics::Histogram,
+    trace::{SpanBuilder, TraceContextExt},
+};
+use samecluster_proto::v1::{Answer, SameClusterResponse};
+use samecluster_service::telemetry;
+use tokio::sync::mpsc;
+use tonic::Status;
+
+use super::OpenQuestion;
+
+/// Far below gRPC's 4 MiB, even if every answer names two long unknown ids.
+const ANSWERS_PER_MESSAGE: usize = 1024;
+
+/// The answering side of a stream, as a backend sees it.
+pub struct Replies {
+    responses: mpsc::Sender<Result<SameClusterResponse, Status>>,
+    backend: KeyValue,
+    durations: Histogram<f64>,
+    unsent: Vec<Answer>,
+    unknown_ids: u64,
+}
+
+impl Replies {
+    pub(super) fn new(
+        responses: mpsc::Sender<Result<SameClusterResponse, Status>>,
+        backend: KeyValue,
+    ) -> Self {
+        let durations = telemetry::seconds_histogram(
+            "samecluster.oracle.answer.duration",
+            "Time that the backend spent deciding",
+        );
+        Self { responses, backend, durations, unsent: Vec::new(), unknown_ids: 0 }
+    }
+
+    /// Adds an answer to the next [`flush`](Self::flush), and ends the question's span.
+    pub fn answer(&mut self, open: OpenQuestion, answer: Answer) {
+        let answering = Duration::from_micros(answer.answering_micros);
+        self.durations.record(answering.as_secs_f64(), std::slice::from_ref(&self.backend));
+        if let Some(span) = &open.span {
+            self.trace(span, open.received.elapsed(), answering);
+        }
+        self.unknown_ids += answer.unknown_record_ids.len() as u64;
+        self.unsent.push(Answer { question_id: open.question.id, ..answer });
+    }
+
+    pub async fn flush(&mut self) {
+        let mut unsent = std::mem::take(&mut self.unsent).into_iter();
+        while unsent.len() > 0 {
+            let answers = unsent.by_ref().take(ANSWERS_PER_MESSAGE).collect();
+            // If the job has gone, the backend learns of it from its questions.
+            let _ = self
+                .responses
+                .send(Ok(SameClusterResponse { answers, ..Default::default() }))
+                .await;
+        }
+    }
+
+    /// Resolves when nobody is listening for answers any more.
+    pub async fn job_gone(&self) {
+        self.responses.closed().await;
+    }
+
+    pub(super) fn unknown_ids(&self) -> u64 {
+        self.unknown_ids
+    }
+
+    /// Splits the time at the oracle into waiting for the backend and being answered by it.
+    fn trace(&self, question: &Context, total: Duration, answering: Duration) {
+        let now = SystemTime::now();
+        let (received, begun) = (now - total, now - answering.min(total));
+        for (name, start, end) in [("oracle.wait", received, begun), ("oracle.backend", begun, now)]
+        {
+            let span = SpanBuilder::from_name(name)
+                .with_start_time(start)
+                .with_attributes([self.backend.clone()]);
+            telemetry::start_span(span, question).span().end_with_timestamp(end);
+        }
+        question.span().end();
+    }
+}
