@@ -1,0 +1,10 @@
+//! Tests that start the real binaries. Those that need more than Rust are marked `#[ignore]` with
+//! what they need, and `.ci/run` runs them.
+
+mod bad_input;
+mod commands;
+mod public_data;
+mod python_oracle;
+mod service;
+mod support;
+mod telemetry;
