@@ -3,6 +3,7 @@
 
 mod bad_input;
 mod commands;
+mod knowledge;
 mod public_data;
 mod python_oracle;
 mod service;

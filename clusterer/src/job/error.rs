@@ -12,6 +12,8 @@ pub enum JobError {
     UnknownRecords { oracle: String, records: usize, example: String },
     #[error("the oracle {oracle} broke off with questions open: {cause}")]
     BrokeOff { oracle: String, cause: String },
+    #[error("cannot store the answers: {0:#}")]
+    Journal(anyhow::Error),
     #[error("the job stopped on an internal error; the log has the details")]
     Crashed,
 }

@@ -10,8 +10,8 @@ use samecluster_service::{telemetry, wire};
 use tokio::sync::watch;
 
 use super::{
-    Job, JobError, Progress, StopReason, Tally,
-    link::{self, Link},
+    Heard, Input, Job, JobError, Progress, StopReason, Tally,
+    link::Link,
     metrics::QuestionMetrics,
     spans::{Budget, QuestionSpans},
     tally::Timing,
@@ -36,14 +36,14 @@ pub struct Interview<'a> {
 }
 
 impl<'a> Interview<'a> {
-    pub async fn open(
+    pub fn open(
         job: &'a Job,
         oracle: &OracleAddress,
+        description: DescribeResponse,
         span: &'a Context,
         reporter: &'a watch::Sender<Progress>,
-    ) -> Result<Self, JobError> {
-        let description = link::describe(oracle, &job.dataset.ids, span).await?;
-        Ok(Self {
+    ) -> Self {
+        Self {
             job,
             trace_id: telemetry::trace_id(span),
             reporter,
@@ -55,7 +55,7 @@ impl<'a> Interview<'a> {
             open_since: HashMap::default(),
             rounds: 0,
             was_declined: false,
-        })
+        }
     }
 
     /// Asks until the inquiry ends. If this future is dropped, the inquiry keeps every answer.
@@ -86,8 +86,12 @@ impl<'a> Interview<'a> {
             }
             let response = self.link.receive().await?;
             let now = Instant::now();
-            for answer in response.answers {
-                self.hear(answer, now, inquiry, tally);
+            let news = self.news_in(response.answers, inquiry);
+            if let Some(journal) = self.job.journal.as_ref().filter(|_| !news.is_empty()) {
+                journal.store(&news).await.map_err(JobError::Journal)?;
+            }
+            for heard in news {
+                self.hear(heard, now, inquiry, tally);
             }
             for id in response.declined_question_ids {
                 self.take_back(id, inquiry);
@@ -122,7 +126,7 @@ impl<'a> Interview<'a> {
     }
 
     fn question_about(&self, pair: Pair) -> Question {
-        let Job { dataset, fields, .. } = self.job;
+        let Input { dataset, fields, .. } = &*self.job.input;
         let fields_of = |id: &str| {
             let values = self.oracle.wants_fields.then(|| fields.values_of(id)).flatten();
             let named = fields.names().iter().zip(values.into_iter().flatten());
@@ -139,15 +143,31 @@ impl<'a> Interview<'a> {
         }
     }
 
-    fn hear(&mut self, answer: Answer, now: Instant, inquiry: &mut Inquiry, tally: &mut Tally) {
-        let id = answer.question_id;
-        let Some((pair, verdict)) = self.pair_of(id).zip(wire::verdict_from_wire(answer.verdict))
-        else {
-            let trace_id = &self.trace_id;
-            tracing::warn!(trace_id, question_id = id, "ignored an unasked or malformed answer");
-            return;
-        };
-        let earlier = inquiry.answers().get(pair);
+    /// The answers that are well-formed, were asked for, and do not repeat what is known.
+    fn news_in(&self, answers: Vec<Answer>, inquiry: &Inquiry) -> Vec<Heard> {
+        let mut news = Vec::with_capacity(answers.len());
+        for mut answer in answers {
+            let question_id = answer.question_id;
+            let verdict = wire::verdict_from_wire(answer.verdict);
+            let Some((pair, verdict)) = self.pair_of(question_id).zip(verdict) else {
+                let trace_id = &self.trace_id;
+                tracing::warn!(trace_id, question_id, "ignored an unasked or malformed answer");
+                continue;
+            };
+            let is_open = self.open_since.contains_key(&question_id);
+            if is_open || inquiry.answers().get(pair).is_some_and(|known| known != verdict) {
+                if answer.answered_by.is_empty() && self.job.journal.is_some() {
+                    answer.answered_by.clone_from(&self.oracle.name);
+                }
+                news.push(Heard { pair, verdict, answer });
+            }
+        }
+        news
+    }
+
+    fn hear(&mut self, heard: Heard, now: Instant, inquiry: &mut Inquiry, tally: &mut Tally) {
+        let Heard { pair, verdict, answer } = heard;
+        let (id, earlier) = (answer.question_id, inquiry.answers().get(pair));
         if inquiry.answer(pair, verdict) == Receipt::Ignored {
             return;
         }

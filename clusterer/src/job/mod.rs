@@ -1,7 +1,9 @@
 //! The job runner that `run` and `serve` share.
 
 mod error;
+mod input;
 mod interview;
+mod journal;
 mod link;
 mod metrics;
 mod spans;
@@ -9,15 +11,20 @@ mod tally;
 
 use std::{
     num::NonZeroU32,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 pub use error::JobError;
+pub use input::{Input, InputBuilder, KnownAnswer};
 use interview::Interview;
+pub use journal::{Heard, Journal};
 use opentelemetry::Context;
-use samecluster_engine::{Clustering, Dataset, Ending, Inquiry, Settings, disagreements};
+use samecluster_engine::{
+    Clustering, Ending, Inquiry, Pair, Reliability, Settings, Verdict, disagreements,
+};
+use samecluster_proto::v1::DescribeResponse;
 use samecluster_service::telemetry;
-use samecluster_tables::Fields;
 pub use tally::{Percentiles, Tally};
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
@@ -26,10 +33,10 @@ use crate::oracles::OracleAddress;
 
 pub struct Job {
     pub id: String,
-    pub dataset: Dataset,
-    pub fields: Fields,
+    pub input: Arc<Input>,
     pub settings: JobSettings,
     pub oracle: Option<OracleAddress>,
+    pub journal: Option<Arc<dyn Journal>>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -38,6 +45,9 @@ pub struct JobSettings {
     /// `None` leaves it to the oracle.
     pub in_flight: Option<NonZeroU32>,
     pub time_limit: Option<Duration>,
+    /// In place of what the oracle says of itself.
+    pub oracle_error_rate: Option<f64>,
+    pub duplicate_free_sources: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -50,6 +60,9 @@ pub struct Progress {
 pub struct Outcome {
     pub clustering: Clustering,
     pub disagreements: u64,
+    pub estimated_wrong_pairs: Option<f64>,
+    /// The answers that the clustering goes against.
+    pub overruled: Vec<(Pair, Verdict)>,
     pub stop_reason: StopReason,
     pub progress: Progress,
     pub tally: Tally,
@@ -96,17 +109,23 @@ async fn run(
     cancel: &CancellationToken,
 ) -> Result<Outcome, JobError> {
     let started = Instant::now();
-    let settings = &job.settings.engine;
-    let mut inquiry = Inquiry::new(job.dataset.graph.clone(), settings.clone())?;
+    let graph = &job.input.dataset.graph;
+    let asks_questions = job.settings.engine.strategy.asks_questions();
+    let oracle = match job.oracle.as_ref().filter(|_| asks_questions) {
+        Some(address) => {
+            Some((address, link::describe(address, &job.input.dataset.ids, span).await?))
+        }
+        None => None,
+    };
+    let settings = job.settings.for_oracle(oracle.as_ref().map(|(_, description)| description));
+    let mut inquiry =
+        Inquiry::with_knowledge(graph.clone(), settings, job.input.knowledge.clone())?;
     let mut tally = Tally::default();
-    let stop_reason = match &job.oracle {
-        _ if !settings.strategy.asks_questions() => StopReason::Complete,
-        None => StopReason::NoOracle,
-        Some(oracle) => {
-            let interview = async {
-                let interview = Interview::open(job, oracle, span, reporter).await?;
-                interview.conduct(&mut inquiry, &mut tally).await
-            };
+    let stop_reason = match oracle {
+        None if asks_questions => StopReason::NoOracle,
+        None => StopReason::Complete,
+        Some((address, description)) => {
+            let interview = Interview::open(job, address, description, span, reporter);
             let time_left = job.settings.time_limit.unwrap_or(Duration::MAX);
             tokio::select! {
                 biased;
@@ -114,15 +133,17 @@ async fn run(
                 () = tokio::time::sleep(time_left.saturating_sub(started.elapsed())) => {
                     StopReason::TimeLimit
                 }
-                reason = interview => reason?,
+                reason = interview.conduct(&mut inquiry, &mut tally) => reason?,
             }
         }
     };
     reporter.send_modify(|progress| progress.open_questions = 0);
-    let clustering = inquiry.clustering();
+    let conclusion = inquiry.conclusion();
     Ok(Outcome {
-        disagreements: disagreements(&job.dataset.graph, settings.threshold, &clustering),
-        clustering,
+        disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
+        estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
+        overruled: inquiry.answers().overruled_by(&conclusion.clustering),
+        clustering: conclusion.clustering,
         stop_reason,
         progress: reporter.borrow().clone(),
         tally,
@@ -131,14 +152,26 @@ async fn run(
 }
 
 impl Job {
-    pub fn new(
-        dataset: Dataset,
-        fields: Fields,
-        settings: JobSettings,
-        oracle: Option<OracleAddress>,
-    ) -> Self {
+    pub fn new(input: Arc<Input>, settings: JobSettings, oracle: Option<OracleAddress>) -> Self {
         // Version 7 ids sort by time, which gives listings their order.
-        Self { id: uuid::Uuid::now_v7().to_string(), dataset, fields, settings, oracle }
+        Self { id: uuid::Uuid::now_v7().to_string(), input, settings, oracle, journal: None }
+    }
+}
+
+impl JobSettings {
+    /// The engine's settings, completed by what the oracle says of itself.
+    pub fn for_oracle(&self, oracle: Option<&DescribeResponse>) -> Settings {
+        let fallible = oracle.filter(|oracle| oracle.fallible);
+        let stated_rate = fallible.and_then(|oracle| oracle.error_rate);
+        let stated_rate = stated_rate.filter(|rate| (f64::MIN_POSITIVE..0.5).contains(rate));
+        let mut settings = self.engine.clone();
+        settings.keep_busy = oracle.is_some_and(|oracle| oracle.interactive);
+        settings.reliability = match self.oracle_error_rate.or(stated_rate) {
+            Some(rate) => Reliability::ErrorRate(rate),
+            None if fallible.is_some() => Reliability::Fallible,
+            None => Reliability::Exact,
+        };
+        settings
     }
 }
 

@@ -40,8 +40,8 @@ pub fn start_job(job: &Job, parent: &Context) -> Context {
     let attributes = [
         KeyValue::new("samecluster.job.id", job.id.clone()),
         KeyValue::new("samecluster.strategy", strategy),
-        count("samecluster.records", job.dataset.ids.len() as u64),
-        count("samecluster.pairs", job.dataset.graph.pair_count() as u64),
+        count("samecluster.records", job.input.dataset.ids.len() as u64),
+        count("samecluster.pairs", job.input.dataset.graph.pair_count() as u64),
     ];
     let span =
         telemetry::start_span(SpanBuilder::from_name("job").with_attributes(attributes), parent);

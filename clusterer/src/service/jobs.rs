@@ -16,7 +16,7 @@ use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tonic::Status;
 
 use super::wire;
-use crate::job::{self, Job, Running, StopReason};
+use crate::job::{self, Heard, Job, Journal, Running, StopReason};
 
 #[derive(Clone, Default)]
 pub struct Jobs {
@@ -29,11 +29,12 @@ pub struct Entry {
     state: watch::Receiver<v1::Job>,
     cancel: CancellationToken,
     ids: Arc<Ids>,
+    answers: Arc<KeptAnswers>,
     clustering: OnceLock<Arc<Clustering>>,
 }
 
 impl Jobs {
-    pub fn start(&self, job: Job, parent: &Context) -> Result<v1::Job, Status> {
+    pub fn start(&self, mut job: Job, parent: &Context) -> Result<v1::Job, Status> {
         if self.tasks.is_closed() {
             return Err(Status::unavailable("this server is shutting down"));
         }
@@ -42,17 +43,20 @@ impl Jobs {
             id: job.id.clone(),
             state: JobState::Running.into(),
             settings: Some(wire::settings_to_wire(&job)),
-            records: job.dataset.ids.len() as u64,
-            pairs: job.dataset.graph.pair_count() as u64,
+            records: job.input.dataset.ids.len() as u64,
+            pairs: job.input.dataset.graph.pair_count() as u64,
             created_unix_millis: created.as_millis() as u64,
             ..v1::Job::default()
         };
-        let (ids, cancel) = (job.dataset.ids.clone(), CancellationToken::new());
+        let (ids, cancel) = (job.input.dataset.ids.clone(), CancellationToken::new());
+        let answers = Arc::new(KeptAnswers::default());
+        job.journal = Some(answers.clone());
         let running = job::start(job, parent, cancel.clone());
         state.trace_id.clone_from(&running.trace_id);
 
         let (publisher, receiver) = watch::channel(state.clone());
-        let entry = Arc::new(Entry { state: receiver, cancel, ids, clustering: OnceLock::new() });
+        let entry =
+            Arc::new(Entry { state: receiver, cancel, ids, answers, clustering: OnceLock::new() });
         self.lock().insert(state.id.clone(), entry.clone());
         self.tasks.spawn(follow(running, publisher, entry));
         Ok(state)
@@ -97,7 +101,7 @@ async fn follow(mut running: Running, publisher: watch::Sender<v1::Job>, entry: 
         Ok(outcome) => {
             let was_cancelled = outcome.stop_reason == StopReason::Cancelled;
             job.set_state(if was_cancelled { JobState::Cancelled } else { JobState::Succeeded });
-            job.summary = Some(wire::summary_to_wire(&outcome));
+            job.summary = Some(wire::summary_to_wire(&outcome, &entry.ids));
             entry.clustering.get_or_init(|| Arc::new(outcome.clustering));
         }
         Err(error) => {
@@ -122,6 +126,11 @@ impl Entry {
         self.snapshot()
     }
 
+    pub fn answers(&self) -> Vec<v1::KnownAnswer> {
+        let answers = self.answers.0.lock().unwrap_or_else(PoisonError::into_inner);
+        answers.iter().map(|heard| wire::answer_to_wire(heard.as_vote(&self.ids))).collect()
+    }
+
     pub fn result(&self) -> Result<(Arc<Ids>, Arc<Clustering>), Status> {
         let job = self.snapshot();
         match self.clustering.get() {
@@ -131,5 +140,16 @@ impl Entry {
             }
             None => Err(Status::failed_precondition("the job is still running")),
         }
+    }
+}
+
+#[derive(Default)]
+struct KeptAnswers(Mutex<Vec<Heard>>);
+
+#[tonic::async_trait]
+impl Journal for KeptAnswers {
+    async fn store(&self, answers: &[Heard]) -> anyhow::Result<()> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).extend_from_slice(answers);
+        Ok(())
     }
 }

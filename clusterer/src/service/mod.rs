@@ -4,7 +4,7 @@ mod jobs;
 mod upload;
 mod wire;
 
-use std::{collections::BTreeMap, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use futures::{StreamExt, stream::BoxStream};
 use jobs::Jobs;
@@ -59,6 +59,7 @@ impl Clusterer {
 impl ClustererService for Clusterer {
     type WatchJobStream = BoxStream<'static, Result<v1::WatchJobResponse, Status>>;
     type StreamResultsStream = BoxStream<'static, Result<v1::StreamResultsResponse, Status>>;
+    type StreamAnswersStream = BoxStream<'static, Result<v1::StreamAnswersResponse, Status>>;
 
     async fn create_job(
         &self,
@@ -77,9 +78,9 @@ impl ClustererService for Clusterer {
         while let Some(part) = parts.message().await? {
             upload.add(part)?;
         }
-        let built = tokio::task::spawn_blocking(|| upload.finish()).await;
-        let (dataset, fields) = built.map_err(|_| Status::internal("cannot index the upload"))?;
-        let job = self.jobs.start(Job::new(dataset, fields, settings, oracle), &parent)?;
+        let build =
+            || Ok::<_, Status>(Job::new(Arc::new(upload.finish(&settings)?), settings, oracle));
+        let job = self.jobs.start(tokio::task::block_in_place(build)?, &parent)?;
         Ok(Response::new(v1::CreateJobResponse { job: Some(job) }))
     }
 
@@ -119,6 +120,15 @@ impl ClustererService for Clusterer {
     ) -> Reply<v1::CancelJobResponse> {
         let job = self.jobs.find(&request.get_ref().job_id)?.cancel().await;
         Ok(Response::new(v1::CancelJobResponse { job: Some(job) }))
+    }
+
+    async fn stream_answers(
+        &self,
+        request: Request<v1::StreamAnswersRequest>,
+    ) -> Reply<Self::StreamAnswersStream> {
+        let answers = self.jobs.find(&request.get_ref().job_id)?.answers();
+        let messages = futures::stream::iter(answers).chunks(RESULTS_PER_MESSAGE);
+        Ok(Response::new(messages.map(|answers| Ok(v1::StreamAnswersResponse { answers })).boxed()))
     }
 
     async fn stream_results(

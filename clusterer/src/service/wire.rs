@@ -2,11 +2,15 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
-use samecluster_engine::InvalidSetting;
+use samecluster_engine::{Ids, InvalidSetting};
 use samecluster_proto::v1;
+use samecluster_service::wire::verdict_to_wire;
+use samecluster_tables::Vote;
 use tonic::Status;
 
 use crate::job::{Job, JobSettings, Outcome, StopReason};
+
+const OVERRULED_SHOWN: usize = 20;
 
 pub fn settings_from_wire(wire: &v1::JobSettings) -> Result<JobSettings, Status> {
     let invalid = |cause: InvalidSetting| Status::invalid_argument(cause.to_string());
@@ -15,6 +19,8 @@ pub fn settings_from_wire(wire: &v1::JobSettings) -> Result<JobSettings, Status>
         in_flight: NonZeroU32::new(wire.questions_in_flight),
         time_limit: time_limit
             .map_err(|_| Status::invalid_argument("the time limit must be 0 or more seconds"))?,
+        oracle_error_rate: wire.oracle_error_rate,
+        duplicate_free_sources: wire.duplicate_free_sources.clone(),
         ..JobSettings::default()
     };
     let engine = &mut settings.engine;
@@ -25,7 +31,8 @@ pub fn settings_from_wire(wire: &v1::JobSettings) -> Result<JobSettings, Status>
     engine.seed = wire.seed;
     engine.threshold = wire.threshold.unwrap_or(engine.threshold);
     engine.query_probability = wire.query_probability.unwrap_or(engine.query_probability);
-    engine.validate().map_err(invalid)?;
+    engine.min_gain = wire.min_gain.unwrap_or(engine.min_gain);
+    settings.for_oracle(None).validate().map_err(invalid)?;
     Ok(settings)
 }
 
@@ -40,10 +47,22 @@ pub fn settings_to_wire(Job { settings, oracle, .. }: &Job) -> v1::JobSettings {
         query_probability: Some(engine.query_probability),
         questions_in_flight: settings.in_flight.map_or(0, NonZeroU32::get),
         time_limit_seconds: settings.time_limit.map(|limit| limit.as_secs_f64()),
+        oracle_error_rate: settings.oracle_error_rate,
+        min_gain: Some(engine.min_gain),
+        duplicate_free_sources: settings.duplicate_free_sources.clone(),
     }
 }
 
-pub fn summary_to_wire(outcome: &Outcome) -> v1::JobSummary {
+pub fn answer_to_wire(vote: Vote<'_>) -> v1::KnownAnswer {
+    v1::KnownAnswer {
+        left_id: vote.left.to_owned(),
+        right_id: vote.right.to_owned(),
+        verdict: verdict_to_wire(vote.verdict),
+        answered_by: vote.answered_by.to_owned(),
+    }
+}
+
+pub fn summary_to_wire(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
     let stop_reason = match outcome.stop_reason {
         StopReason::Complete => v1::StopReason::Complete,
         StopReason::Budget => v1::StopReason::Budget,
@@ -65,5 +84,13 @@ pub fn summary_to_wire(outcome: &Outcome) -> v1::JobSummary {
         unsure_answers: tally.unsure,
         unknown_record_count: tally.unknown_record_count(),
         unknown_record_ids: tally.some_unknown_ids(),
+        estimated_wrong_pairs: outcome.estimated_wrong_pairs,
+        overruled_answer_count: outcome.overruled.len() as u64,
+        overruled_answers: (outcome.overruled.iter().take(OVERRULED_SHOWN))
+            .map(|&(pair, verdict)| {
+                Vote::new(ids.get(pair.low()), ids.get(pair.high()), verdict, "")
+            })
+            .map(answer_to_wire)
+            .collect(),
     }
 }

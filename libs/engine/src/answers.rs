@@ -1,10 +1,10 @@
-use foldhash::HashMap;
+use indexmap::IndexMap;
 
-use crate::{Pair, Verdict};
+use crate::{Clustering, Pair, Verdict};
 
-/// The latest verdict on each answered pair.
+/// The latest verdict on each answered pair, in the order the pairs were first answered.
 #[derive(Clone, Debug, Default)]
-pub struct Answers(HashMap<Pair, Verdict>);
+pub struct Answers(IndexMap<Pair, Verdict, foldhash::fast::RandomState>);
 
 impl Answers {
     pub fn get(&self, pair: Pair) -> Option<Verdict> {
@@ -24,11 +24,17 @@ impl Answers {
         self.0.is_empty()
     }
 
-    /// Ascending by pair, so that nothing depends on the order of arrival.
-    pub fn sorted(&self) -> Vec<(Pair, Verdict)> {
-        let mut answers: Vec<_> = self.0.iter().map(|(&pair, &verdict)| (pair, verdict)).collect();
-        answers.sort_unstable_by_key(|&(pair, _)| pair);
-        answers
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (Pair, Verdict)> {
+        self.0.iter().map(|(&pair, &verdict)| (pair, verdict))
+    }
+
+    /// The answers that `clustering` goes against, ascending.
+    pub fn overruled_by(&self, clustering: &Clustering) -> Vec<(Pair, Verdict)> {
+        let is_overruled =
+            |&(pair, verdict): &(Pair, Verdict)| verdict.is_same() == Some(!clustering.joins(pair));
+        let mut overruled: Vec<_> = self.iter().filter(is_overruled).collect();
+        overruled.sort_unstable_by_key(|&(pair, _)| pair);
+        overruled
     }
 }
 

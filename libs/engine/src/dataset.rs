@@ -58,6 +58,10 @@ impl DatasetBuilder {
         Ok(())
     }
 
+    pub fn record_count(&self) -> usize {
+        self.ids.texts().len()
+    }
+
     pub fn build(self) -> Dataset {
         let (ids, records) = Ids::sort(&self.ids.into_texts());
         let mut pairs = self.pairs;

@@ -51,6 +51,10 @@ impl Graph {
         self.neighbours[row.clone()].iter().copied().zip(self.scores[row].iter().copied())
     }
 
+    pub fn degree(&self, record: Record) -> usize {
+        self.row(record).len()
+    }
+
     /// Every listed pair once, ascending.
     pub fn pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
         self.records().flat_map(move |low| {

@@ -2,7 +2,7 @@ use std::cmp::Ordering;
 
 use rayon::slice::ParallelSliceMut;
 
-use crate::{Record, Texts};
+use crate::{Pair, Record, Texts};
 
 /// The ids of a data set in natural order, so that row order never affects a result.
 #[derive(Clone, Debug, Default)]
@@ -39,6 +39,12 @@ impl Ids {
             }
         }
         None
+    }
+
+    /// `None` unless these are the ids of two different records.
+    pub fn find_pair(&self, left: &str, right: &str) -> Option<Pair> {
+        let (left, right) = (self.find(left)?, self.find(right)?);
+        (left != right).then(|| Pair::new(left, right))
     }
 
     pub fn len(&self) -> usize {

@@ -1,7 +1,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Answers, Clustering, Graph, InvalidSetting, Pair, Receipt, Settings, Verdict,
+    Answers, Clustering, Conclusion, Constraints, Graph, InvalidSetting, Pair, Receipt, Settings,
+    StrategyName, Verdict,
     ledger::Ledger,
     strategy::{self, Strategy},
 };
@@ -12,9 +13,19 @@ use crate::{
 pub struct Inquiry {
     graph: Arc<Graph>,
     settings: Settings,
+    constraints: Arc<Constraints>,
     ledger: Ledger,
     strategy: Box<dyn Strategy>,
     ending: Option<Ending>,
+}
+
+/// What is known before anything is asked.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Knowledge {
+    /// Earlier answers, which cost nothing, in the order they were given.
+    pub answers: Answers,
+    pub constraints: Arc<Constraints>,
 }
 
 /// Why an inquiry has no more questions.
@@ -29,10 +40,21 @@ pub enum Ending {
 
 impl Inquiry {
     pub fn new(graph: Arc<Graph>, settings: Settings) -> Result<Self, InvalidSetting> {
+        Self::with_knowledge(graph, settings, Knowledge::default())
+    }
+
+    pub fn with_knowledge(
+        graph: Arc<Graph>,
+        settings: Settings,
+        Knowledge { answers, constraints }: Knowledge,
+    ) -> Result<Self, InvalidSetting> {
         settings.validate()?;
-        let ledger = Ledger::new(settings.budget);
-        let strategy = strategy::start(&graph, &settings);
-        Ok(Self { graph, settings, ledger, strategy, ending: None })
+        if !constraints.is_empty() && settings.strategy != StrategyName::Adaptive {
+            return Err(InvalidSetting::ConstraintsUnsupported(settings.strategy));
+        }
+        let strategy = strategy::start(&graph, &settings, &constraints, &answers);
+        let ledger = Ledger::new(settings.budget, answers);
+        Ok(Self { graph, settings, constraints, ledger, strategy, ending: None })
     }
 
     /// Up to `limit` new questions, charged to the budget. An empty list means that answers are
@@ -63,7 +85,9 @@ impl Inquiry {
         match receipt {
             Receipt::Accepted => self.strategy.learn(pair, verdict),
             Receipt::Revised => {
-                self.strategy = strategy::start(&self.graph, &self.settings);
+                let answers = self.ledger.answers();
+                self.strategy =
+                    strategy::start(&self.graph, &self.settings, &self.constraints, answers);
                 self.ending = None;
             }
             Receipt::Ignored => {}
@@ -90,8 +114,13 @@ impl Inquiry {
     }
 
     /// The result if no further answer arrives.
-    pub fn clustering(&mut self) -> Clustering {
-        self.strategy.clustering(self.ledger.answers())
+    pub fn conclusion(&self) -> Conclusion {
+        self.strategy.conclusion(self.ledger.answers())
+    }
+
+    /// The clustering of the [`conclusion`](Self::conclusion).
+    pub fn clustering(&self) -> Clustering {
+        self.conclusion().clustering
     }
 
     pub fn ending(&self) -> Option<Ending> {

@@ -24,8 +24,8 @@ pub enum Receipt {
 }
 
 impl Ledger {
-    pub fn new(budget: Option<u64>) -> Self {
-        Self { budget, spent: 0, open: HashSet::default(), answers: Answers::default() }
+    pub fn new(budget: Option<u64>, answers: Answers) -> Self {
+        Self { budget, spent: 0, open: HashSet::default(), answers }
     }
 
     pub fn spent(&self) -> u64 {

@@ -6,6 +6,7 @@
 mod answers;
 pub mod chance;
 mod clustering;
+mod constraints;
 mod dataset;
 mod graph;
 mod ids;
@@ -22,15 +23,16 @@ mod union_find;
 
 pub use answers::Answers;
 pub use clustering::Clustering;
+pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, Tidying};
 pub use graph::Graph;
 pub use ids::Ids;
-pub use inquiry::{Ending, Inquiry};
+pub use inquiry::{Ending, Inquiry, Knowledge};
 pub use ledger::Receipt;
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
-pub use settings::{InvalidSetting, Settings, StrategyName};
-pub use strategy::components;
+pub use settings::{InvalidSetting, Reliability, Settings, StrategyName};
+pub use strategy::{Conclusion, components};
 pub use texts::{Interner, Texts};
 pub use truth::{Truth, TwoEntities};
 pub use union_find::UnionFind;

@@ -1,4 +1,4 @@
-use crate::{Graph, Record, UnionFind};
+use crate::{Answers, Graph, Record, UnionFind};
 
 /// The `+` pairs alone. Every other pair is `-`.
 #[derive(Clone, Debug)]
@@ -9,11 +9,32 @@ pub(crate) struct PlusGraph {
 
 impl PlusGraph {
     pub fn new(graph: &Graph, threshold: f64) -> Self {
+        Self::corrected(graph, threshold, &Answers::default())
+    }
+
+    /// An answered pair has the sign of its answer, whether or not it is listed.
+    pub fn corrected(graph: &Graph, threshold: f64, answers: &Answers) -> Self {
+        let mut corrections: Vec<(Record, Record, bool)> = answers
+            .iter()
+            .filter_map(|(pair, verdict)| Some((pair.low(), pair.high(), verdict.is_same()?)))
+            .flat_map(|(low, high, same)| [(low, high, same), (high, low, same)])
+            .collect();
+        corrections.sort_unstable();
+        let mut corrections = corrections.chunk_by(|a, b| a.0 == b.0).peekable();
+
         let mut starts = vec![0];
         let mut neighbours = Vec::new();
         for record in graph.records() {
-            let row = graph.neighbours(record);
-            neighbours.extend(row.filter(|&(_, score)| score >= threshold).map(|(other, _)| other));
+            let start = neighbours.len();
+            let own = corrections.next_if(|own| own[0].0 == record).unwrap_or_default();
+            let stands = |other| own.binary_search_by_key(&other, |fix| fix.1).is_err();
+            let row =
+                graph.neighbours(record).filter(|&(other, s)| s >= threshold && stands(other));
+            neighbours.extend(row.map(|(other, _)| other));
+            if !own.is_empty() {
+                neighbours.extend(own.iter().filter(|fix| fix.2).map(|fix| fix.1));
+                neighbours[start..].sort_unstable();
+            }
             starts.push(neighbours.len());
         }
         Self { starts, neighbours }

@@ -12,6 +12,25 @@ pub struct Settings {
     pub seed: u64,
     /// The chance that `random-query-pivot` looks into a conflict triangle.
     pub query_probability: f64,
+    /// `adaptive` stops when no question is expected to remove this many wrong pairs. At 0 it
+    /// verifies every listed pair.
+    pub min_gain: f64,
+    pub reliability: Reliability,
+    /// Whether people are waiting for questions. `adaptive` then fills every free place, where it
+    /// would otherwise hold weaker questions back until it has heard the stronger ones.
+    pub keep_busy: bool,
+}
+
+/// How far `adaptive` trusts an answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Reliability {
+    #[default]
+    Exact,
+    /// The oracle errs at a rate that is learned from its answers.
+    Fallible,
+    /// The oracle errs at about this rate, which is below one half.
+    ErrorRate(f64),
 }
 
 impl Default for Settings {
@@ -22,36 +41,45 @@ impl Default for Settings {
             budget: None,
             seed: 0,
             query_probability: 0.25,
+            min_gain: 0.02,
+            reliability: Reliability::Exact,
+            keep_busy: false,
         }
     }
 }
 
 impl Settings {
     pub fn validate(&self) -> Result<(), InvalidSetting> {
-        for (name, value) in
-            [("threshold", self.threshold), ("query probability", self.query_probability)]
-        {
-            if !(0.0..=1.0).contains(&value) {
-                return Err(InvalidSetting::OutOfRange { name, value, range: "0 to 1" });
-            }
+        let check = |name, value: f64, is_valid: bool, range| match is_valid {
+            true => Ok(()),
+            false => Err(InvalidSetting::OutOfRange { name, value, range }),
+        };
+        let share = |name, value| check(name, value, (0.0..=1.0).contains(&value), "from 0 to 1");
+        share("threshold", self.threshold)?;
+        share("query probability", self.query_probability)?;
+        if let Reliability::ErrorRate(rate) = self.reliability {
+            check("oracle's error rate", rate, (0.0..0.5).contains(&rate), "from 0 to under 0.5")?;
         }
-        Ok(())
+        check("least gain", self.min_gain, self.min_gain >= 0.0, "0 or more")
     }
 }
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum InvalidSetting {
-    #[error("the {name} must be from {range}, not {value}")]
+    #[error("the {name} must be {range}, not {value}")]
     OutOfRange { name: &'static str, value: f64, range: &'static str },
     #[error("there is no strategy {0:?}; choose from {all}", all = StrategyName::list())]
     UnknownStrategy(String),
+    #[error("{0} cannot keep constraints or duplicate-free sources; adaptive can")]
+    ConstraintsUnsupported(StrategyName),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum StrategyName {
     #[default]
+    Adaptive,
     QueryPivot,
     RandomQueryPivot,
     Pivot,
@@ -60,10 +88,11 @@ pub enum StrategyName {
 
 impl StrategyName {
     pub const ALL: &[Self] =
-        &[Self::QueryPivot, Self::RandomQueryPivot, Self::Pivot, Self::Components];
+        &[Self::Adaptive, Self::QueryPivot, Self::RandomQueryPivot, Self::Pivot, Self::Components];
 
     pub fn as_str(self) -> &'static str {
         match self {
+            Self::Adaptive => "adaptive",
             Self::QueryPivot => "query-pivot",
             Self::RandomQueryPivot => "random-query-pivot",
             Self::Pivot => "pivot",
@@ -72,7 +101,7 @@ impl StrategyName {
     }
 
     pub fn asks_questions(self) -> bool {
-        matches!(self, Self::QueryPivot | Self::RandomQueryPivot)
+        matches!(self, Self::Adaptive | Self::QueryPivot | Self::RandomQueryPivot)
     }
 
     fn list() -> String {

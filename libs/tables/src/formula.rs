@@ -1,8 +1,14 @@
 //! A leading apostrophe keeps a spreadsheet from running a CSV cell as a formula.
 
+use std::borrow::Cow;
+
+pub(crate) fn escape(cell: &str) -> Cow<'_, str> {
+    if needs_escape(cell) { format!("'{cell}").into() } else { cell.into() }
+}
+
 /// Whether the cell needs the apostrophe. One that looks escaped already gets another, so that
 /// [`unescape`] gives back exactly what was written.
-pub(crate) fn needs_escape(cell: &str) -> bool {
+fn needs_escape(cell: &str) -> bool {
     let bare = cell.trim_start_matches('\'');
     bare.starts_with(['=', '+', '-', '@', '\t', '\r']) && !is_plain_number(bare)
 }

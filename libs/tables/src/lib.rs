@@ -8,5 +8,5 @@ mod write;
 
 pub use error::{Error, Result};
 pub use fields::Fields;
-pub use read::{Vote, read_clusters, read_pairs, read_records, read_truth, read_votes};
-pub use write::{CsvWriter, Output, write_clusters};
+pub use read::{Vote, read_clusters, read_links, read_pairs, read_records, read_truth, read_votes};
+pub use write::{AnswerLog, CsvWriter, Output, write_clusters};

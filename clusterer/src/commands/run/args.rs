@@ -7,7 +7,7 @@ use std::{
 use anyhow::{bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use opentelemetry::Context;
-use samecluster_engine::StrategyName;
+use samecluster_engine::{Settings, StrategyName};
 use samecluster_oracle_server::backend::Rehearsal;
 use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
 use samecluster_tables::Output;
@@ -59,6 +59,36 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
 
+    /// Reuse these answers (left,right,same) at no cost; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = "What is known already")]
+    pub answers: Vec<PathBuf>,
+
+    /// Add every answer to this file as it arrives, in the form that --answers reads
+    #[arg(long, value_name = "FILE", help_heading = "What is known already")]
+    pub answers_out: Option<PathBuf>,
+
+    /// Pairs (left,right) that always end together
+    #[arg(long, value_name = "FILE", help_heading = "What is known already")]
+    pub must_link: Option<PathBuf>,
+
+    /// Pairs (left,right) that always end apart
+    #[arg(long, value_name = "FILE", help_heading = "What is known already")]
+    pub cannot_link: Option<PathBuf>,
+
+    /// Keep two records of one of these sources apart, unless answers join them
+    #[arg(long, value_name = "SOURCE,...", value_delimiter = ',')]
+    #[arg(help_heading = "What is known already")]
+    duplicate_free: Vec<String>,
+
+    /// The share of answers that are wrong; 0 trusts all [default: what the oracle says]
+    #[arg(long, value_name = "RATE", value_parser = parse_share, help_heading = "Tuning")]
+    oracle_error_rate: Option<f64>,
+
+    /// Stop when no question is expected to remove this many wrong pairs; 0 verifies every listed pair
+    #[arg(long, default_value_t = Settings::default().min_gain, value_name = "PAIRS")]
+    #[arg(help_heading = "Tuning")]
+    min_gain: f64,
+
     /// The most questions open at once [default: what the oracle prefers]
     #[arg(long, value_name = "N", help_heading = "Tuning")]
     in_flight: Option<NonZeroU32>,
@@ -88,6 +118,8 @@ impl Args {
         let mut settings = JobSettings {
             in_flight: self.in_flight,
             time_limit: self.time_limit,
+            oracle_error_rate: self.oracle_error_rate,
+            duplicate_free_sources: self.duplicate_free.clone(),
             ..JobSettings::default()
         };
         let engine = &mut settings.engine;
@@ -95,6 +127,7 @@ impl Args {
         engine.budget = self.budget;
         engine.threshold = self.threshold;
         engine.seed = self.seed;
+        engine.min_gain = self.min_gain;
         engine.query_probability = self.query_probability;
         settings
     }
@@ -130,10 +163,17 @@ impl Args {
                 path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
             ensure!(is_json, "{}: the name of a report must end in .json", path.display());
         }
-        let inputs = [Some(&self.pairs), self.records.as_ref(), self.truth.as_ref(), oracle_file];
-        let mut taken: Vec<PathBuf> = inputs.into_iter().flatten().map(|p| resolved(p)).collect();
-        for path in [&self.out, &self.report].into_iter().flatten() {
-            if taken.contains(&resolved(path)) {
+        let optional = [&self.records, &self.truth, &self.must_link, &self.cannot_link];
+        let inputs = optional.into_iter().flatten().chain([&self.pairs]).chain(oracle_file);
+        let mut taken: Vec<PathBuf> = inputs.map(|path| resolved(path)).collect();
+        // Answers may be added to a file that they were read from; nothing else may touch it.
+        for (path, shares_answers) in
+            [(&self.answers_out, true), (&self.out, false), (&self.report, false)]
+        {
+            let Some(path) = path else { continue };
+            let holds_answers =
+                self.answers.iter().any(|answers| resolved(answers) == resolved(path));
+            if taken.contains(&resolved(path)) || (holds_answers && !shares_answers) {
                 bail!("{}: this run uses the file already; choose another name", path.display());
             }
             Output::check(path)?;

@@ -1,3 +1,4 @@
+mod answers_out;
 mod args;
 mod progress_bar;
 mod report;
@@ -7,13 +8,13 @@ use std::{path::Path, process::ExitCode, sync::Arc};
 
 pub use args::Args;
 use report::{Comparison, Report};
-use samecluster_engine::{Clustering, Dataset, DatasetBuilder, Truth};
+use samecluster_engine::{Clustering, Dataset, Truth};
 use samecluster_service::stop_signal;
-use samecluster_tables::{self as tables, Fields, Output};
+use samecluster_tables::{self as tables, Output};
 
 use super::measures;
 use crate::{
-    job::{self, Job, StopReason},
+    job::{self, InputBuilder, Job, StopReason},
     oracles::{Embedded, OracleSpec},
 };
 
@@ -22,7 +23,10 @@ const INTERRUPTED: u8 = 130;
 
 pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.check_outputs()?;
-    let (dataset, fields) = read_input(&args)?;
+    let settings = args.settings();
+    settings.for_oracle(None).validate()?;
+    let input = Arc::new(read_input(&args)?.build(&settings)?);
+    let dataset = &input.dataset;
     let mut embedded = Embedded::new(args.rehearsal());
     let oracle = embedded.open(&args.oracle).await?;
     let truth = match (&args.truth, &args.oracle) {
@@ -33,12 +37,14 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     // Measured first, so that a truth that does not fit is refused before anything is paid for.
     let thresholding = truth.as_ref().map(|(truth, path)| {
         let clustering = samecluster_engine::components(&dataset.graph, args.threshold);
-        compare(&dataset, &clustering, truth, path)
+        compare(dataset, &clustering, truth, path)
     });
     let thresholding = thresholding.transpose()?;
 
-    let settings = args.settings();
-    let job = Job::new(dataset.clone(), fields, settings.clone(), oracle);
+    let mut job = Job::new(input.clone(), settings.clone(), oracle);
+    if let Some(path) = &args.answers_out {
+        job.journal = Some(Arc::new(answers_out::AnswersOut::open(path, &input)?));
+    }
     let running = job::start(job, &args.trace_parent(), stop_signal()?);
     let trace_id = running.trace_id.clone();
     progress_bar::show(running.progress.clone(), args.budget).await;
@@ -46,10 +52,10 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     embedded.stop().await;
     let outcome = outcome?;
 
-    let result = truth.map(|(truth, path)| compare(&dataset, &outcome.clustering, &truth, path));
+    let result = truth.map(|(truth, path)| compare(dataset, &outcome.clustering, &truth, path));
     let quality = result.transpose()?.zip(thresholding);
     let report =
-        Report { dataset: &dataset, settings: &settings, outcome: &outcome, trace_id, quality };
+        Report { input: &input, settings: &settings, outcome: &outcome, trace_id, quality };
     let output = args.out.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
     let written = tables::write_clusters(output, &dataset.ids, &outcome.clustering);
     if let Some(path) = &args.report {
@@ -60,12 +66,23 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     Ok(if was_interrupted { INTERRUPTED.into() } else { ExitCode::SUCCESS })
 }
 
-fn read_input(args: &Args) -> tables::Result<(Dataset, Fields)> {
-    let mut builder = DatasetBuilder::default();
-    tables::read_pairs(&args.pairs, &mut builder)?;
-    let fields = args.records.as_ref().map(|path| tables::read_records(path, &mut builder));
-    let fields = fields.transpose()?.unwrap_or_default();
-    Ok((builder.build(), fields))
+fn read_input(args: &Args) -> tables::Result<InputBuilder> {
+    let mut input = InputBuilder::default();
+    tables::read_pairs(&args.pairs, &mut input.dataset)?;
+    if let Some(path) = &args.records {
+        input.fields = tables::read_records(path, &mut input.dataset)?;
+    }
+    // The first of a series of runs names an answers file that it is about to create.
+    let is_yet_to_come = |path| args.answers_out.as_ref() == Some(path) && !path.exists();
+    for path in args.answers.iter().filter(|&path| !is_yet_to_come(path)) {
+        tables::read_votes(path, |vote| input.answers.push(vote.into()))?;
+    }
+    for (path, together) in [(&args.must_link, true), (&args.cannot_link, false)] {
+        if let Some(path) = path {
+            tables::read_links(path, |left, right| input.add_link(left, right, together))?;
+        }
+    }
+    Ok(input)
 }
 
 fn compare(

@@ -1,14 +1,14 @@
-use samecluster_engine::{Dataset, Quality};
+use samecluster_engine::{Pair, Quality, Verdict};
 use serde_json::{Value, json};
 
 use crate::{
     commands::measures,
-    job::{JobSettings, Outcome, Percentiles},
+    job::{Input, JobSettings, Outcome, Percentiles},
 };
 
 /// All that is told of a finished run.
 pub struct Report<'a> {
-    pub dataset: &'a Dataset,
+    pub input: &'a Input,
     pub settings: &'a JobSettings,
     pub outcome: &'a Outcome,
     pub trace_id: String,
@@ -23,7 +23,11 @@ pub struct Comparison {
 
 impl Report<'_> {
     pub fn to_json(&self) -> Value {
-        let Self { dataset, outcome, .. } = self;
+        let (dataset, outcome) = (&self.input.dataset, self.outcome);
+        let answer = |&(pair, verdict): &(Pair, Verdict)| {
+            let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+            json!({"left": left, "right": right, "answer": verdict.as_str()})
+        };
         let (engine, tally) = (&self.settings.engine, &outcome.tally);
         let millis = |percentiles: Option<Percentiles>| {
             let Percentiles { p50, p95, p99 } = percentiles.unwrap_or_default();
@@ -39,6 +43,9 @@ impl Report<'_> {
             "seed": engine.seed,
             "clusters": outcome.clustering.cluster_count(),
             "disagreements": outcome.disagreements,
+            "estimated_wrong_pairs": outcome.estimated_wrong_pairs,
+            "reused_answers": self.input.knowledge.answers.len(),
+            "overruled_answers": outcome.overruled.iter().map(answer).collect::<Value>(),
             "questions": outcome.progress.questions,
             "rounds": outcome.progress.rounds,
             "budget": engine.budget,

@@ -6,7 +6,8 @@ use crate::{commands::measures, job::StopReason};
 pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
     let mut text = String::new();
     let mut line = |label: &str, value: String| text.push_str(&format!("{label:<11}{value}\n"));
-    let Report { dataset, outcome, .. } = report;
+    let Report { input, outcome, .. } = report;
+    let dataset = &input.dataset;
     let (engine, tally) = (&report.settings.engine, &outcome.tally);
 
     line("input", format!("{} records, {} pairs", dataset.ids.len(), dataset.graph.pair_count()));
@@ -15,6 +16,15 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("", format!("{repeated} repeated pairs kept their highest score"));
         line("", format!("{self_pairs} self pairs were dropped"));
     }
+    if let count @ 1.. = input.records_from_constraints {
+        line("", format!("{count} of the records are named only by constraints"));
+    }
+    if !input.earlier_answers.is_empty() {
+        line("", format!("{} earlier answers were reused", input.knowledge.answers.len()));
+    }
+    if let count @ 1.. = input.answers_about_strangers {
+        line("warning", format!("{count} earlier answers are not about two of these records"));
+    }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
     line("questions", questions(report));
     if let Some(latency) = tally.latency.percentiles() {
@@ -22,6 +32,18 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("answers", format!("{same} same, {different} different, {unsure} unsure"));
         let [p50, p95, p99] = [latency.p50, latency.p95, latency.p99].map(duration);
         line("latency", format!("p50 {p50}, p95 {p95}, p99 {p99}"));
+    }
+    if let count @ 1.. = outcome.overruled.len() {
+        line(
+            "overruled",
+            format!("{count} answers do not hold in the result; --report lists them"),
+        );
+    }
+    if let Some(estimate) = outcome.estimated_wrong_pairs {
+        line(
+            "estimate",
+            format!("about {estimate:.0} wrong pairs remain among the linked records"),
+        );
     }
     if let count @ 1.. = tally.unknown_record_count() {
         let some = tally.some_unknown_ids();
@@ -48,7 +70,7 @@ fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
         StopReason::NoOracle => {
             return "0; give --oracle to have the doubtful pairs checked".into();
         }
-        StopReason::Complete => "nothing left to ask",
+        StopReason::Complete => "nothing left worth asking",
         StopReason::Budget => "the budget is spent",
         StopReason::OracleLimit => "the oracle reached its own limit",
         StopReason::TimeLimit => "the time limit passed",

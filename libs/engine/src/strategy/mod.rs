@@ -1,10 +1,30 @@
+mod adaptive;
 mod pivot;
 
+use std::sync::Arc;
+
+use adaptive::Adaptive;
+use pivot::{Pivoting, Rule};
+
 use crate::{
-    Answers, Clustering, Graph, Pair, Settings, StrategyName, UnionFind, Verdict,
+    Answers, Clustering, Constraints, Graph, Pair, Settings, StrategyName, UnionFind, Verdict,
     plus_graph::PlusGraph,
 };
-use pivot::{Pivoting, Rule};
+
+/// A result, and what the strategy knows about it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Conclusion {
+    pub clustering: Clustering,
+    /// From `adaptive`. Matches between clusters with no listed pair are beyond its sight.
+    pub estimated_wrong_pairs: Option<f64>,
+}
+
+impl From<Clustering> for Conclusion {
+    fn from(clustering: Clustering) -> Self {
+        Self { clustering, estimated_wrong_pairs: None }
+    }
+}
 
 /// A state machine that chooses questions and keeps a clustering. It knows no budget.
 pub(crate) trait Strategy: Send {
@@ -15,19 +35,32 @@ pub(crate) trait Strategy: Send {
     fn learn(&mut self, pair: Pair, verdict: Verdict);
 
     /// The result if no further answer arrives. Reading it changes no later question.
-    fn clustering(&mut self, answers: &Answers) -> Clustering;
+    fn conclusion(&self, answers: &Answers) -> Conclusion;
 }
 
-pub(crate) fn start(graph: &Graph, settings: &Settings) -> Box<dyn Strategy> {
+pub(crate) fn start(
+    graph: &Arc<Graph>,
+    settings: &Settings,
+    constraints: &Arc<Constraints>,
+    answers: &Answers,
+) -> Box<dyn Strategy> {
     let seed = settings.seed;
-    let pivoting = |rule| Box::new(Pivoting::new(PlusGraph::new(graph, settings.threshold), rule));
+    // Strategies that ask look earlier answers up as they need them; the others take them as signs.
+    let signs = || PlusGraph::new(graph, settings.threshold);
+    let corrected = || PlusGraph::corrected(graph, settings.threshold, answers);
     match settings.strategy {
-        StrategyName::QueryPivot => pivoting(Rule::Exhaustive),
+        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, answers)),
+        StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
-            pivoting(Rule::Sampled { probability: settings.query_probability, seed })
+            let probability = settings.query_probability;
+            Box::new(Pivoting::new(signs(), Rule::Sampled { probability, seed }))
         }
-        StrategyName::Pivot => pivoting(Rule::Sampled { probability: 0.0, seed }),
-        StrategyName::Components => Box::new(Settled(components(graph, settings.threshold))),
+        StrategyName::Pivot => {
+            Box::new(Pivoting::new(corrected(), Rule::Sampled { probability: 0.0, seed }))
+        }
+        StrategyName::Components => {
+            Box::new(Settled(corrected().components().into_clustering().into()))
+        }
     }
 }
 
@@ -41,7 +74,7 @@ pub fn components(graph: &Graph, threshold: f64) -> Clustering {
 }
 
 /// A result that needed no questions.
-struct Settled(Clustering);
+struct Settled(Conclusion);
 
 impl Strategy for Settled {
     fn ask(&mut self, _: &Answers, _: usize) -> Vec<Pair> {
@@ -50,7 +83,7 @@ impl Strategy for Settled {
 
     fn learn(&mut self, _: Pair, _: Verdict) {}
 
-    fn clustering(&mut self, _: &Answers) -> Clustering {
+    fn conclusion(&self, _: &Answers) -> Conclusion {
         self.0.clone()
     }
 }

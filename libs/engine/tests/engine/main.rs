@@ -1,3 +1,4 @@
+mod adaptive;
 mod budget;
 mod pivots;
 mod support;

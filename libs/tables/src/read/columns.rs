@@ -20,6 +20,8 @@ pub(super) const CLUSTER: Column =
 pub(super) const SAME: Column =
     Column { names: &["same", "verdict", "answer", "vote", "match", "is_match", "label"] };
 
+pub(super) const ANSWERED_BY: Column = Column { names: &["answered_by", "reviewer", "user"] };
+
 impl Column {
     pub fn name(&self) -> &'static str {
         self.names[0]

@@ -10,7 +10,7 @@ use std::path::Path;
 use samecluster_engine::{DatasetBuilder, Truth, Verdict};
 
 use crate::{Fields, Result};
-use columns::{CLUSTER, ENTITY, ID, LEFT, RIGHT, SAME, SCORE};
+use columns::{ANSWERED_BY, CLUSTER, ENTITY, ID, LEFT, RIGHT, SAME, SCORE};
 use table::Table;
 
 /// Adds the rows of a `left,right,score` file.
@@ -63,14 +63,36 @@ pub struct Vote<'a> {
     pub left: &'a str,
     pub right: &'a str,
     pub verdict: Verdict,
+    /// Empty if the file does not say.
+    pub answered_by: &'a str,
+}
+
+impl<'a> Vote<'a> {
+    pub fn new(left: &'a str, right: &'a str, verdict: Verdict, answered_by: &'a str) -> Self {
+        Self { left, right, verdict, answered_by }
+    }
 }
 
 /// Hands each row of a `left,right,same` file to `take`.
 pub fn read_votes(path: &Path, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
     let (mut table, [left, right, same]) = Table::open(path, [&LEFT, &RIGHT, &SAME])?;
+    let author = table.find(&ANSWERED_BY);
     while let Some(row) = table.next_row()? {
         let verdict = row.parse(same, cell::verdict)?;
-        take(Vote { left: row.id(left)?, right: row.id(right)?, verdict });
+        let answered_by = author.map_or("", |column| row.text(column));
+        take(Vote { left: row.id(left)?, right: row.id(right)?, verdict, answered_by });
+    }
+    Ok(())
+}
+
+/// Hands each row of a `left,right` file to `take`, which may refuse it with a cause.
+pub fn read_links(
+    path: &Path,
+    mut take: impl FnMut(&str, &str) -> std::result::Result<(), String>,
+) -> Result<()> {
+    let (mut table, [left, right]) = Table::open(path, [&LEFT, &RIGHT])?;
+    while let Some(row) = table.next_row()? {
+        take(row.id(left)?, row.id(right)?).map_err(|cause| row.error(cause))?;
     }
     Ok(())
 }

@@ -54,6 +54,11 @@ impl Table {
         &self.header
     }
 
+    /// Where a column is that the file may lack.
+    pub fn find(&self, column: &Column) -> Option<usize> {
+        column.positions(&self.header).first().copied()
+    }
+
     pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
         while let Some(line) = self.source.read(&mut self.cells)? {
             self.line = line;

@@ -30,13 +30,9 @@ impl CsvWriter {
 
     fn write_cells(&mut self, cells: impl IntoIterator<Item = impl AsRef<str>>) -> csv::Result<()> {
         for cell in cells {
-            let cell = cell.as_ref();
-            if formula::needs_escape(cell) {
-                self.escaped_cells += 1;
-                self.writer.write_field(format!("'{cell}"))?;
-            } else {
-                self.writer.write_field(cell)?;
-            }
+            let escaped = formula::escape(cell.as_ref());
+            self.escaped_cells += u64::from(escaped.len() > cell.as_ref().len());
+            self.writer.write_field(escaped.as_bytes())?;
         }
         self.writer.write_record(None::<&[u8]>)
     }

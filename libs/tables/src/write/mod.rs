@@ -1,6 +1,8 @@
+mod answer_log;
 mod csv_writer;
 mod output;
 
+pub use answer_log::AnswerLog;
 pub use csv_writer::CsvWriter;
 pub use output::Output;
 use samecluster_engine::{Clustering, Ids};

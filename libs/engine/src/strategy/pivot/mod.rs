@@ -13,7 +13,7 @@ use std::{cmp::Reverse, collections::BinaryHeap, ops::Range, sync::Arc};
 use foldhash::HashMap;
 use rayon::slice::ParallelSliceMut;
 
-use super::Strategy;
+use super::{Conclusion, Strategy};
 use crate::{Answers, Clustering, Pair, Record, Verdict, plus_graph::PlusGraph};
 use rule::Mark;
 pub(super) use rule::Rule;
@@ -121,13 +121,13 @@ impl Strategy for Pivoting {
         }
     }
 
-    fn clustering(&mut self, answers: &Answers) -> Clustering {
+    fn conclusion(&self, answers: &Answers) -> Conclusion {
         let mut rehearsal = self.clone();
         for lane in 0..self.lanes.len() {
             while !rehearsal.lanes[lane].rest.is_empty() {
                 rehearsal.play(lane, |pair| answers.get(pair).or(Some(Verdict::Unsure)));
             }
         }
-        Clustering::from_labels(rehearsal.labels)
+        Clustering::from_labels(rehearsal.labels).into()
     }
 }

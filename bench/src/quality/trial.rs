@@ -1,0 +1,171 @@
+use std::sync::Arc;
+
+use samecluster_engine::{
+    Conclusion, Constraints, DatasetBuilder, Inquiry, Knowledge, Pair, Record, Reliability,
+    Settings, StrategyName, Truth, Verdict, chance,
+};
+use samecluster_oracle_server::backend::{Lookup, Votes};
+
+use super::baselines;
+use crate::data::Data;
+
+/// What the `truth` and `votes` backends ask for.
+const IN_FLIGHT: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Scenario {
+    Truth,
+    Votes,
+    /// The truth, with this percentage of wrong answers.
+    Errors(u8),
+    /// The truth, with the ids in another order.
+    Shuffled,
+}
+
+#[derive(Clone, Copy)]
+pub enum Method {
+    Strategy(StrategyName),
+    ByScore,
+    NearThreshold,
+}
+
+/// A data set with an oracle.
+pub struct Trial<'a> {
+    original: &'a Data,
+    shuffled: Option<Data>,
+    scenario: Scenario,
+    votes: Option<Votes>,
+}
+
+impl Scenario {
+    pub const ALL: [Self; 5] =
+        [Self::Truth, Self::Votes, Self::Errors(5), Self::Errors(10), Self::Shuffled];
+
+    pub fn suits(self, data: &Data) -> bool {
+        self != Self::Votes || data.votes.is_some()
+    }
+
+    pub fn name(self) -> String {
+        match self {
+            Self::Truth => "truth".into(),
+            Self::Votes => "votes".into(),
+            Self::Errors(percent) => format!("errors-{percent}"),
+            Self::Shuffled => "shuffled".into(),
+        }
+    }
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Truth => "An exact oracle",
+            Self::Votes => "Recorded crowd votes",
+            Self::Errors(5) => "5% wrong answers",
+            Self::Errors(_) => "10% wrong answers",
+            Self::Shuffled => "An exact oracle, ids shuffled",
+        }
+    }
+}
+
+impl Method {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Strategy(name) => name.as_str(),
+            Self::ByScore => "by score",
+            Self::NearThreshold => "near threshold",
+        }
+    }
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(data: &'a Data, scenario: Scenario) -> anyhow::Result<Self> {
+        let votes = data.votes.as_deref().filter(|_| scenario == Scenario::Votes).map(Votes::read);
+        let shuffled = (scenario == Scenario::Shuffled).then(|| shuffle_ids(data));
+        Ok(Self {
+            original: data,
+            shuffled: shuffled.transpose()?,
+            scenario,
+            votes: votes.transpose()?,
+        })
+    }
+
+    /// Wrong pairs at each of the ascending `budgets`, within one run.
+    pub fn curve(&self, method: Method, budgets: &[u64]) -> anyhow::Result<Vec<u64>> {
+        let (graph, oracle) = (&self.data().dataset.graph, |pair| self.verdict(pair));
+        let clusterings = match method {
+            Method::ByScore => baselines::by_score(graph, oracle, budgets),
+            Method::NearThreshold => baselines::near_threshold(graph, oracle, budgets)?,
+            Method::Strategy(name) => {
+                let mut inquiry = self.start(name, Constraints::default())?;
+                // One at a time, the paper's strategies spend a budget as the paper's would.
+                let in_flight = if name == StrategyName::Adaptive { IN_FLIGHT } else { 1 };
+                budgets.iter().map(|&b| self.ask(&mut inquiry, b, in_flight).clustering).collect()
+            }
+        };
+        clusterings.iter().map(|clustering| self.data().wrong_pairs(clustering)).collect()
+    }
+
+    /// What `adaptive` concludes within `budget`, and the questions that it took.
+    pub fn adaptive(
+        &self,
+        budget: u64,
+        constraints: Constraints,
+    ) -> anyhow::Result<(Conclusion, u64)> {
+        let mut inquiry = self.start(StrategyName::Adaptive, constraints)?;
+        Ok((self.ask(&mut inquiry, budget, IN_FLIGHT), inquiry.questions_asked()))
+    }
+
+    fn data(&self) -> &Data {
+        self.shuffled.as_ref().unwrap_or(self.original)
+    }
+
+    fn start(&self, strategy: StrategyName, constraints: Constraints) -> anyhow::Result<Inquiry> {
+        let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
+        knowledge.constraints = Arc::new(constraints);
+        settings.strategy = strategy;
+        settings.reliability = match self.scenario {
+            Scenario::Truth | Scenario::Shuffled => Reliability::Exact,
+            Scenario::Votes => Reliability::Fallible,
+            Scenario::Errors(percent) => Reliability::ErrorRate(f64::from(percent) / 100.0),
+        };
+        Ok(Inquiry::with_knowledge(self.data().dataset.graph.clone(), settings, knowledge)?)
+    }
+
+    fn ask(&self, inquiry: &mut Inquiry, budget: u64, in_flight: usize) -> Conclusion {
+        loop {
+            let round = inquiry
+                .next_questions(in_flight.min((budget - inquiry.questions_asked()) as usize));
+            if round.is_empty() {
+                return inquiry.conclusion();
+            }
+            for pair in round {
+                inquiry.answer(pair, self.verdict(pair));
+            }
+        }
+    }
+
+    fn verdict(&self, pair: Pair) -> Verdict {
+        let Data { dataset, truth, .. } = self.data();
+        let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+        match (&self.votes, self.scenario) {
+            (Some(votes), _) => votes.verdict(left, right),
+            (_, Scenario::Errors(percent))
+                if chance::uniform_for_ids(0, left, right) < f64::from(percent) / 100.0 =>
+            {
+                truth.verdict(left, right).opposite()
+            }
+            _ => truth.verdict(left, right),
+        }
+    }
+}
+
+fn shuffle_ids(data: &Data) -> anyhow::Result<Data> {
+    let rename = |id: &str| format!("{}-{id}", chance::bits(1, id.bytes().map(u64::from)));
+    let renamed = |record: Record| rename(data.dataset.ids.get(record));
+    let (mut builder, mut truth) = (DatasetBuilder::default(), Truth::default());
+    for (pair, score) in data.dataset.graph.pairs() {
+        builder.add_pair(&renamed(pair.low()), &renamed(pair.high()), score)?;
+    }
+    for (id, entity) in data.truth.iter() {
+        truth.insert(&rename(id), &entity.to_string())?;
+    }
+    Ok(Data { name: data.name.clone(), dataset: builder.build(), truth, votes: None })
+}

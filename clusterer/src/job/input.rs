@@ -1,0 +1,145 @@
+//! What a job works on, whether it came from files or from an upload.
+
+use std::sync::Arc;
+
+use anyhow::{bail, ensure};
+use foldhash::HashMap;
+use samecluster_engine::{
+    Constraints, Dataset, DatasetBuilder, Ids, InvalidSetting, Knowledge,
+    MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Verdict,
+};
+use samecluster_tables::{Fields, Vote};
+
+use super::JobSettings;
+
+const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
+
+pub struct Input {
+    pub dataset: Dataset,
+    pub fields: Fields,
+    pub knowledge: Knowledge,
+    /// Every earlier answer that was given, even those about records that this job lacks.
+    pub earlier_answers: Vec<KnownAnswer>,
+    pub answers_about_strangers: u64,
+    /// Records that only a constraint mentions.
+    pub records_from_constraints: u64,
+}
+
+#[derive(Clone, Debug)]
+pub struct KnownAnswer {
+    pub left: String,
+    pub right: String,
+    pub verdict: Verdict,
+    pub answered_by: String,
+}
+
+#[derive(Default)]
+pub struct InputBuilder {
+    pub dataset: DatasetBuilder,
+    pub fields: Fields,
+    pub answers: Vec<KnownAnswer>,
+    /// By record id. A record that is not here has its source in a field, or in its id.
+    pub sources: HashMap<String, String>,
+    links: Vec<(String, String, bool)>,
+}
+
+impl InputBuilder {
+    /// A must-link if `together`, or else a cannot-link.
+    pub fn add_link(&mut self, left: &str, right: &str, together: bool) -> Result<(), String> {
+        if left.is_empty() || right.is_empty() {
+            return Err("an id is empty".into());
+        }
+        if left != right {
+            self.links.push((left.to_owned(), right.to_owned(), together));
+        } else if !together {
+            return Err(format!("{left:?} cannot be kept apart from itself"));
+        }
+        Ok(())
+    }
+
+    pub fn build(mut self, settings: &JobSettings) -> anyhow::Result<Input> {
+        let records_before = self.dataset.record_count();
+        for (left, right, _) in &self.links {
+            self.dataset.add_record(left)?;
+            self.dataset.add_record(right)?;
+        }
+        let records_from_constraints = (self.dataset.record_count() - records_before) as u64;
+        let dataset = std::mem::take(&mut self.dataset).build();
+        let ids = &dataset.ids;
+
+        let links = |wanted: bool| {
+            let of_kind = self.links.iter().filter(|&&(.., together)| together == wanted);
+            of_kind.filter_map(|(left, right, _)| ids.find_pair(left, right)).collect::<Vec<Pair>>()
+        };
+        let mut constraints = Constraints::new(ids, links(true), links(false))?;
+        if !settings.duplicate_free_sources.is_empty() {
+            let sources = self.number_sources(ids, &settings.duplicate_free_sources)?;
+            constraints = constraints.with_duplicate_free(sources);
+        }
+        let strategy = settings.engine.strategy;
+        if !constraints.is_empty() && strategy != StrategyName::Adaptive {
+            bail!(InvalidSetting::ConstraintsUnsupported(strategy));
+        }
+
+        let mut knowledge = Knowledge::default();
+        knowledge.constraints = Arc::new(constraints);
+        let mut answers_about_strangers = 0;
+        for answer in &self.answers {
+            match ids.find_pair(&answer.left, &answer.right) {
+                Some(pair) => drop(knowledge.answers.insert(pair, answer.verdict)),
+                None => answers_about_strangers += 1,
+            }
+        }
+        Ok(Input {
+            dataset,
+            fields: self.fields,
+            knowledge,
+            earlier_answers: self.answers,
+            answers_about_strangers,
+            records_from_constraints,
+        })
+    }
+
+    /// For each record, the position of its source among `names`.
+    fn number_sources(&self, ids: &Ids, names: &[String]) -> anyhow::Result<Vec<Option<usize>>> {
+        ensure!(
+            names.len() <= MOST_DUPLICATE_FREE_SOURCES,
+            "at most {MOST_DUPLICATE_FREE_SOURCES} sources can be duplicate-free"
+        );
+        let column = SOURCE_COLUMNS.iter().find_map(|wanted| {
+            self.fields.names().iter().position(|name| name.eq_ignore_ascii_case(wanted))
+        });
+        let number = |id: &str| {
+            let source = (self.sources.get(id).map(String::as_str))
+                .or_else(|| self.fields.values_of(id)?.nth(column?))
+                .or_else(|| Some(id.split_once("-__-").or_else(|| id.split_once(':'))?.0))?;
+            names.iter().position(|name| name == source)
+        };
+        let numbers: Vec<_> = ids.iter().map(number).collect();
+        let is_unused = |name: &&String| !numbers.iter().flatten().any(|&n| names[n] == **name);
+        if let Some(name) = names.iter().find(is_unused) {
+            bail!(
+                "no record is from the source {name:?}; a record's source is its `source_dataset` \
+                 or `source` field, or else the part of its id before \":\" or \"-__-\""
+            );
+        }
+        Ok(numbers)
+    }
+}
+
+impl KnownAnswer {
+    pub fn as_vote(&self) -> Vote<'_> {
+        Vote::new(&self.left, &self.right, self.verdict, &self.answered_by)
+    }
+}
+
+impl From<Vote<'_>> for KnownAnswer {
+    fn from(vote: Vote<'_>) -> Self {
+        Self {
+            left: vote.left.to_owned(),
+            right: vote.right.to_owned(),
+            verdict: vote.verdict,
+            answered_by: vote.answered_by.to_owned(),
+        }
+    }
+}
