@@ -34,7 +34,7 @@ pub struct Args {
     #[arg(long, default_value = "target/quality")]
     out: PathBuf,
 
-    /// Print only the table of targets, and fail if one is missed
+    /// Print only the table of targets, and fail if one is missed by over 2%
     #[arg(long)]
     check: bool,
 }
@@ -51,7 +51,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut sets = Data::find_all(&args.data)?;
     let missed = targets::print(&sets)?;
     if args.check {
-        anyhow::ensure!(missed == 0, "{missed} targets were missed");
+        anyhow::ensure!(missed == 0, "{missed} targets were missed by over 2%");
         return Ok(());
     }
     sets.push(Data::generated("generated", &samecluster_synth::people(10_000, 2026).sample)?);

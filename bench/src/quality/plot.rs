@@ -1,4 +1,4 @@
-use std::path::Path;
+use std::{ops::Range, path::Path};
 
 use plotters::{coord::Shift, prelude::*};
 
@@ -43,6 +43,7 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> anyho
     let height = |wrong: &u64| (*wrong).max(1) as f64;
     let heights = || panel.curves.iter().flatten().map(height);
     let range = heights().fold(f64::MAX, f64::min) * 0.8..heights().fold(1.0, f64::max) * 1.25;
+    let ticks = ticks(&range);
     let mut chart = ChartBuilder::on(area)
         .caption(&panel.title, ("sans-serif", 17))
         .margin(8)
@@ -51,7 +52,7 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> anyho
         .y_label_area_size(52)
         .build_cartesian_2d(
             0.0..panel.budgets.last().map_or(1.0, height),
-            range.log_scale(),
+            range.log_scale().with_key_points(ticks),
         )?;
     chart
         .configure_mesh()
@@ -63,10 +64,21 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> anyho
         .y_label_formatter(&|wrong| format!("{wrong:.0}"))
         .draw()?;
     for (index, curve) in panel.curves.iter().enumerate().rev() {
-        let points = panel.budgets.iter().map(|&budget| budget as f64).zip(curve.iter().map(height));
+        let points =
+            panel.budgets.iter().map(|&budget| budget as f64).zip(curve.iter().map(height));
         chart.draw_series(LineSeries::new(points, style(index)))?;
     }
     Ok(())
+}
+
+/// The finest round numbers that leave room for their labels.
+fn ticks(range: &Range<f64>) -> Vec<f64> {
+    let within = |steps: &[f64]| -> Vec<f64> {
+        let all = (0..12).flat_map(|power| steps.iter().map(move |step| step * 10_f64.powi(power)));
+        all.filter(|tick| range.contains(tick)).collect()
+    };
+    let choices = [&[1.0, 1.5, 2.0, 3.0, 5.0, 7.0][..], &[1.0, 2.0, 5.0], &[1.0, 3.0]];
+    choices.into_iter().map(within).find(|ticks| ticks.len() <= 7).unwrap_or_else(|| within(&[1.0]))
 }
 
 fn style(method: usize) -> ShapeStyle {

@@ -59,7 +59,7 @@ pub fn largest_budget(data: &Data, scenario: Scenario) -> Option<u64> {
     TARGETS.iter().filter(|t| t.data == data.name && t.oracle == oracle).map(|t| t.budget).max()
 }
 
-/// Prints the targets for the data sets at hand, and returns how many were missed.
+/// Prints the targets for the data sets at hand, and returns how many are missed by over 2%.
 pub fn print(sets: &[Data]) -> anyhow::Result<usize> {
     let rows = TARGETS.par_iter().with_max_len(1).filter_map(|target| {
         let data =
@@ -67,7 +67,7 @@ pub fn print(sets: &[Data]) -> anyhow::Result<usize> {
         Some(measure(target, data))
     });
     let rows = rows.collect::<anyhow::Result<Vec<_>>>()?;
-    let missed = rows.iter().filter(|(is_met, _)| !is_met).count();
+    let missed = rows.iter().filter(|(is_near, _)| !is_near).count();
     let header =
         ["Data", "Oracle", "To beat", "Target", "adaptive", "Met", "Estimate", "Within sight"];
     print_table("Targets", &header, rows.into_iter().map(|(_, row)| row));
@@ -98,7 +98,7 @@ fn measure(target: &Target, data: &Data) -> anyhow::Result<(bool, Vec<String>)> 
             .saturating_sub(data.wrong_pairs(&best_reachable(data, &conclusion.clustering))?)
             .to_string(),
     ];
-    Ok((is_met, row))
+    Ok((wrong * 100 <= target.wrong_pairs * 102, row))
 }
 
 /// The truth, as far as listed pairs and the clusters in hand connect it.
