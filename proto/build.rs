@@ -6,7 +6,8 @@ use prost::Message;
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=samecluster");
-    let files = ["oracle", "clusterer"].map(|name| format!("samecluster/v1/{name}.proto"));
+    let files =
+        ["oracle", "clusterer", "review"].map(|name| format!("samecluster/v1/{name}.proto"));
     let descriptors = protox::compile(files, ["."])?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out_dir.join("descriptors.bin"), descriptors.encode_to_vec())?;

@@ -5,7 +5,10 @@ use std::{path::PathBuf, str::FromStr, sync::Arc, time::Duration};
 use samecluster_engine::Truth;
 use samecluster_oracle_server::{
     Oracle,
-    backend::{Backend, Machine, Rehearsal, TruthFile, Votes},
+    backend::{
+        Backend, Machine, Rehearsal, TruthFile, Votes,
+        human::{Human, HumanArgs, RunningHuman},
+    },
 };
 use samecluster_service::Server;
 use tokio::task::JoinSet;
@@ -19,6 +22,7 @@ pub enum OracleSpec {
     None,
     Truth(PathBuf),
     Votes(PathBuf),
+    Human,
     Remote(Uri),
 }
 
@@ -28,12 +32,15 @@ impl FromStr for OracleSpec {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.split_once(':') {
             None if text == "none" => Ok(Self::None),
+            None if text == "human" => Ok(Self::Human),
             Some(("truth", file)) if !file.is_empty() => Ok(Self::Truth(file.into())),
             Some(("votes", file)) if !file.is_empty() => Ok(Self::Votes(file.into())),
             Some(("http" | "https", _)) => {
                 text.parse().map(Self::Remote).map_err(|error| format!("not an address: {error}"))
             }
-            _ => Err("expected none, truth:FILE, votes:FILE, or an http(s):// address".into()),
+            _ => {
+                Err("expected none, truth:FILE, votes:FILE, human, or an http(s):// address".into())
+            }
         }
     }
 }
@@ -66,11 +73,16 @@ pub struct Embedded {
     servers: JoinSet<anyhow::Result<()>>,
     stop: CancellationToken,
     truth: Option<Arc<Truth>>,
+    human_args: HumanArgs,
+    page_port: u16,
+    human: Option<RunningHuman>,
 }
 
 impl Embedded {
-    pub fn new(rehearsal: Rehearsal) -> Self {
-        Self { rehearsal, servers: JoinSet::new(), stop: CancellationToken::new(), truth: None }
+    /// `page_port` is the review page's unless its flags name one.
+    pub fn new(rehearsal: Rehearsal, human_args: HumanArgs, page_port: u16) -> Self {
+        let (servers, stop) = Default::default();
+        Self { rehearsal, servers, stop, truth: None, human_args, page_port, human: None }
     }
 
     /// Starts the oracle if it is one of ours.
@@ -85,6 +97,13 @@ impl Embedded {
                 let file = TruthFile::read(path)?;
                 self.truth = Some(file.truth().clone());
                 (format!("truth:{}", path.display()), Arc::new(Machine::new(file, self.rehearsal)))
+            }
+            OracleSpec::Human => {
+                let human = match self.human.take() {
+                    Some(running) => running,
+                    None => Human::start(&self.human_args, self.page_port).await?,
+                };
+                ("human".to_owned(), self.human.insert(human).backend.clone())
             }
             OracleSpec::Votes(path) => {
                 let votes = Votes::read(path)?;
@@ -102,8 +121,15 @@ impl Embedded {
         self.truth.clone()
     }
 
+    pub fn human(&self) -> Option<&RunningHuman> {
+        self.human.as_ref()
+    }
+
     pub async fn stop(self) {
         self.stop.cancel();
         self.servers.join_all().await;
+        if let Some(human) = self.human {
+            human.stop().await;
+        }
     }
 }

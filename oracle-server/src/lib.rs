@@ -1,10 +1,10 @@
 //! OracleService over swappable backends.
 
 pub mod backend;
-mod cli;
+mod commands;
 mod service;
 mod stream;
 
-pub use cli::main;
+pub use commands::main;
 pub use service::Oracle;
 pub use stream::{Batch, OpenQuestion, Questions, Replies};

@@ -32,8 +32,11 @@ impl Oracle {
 
     /// Serves until `stop`, then gives open streams the server's drain timeout to end.
     pub async fn serve(self, server: Server, stop: CancellationToken) -> anyhow::Result<()> {
-        let routes = Routes::new(OracleServiceServer::new(self));
-        server.serve(routes, &[oracle_service_server::SERVICE_NAME], stop, async {}).await
+        let mut names = vec![oracle_service_server::SERVICE_NAME];
+        let routes = self.backend.add_services(Routes::default(), &mut names);
+        server
+            .serve(routes.add_service(OracleServiceServer::new(self)), &names, stop, async {})
+            .await
     }
 }
 

@@ -6,6 +6,8 @@ mod commands;
 mod knowledge;
 mod public_data;
 mod python_oracle;
+mod review_durability;
+mod review_queue;
 mod service;
 mod support;
 mod telemetry;

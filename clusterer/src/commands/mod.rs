@@ -25,7 +25,7 @@ enum Command {
     /// Cluster a file of scored pairs
     Run(Box<run::Args>),
     /// Serve ClustererService over gRPC
-    Serve(serve::Args),
+    Serve(Box<serve::Args>),
     /// Measure a clustering against the truth or the graph
     Eval(eval::Args),
     /// Write fictitious records, their scored pairs and their truth
@@ -37,15 +37,11 @@ pub fn main() -> ExitCode {
     let Cli { command, telemetry } = Cli::parse();
     let log_level = if matches!(command, Command::Serve(_)) { "info" } else { "warn" };
     run_main("clusterer", log_level, &telemetry, async {
-        let outcome = match command {
+        match command {
             Command::Run(args) => run::run(*args).await,
-            Command::Serve(args) => serve::serve(args).await.map(|()| ExitCode::SUCCESS),
+            Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),
             Command::Generate(args) => generate::generate(&args).map(|()| ExitCode::SUCCESS),
-        };
-        outcome.or_else(|error| match error.downcast_ref::<samecluster_tables::Error>() {
-            Some(cause) if cause.is_closed_pipe() => Ok(ExitCode::SUCCESS),
-            _ => Err(error),
-        })
+        }
     })
 }

@@ -1,7 +1,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, ensure};
-use samecluster_oracle_server::backend::Rehearsal;
+use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
 use samecluster_service::{Server, ServerArgs, stop_signal};
 
 use crate::{
@@ -10,6 +10,7 @@ use crate::{
 };
 
 const DEFAULT_PORT: u16 = 50051;
+const DEFAULT_PAGE_PORT: u16 = 8080;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -20,10 +21,13 @@ pub struct Args {
 
     #[command(flatten)]
     server: ServerArgs,
+
+    #[command(flatten)]
+    human: HumanArgs,
 }
 
 pub async fn serve(args: Args) -> anyhow::Result<()> {
-    let mut embedded = Embedded::new(Rehearsal::default());
+    let mut embedded = Embedded::new(Rehearsal::default(), args.human, DEFAULT_PAGE_PORT);
     let mut oracles = BTreeMap::new();
     for (name, spec) in args.oracles {
         let oracle = embedded.open(&spec).await.with_context(|| format!("the oracle {name:?}"))?;

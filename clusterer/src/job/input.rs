@@ -9,6 +9,7 @@ use samecluster_engine::{
     MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Verdict,
 };
 use samecluster_tables::{Fields, Vote};
+use sha2::{Digest, Sha256};
 
 use super::JobSettings;
 
@@ -29,7 +30,8 @@ pub struct Input {
 pub struct KnownAnswer {
     pub left: String,
     pub right: String,
-    pub verdict: Verdict,
+    /// `None` takes back the earlier answer on this pair.
+    pub verdict: Option<Verdict>,
     pub answered_by: String,
 }
 
@@ -85,9 +87,10 @@ impl InputBuilder {
         knowledge.constraints = Arc::new(constraints);
         let mut answers_about_strangers = 0;
         for answer in &self.answers {
-            match ids.find_pair(&answer.left, &answer.right) {
-                Some(pair) => drop(knowledge.answers.insert(pair, answer.verdict)),
-                None => answers_about_strangers += 1,
+            match (ids.find_pair(&answer.left, &answer.right), answer.verdict) {
+                (Some(pair), Some(verdict)) => drop(knowledge.answers.insert(pair, verdict)),
+                (Some(pair), None) => drop(knowledge.answers.remove(pair)),
+                (None, _) => answers_about_strangers += 1,
             }
         }
         Ok(Input {
@@ -124,6 +127,22 @@ impl InputBuilder {
             );
         }
         Ok(numbers)
+    }
+}
+
+impl Input {
+    /// Equal for inputs with the same ids and scored pairs.
+    pub fn digest(&self) -> String {
+        let mut hash = Sha256::new();
+        for id in self.dataset.ids.iter() {
+            hash.update((id.len() as u64).to_le_bytes());
+            hash.update(id);
+        }
+        for (pair, score) in self.dataset.graph.pairs() {
+            hash.update([pair.low(), pair.high()].map(u32::to_le_bytes).as_flattened());
+            hash.update(score.to_le_bytes());
+        }
+        hex::encode(hash.finalize())
     }
 }
 

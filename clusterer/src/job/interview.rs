@@ -2,12 +2,12 @@
 
 use std::time::{Duration, Instant};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use opentelemetry::Context;
 use samecluster_engine::{Inquiry, Pair, Receipt};
 use samecluster_proto::v1::{Answer, AskingJob, DescribeResponse, Field, Question};
 use samecluster_service::{telemetry, wire};
-use tokio::sync::watch;
+use tokio::{sync::watch, time::timeout_at};
 
 use super::{
     Heard, Input, Job, JobError, Progress, StopReason, Tally,
@@ -19,9 +19,11 @@ use super::{
 use crate::oracles::OracleAddress;
 
 const DEFAULT_IN_FLIGHT: u32 = 64;
+const LONGEST_WINDOW: Duration = Duration::from_secs(24 * 3600);
 
 pub struct Interview<'a> {
     job: &'a Job,
+    asking: AskingJob,
     trace_id: String,
     reporter: &'a watch::Sender<Progress>,
     oracle: DescribeResponse,
@@ -45,6 +47,17 @@ impl<'a> Interview<'a> {
     ) -> Self {
         Self {
             job,
+            asking: AskingJob {
+                id: job.id.clone(),
+                budget_limit: job.settings.engine.budget,
+                budget_spent: 0,
+                dataset: job.settings.dataset.clone(),
+                input_digest: if description.wants_fields {
+                    job.input.digest()
+                } else {
+                    String::new()
+                },
+            },
             trace_id: telemetry::trace_id(span),
             reporter,
             metrics: QuestionMetrics::new(&oracle.name),
@@ -64,16 +77,12 @@ impl<'a> Interview<'a> {
         inquiry: &mut Inquiry,
         tally: &mut Tally,
     ) -> Result<StopReason, JobError> {
-        let in_flight = match (self.job.settings.in_flight, self.oracle.questions_in_flight) {
-            (Some(chosen), _) => chosen.get(),
-            (None, 0) => DEFAULT_IN_FLIGHT,
-            (None, preferred) => preferred,
-        };
+        let mut last_answer: Option<Instant> = None;
         loop {
             let open = inquiry.open_questions();
             // Whole rounds make the questions independent of the order in which answers arrive.
             if !self.was_declined && (open == 0 || self.oracle.interactive) {
-                let round = inquiry.next_questions((in_flight as usize).saturating_sub(open));
+                let round = inquiry.next_questions(self.in_flight().saturating_sub(open));
                 self.ask(round, inquiry.questions_asked());
             }
             self.reporter.send_replace(Progress {
@@ -81,16 +90,30 @@ impl<'a> Interview<'a> {
                 open_questions: inquiry.open_questions() as u64,
                 rounds: self.rounds,
             });
-            if inquiry.open_questions() == 0 {
-                break;
+            let response = if inquiry.open_questions() > 0 {
+                self.link.receive().await?
+            } else {
+                let window = Duration::from_millis(self.oracle.revision_window_millis);
+                if window.is_zero() {
+                    break;
+                }
+                let until = last_answer
+                    .map_or_else(Instant::now, |heard| heard + window.min(LONGEST_WINDOW));
+                match timeout_at(until.into(), self.link.receive()).await {
+                    Ok(Ok(response)) => response,
+                    _ => break,
+                }
+            };
+            if response.questions_in_flight > 0 {
+                self.oracle.questions_in_flight = response.questions_in_flight;
             }
-            let response = self.link.receive().await?;
             let now = Instant::now();
             let news = self.news_in(response.answers, inquiry);
             if let Some(journal) = self.job.journal.as_ref().filter(|_| !news.is_empty()) {
                 journal.store(&news).await.map_err(JobError::Journal)?;
             }
             for heard in news {
+                last_answer = Some(now);
                 self.hear(heard, now, inquiry, tally);
             }
             for id in response.declined_question_ids {
@@ -99,6 +122,12 @@ impl<'a> Interview<'a> {
         }
         self.link.close().await;
         Ok(inquiry.ending().map_or(StopReason::OracleLimit, StopReason::from))
+    }
+
+    fn in_flight(&self) -> usize {
+        let preferred = Some(self.oracle.questions_in_flight).filter(|&preferred| preferred > 0);
+        self.job.settings.in_flight.map(u32::from).or(preferred).unwrap_or(DEFAULT_IN_FLIGHT)
+            as usize
     }
 
     fn ask(&mut self, round: Vec<Pair>, spent: u64) {
@@ -120,8 +149,7 @@ impl<'a> Interview<'a> {
             let (traceparent, tracestate) = (trace.traceparent, trace.tracestate);
             Question { id, traceparent, tracestate, ..self.question_about(pair) }
         });
-        let job = AskingJob { id: self.job.id.clone(), budget_limit: limit, budget_spent: spent };
-        self.link.send(questions, &job);
+        self.link.send(questions, &AskingJob { budget_spent: spent, ..self.asking.clone() });
         self.sent.extend(round);
     }
 
@@ -146,6 +174,7 @@ impl<'a> Interview<'a> {
     /// The answers that are well-formed, were asked for, and do not repeat what is known.
     fn news_in(&self, answers: Vec<Answer>, inquiry: &Inquiry) -> Vec<Heard> {
         let mut news = Vec::with_capacity(answers.len());
+        let mut news_about = HashSet::default();
         for mut answer in answers {
             let question_id = answer.question_id;
             let verdict = wire::verdict_from_wire(answer.verdict);
@@ -154,8 +183,10 @@ impl<'a> Interview<'a> {
                 tracing::warn!(trace_id, question_id, "ignored an unasked or malformed answer");
                 continue;
             };
-            let is_open = self.open_since.contains_key(&question_id);
-            if is_open || inquiry.answers().get(pair).is_some_and(|known| known != verdict) {
+            let verdict = Some(verdict).filter(|_| !answer.retracted);
+            let is_known = inquiry.answers().get(pair) == verdict;
+            if !is_known || news_about.contains(&pair) {
+                news_about.insert(pair);
                 if answer.answered_by.is_empty() && self.job.journal.is_some() {
                     answer.answered_by.clone_from(&self.oracle.name);
                 }
@@ -168,10 +199,14 @@ impl<'a> Interview<'a> {
     fn hear(&mut self, heard: Heard, now: Instant, inquiry: &mut Inquiry, tally: &mut Tally) {
         let Heard { pair, verdict, answer } = heard;
         let (id, earlier) = (answer.question_id, inquiry.answers().get(pair));
+        let Some(verdict) = verdict else {
+            inquiry.retract(pair);
+            return tally.count(None, earlier, Vec::new());
+        };
         if inquiry.answer(pair, verdict) == Receipt::Ignored {
             return;
         }
-        tally.count(verdict, earlier, answer.unknown_record_ids);
+        tally.count(Some(verdict), earlier, answer.unknown_record_ids);
         if let Some(since) = self.open_since.remove(&id) {
             let timing = Timing::new(now - since, Duration::from_micros(answer.answering_micros));
             tally.time(timing);

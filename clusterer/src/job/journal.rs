@@ -12,7 +12,8 @@ pub trait Journal: Send + Sync {
 #[derive(Clone)]
 pub struct Heard {
     pub pair: Pair,
-    pub verdict: Verdict,
+    /// `None` for an answer that was taken back.
+    pub verdict: Option<Verdict>,
     pub answer: Answer,
 }
 

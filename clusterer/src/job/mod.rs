@@ -48,6 +48,8 @@ pub struct JobSettings {
     /// In place of what the oracle says of itself.
     pub oracle_error_rate: Option<f64>,
     pub duplicate_free_sources: Vec<String>,
+    /// Empty if the user gave the data set no name.
+    pub dataset: String,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -37,11 +37,13 @@ pub struct Percentiles {
 impl Tally {
     pub(super) fn count(
         &mut self,
-        verdict: Verdict,
+        verdict: Option<Verdict>,
         replaced: Option<Verdict>,
         unknown: Vec<String>,
     ) {
-        *self.counter(verdict) += 1;
+        if let Some(verdict) = verdict {
+            *self.counter(verdict) += 1;
+        }
         if let Some(replaced) = replaced {
             *self.counter(replaced) -= 1;
         }

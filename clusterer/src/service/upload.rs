@@ -60,6 +60,7 @@ impl Upload {
                     self.input.answers.len() + 1
                 ))
             })?;
+            let verdict = Some(verdict).filter(|_| !answer.retracted);
             let (left, right, answered_by) = (answer.left_id, answer.right_id, answer.answered_by);
             self.input.answers.push(KnownAnswer { left, right, verdict, answered_by });
         }

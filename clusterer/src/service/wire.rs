@@ -2,7 +2,7 @@
 
 use std::{num::NonZeroU32, time::Duration};
 
-use samecluster_engine::{Ids, InvalidSetting};
+use samecluster_engine::{Ids, InvalidSetting, Verdict};
 use samecluster_proto::v1;
 use samecluster_service::wire::verdict_to_wire;
 use samecluster_tables::Vote;
@@ -21,6 +21,7 @@ pub fn settings_from_wire(wire: &v1::JobSettings) -> Result<JobSettings, Status>
             .map_err(|_| Status::invalid_argument("the time limit must be 0 or more seconds"))?,
         oracle_error_rate: wire.oracle_error_rate,
         duplicate_free_sources: wire.duplicate_free_sources.clone(),
+        dataset: wire.dataset.clone(),
         ..JobSettings::default()
     };
     let engine = &mut settings.engine;
@@ -50,6 +51,7 @@ pub fn settings_to_wire(Job { settings, oracle, .. }: &Job) -> v1::JobSettings {
         oracle_error_rate: settings.oracle_error_rate,
         min_gain: Some(engine.min_gain),
         duplicate_free_sources: settings.duplicate_free_sources.clone(),
+        dataset: settings.dataset.clone(),
     }
 }
 
@@ -57,7 +59,8 @@ pub fn answer_to_wire(vote: Vote<'_>) -> v1::KnownAnswer {
     v1::KnownAnswer {
         left_id: vote.left.to_owned(),
         right_id: vote.right.to_owned(),
-        verdict: verdict_to_wire(vote.verdict),
+        verdict: verdict_to_wire(vote.verdict.unwrap_or(Verdict::Unsure)),
+        retracted: vote.verdict.is_none(),
         answered_by: vote.answered_by.to_owned(),
     }
 }
@@ -88,7 +91,7 @@ pub fn summary_to_wire(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
         overruled_answer_count: outcome.overruled.len() as u64,
         overruled_answers: (outcome.overruled.iter().take(OVERRULED_SHOWN))
             .map(|&(pair, verdict)| {
-                Vote::new(ids.get(pair.low()), ids.get(pair.high()), verdict, "")
+                Vote::new(ids.get(pair.low()), ids.get(pair.high()), Some(verdict), "")
             })
             .map(answer_to_wire)
             .collect(),

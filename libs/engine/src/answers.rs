@@ -16,6 +16,10 @@ impl Answers {
         self.0.insert(pair, verdict)
     }
 
+    pub fn remove(&mut self, pair: Pair) -> Option<Verdict> {
+        self.0.shift_remove(&pair)
+    }
+
     pub fn len(&self) -> usize {
         self.0.len()
     }

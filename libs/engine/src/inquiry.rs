@@ -84,15 +84,24 @@ impl Inquiry {
         let receipt = self.ledger.record(pair, verdict);
         match receipt {
             Receipt::Accepted => self.strategy.learn(pair, verdict),
-            Receipt::Revised => {
-                let answers = self.ledger.answers();
-                self.strategy =
-                    strategy::start(&self.graph, &self.settings, &self.constraints, answers);
-                self.ending = None;
-            }
+            Receipt::Revised => self.restart(),
             Receipt::Ignored => {}
         }
         receipt
+    }
+
+    /// Forgets an answer and all that was inferred from it. Its question, already paid for, is
+    /// open again.
+    pub fn retract(&mut self, pair: Pair) {
+        if self.ledger.reopen(pair) {
+            self.restart();
+        }
+    }
+
+    fn restart(&mut self) {
+        let answers = self.ledger.answers();
+        self.strategy = strategy::start(&self.graph, &self.settings, &self.constraints, answers);
+        self.ending = None;
     }
 
     /// Takes an open question off the bill because the oracle would not accept it.

@@ -57,6 +57,11 @@ impl Ledger {
         self.spent -= u64::from(self.open.remove(&pair));
     }
 
+    /// Opens an answered question again. Returns false if it had no answer.
+    pub fn reopen(&mut self, pair: Pair) -> bool {
+        self.answers.remove(pair).is_some() && self.open.insert(pair)
+    }
+
     pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
         let receipt = if self.open.remove(&pair) {
             Receipt::Accepted

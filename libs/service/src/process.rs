@@ -24,6 +24,9 @@ pub fn run_main(
         outcome
     });
     outcome.unwrap_or_else(|error| {
+        if error.downcast_ref().is_some_and(samecluster_tables::Error::is_closed_pipe) {
+            return ExitCode::SUCCESS;
+        }
         eprintln!("error: {error:#}");
         ExitCode::FAILURE
     })

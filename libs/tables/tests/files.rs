@@ -87,7 +87,7 @@ fn an_id_has_one_truth_and_one_set_of_fields() {
 fn votes_are_read_in_any_spelling() {
     let mut verdicts = Vec::new();
     let votes = "left,right,same\na,b,YES\na,b,1.0\na,b,False\na,b,0\na,b,unsure\n";
-    with_file(votes, |path| read_votes(path, |vote| verdicts.push(vote.verdict))).unwrap();
+    with_file(votes, |path| read_votes(path, |vote| verdicts.extend(vote.verdict))).unwrap();
     use Verdict::*;
     assert_eq!(verdicts, [Same, Same, Different, Different, Unsure]);
 }

@@ -1,12 +1,13 @@
 //! Where answers come from.
 
+pub mod human;
 mod machine;
 mod truth;
 mod votes;
 
 pub use machine::{Lookup, Machine, Rehearsal};
 use samecluster_proto::v1::DescribeResponse;
-use tonic::Status;
+use tonic::{Status, service::Routes};
 pub use truth::TruthFile;
 pub use votes::Votes;
 
@@ -20,6 +21,11 @@ pub trait Backend: Send + Sync + 'static {
     /// Whether a question about this record could be answered.
     fn knows(&self, _id: &str) -> bool {
         true
+    }
+
+    /// Adds gRPC services of the backend's own, and their names.
+    fn add_services(&self, routes: Routes, _names: &mut Vec<&'static str>) -> Routes {
+        routes
     }
 
     /// Answers one job's questions until they end.

@@ -20,8 +20,8 @@ impl Votes {
         samecluster_tables::read_votes(path, |vote| {
             let pair = unordered(votes.ids.intern(vote.left), votes.ids.intern(vote.right));
             let (same, different) = votes.tallies.entry(pair).or_default();
-            *same += u32::from(vote.verdict == Verdict::Same);
-            *different += u32::from(vote.verdict == Verdict::Different);
+            *same += u32::from(vote.verdict == Some(Verdict::Same));
+            *different += u32::from(vote.verdict == Some(Verdict::Different));
         })?;
         Ok(votes)
     }

@@ -47,6 +47,17 @@ impl Replies {
         self.unsent.push(Answer { question_id: open.question.id, ..answer });
     }
 
+    /// Adds a change of mind about an answered question to the next flush.
+    pub fn revise(&mut self, answer: Answer) {
+        self.unsent.push(answer);
+    }
+
+    /// Tells the job how many open questions suit the backend now.
+    pub async fn set_in_flight(&self, questions_in_flight: u32) {
+        let response = SameClusterResponse { questions_in_flight, ..Default::default() };
+        let _ = self.responses.send(Ok(response)).await;
+    }
+
     pub async fn flush(&mut self) {
         let mut unsent = std::mem::take(&mut self.unsent).into_iter();
         while unsent.len() > 0 {

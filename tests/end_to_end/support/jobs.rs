@@ -17,8 +17,16 @@ pub struct Client {
 
 impl Client {
     pub fn of(server: &Process) -> Self {
-        let runtime = Runtime::new().unwrap();
-        let channel = runtime.block_on(Endpoint::new(server.url()).unwrap().connect()).unwrap();
+        Self::at(server.url())
+    }
+
+    pub fn at(url: String) -> Self {
+        let runtime = tokio::runtime::Builder::new_multi_thread()
+            .worker_threads(1)
+            .enable_all()
+            .build()
+            .unwrap();
+        let channel = runtime.block_on(async { Endpoint::new(url).unwrap().connect_lazy() });
         Self { runtime, channel }
     }
 

@@ -1,6 +1,8 @@
 pub mod collector;
+pub mod databases;
 pub mod jobs;
 mod process;
+pub mod review;
 
 use std::{
     fs,

@@ -8,7 +8,7 @@ use anyhow::{bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use opentelemetry::Context;
 use samecluster_engine::{Settings, StrategyName};
-use samecluster_oracle_server::backend::Rehearsal;
+use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
 use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
 use samecluster_tables::Output;
 
@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     pub records: Option<PathBuf>,
 
-    /// Whom to ask: none, truth:FILE, votes:FILE, or the http(s):// address of an OracleService
+    /// Whom to ask: none, truth:FILE, votes:FILE, human, or the http(s):// address of an OracleService
     #[arg(long, default_value = "none", value_name = "SPEC")]
     pub oracle: OracleSpec,
 
@@ -111,6 +111,19 @@ pub struct Args {
     /// The W3C trace context that this run continues
     #[arg(long, env = "TRACEPARENT", value_name = "CONTEXT", help_heading = "Telemetry")]
     traceparent: Option<String>,
+
+    /// A name for the data set: people are then asked about a pair of its ids once, even if the
+    /// records' fields change
+    #[arg(long, value_name = "NAME", help_heading = "The human oracle")]
+    dataset: Option<String>,
+
+    /// The name under which the printed link's answers are recorded
+    #[arg(long, env = "USER", default_value = "local", value_name = "NAME")]
+    #[arg(help_heading = "The human oracle")]
+    pub reviewer: String,
+
+    #[command(flatten)]
+    pub human: HumanArgs,
 }
 
 impl Args {
@@ -120,6 +133,7 @@ impl Args {
             time_limit: self.time_limit,
             oracle_error_rate: self.oracle_error_rate,
             duplicate_free_sources: self.duplicate_free.clone(),
+            dataset: self.dataset.clone().unwrap_or_default(),
             ..JobSettings::default()
         };
         let engine = &mut settings.engine;

@@ -1,5 +1,6 @@
 mod answers_out;
 mod args;
+mod invitation;
 mod progress_bar;
 mod report;
 mod summary;
@@ -27,7 +28,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     settings.for_oracle(None).validate()?;
     let input = Arc::new(read_input(&args)?.build(&settings)?);
     let dataset = &input.dataset;
-    let mut embedded = Embedded::new(args.rehearsal());
+    let mut embedded = Embedded::new(args.rehearsal(), args.human.clone(), 0);
     let oracle = embedded.open(&args.oracle).await?;
     let truth = match (&args.truth, &args.oracle) {
         (Some(path), _) => Some((Arc::new(tables::read_truth(path)?), path.as_path())),
@@ -45,10 +46,14 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     if let Some(path) = &args.answers_out {
         job.journal = Some(Arc::new(answers_out::AnswersOut::open(path, &input)?));
     }
+    let invitation = invitation::invite(&embedded, &args).await?;
     let running = job::start(job, &args.trace_parent(), stop_signal()?);
     let trace_id = running.trace_id.clone();
     progress_bar::show(running.progress.clone(), args.budget).await;
     let outcome = running.outcome().await;
+    if let Some(invitation) = invitation {
+        invitation.end().await;
+    }
     embedded.stop().await;
     let outcome = outcome?;
 

@@ -15,14 +15,15 @@ pub(super) fn score(text: &str) -> Result<f64, &'static str> {
     number.ok().filter(|score| (0.0..=1.0).contains(score)).ok_or("a number from 0 to 1")
 }
 
-pub(super) fn verdict(text: &str) -> Result<Verdict, &'static str> {
+pub(super) fn verdict(text: &str) -> Result<Option<Verdict>, &'static str> {
     match text.to_lowercase().as_str() {
-        "same" | "yes" | "y" | "true" | "t" | "match" => Ok(Verdict::Same),
-        "different" | "no" | "n" | "false" | "f" | "distinct" => Ok(Verdict::Different),
-        "unsure" => Ok(Verdict::Unsure),
+        "same" | "yes" | "y" | "true" | "t" | "match" => Ok(Some(Verdict::Same)),
+        "different" | "no" | "n" | "false" | "f" | "distinct" => Ok(Some(Verdict::Different)),
+        "unsure" => Ok(Some(Verdict::Unsure)),
+        "retracted" => Ok(None),
         _ => match score(text) {
-            Ok(1.0) => Ok(Verdict::Same),
-            Ok(0.0) => Ok(Verdict::Different),
+            Ok(1.0) => Ok(Some(Verdict::Same)),
+            Ok(0.0) => Ok(Some(Verdict::Different)),
             _ => Err("1 or 0, yes or no, true or false, same, different or unsure"),
         },
     }

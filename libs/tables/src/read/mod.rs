@@ -62,13 +62,19 @@ fn read_memberships((mut table, [id, group]): (Table, [usize; 2])) -> Result<Tru
 pub struct Vote<'a> {
     pub left: &'a str,
     pub right: &'a str,
-    pub verdict: Verdict,
+    /// `None` takes back the earlier answer on this pair.
+    pub verdict: Option<Verdict>,
     /// Empty if the file does not say.
     pub answered_by: &'a str,
 }
 
 impl<'a> Vote<'a> {
-    pub fn new(left: &'a str, right: &'a str, verdict: Verdict, answered_by: &'a str) -> Self {
+    pub fn new(
+        left: &'a str,
+        right: &'a str,
+        verdict: Option<Verdict>,
+        answered_by: &'a str,
+    ) -> Self {
         Self { left, right, verdict, answered_by }
     }
 }

@@ -4,6 +4,8 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use samecluster_engine::Verdict;
+
 use crate::{Error, Result, Vote, formula};
 
 const HEADER: &str = "left,right,same,answered_by";
@@ -41,7 +43,12 @@ impl AnswerLog {
         let write = || {
             let mut rows = csv::Writer::from_writer(Vec::new());
             for Vote { left, right, verdict, answered_by } in answers {
-                let same = verdict.is_same().map_or("unsure", |same| if same { "1" } else { "0" });
+                let same = match verdict {
+                    Some(Verdict::Same) => "1",
+                    Some(Verdict::Different) => "0",
+                    Some(Verdict::Unsure) => "unsure",
+                    None => "retracted",
+                };
                 let cells = [left, right, same, answered_by].map(formula::escape);
                 rows.write_record(cells.iter().map(|cell| cell.as_bytes()))?;
             }

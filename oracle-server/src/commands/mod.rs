@@ -1,3 +1,5 @@
+mod queue_admin;
+
 use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
 use clap::Parser;
@@ -7,17 +9,21 @@ use samecluster_service::{
 
 use crate::{
     Oracle,
-    backend::{Backend, Machine, Rehearsal, TruthFile, Votes},
+    backend::{
+        Backend, Machine, Rehearsal, TruthFile, Votes,
+        human::{Human, HumanArgs},
+    },
 };
 
 const DEFAULT_PORT: u16 = 50052;
+const DEFAULT_PAGE_PORT: u16 = 8080;
 
 /// Answers SameCluster(u, v) questions over gRPC.
 #[derive(Debug, Parser)]
 #[command(name = "oracle-server", bin_name = "oracle-server", version)]
 struct Cli {
     #[command(subcommand)]
-    backend: BackendCommand,
+    command: Command,
 
     /// Answer at most this many distinct pairs, over all jobs; a job that needs more ends normally
     #[arg(long, global = true, env = "SAMECLUSTER_MAX_QUESTIONS", value_name = "N")]
@@ -31,7 +37,7 @@ struct Cli {
 }
 
 #[derive(Debug, clap::Subcommand)]
-enum BackendCommand {
+enum Command {
     /// Answer from a ground-truth file
     Truth {
         /// Columns id,entity
@@ -48,6 +54,12 @@ enum BackendCommand {
         #[command(flatten)]
         rehearsal: RehearsalArgs,
     },
+    /// Have people answer in a browser, through a durable queue
+    Human(Box<HumanArgs>),
+    /// Add, revoke and list the people who may answer
+    Reviewers(queue_admin::ReviewersArgs),
+    /// Write the queue's answers as CSV, with who gave them and when
+    Export(queue_admin::ExportArgs),
 }
 
 #[derive(Debug, clap::Args)]
@@ -77,20 +89,34 @@ impl From<&RehearsalArgs> for Rehearsal {
 /// The `oracle-server` binary.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    run_main("oracle-server", "info", &cli.telemetry, serve(&cli))
+    run_main("oracle-server", "info", &cli.telemetry, async {
+        match &cli.command {
+            Command::Truth { file, rehearsal } => {
+                serve(&cli, Arc::new(Machine::new(TruthFile::read(file)?, rehearsal.into())))
+                    .await?;
+            }
+            Command::Votes { file, rehearsal } => {
+                serve(&cli, Arc::new(Machine::new(Votes::read(file)?, rehearsal.into()))).await?;
+            }
+            Command::Human(args) => {
+                let human = Human::start(args, DEFAULT_PAGE_PORT).await?;
+                if human.backend.queue().reviewers().await?.iter().all(|r| r.tokens == 0) {
+                    tracing::warn!(
+                        "nobody can sign in yet; run `oracle-server reviewers add NAME`"
+                    );
+                }
+                serve(&cli, human.backend.clone()).await?;
+                human.stop().await;
+            }
+            Command::Reviewers(args) => queue_admin::reviewers(args).await?,
+            Command::Export(args) => queue_admin::export(args).await?,
+        }
+        Ok(ExitCode::SUCCESS)
+    })
 }
 
-async fn serve(cli: &Cli) -> anyhow::Result<ExitCode> {
-    let backend: Arc<dyn Backend> = match &cli.backend {
-        BackendCommand::Truth { file, rehearsal } => {
-            Arc::new(Machine::new(TruthFile::read(file)?, rehearsal.into()))
-        }
-        BackendCommand::Votes { file, rehearsal } => {
-            Arc::new(Machine::new(Votes::read(file)?, rehearsal.into()))
-        }
-    };
+async fn serve(cli: &Cli, backend: Arc<dyn Backend>) -> anyhow::Result<()> {
     let stop = stop_signal()?;
     let server = Server::bind(&cli.server, DEFAULT_PORT).await?;
-    Oracle::new(backend).with_max_questions(cli.max_questions).serve(server, stop).await?;
-    Ok(ExitCode::SUCCESS)
+    Oracle::new(backend).with_max_questions(cli.max_questions).serve(server, stop).await
 }

@@ -1,0 +1,82 @@
+use std::{fmt, fs::OpenOptions, path::PathBuf, str::FromStr};
+
+use anyhow::anyhow;
+use url::Url;
+
+/// A SQLite file or a `postgres://` URL. It never displays a password.
+#[derive(Clone, PartialEq)]
+pub struct Location(Kind);
+
+#[derive(Clone, PartialEq)]
+enum Kind {
+    Sqlite(PathBuf),
+    /// Parsed only when it is opened: an error in a flag's value would be printed with the value.
+    Postgres(String),
+}
+
+impl Location {
+    pub fn file(path: PathBuf) -> Self {
+        Self(Kind::Sqlite(path))
+    }
+
+    pub fn as_file(&self) -> Option<&PathBuf> {
+        match &self.0 {
+            Kind::Sqlite(path) => Some(path),
+            Kind::Postgres(_) => None,
+        }
+    }
+
+    pub(crate) fn is_postgres(&self) -> bool {
+        self.as_file().is_none()
+    }
+
+    /// The URL to connect to. A new file is created for its owner alone: it holds personal data.
+    pub(crate) fn prepare(&self) -> anyhow::Result<String> {
+        let path = match &self.0 {
+            Kind::Postgres(url) if url.starts_with("postgres") => return Ok(url.clone()),
+            Kind::Postgres(_) => anyhow::bail!("expected a file or a postgres:// URL"),
+            Kind::Sqlite(path) => std::path::absolute(path)?,
+        };
+        // Closing any handle on a database that is in use would drop this process's locks on it.
+        if !path.exists() {
+            let mut options = OpenOptions::new();
+            #[cfg(unix)]
+            std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+            options.append(true).create(true).open(&path)?;
+        }
+        let url = Url::from_file_path(&path).map_err(|()| anyhow!("not a usable path"))?;
+        Ok(format!("sqlite://{}", url.path()))
+    }
+}
+
+impl FromStr for Location {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(match text.strip_prefix("sqlite://").or_else(|| text.strip_prefix("sqlite:")) {
+            Some(path) => Self::file(path.into()),
+            None if text.contains("://") => Self(Kind::Postgres(text.to_owned())),
+            None => Self::file(text.into()),
+        })
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.0 {
+            Kind::Sqlite(path) => path.display().fmt(formatter),
+            Kind::Postgres(text) => match Url::parse(text) {
+                Ok(url) => {
+                    write!(formatter, "the database {}{}", url.host_str().unwrap_or(""), url.path())
+                }
+                Err(_) => formatter.write_str("the database"),
+            },
+        }
+    }
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, formatter)
+    }
+}

@@ -1,0 +1,154 @@
+/** @import {Act, Card, Hand, Progress} from "./api.js" */
+import { Refusal, call, tokenTag } from "./api.js";
+
+/** One card in view and one ready behind it. */
+const HAND = 2;
+const POLL_MILLIS = 400;
+const SLOW_POLL_MILLIS = 2000;
+/** An unattended page gives its questions to others after this long. */
+const IDLE_MILLIS = 5 * 60_000;
+
+/**
+ * The reviewer's cards and unsent actions, kept in step with the server. Actions are sent one at a
+ * time and in order, and each stays in the browser's storage until the server has it on disk.
+ */
+export class Desk extends EventTarget {
+  /** @type {"connecting" | "online" | "offline" | "signed-out"} */
+  connection = "connecting";
+  reviewer = "";
+  /** @type {Card[]} */
+  cards = [];
+  /** @type {Progress | null} */
+  progress = null;
+  hasSeenJob = false;
+  isPaused = false;
+  includeSkipped = false;
+  /** @type {Act[]} */
+  outbox = [];
+  /** What undo takes back, latest last. @type {{card: Card, action: Act["action"]}[]} */
+  done = [];
+  /** The latest action, for the line that says whether it is saved. @type {{card: Card, act: Act} | null} */
+  latest = null;
+  problem = "";
+
+  #renewMillis = 10_000;
+  #attendedAt = Date.now();
+  #actions = 0;
+  #wake = () => {};
+
+  /** @param {Act["action"]} action @param {number} millis */
+  act(action, millis) {
+    const card = action === "undo" ? this.done.pop()?.card : this.cards.shift();
+    if (!card) return;
+    if (action === "undo") this.cards = [card, ...this.cards.filter(({ id }) => id !== card.id)];
+    else this.done.push({ card, action });
+    this.send(card, { question: card.id, action, millis: Math.round(millis) });
+  }
+
+  /** @param {Card} card @param {Act} act */
+  send(card, act) {
+    this.outbox.push(act);
+    this.latest = { card, act };
+    this.problem = "";
+    this.#actions++;
+    this.#store();
+    this.attend();
+    this.#wake();
+    this.#changed();
+  }
+
+  /** Notes that somebody is there. */
+  attend() {
+    this.#attendedAt = Date.now();
+  }
+
+  /** @param {{includeSkipped?: boolean}} [options] */
+  resume({ includeSkipped = false } = {}) {
+    this.attend();
+    this.isPaused = false;
+    this.includeSkipped = includeSkipped;
+    this.#wake();
+  }
+
+  /** Gives the cards back at once, where a lease would take a while to run out. */
+  release() {
+    return call("lease", { count: 0 }).catch(() => {});
+  }
+
+  /** Keeps in step until the token is refused. */
+  async run() {
+    let busyAt = Date.now();
+    while (this.connection !== "signed-out") {
+      const actions = this.#actions;
+      try {
+        await this.#flush();
+        await this.#lease();
+        this.connection = "online";
+      } catch (error) {
+        this.connection = error instanceof Refusal && error.status === 401 ? "signed-out" : "offline";
+      }
+      this.#changed();
+      if (this.cards.length > 0 || this.progress?.jobs) busyAt = Date.now();
+      if (this.#actions !== actions && this.connection === "online") continue;
+      const isShort = this.cards.length < HAND || this.connection !== "online";
+      const poll = this.isPaused || Date.now() - busyAt > 10_000 ? SLOW_POLL_MILLIS : POLL_MILLIS;
+      await new Promise((resolve) => {
+        this.#wake = () => resolve(null);
+        setTimeout(resolve, isShort ? Math.min(poll, this.#renewMillis) : this.#renewMillis);
+      });
+    }
+  }
+
+  async #flush() {
+    while (this.outbox.length > 0) {
+      try {
+        await call("act", this.outbox[0]);
+      } catch (error) {
+        if (!(error instanceof Refusal) || error.status === 401) throw error;
+        this.problem = `An answer was not saved: ${error.message}.`;
+        this.latest = null;
+      }
+      this.outbox.shift();
+      this.#store();
+      this.#changed();
+    }
+  }
+
+  async #lease() {
+    this.isPaused ||= this.cards.length > 0 && Date.now() - this.#attendedAt > IDLE_MILLIS;
+    const actions = this.#actions;
+    const request = { count: this.isPaused ? 0 : HAND, include_skipped: this.includeSkipped };
+    /** @type {Hand} */
+    const hand = await (await call("lease", request)).json();
+    if (!this.reviewer) {
+      this.reviewer = hand.reviewer;
+      this.outbox = JSON.parse(localStorage.getItem(this.#storageKey()) ?? "[]");
+      this.#actions += this.outbox.length;
+    }
+    this.#renewMillis = Math.min(hand.lease_millis / 3, 10_000);
+    this.progress = hand.progress;
+    this.hasSeenJob ||= hand.progress.jobs > 0;
+    this.includeSkipped = false;
+    // A hand that was dealt before the latest action would bring an answered card back.
+    if (this.#actions !== actions) return;
+    if (this.cards.length === 0) this.attend();
+    // The card in view stays there, or a key meant for it would answer another. A late answer
+    // to it is still taken.
+    const inView = this.isPaused || hand.progress.jobs === 0 ? [] : this.cards.slice(0, 1);
+    this.cards = [...inView, ...hand.cards.filter(({ id }) => id !== inView[0]?.id)];
+  }
+
+  /** Question numbers mean nothing to another reviewer, or to another queue at this address. */
+  #storageKey() {
+    return `samecluster-outbox-${tokenTag()}`;
+  }
+
+  #store() {
+    if (this.outbox.length > 0) localStorage.setItem(this.#storageKey(), JSON.stringify(this.outbox));
+    else localStorage.removeItem(this.#storageKey());
+  }
+
+  #changed() {
+    this.dispatchEvent(new Event("change"));
+  }
+}

@@ -1,0 +1,74 @@
+//! The review page and its JSON API.
+
+mod api;
+mod cards;
+mod guard;
+mod images;
+
+use std::sync::Arc;
+
+use anyhow::Context;
+use axum::{Router, http::header::CONTENT_TYPE, middleware, routing::get};
+use guard::Guard;
+use images::Images;
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+
+use super::{HumanArgs, queue::Queue};
+
+macro_rules! asset {
+    ($file:literal, $kind:literal) => {
+        (concat!("/", $file), $kind, include_str!(concat!("../../../../page/", $file)))
+    };
+}
+
+const ASSETS: &[(&str, &str, &str)] = &[
+    ("/", "text/html", include_str!("../../../../page/index.html")),
+    asset!("icon.svg", "image/svg+xml"),
+    asset!("style.css", "text/css"),
+    asset!("api.js", "text/javascript"),
+    asset!("card.js", "text/javascript"),
+    asset!("desk.js", "text/javascript"),
+    asset!("diff.js", "text/javascript"),
+    asset!("dom.js", "text/javascript"),
+    asset!("history.js", "text/javascript"),
+    asset!("main.js", "text/javascript"),
+    asset!("overview.js", "text/javascript"),
+    asset!("review.js", "text/javascript"),
+];
+
+struct Site {
+    queue: Queue,
+    images: Images,
+}
+
+/// Returns the page's URL, and the future that serves it until `stop`.
+pub async fn bind(
+    queue: Queue,
+    args: &HumanArgs,
+    default_port: u16,
+    stop: CancellationToken,
+) -> anyhow::Result<(String, impl Future<Output = ()> + use<>)> {
+    let address = args.review_listen.clone().unwrap_or_else(|| format!("127.0.0.1:{default_port}"));
+    let listener = TcpListener::bind(&address).await;
+    let listener =
+        listener.with_context(|| format!("cannot serve the review page on {address}"))?;
+    let address = listener.local_addr()?;
+    let public_url = args.queue.public_url.as_ref();
+    let url = public_url.map_or_else(|| format!("http://{address}/"), ToString::to_string);
+
+    let guard = Arc::new(Guard::new(address, public_url, &args.image_origins)?);
+    let assets = ASSETS.iter().fold(Router::new(), |routes, &(path, kind, text)| {
+        routes.route(
+            path,
+            get(async move || ([(CONTENT_TYPE, format!("{kind}; charset=utf-8"))], text)),
+        )
+    });
+    let routes = assets
+        .nest("/api", api::routes())
+        .with_state(Arc::new(Site { queue, images: Images::new(args)? }))
+        .layer(middleware::from_fn_with_state(guard, guard::check));
+    tracing::info!(%address, url, "serving the review page");
+    let serving = axum::serve(listener, routes).with_graceful_shutdown(stop.cancelled_owned());
+    Ok((url, async move { serving.await.unwrap_or_default() }))
+}

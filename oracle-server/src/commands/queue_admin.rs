@@ -1,0 +1,130 @@
+//! Commands that work on the review queue's database directly, whether or not a server runs.
+
+use std::{
+    path::PathBuf,
+    time::{Duration, SystemTime},
+};
+
+use anyhow::{bail, ensure};
+use samecluster_engine::Verdict;
+use samecluster_service::wire::verdict_from_wire;
+use samecluster_tables::{CsvWriter, Output};
+
+use super::DEFAULT_PAGE_PORT;
+use crate::backend::human::{
+    QueueArgs,
+    queue::{Queue, Rules},
+};
+
+#[derive(Debug, clap::Args)]
+pub struct ReviewersArgs {
+    #[command(subcommand)]
+    action: ReviewerAction,
+    #[command(flatten)]
+    queue: QueueArgs,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum ReviewerAction {
+    /// Print a sign-in link with a new token, which cannot be shown again
+    Add {
+        name: String,
+        /// May export everyone's answers over gRPC
+        #[arg(long)]
+        admin: bool,
+        /// Print the bare token, for a program
+        #[arg(long)]
+        token_only: bool,
+    },
+    /// End all of a reviewer's tokens at once; their answers stay
+    Revoke { name: String },
+    /// List the reviewers as CSV
+    List,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct ExportArgs {
+    /// Where to write [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Include answers that were corrected or undone
+    #[arg(long)]
+    all: bool,
+    #[command(flatten)]
+    queue: QueueArgs,
+}
+
+pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
+    let queue = match args.action {
+        ReviewerAction::Add { .. } => args.queue.open(Rules::default()).await?,
+        _ => open_existing(&args.queue).await?,
+    };
+    match &args.action {
+        ReviewerAction::Add { name, admin, token_only } => {
+            let token = queue.issue_token(name, *admin).await?;
+            let local = || format!("http://127.0.0.1:{DEFAULT_PAGE_PORT}/");
+            let page = args.queue.public_url.as_ref().map_or_else(local, ToString::to_string);
+            let line =
+                if *token_only { format!("{token}\n") } else { format!("{page}#token={token}\n") };
+            Output::stdout().put(line.as_bytes())?;
+        }
+        ReviewerAction::Revoke { name } => match queue.revoke_reviewer(name).await? {
+            0 => bail!("no reviewer named {name:?} has a token"),
+            tokens => eprintln!("revoked {tokens} of {name}'s tokens"),
+        },
+        ReviewerAction::List => {
+            let mut table =
+                CsvWriter::new(Output::stdout(), &["name", "admin", "tokens", "answers"])?;
+            for r in queue.reviewers().await? {
+                table.write_row([
+                    r.name,
+                    r.is_admin.to_string(),
+                    r.tokens.to_string(),
+                    r.answers.to_string(),
+                ])?;
+            }
+            table.finish()?;
+        }
+    }
+    queue.close().await;
+    Ok(())
+}
+
+pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
+    let queue = open_existing(&args.queue).await?;
+    let output = args.out.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
+    let header =
+        ["left", "right", "same", "answered_by", "answered_at", "seconds", "dataset", "current"];
+    let mut table = CsvWriter::new(output, &header)?;
+    let mut position = 0;
+    while let page = queue.export(&mut position).await?
+        && !page.is_empty()
+    {
+        for answer in page.into_iter().filter(|answer| args.all || answer.current) {
+            let time = SystemTime::UNIX_EPOCH + Duration::from_millis(answer.answered_unix_millis);
+            table.write_row([
+                answer.left_id,
+                answer.right_id,
+                verdict_from_wire(answer.verdict).unwrap_or(Verdict::Unsure).as_str().to_owned(),
+                answer.reviewer,
+                humantime::format_rfc3339_millis(time).to_string(),
+                (answer.answering_millis as f64 / 1000.0).to_string(),
+                answer.dataset,
+                answer.current.to_string(),
+            ])?;
+        }
+    }
+    table.finish()?;
+    queue.close().await;
+    Ok(())
+}
+
+/// A mistyped name must not look like an empty queue.
+async fn open_existing(args: &QueueArgs) -> anyhow::Result<Queue> {
+    ensure!(
+        args.queue.as_file().is_none_or(|path| path.exists()),
+        "there is no queue at {}",
+        args.queue
+    );
+    args.open(Rules::default()).await
+}
