@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use samecluster_engine::{Clustering, Dataset, DatasetBuilder, Quality, Truth};
 use samecluster_synth::Sample;
-use samecluster_tables as tables;
+use samecluster_tables::{self as tables, CsvWriter, Output};
 
 pub struct Data {
     pub name: String,
@@ -61,4 +61,19 @@ impl Data {
             .with_context(|| format!("{}: the truth is for other ids", self.name))?
             .wrong_pairs())
     }
+}
+
+/// Writes `pairs.csv` and `truth.csv` into a new folder.
+pub fn write_sample(sample: &Sample, folder: &Path) -> anyhow::Result<()> {
+    std::fs::create_dir_all(folder)?;
+    let mut pairs =
+        CsvWriter::new(Output::create(&folder.join("pairs.csv"))?, &["left", "right", "score"])?;
+    for (left, right, score) in &sample.pairs {
+        pairs.write_row([left.to_string(), right.to_string(), score.to_string()])?;
+    }
+    let mut truth = CsvWriter::new(Output::create(&folder.join("truth.csv"))?, &["id", "entity"])?;
+    for (id, entity) in sample.entities.iter().enumerate() {
+        truth.write_row([id.to_string(), entity.to_string()])?;
+    }
+    Ok(pairs.finish().and(truth.finish()).map(drop)?)
 }

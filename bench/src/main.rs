@@ -1,24 +1,39 @@
 //! The benchmarks behind the figures in `docs/`.
 
+mod command;
 mod data;
 mod markdown;
+mod pace;
+mod paper;
 mod quality;
 mod queue;
+
+use std::process::ExitCode;
 
 use clap::Parser;
 
 /// Measures samecluster. Build it in release mode.
 #[derive(Parser)]
 enum Command {
+    /// The exact solver and local search on the PACE 2021 instances
+    Pace(pace::Args),
+    /// The paper's tables 1 to 6, beside its own figures
+    Paper(paper::Args),
     /// Wrong pairs against questions, for every way of choosing them
     Quality(quality::Args),
     /// Answer-and-next on a short and a long review queue
     Queue(queue::Args),
 }
 
-fn main() -> anyhow::Result<()> {
-    match Command::parse() {
-        Command::Quality(args) => quality::run(&args),
-        Command::Queue(args) => queue::run(&args),
+fn main() -> anyhow::Result<ExitCode> {
+    if std::env::var_os(command::AS_CLUSTERER).is_some() {
+        return Ok(samecluster_clusterer::main());
     }
+    match Command::parse() {
+        Command::Pace(args) => pace::run(&args)?,
+        Command::Paper(args) => paper::run(&args)?,
+        Command::Quality(args) => quality::run(&args)?,
+        Command::Queue(args) => queue::run(&args)?,
+    }
+    Ok(ExitCode::SUCCESS)
 }

@@ -2,11 +2,12 @@
 
 use std::{path::PathBuf, str::FromStr, sync::Arc, time::Duration};
 
+use anyhow::Context;
 use samecluster_engine::Truth;
 use samecluster_oracle_server::{
     Oracle,
     backend::{
-        Backend, Machine, Rehearsal, TruthFile, Votes,
+        Backend, Ilp, Machine, Rehearsal, TruthFile, Votes,
         human::{Human, HumanArgs, RunningHuman},
     },
 };
@@ -22,6 +23,7 @@ pub enum OracleSpec {
     None,
     Truth(PathBuf),
     Votes(PathBuf),
+    Ilp,
     Human,
     Remote(Uri),
 }
@@ -32,15 +34,15 @@ impl FromStr for OracleSpec {
     fn from_str(text: &str) -> Result<Self, String> {
         match text.split_once(':') {
             None if text == "none" => Ok(Self::None),
+            None if text == "ilp" => Ok(Self::Ilp),
             None if text == "human" => Ok(Self::Human),
             Some(("truth", file)) if !file.is_empty() => Ok(Self::Truth(file.into())),
             Some(("votes", file)) if !file.is_empty() => Ok(Self::Votes(file.into())),
             Some(("http" | "https", _)) => {
                 text.parse().map(Self::Remote).map_err(|error| format!("not an address: {error}"))
             }
-            _ => {
-                Err("expected none, truth:FILE, votes:FILE, human, or an http(s):// address".into())
-            }
+            _ => Err("expected none, truth:FILE, votes:FILE, ilp, human, or an http(s):// address"
+                .into()),
         }
     }
 }
@@ -73,6 +75,8 @@ pub struct Embedded {
     servers: JoinSet<anyhow::Result<()>>,
     stop: CancellationToken,
     truth: Option<Arc<Truth>>,
+    /// What the `ilp` oracle answers from, once the caller has solved its input.
+    pub ilp: Option<Ilp>,
     human_args: HumanArgs,
     page_port: u16,
     human: Option<RunningHuman>,
@@ -82,7 +86,16 @@ impl Embedded {
     /// `page_port` is the review page's unless its flags name one.
     pub fn new(rehearsal: Rehearsal, human_args: HumanArgs, page_port: u16) -> Self {
         let (servers, stop) = Default::default();
-        Self { rehearsal, servers, stop, truth: None, human_args, page_port, human: None }
+        Self {
+            rehearsal,
+            servers,
+            stop,
+            truth: None,
+            ilp: None,
+            human_args,
+            page_port,
+            human: None,
+        }
     }
 
     /// Starts the oracle if it is one of ours.
@@ -97,6 +110,14 @@ impl Embedded {
                 let file = TruthFile::read(path)?;
                 self.truth = Some(file.truth().clone());
                 (format!("truth:{}", path.display()), Arc::new(Machine::new(file, self.rehearsal)))
+            }
+            OracleSpec::Ilp => {
+                let refusal =
+                    "`ilp` solves one input; run `oracle-server ilp` and name its address";
+                (
+                    "ilp".to_owned(),
+                    Arc::new(Machine::new(self.ilp.take().context(refusal)?, self.rehearsal)),
+                )
             }
             OracleSpec::Human => {
                 let human = match self.human.take() {

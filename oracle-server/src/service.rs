@@ -34,9 +34,9 @@ impl Oracle {
     pub async fn serve(self, server: Server, stop: CancellationToken) -> anyhow::Result<()> {
         let mut names = vec![oracle_service_server::SERVICE_NAME];
         let routes = self.backend.add_services(Routes::default(), &mut names);
-        server
-            .serve(routes.add_service(OracleServiceServer::new(self)), &names, stop, async {})
-            .await
+        let backend = self.backend.clone();
+        let routes = routes.add_service(OracleServiceServer::new(self));
+        server.serve(routes, &names, stop, backend.ready(), async {}).await
     }
 }
 

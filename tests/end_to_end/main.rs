@@ -4,6 +4,7 @@
 mod bad_input;
 mod commands;
 mod knowledge;
+mod optimum;
 mod public_data;
 mod python_oracle;
 mod review_durability;

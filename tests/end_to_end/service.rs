@@ -1,9 +1,6 @@
 use rustix::process::Signal;
 use samecluster_proto::v1::{self, JobState};
 use tonic::Code;
-use tonic_health::pb::{
-    HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
-};
 use tonic_reflection::pb::v1::{
     ServerReflectionRequest, server_reflection_client::ServerReflectionClient,
     server_reflection_request::MessageRequest,
@@ -21,11 +18,6 @@ fn slow_oracle(latency: &str) -> Process {
 
 fn job(oracle: &str, budget: Option<u64>) -> Vec<v1::CreateJobRequest> {
     upload(&example("pairs.csv"), settings("query-pivot", oracle, budget))
-}
-
-fn health(client: &Client) -> ServingStatus {
-    let mut stub = HealthClient::new(client.channel.clone());
-    client.wait(stub.check(HealthCheckRequest::default())).unwrap().into_inner().status()
 }
 
 #[test]
@@ -121,7 +113,7 @@ fn both_servers_offer_health_and_reflection() {
         [(serve("none"), "ClustererService"), (slow_oracle("0s"), "OracleService")]
     {
         let client = Client::of(&server);
-        assert_eq!(health(&client), ServingStatus::Serving);
+        assert!(client.is_healthy());
         let listing = client.wait(async {
             let request = ServerReflectionRequest {
                 message_request: Some(MessageRequest::ListServices(String::new())),

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use samecluster_engine::{Clustering, DatasetBuilder, Ids, Truth, disagreements};
+use samecluster_engine::{DatasetBuilder, disagreements};
 use samecluster_service::parse_share;
 use samecluster_tables::{self as tables, Output};
 use serde_json::json;
@@ -40,7 +40,7 @@ pub fn eval(args: &Args) -> anyhow::Result<()> {
         tables::read_pairs(path, &mut builder)?;
     }
     let dataset = builder.build();
-    let clustering = as_clustering(&clusters, &dataset.ids);
+    let clustering = clusters.as_clustering(&dataset.ids);
 
     let mut counts = vec![
         ("records", dataset.ids.len() as u64),
@@ -67,11 +67,4 @@ pub fn eval(args: &Args) -> anyhow::Result<()> {
         rows.iter().map(|(label, value)| format!("{label:<20}{value:>10}\n")).collect()
     };
     Ok(Output::stdout().put(text.as_bytes())?)
-}
-
-fn as_clustering(clusters: &Truth, ids: &Ids) -> Clustering {
-    let first_unused = clusters.iter().len() as u32;
-    let labels =
-        ids.iter().zip(first_unused..).map(|(id, own)| clusters.entity_of(id).unwrap_or(own));
-    Clustering::from_labels(labels.collect())
 }

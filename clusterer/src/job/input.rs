@@ -9,7 +9,6 @@ use samecluster_engine::{
     MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Verdict,
 };
 use samecluster_tables::{Fields, Vote};
-use sha2::{Digest, Sha256};
 
 use super::JobSettings;
 
@@ -127,22 +126,6 @@ impl InputBuilder {
             );
         }
         Ok(numbers)
-    }
-}
-
-impl Input {
-    /// Equal for inputs with the same ids and scored pairs.
-    pub fn digest(&self) -> String {
-        let mut hash = Sha256::new();
-        for id in self.dataset.ids.iter() {
-            hash.update((id.len() as u64).to_le_bytes());
-            hash.update(id);
-        }
-        for (pair, score) in self.dataset.graph.pairs() {
-            hash.update([pair.low(), pair.high()].map(u32::to_le_bytes).as_flattened());
-            hash.update(score.to_le_bytes());
-        }
-        hex::encode(hash.finalize())
     }
 }
 

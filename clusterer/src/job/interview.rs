@@ -53,7 +53,7 @@ impl<'a> Interview<'a> {
                 budget_spent: 0,
                 dataset: job.settings.dataset.clone(),
                 input_digest: if description.wants_fields {
-                    job.input.digest()
+                    job.input.dataset.digest()
                 } else {
                     String::new()
                 },

@@ -19,6 +19,7 @@ use super::{JobError, error::cause_of};
 use crate::oracles::OracleAddress;
 
 const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(10);
+const PREPARING_POLL: Duration = Duration::from_millis(250);
 const IDS_PER_DESCRIBE: usize = 500;
 const MESSAGE_BYTES: usize = 1 << 20;
 /// Time for the oracle to end its side, so that it sees a finished call and not a cancelled one.
@@ -44,6 +45,11 @@ pub async fn describe(
             Ok(Err(status)) => return Err(unreachable(cause_of(&status))),
             Err(_) => return Err(unreachable(format!("no reply within {DESCRIBE_TIMEOUT:?}"))),
         };
+        if description.preparing {
+            tokio::time::sleep(PREPARING_POLL).await;
+            untried = ids.iter();
+            continue;
+        }
         if !description.knows_none_of_the_ids || ids.is_empty() {
             return Ok(description);
         }

@@ -4,6 +4,7 @@ mod error;
 mod input;
 mod interview;
 mod journal;
+mod limits;
 mod link;
 mod metrics;
 mod spans;
@@ -19,11 +20,12 @@ pub use error::JobError;
 pub use input::{Input, InputBuilder, KnownAnswer};
 use interview::Interview;
 pub use journal::{Heard, Journal};
+use limits::Limits;
 use opentelemetry::Context;
 use samecluster_engine::{
     Clustering, Ending, Inquiry, Pair, Reliability, Settings, Verdict, disagreements,
 };
-use samecluster_proto::v1::DescribeResponse;
+use samecluster_proto::v1::{DescribeResponse, Optimum};
 use samecluster_service::telemetry;
 pub use tally::{Percentiles, Tally};
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
@@ -62,6 +64,9 @@ pub struct Progress {
 pub struct Outcome {
     pub clustering: Clustering,
     pub disagreements: u64,
+    /// No clustering has fewer disagreements.
+    pub lower_bound: Option<u64>,
+    pub oracle_optimum: Option<Optimum>,
     pub estimated_wrong_pairs: Option<f64>,
     /// The answers that the clustering goes against.
     pub overruled: Vec<(Pair, Verdict)>,
@@ -113,35 +118,44 @@ async fn run(
     let started = Instant::now();
     let graph = &job.input.dataset.graph;
     let asks_questions = job.settings.engine.strategy.asks_questions();
-    let oracle = match job.oracle.as_ref().filter(|_| asks_questions) {
-        Some(address) => {
-            Some((address, link::describe(address, &job.input.dataset.ids, span).await?))
-        }
+    let deadline = job.settings.time_limit.and_then(|limit| started.checked_add(limit));
+    let limits = Limits { cancel: cancel.clone(), deadline };
+    let address = job.oracle.as_ref().filter(|_| asks_questions);
+    let description = match address {
+        Some(address) => limits
+            .allow(link::describe(address, &job.input.dataset.ids, span))
+            .await
+            .ok()
+            .transpose()?,
         None => None,
     };
-    let settings = job.settings.for_oracle(oracle.as_ref().map(|(_, description)| description));
+    let oracle_optimum = description.as_ref().and_then(|description| description.optimum.clone());
+
+    let settings = job.settings.for_oracle(description.as_ref());
+    let stop = limits.clone();
+    let stop = Arc::new(move || stop.reached().is_some());
     let mut inquiry =
-        Inquiry::with_knowledge(graph.clone(), settings, job.input.knowledge.clone())?;
+        Inquiry::stoppable(graph.clone(), settings, job.input.knowledge.clone(), stop)?;
     let mut tally = Tally::default();
-    let stop_reason = match oracle {
-        None if asks_questions => StopReason::NoOracle,
-        None => StopReason::Complete,
+    let stop_reason = match address.zip(description) {
         Some((address, description)) => {
             let interview = Interview::open(job, address, description, span, reporter);
-            let time_left = job.settings.time_limit.unwrap_or(Duration::MAX);
-            tokio::select! {
-                biased;
-                () = cancel.cancelled() => StopReason::Cancelled,
-                () = tokio::time::sleep(time_left.saturating_sub(started.elapsed())) => {
-                    StopReason::TimeLimit
-                }
-                reason = interview.conduct(&mut inquiry, &mut tally) => reason?,
-            }
+            limits.allow(interview.conduct(&mut inquiry, &mut tally)).await.unwrap_or_else(Ok)?
         }
+        None if asks_questions && address.is_none() => StopReason::NoOracle,
+        None => limits.reached().unwrap_or(StopReason::Complete),
     };
     reporter.send_modify(|progress| progress.open_questions = 0);
     let conclusion = inquiry.conclusion();
+    let is_about_this_graph = |optimum: &&Optimum| {
+        optimum.threshold == job.settings.engine.threshold
+            && optimum.input_digest == job.input.dataset.digest()
+    };
+    let oracles_bound =
+        oracle_optimum.as_ref().filter(is_about_this_graph).map(|optimum| optimum.lower_bound);
     Ok(Outcome {
+        lower_bound: conclusion.lower_bound.or(oracles_bound),
+        oracle_optimum,
         disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
         estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
         overruled: inquiry.answers().overruled_by(&conclusion.clustering),

@@ -40,7 +40,9 @@ impl Clusterer {
     pub async fn serve(self, server: Server, stop: CancellationToken) -> anyhow::Result<()> {
         let jobs = self.jobs.clone();
         let routes = Routes::new(ClustererServiceServer::new(self));
-        server.serve(routes, &[clusterer_service_server::SERVICE_NAME], stop, jobs.drain()).await
+        server
+            .serve(routes, &[clusterer_service_server::SERVICE_NAME], stop, async {}, jobs.drain())
+            .await
     }
 
     fn oracle(&self, name: &str) -> Result<Option<OracleAddress>, Status> {

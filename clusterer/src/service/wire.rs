@@ -87,6 +87,8 @@ pub fn summary_to_wire(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
         unsure_answers: tally.unsure,
         unknown_record_count: tally.unknown_record_count(),
         unknown_record_ids: tally.some_unknown_ids(),
+        lower_bound: outcome.lower_bound,
+        oracle_optimum: outcome.oracle_optimum.clone(),
         estimated_wrong_pairs: outcome.estimated_wrong_pairs,
         overruled_answer_count: outcome.overruled.len() as u64,
         overruled_answers: (outcome.overruled.iter().take(OVERRULED_SHOWN))

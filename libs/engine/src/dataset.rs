@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use sha2::{Digest, Sha256};
 
 use crate::{Graph, Ids, Interner, Pair, Record};
 
@@ -37,6 +38,22 @@ pub struct DatasetBuilder {
     ids: Interner,
     pairs: Vec<(Pair, f64)>,
     self_pairs: u64,
+}
+
+impl Dataset {
+    /// Equal for data sets with the same ids and scored pairs.
+    pub fn digest(&self) -> String {
+        let mut hash = Sha256::new();
+        for id in self.ids.iter() {
+            hash.update((id.len() as u64).to_le_bytes());
+            hash.update(id);
+        }
+        for (pair, score) in self.graph.pairs() {
+            hash.update([pair.low(), pair.high()].map(u32::to_le_bytes).as_flattened());
+            hash.update(score.to_le_bytes());
+        }
+        hex::encode(hash.finalize())
+    }
 }
 
 impl DatasetBuilder {

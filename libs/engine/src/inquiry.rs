@@ -16,8 +16,12 @@ pub struct Inquiry {
     constraints: Arc<Constraints>,
     ledger: Ledger,
     strategy: Box<dyn Strategy>,
+    stop: StopSignal,
     ending: Option<Ending>,
 }
+
+/// Returns true once the best result so far is wanted.
+pub type StopSignal = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// What is known before anything is asked.
 #[derive(Clone, Debug, Default)]
@@ -46,15 +50,25 @@ impl Inquiry {
     pub fn with_knowledge(
         graph: Arc<Graph>,
         settings: Settings,
+        knowledge: Knowledge,
+    ) -> Result<Self, InvalidSetting> {
+        Self::stoppable(graph, settings, knowledge, Arc::new(|| false))
+    }
+
+    /// The strategies that search do so here, until they are done or `stop` says so.
+    pub fn stoppable(
+        graph: Arc<Graph>,
+        settings: Settings,
         Knowledge { answers, constraints }: Knowledge,
+        stop: StopSignal,
     ) -> Result<Self, InvalidSetting> {
         settings.validate()?;
         if !constraints.is_empty() && settings.strategy != StrategyName::Adaptive {
             return Err(InvalidSetting::ConstraintsUnsupported(settings.strategy));
         }
-        let strategy = strategy::start(&graph, &settings, &constraints, &answers);
+        let strategy = strategy::start(&graph, &settings, &constraints, &answers, &*stop)?;
         let ledger = Ledger::new(settings.budget, answers);
-        Ok(Self { graph, settings, constraints, ledger, strategy, ending: None })
+        Ok(Self { graph, settings, constraints, ledger, strategy, stop, ending: None })
     }
 
     /// Up to `limit` new questions, charged to the budget. An empty list means that answers are
@@ -100,7 +114,12 @@ impl Inquiry {
 
     fn restart(&mut self) {
         let answers = self.ledger.answers();
-        self.strategy = strategy::start(&self.graph, &self.settings, &self.constraints, answers);
+        // Only a strategy that takes answers as signs can refuse now, and it then stays as it was.
+        if let Ok(fresh) =
+            strategy::start(&self.graph, &self.settings, &self.constraints, answers, &*self.stop)
+        {
+            self.strategy = fresh;
+        }
         self.ending = None;
     }
 

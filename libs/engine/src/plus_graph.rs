@@ -1,4 +1,4 @@
-use crate::{Answers, Graph, Record, UnionFind};
+use crate::{Answers, Graph, InvalidSetting, Record, StrategyName, UnionFind};
 
 /// The `+` pairs alone. Every other pair is `-`.
 #[derive(Clone, Debug)]
@@ -51,6 +51,28 @@ impl PlusGraph {
 
     pub fn joins(&self, a: Record, b: Record) -> bool {
         self.neighbours(a).binary_search(&b).is_ok()
+    }
+
+    /// The members of each component that is not a clique already, if none has over `limit`.
+    pub fn unfinished_components(
+        &self,
+        strategy: StrategyName,
+        limit: usize,
+    ) -> Result<Vec<Vec<Record>>, InvalidSetting> {
+        let components = self.components().into_clustering();
+        let mut members = vec![Vec::new(); components.cluster_count()];
+        (0..)
+            .zip(components.labels())
+            .for_each(|(record, &label)| members[label as usize].push(record));
+        members.retain(|members| {
+            members.iter().any(|&m| self.neighbours(m).len() + 1 < members.len())
+        });
+        match members.iter().map(Vec::len).max() {
+            Some(size) if size > limit => {
+                Err(InvalidSetting::ComponentTooLarge { strategy, size, limit })
+            }
+            _ => Ok(members),
+        }
     }
 
     pub fn components(&self) -> UnionFind {

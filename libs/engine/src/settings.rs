@@ -73,6 +73,11 @@ pub enum InvalidSetting {
     UnknownStrategy(String),
     #[error("{0} cannot keep constraints or duplicate-free sources; adaptive can")]
     ConstraintsUnsupported(StrategyName),
+    #[error(
+        "{strategy} takes components of up to {limit} records, and one here has {size}; {} has no such limit",
+        if strategy.asks_questions() { StrategyName::QueryPivot } else { StrategyName::LocalSearch }
+    )]
+    ComponentTooLarge { strategy: StrategyName, size: usize, limit: usize },
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -82,26 +87,49 @@ pub enum StrategyName {
     Adaptive,
     QueryPivot,
     RandomQueryPivot,
+    Bocker,
+    LocalSearch,
+    Exact,
     Pivot,
+    Cautious,
+    LpRounding,
+    LpRoundingWeighted,
     Components,
 }
 
 impl StrategyName {
-    pub const ALL: &[Self] =
-        &[Self::Adaptive, Self::QueryPivot, Self::RandomQueryPivot, Self::Pivot, Self::Components];
+    pub const ALL: &[Self] = &[
+        Self::Adaptive,
+        Self::QueryPivot,
+        Self::RandomQueryPivot,
+        Self::Bocker,
+        Self::LocalSearch,
+        Self::Exact,
+        Self::Pivot,
+        Self::Cautious,
+        Self::LpRounding,
+        Self::LpRoundingWeighted,
+        Self::Components,
+    ];
 
     pub fn as_str(self) -> &'static str {
         match self {
             Self::Adaptive => "adaptive",
             Self::QueryPivot => "query-pivot",
             Self::RandomQueryPivot => "random-query-pivot",
+            Self::Bocker => "bocker",
+            Self::LocalSearch => "local-search",
+            Self::Exact => "exact",
             Self::Pivot => "pivot",
+            Self::Cautious => "cautious",
+            Self::LpRounding => "lp-rounding",
+            Self::LpRoundingWeighted => "lp-rounding-weighted",
             Self::Components => "components",
         }
     }
 
     pub fn asks_questions(self) -> bool {
-        matches!(self, Self::Adaptive | Self::QueryPivot | Self::RandomQueryPivot)
+        matches!(self, Self::Adaptive | Self::QueryPivot | Self::RandomQueryPivot | Self::Bocker)
     }
 
     fn list() -> String {

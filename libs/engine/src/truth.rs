@@ -1,4 +1,4 @@
-use crate::{Interner, Verdict};
+use crate::{Clustering, Ids, Interner, Verdict};
 
 /// The entity behind each id. For oracles and for measuring: no strategy takes one.
 #[derive(Clone, Debug, Default)]
@@ -45,6 +45,14 @@ impl Truth {
     /// Each id with the number of its entity.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (&str, u32)> {
         self.ids.texts().iter().zip(self.entity_by_id.iter().copied())
+    }
+
+    /// The entities as clusters of `ids`. A record that is not here is a singleton.
+    pub fn as_clustering(&self, ids: &Ids) -> Clustering {
+        let own_labels = self.entity_by_id.len() as u32..;
+        Clustering::from_labels(
+            ids.iter().zip(own_labels).map(|(id, own)| self.entity_of(id).unwrap_or(own)).collect(),
+        )
     }
 
     pub(crate) fn entity_sizes(&self) -> Vec<u64> {

@@ -53,13 +53,14 @@ impl Server {
         self.address
     }
 
-    /// Serves the named `services` until `stop`. Then reports itself unhealthy, awaits `drain`,
+    /// Serves the named `services` until `stop`, healthy once `ready`. Then reports itself unhealthy, awaits `drain`,
     /// and lets open calls end, all within the drain timeout.
     pub async fn serve(
         self,
         routes: Routes,
         services: &[&str],
         stop: CancellationToken,
+        ready: impl Future<Output = ()>,
         drain: impl Future<Output = ()>,
     ) -> anyhow::Result<()> {
         let (health, health_service) = tonic_health::server::health_reporter();
@@ -80,8 +81,13 @@ impl Server {
             .add_service(reflection().build_v1()?)
             .add_service(reflection().build_v1alpha()?);
 
-        report(ServingStatus::Serving).await;
+        let mut ready = std::pin::pin!(futures::FutureExt::fuse(ready));
+        let is_ready = futures::FutureExt::now_or_never(&mut ready).is_some();
+        report(if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing }).await;
         let drained = async {
+            if !is_ready && stop.run_until_cancelled(ready).await.is_some() {
+                report(ServingStatus::Serving).await;
+            }
             stop.cancelled().await;
             report(ServingStatus::NotServing).await;
             tracing::info!("draining");

@@ -23,9 +23,11 @@ const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(30);
 const SQLITE_SETTINGS: &str = "PRAGMA busy_timeout = 30000; PRAGMA synchronous = FULL;
     PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON";
 
-/// A process that freezes within a transaction must not hold its locks for ever.
+/// A process that freezes within a transaction must not hold its locks for ever. And a plan that
+/// was cached while a table was small must not go on reading all of it.
 const POSTGRES_SETTINGS: &str =
-    "SET idle_in_transaction_session_timeout = '15s'; SET client_min_messages = warning";
+    "SET idle_in_transaction_session_timeout = '15s'; SET enable_seqscan = off;
+    SET jit = off; SET client_min_messages = warning";
 
 #[derive(Clone)]
 pub struct Database {

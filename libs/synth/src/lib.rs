@@ -3,7 +3,7 @@
 mod paper;
 mod people;
 
-pub use paper::{Noise, Shape, paper_graph};
+pub use paper::{Noise, Shape, large_paper_graph, paper_graph};
 pub use people::{FIELD_NAMES, People, Person, people};
 
 /// Scored pairs and the truth behind them.

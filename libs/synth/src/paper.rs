@@ -43,6 +43,12 @@ pub fn paper_graph(shape: Shape, noise: Noise, seed: u64) -> Sample {
     add_noise(entities, noise, FLIPS, &mut rng)
 }
 
+/// As [`paper_graph`] for given cliques, with the L of the paper's large graphs: a tenth of all pairs.
+pub fn large_paper_graph(entities: Vec<u32>, noise: Noise, seed: u64) -> Sample {
+    let flips = entities.len() * entities.len().saturating_sub(1) / 20;
+    add_noise(entities, noise, flips, &mut ChaCha8Rng::seed_from_u64(seed))
+}
+
 fn clique_sizes(shape: Shape, rng: &mut ChaCha8Rng) -> Vec<usize> {
     match shape {
         Shape::Normal => {

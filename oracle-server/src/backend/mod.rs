@@ -1,11 +1,15 @@
 //! Where answers come from.
 
 pub mod human;
+mod ilp;
 mod machine;
+mod pending;
 mod truth;
 mod votes;
 
+pub use ilp::{Ilp, IlpSource};
 pub use machine::{Lookup, Machine, Rehearsal};
+pub use pending::Pending;
 use samecluster_proto::v1::DescribeResponse;
 use tonic::{Status, service::Routes};
 pub use truth::TruthFile;
@@ -22,6 +26,9 @@ pub trait Backend: Send + Sync + 'static {
     fn knows(&self, _id: &str) -> bool {
         true
     }
+
+    /// Resolves once the backend can answer. Until then the server reports itself unhealthy.
+    async fn ready(&self) {}
 
     /// Adds gRPC services of the backend's own, and their names.
     fn add_services(&self, routes: Routes, _names: &mut Vec<&'static str>) -> Routes {

@@ -10,7 +10,7 @@ use samecluster_service::{
 use crate::{
     Oracle,
     backend::{
-        Backend, Machine, Rehearsal, TruthFile, Votes,
+        Backend, Ilp, IlpSource, Machine, Pending, Rehearsal, TruthFile, Votes,
         human::{Human, HumanArgs},
     },
 };
@@ -54,12 +54,45 @@ enum Command {
         #[command(flatten)]
         rehearsal: RehearsalArgs,
     },
+    /// Answer from a clustering with the fewest disagreements, solved at start
+    Ilp(IlpArgs),
     /// Have people answer in a browser, through a durable queue
     Human(Box<HumanArgs>),
     /// Add, revoke and list the people who may answer
     Reviewers(queue_admin::ReviewersArgs),
     /// Write the queue's answers as CSV, with who gave them and when
     Export(queue_admin::ExportArgs),
+}
+
+#[derive(Debug, clap::Args)]
+struct IlpArgs {
+    /// Columns left,right,score
+    #[arg(env = "SAMECLUSTER_PAIRS")]
+    pairs: PathBuf,
+
+    /// A listed pair is a match from this score up
+    #[arg(long, env = "SAMECLUSTER_THRESHOLD", default_value = "0.5", value_name = "SCORE", value_parser = parse_share)]
+    threshold: f64,
+
+    /// After this long, answer from the best clustering so far, unproven
+    #[arg(long, env = "SAMECLUSTER_TIME_LIMIT", value_name = "SECONDS", value_parser = parse_seconds)]
+    time_limit: Option<Duration>,
+
+    /// Where the solution is saved, and reloaded from while the pairs are unchanged
+    #[arg(
+        long,
+        env = "SAMECLUSTER_SOLUTION",
+        default_value = "samecluster-ilp.json",
+        value_name = "FILE"
+    )]
+    solution: PathBuf,
+
+    /// In place of solving, answer from this clustering (id,cluster_id)
+    #[arg(long, env = "SAMECLUSTER_LOAD", value_name = "FILE")]
+    load: Option<PathBuf>,
+
+    #[command(flatten)]
+    rehearsal: RehearsalArgs,
 }
 
 #[derive(Debug, clap::Args)]
@@ -98,6 +131,7 @@ pub fn main() -> ExitCode {
             Command::Votes { file, rehearsal } => {
                 serve(&cli, Arc::new(Machine::new(Votes::read(file)?, rehearsal.into()))).await?;
             }
+            Command::Ilp(args) => serve_ilp(&cli, args).await?,
             Command::Human(args) => {
                 let human = Human::start(args, DEFAULT_PAGE_PORT).await?;
                 if human.backend.queue().reviewers().await?.iter().all(|r| r.tokens == 0) {
@@ -119,4 +153,27 @@ async fn serve(cli: &Cli, backend: Arc<dyn Backend>) -> anyhow::Result<()> {
     let stop = stop_signal()?;
     let server = Server::bind(&cli.server, DEFAULT_PORT).await?;
     Oracle::new(backend).with_max_questions(cli.max_questions).serve(server, stop).await
+}
+
+/// Listens at once, so that probes see a server that is alive but not ready.
+async fn serve_ilp(cli: &Cli, args: &IlpArgs) -> anyhow::Result<()> {
+    let mut dataset = samecluster_engine::DatasetBuilder::default();
+    samecluster_tables::read_pairs(&args.pairs, &mut dataset)?;
+    let source = IlpSource {
+        threshold: args.threshold,
+        time_limit: args.time_limit,
+        solution: Some(args.solution.clone()),
+        load: args.load.clone(),
+    };
+    let pending = Arc::new(Pending::new("ilp"));
+    let solving = async {
+        let ilp =
+            tokio::task::spawn_blocking(move || Ilp::prepare(&dataset.build(), &source, &|| false));
+        pending.fulfil(Arc::new(Machine::new(ilp.await??, (&args.rehearsal).into())));
+        std::future::pending().await
+    };
+    tokio::select! {
+        outcome = serve(cli, pending.clone()) => outcome,
+        failure = solving => failure,
+    }
 }

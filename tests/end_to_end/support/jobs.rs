@@ -34,6 +34,15 @@ impl Client {
         self.runtime.block_on(async { tokio::time::timeout(PATIENCE, call).await }).unwrap()
     }
 
+    pub fn is_healthy(&self) -> bool {
+        use tonic_health::pb::{
+            HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
+        };
+        let mut stub = HealthClient::new(self.channel.clone());
+        self.wait(stub.check(HealthCheckRequest::default())).unwrap().into_inner().status()
+            == ServingStatus::Serving
+    }
+
     pub fn stub(&self) -> ClustererServiceClient<Channel> {
         ClustererServiceClient::new(self.channel.clone())
     }

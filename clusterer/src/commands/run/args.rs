@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     pub records: Option<PathBuf>,
 
-    /// Whom to ask: none, truth:FILE, votes:FILE, human, or the http(s):// address of an OracleService
+    /// Whom to ask: none, truth:FILE, votes:FILE, ilp, human, or the http(s):// address of an OracleService
     #[arg(long, default_value = "none", value_name = "SPEC")]
     pub oracle: OracleSpec,
 
@@ -43,7 +43,7 @@ pub struct Args {
     #[arg(long, default_value = "0", value_name = "N")]
     seed: u64,
 
-    /// End with the clustering so far after this long
+    /// End with the clustering so far after this long; `--oracle ilp` first solves for as long
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     time_limit: Option<Duration>,
 
@@ -169,8 +169,8 @@ impl Args {
         };
         let is_simulated = self.simulate_latency.is_some() || self.simulate_errors.is_some();
         ensure!(
-            !is_simulated || oracle_file.is_some(),
-            "--simulate-* needs a truth: or votes: oracle"
+            !is_simulated || oracle_file.is_some() || self.oracle == OracleSpec::Ilp,
+            "--simulate-* needs a truth:, votes: or ilp oracle"
         );
         if let Some(path) = &self.report {
             let is_json =

@@ -10,6 +10,7 @@ use std::{path::Path, process::ExitCode, sync::Arc};
 pub use args::Args;
 use report::{Comparison, Report};
 use samecluster_engine::{Clustering, Dataset, Truth};
+use samecluster_oracle_server::backend::{Ilp, IlpSource};
 use samecluster_service::stop_signal;
 use samecluster_tables::{self as tables, Output};
 
@@ -29,10 +30,22 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let input = Arc::new(read_input(&args)?.build(&settings)?);
     let dataset = &input.dataset;
     let mut embedded = Embedded::new(args.rehearsal(), args.human.clone(), 0);
-    let oracle = embedded.open(&args.oracle).await?;
+    let stop = stop_signal()?;
+    let spec =
+        if settings.engine.strategy.asks_questions() { &args.oracle } else { &OracleSpec::None };
+    if *spec == OracleSpec::Ilp {
+        let mut source = IlpSource::default();
+        (source.threshold, source.time_limit) = (args.threshold, settings.time_limit);
+        let _spinner = progress_bar::spinner("solving for the ilp oracle");
+        embedded.ilp = Some(Ilp::prepare(dataset, &source, &|| stop.is_cancelled())?);
+    }
+    let oracle = embedded.open(spec).await?;
     let truth = match (&args.truth, &args.oracle) {
         (Some(path), _) => Some((Arc::new(tables::read_truth(path)?), path.as_path())),
-        (None, OracleSpec::Truth(path)) => embedded.truth().zip(Some(path.as_path())),
+        (None, OracleSpec::Truth(path)) => match embedded.truth() {
+            Some(truth) => Some((truth, path.as_path())),
+            None => Some((Arc::new(tables::read_truth(path)?), path.as_path())),
+        },
         _ => None,
     };
     // Measured first, so that a truth that does not fit is refused before anything is paid for.
@@ -47,7 +60,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         job.journal = Some(Arc::new(answers_out::AnswersOut::open(path, &input)?));
     }
     let invitation = invitation::invite(&embedded, &args).await?;
-    let running = job::start(job, &args.trace_parent(), stop_signal()?);
+    let running = job::start(job, &args.trace_parent(), stop);
     let trace_id = running.trace_id.clone();
     progress_bar::show(running.progress.clone(), args.budget).await;
     let outcome = running.outcome().await;

@@ -30,3 +30,12 @@ pub async fn show(mut progress: watch::Receiver<Progress>, budget: Option<u64>) 
     }
     bar.finish_and_clear();
 }
+
+/// Shows that work goes on, until it is dropped.
+pub fn spinner(message: &'static str) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template("{spinner} {elapsed} {msg}").expect("a valid template");
+    let spinner = ProgressBar::new_spinner().with_style(style).with_message(message);
+    spinner.enable_steady_tick(REDRAW_EVERY);
+    spinner
+}

@@ -59,6 +59,13 @@ impl Report<'_> {
             "seconds": outcome.duration.as_secs_f64(),
             "trace_id": self.trace_id,
         });
+        if let Some(lower_bound) = outcome.lower_bound {
+            report["lower_bound"] = lower_bound.into();
+            report["optimal"] = (lower_bound == outcome.disagreements).into();
+        }
+        if let Some(o) = &outcome.oracle_optimum {
+            report["oracle_optimum"] = json!({"disagreements": o.disagreements, "lower_bound": o.lower_bound, "proven": o.proven});
+        }
         if let Some((result, thresholding)) = &self.quality {
             report["quality"] = measures::to_json(&result.quality);
             report["thresholding_quality"] = measures::to_json(&thresholding.quality);

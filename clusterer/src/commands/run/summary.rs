@@ -26,6 +26,18 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("warning", format!("{count} earlier answers are not about two of these records"));
     }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
+    let cost = |disagreements: u64, lower_bound: u64| match disagreements == lower_bound {
+        true => format!("{disagreements} disagreements, proven optimal"),
+        false => format!(
+            "{disagreements} disagreements, not proven optimal; at least {lower_bound} are needed"
+        ),
+    };
+    if let Some(lower_bound) = outcome.lower_bound {
+        line("cost", cost(outcome.disagreements, lower_bound));
+    }
+    if let Some(optimum) = &outcome.oracle_optimum {
+        line("oracle", cost(optimum.disagreements, optimum.lower_bound));
+    }
     line("questions", questions(report));
     if let Some(latency) = tally.latency.percentiles() {
         let (same, different, unsure) = (tally.same, tally.different, tally.unsure);

@@ -1,14 +1,20 @@
 mod adaptive;
+mod bocker;
+mod cautious;
+mod lp_rounding;
 mod pivot;
+mod solved;
 
 use std::sync::Arc;
 
 use adaptive::Adaptive;
+use bocker::Bocker;
 use pivot::{Pivoting, Rule};
+use samecluster_solver::Stop;
 
 use crate::{
-    Answers, Clustering, Constraints, Graph, Pair, Settings, StrategyName, UnionFind, Verdict,
-    plus_graph::PlusGraph,
+    Answers, Clustering, Constraints, Graph, InvalidSetting, Pair, Settings, StrategyName,
+    UnionFind, Verdict, plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -18,11 +24,13 @@ pub struct Conclusion {
     pub clustering: Clustering,
     /// From `adaptive`. Matches between clusters with no listed pair are beyond its sight.
     pub estimated_wrong_pairs: Option<f64>,
+    /// From `exact` and `lp-rounding`: no clustering has fewer disagreements.
+    pub lower_bound: Option<u64>,
 }
 
 impl From<Clustering> for Conclusion {
     fn from(clustering: Clustering) -> Self {
-        Self { clustering, estimated_wrong_pairs: None }
+        Self { clustering, estimated_wrong_pairs: None, lower_bound: None }
     }
 }
 
@@ -43,12 +51,18 @@ pub(crate) fn start(
     settings: &Settings,
     constraints: &Arc<Constraints>,
     answers: &Answers,
-) -> Box<dyn Strategy> {
+    stop: Stop<'_>,
+) -> Result<Box<dyn Strategy>, InvalidSetting> {
     let seed = settings.seed;
     // Strategies that ask look earlier answers up as they need them; the others take them as signs.
     let signs = || PlusGraph::new(graph, settings.threshold);
     let corrected = || PlusGraph::corrected(graph, settings.threshold, answers);
-    match settings.strategy {
+    // A bound for corrected signs is none for the graph as it was given.
+    let settled = |found: Conclusion| {
+        let lower_bound = found.lower_bound.filter(|_| answers.is_empty());
+        Box::new(Settled(Conclusion { lower_bound, ..found }))
+    };
+    Ok(match settings.strategy {
         StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, answers)),
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
@@ -58,10 +72,26 @@ pub(crate) fn start(
         StrategyName::Pivot => {
             Box::new(Pivoting::new(corrected(), Rule::Sampled { probability: 0.0, seed }))
         }
-        StrategyName::Components => {
-            Box::new(Settled(corrected().components().into_clustering().into()))
+        StrategyName::Bocker => Box::new(Bocker::new(signs())?),
+        StrategyName::LocalSearch => settled(solved::local_search(&corrected(), seed, stop)),
+        StrategyName::Exact => settled(solved::exact(&corrected(), seed, stop, &|_, _| {})?),
+        StrategyName::Cautious => settled(cautious::cautious(&corrected()).into()),
+        StrategyName::LpRounding | StrategyName::LpRoundingWeighted => {
+            settled(lp_rounding::lp_rounding(graph, settings, answers, stop)?)
         }
-    }
+        StrategyName::Components => settled(corrected().components().into_clustering().into()),
+    })
+}
+
+/// A clustering with the fewest disagreements, or the best so far once `stop` says so. `progress`
+/// hears how many components are solved, and how many there are.
+pub fn optimum(
+    graph: &Graph,
+    threshold: f64,
+    stop: Stop<'_>,
+    progress: &(dyn Fn(usize, usize) + Sync),
+) -> Result<Conclusion, InvalidSetting> {
+    solved::exact(&PlusGraph::new(graph, threshold), 0, stop, progress)
 }
 
 /// Plain thresholding: the connected components of the `+` pairs.

@@ -3,7 +3,7 @@ use std::collections::HashMap;
 use proptest::prelude::*;
 use samecluster_engine::{
     Clustering, Graph, Inquiry, Pair, Receipt,
-    StrategyName::{QueryPivot, RandomQueryPivot},
+    StrategyName::{Bocker, QueryPivot, RandomQueryPivot},
     Verdict, chance, disagreements,
 };
 
@@ -92,6 +92,15 @@ proptest! {
         asked_alone.sort();
         asked_together.sort();
         prop_assert_eq!((one, asked_alone), (many, asked_together));
+    }
+
+    #[test]
+    fn bocker_reaches_the_least_cost_with_any_optimal_oracle(graph in graphs(8)) {
+        let (least, optima) = optima(&graph);
+        for optimum in optima.iter().take(4) {
+            let (found, _) = run(&graph, settings(Bocker), 8, oracle_of(optimum));
+            prop_assert_eq!(disagreements(&graph, 0.5, &found), least);
+        }
     }
 
     #[test]

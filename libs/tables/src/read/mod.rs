@@ -3,6 +3,7 @@
 mod cell;
 mod columns;
 mod delimited;
+mod pace;
 mod table;
 
 use std::path::Path;
@@ -15,6 +16,10 @@ use table::Table;
 
 /// Adds the rows of a `left,right,score` file.
 pub fn read_pairs(path: &Path, dataset: &mut DatasetBuilder) -> Result<()> {
+    if path.extension().is_some_and(|ending| ending == "gr") {
+        let file = std::fs::File::open(path).map_err(|error| crate::Error::io(path, &error))?;
+        return pace::read(path, std::io::BufReader::new(file), dataset);
+    }
     let (mut table, [left, right, score]) = Table::open(path, [&LEFT, &RIGHT, &SCORE])?;
     while let Some(row) = table.next_row()? {
         let score = row.parse(score, cell::score)?;

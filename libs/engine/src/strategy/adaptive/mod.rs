@@ -136,7 +136,7 @@ impl Strategy for Adaptive {
             });
         }
         let clustering = Clustering::from_labels(world.clusters.heads().to_vec());
-        Conclusion { clustering, estimated_wrong_pairs: Some(risk) }
+        Conclusion { estimated_wrong_pairs: Some(risk), ..clustering.into() }
     }
 }
 

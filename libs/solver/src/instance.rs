@@ -1,0 +1,138 @@
+use foldhash::HashMap;
+
+/// Each node's cluster, as a number below the number of nodes.
+pub type Labels = Vec<u32>;
+
+/// A sparse problem whose nodes may stand for several records.
+///
+/// Two nodes gain `bonus - size · size` by being together, where the bonus is twice the `+` pairs
+/// between their records.
+#[derive(Clone, Debug, Default)]
+pub struct Instance {
+    sizes: Vec<i64>,
+    ends: Vec<usize>,
+    /// Ascending within each node's row.
+    neighbours: Vec<u32>,
+    bonuses: Vec<i64>,
+}
+
+impl Instance {
+    /// One row for each record: its `+` neighbours, ascending. Every pair is in both its rows.
+    pub fn from_rows<R: IntoIterator<Item = u32>>(rows: impl IntoIterator<Item = R>) -> Self {
+        let mut instance = Self::default();
+        for row in rows {
+            instance.push(1, row.into_iter().map(|neighbour| (neighbour, 2)));
+        }
+        instance
+    }
+
+    pub(crate) fn push(&mut self, size: i64, row: impl IntoIterator<Item = (u32, i64)>) {
+        for (neighbour, bonus) in row {
+            self.neighbours.push(neighbour);
+            self.bonuses.push(bonus);
+        }
+        self.sizes.push(size);
+        self.ends.push(self.neighbours.len());
+    }
+
+    pub fn len(&self) -> usize {
+        self.sizes.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.sizes.is_empty()
+    }
+
+    pub(crate) fn size(&self, node: u32) -> i64 {
+        self.sizes[node as usize]
+    }
+
+    pub(crate) fn neighbours(&self, node: u32) -> &[u32] {
+        &self.neighbours[self.span(node)]
+    }
+
+    pub(crate) fn row(&self, node: u32) -> impl Iterator<Item = (u32, i64)> {
+        self.neighbours(node).iter().copied().zip(self.bonuses[self.span(node)].iter().copied())
+    }
+
+    /// The work of reading every row.
+    pub(crate) fn volume(&self) -> usize {
+        self.len() + self.neighbours.len()
+    }
+
+    /// The sets of two or more nodes that edges connect, each ascending. No optimum joins two.
+    pub(crate) fn components(&self) -> Vec<Vec<u32>> {
+        let mut is_seen = vec![false; self.len()];
+        let mut components = Vec::new();
+        for start in (0..self.len() as u32).filter(|&node| !self.neighbours(node).is_empty()) {
+            let mut is_new = |node: &u32| !std::mem::replace(&mut is_seen[*node as usize], true);
+            if !is_new(&start) {
+                continue;
+            }
+            let (mut members, mut visited) = (vec![start], 0);
+            while let Some(&node) = members.get(visited) {
+                members.extend(self.neighbours(node).iter().copied().filter(&mut is_new));
+                visited += 1;
+            }
+            members.sort_unstable();
+            components.push(members);
+        }
+        components
+    }
+
+    /// One component, with its nodes numbered by their place in `members`.
+    pub(crate) fn induced(&self, members: &[u32]) -> Self {
+        let places: HashMap<u32, u32> = members.iter().copied().zip(0..).collect();
+        let mut part = Self::default();
+        for &member in members {
+            part.push(
+                self.size(member),
+                self.row(member).map(|(other, bonus)| (places[&other], bonus)),
+            );
+        }
+        part
+    }
+
+    /// Records with the same closed neighbourhood are together in every optimum (Guo 2009).
+    /// Returns the instance with one node for each set of them, and each record's node.
+    pub(crate) fn merge_twins(&self) -> (Self, Labels) {
+        let mut nodes: HashMap<Vec<u32>, u32> = HashMap::default();
+        let (mut firsts, mut sizes) = (Vec::new(), Vec::new());
+        let node_of = |record: u32| {
+            let mut closed = self.neighbours(record).to_vec();
+            closed.insert(closed.partition_point(|&other| other < record), record);
+            let node = *nodes.entry(closed).or_insert_with(|| {
+                firsts.push(record);
+                sizes.push(0);
+                firsts.len() as u32 - 1
+            });
+            sizes[node as usize] += 1;
+            node
+        };
+        let twins: Labels = (0..self.len() as u32).map(node_of).collect();
+        let mut merged = Self::default();
+        for (&first, &size) in firsts.iter().zip(&sizes) {
+            let others = self.neighbours(first).iter().filter_map(|&other| {
+                let node = twins[other as usize];
+                (firsts[node as usize] == other).then(|| (node, 2 * size * sizes[node as usize]))
+            });
+            merged.push(size, others);
+        }
+        (merged, twins)
+    }
+
+    /// The labels of the whole from those of its components.
+    pub(crate) fn combine(&self, components: &[Vec<u32>], parts: Vec<Labels>) -> Labels {
+        let mut labels: Labels = (0..self.len() as u32).collect();
+        for (members, part) in components.iter().zip(parts) {
+            for (&member, label) in members.iter().zip(part) {
+                labels[member as usize] = members[label as usize];
+            }
+        }
+        labels
+    }
+
+    fn span(&self, node: u32) -> std::ops::Range<usize> {
+        node.checked_sub(1).map_or(0, |before| self.ends[before as usize])..self.ends[node as usize]
+    }
+}
