@@ -60,19 +60,20 @@ impl Lane {
         }
     }
 
+    /// Of the edges that branch well, the likeliest to be merged: a merge settles many pairs, and
+    /// a prohibition only one.
     fn best_edge(&self) -> Option<(usize, usize)> {
-        let (mut best, numbers) = (((WORST_BRANCHING_NUMBER, 0), None), &*BRANCHING_NUMBERS);
+        let (mut best, numbers) = ((i64::MIN, None), &*BRANCHING_NUMBERS);
         for u in 0..self.matrix.len() {
             let costs = self.matrix.row(u).iter().zip(&self.merge_costs[u * self.stride..]);
             for (v, (&weight, &merging)) in
                 costs.enumerate().skip(u + 1).filter(|(_, (weight, _))| **weight > 0)
             {
-                let (deleting, merging) = (2 * weight as usize, merging as usize);
-                let rank = (
-                    numbers[deleting.min(TABLE - 1) * TABLE + merging.min(TABLE - 1)],
-                    -((deleting + merging) as i64),
-                );
-                if rank < best.0
+                let cell = (2 * weight as usize).min(TABLE - 1) * TABLE
+                    + (merging as usize).min(TABLE - 1);
+                let rank = (weight << 32) - i64::from(merging);
+                if rank > best.0
+                    && numbers[cell] < WORST_BRANCHING_NUMBER
                     && !self.unsure.contains(&Pair::new(self.witnesses[u], self.witnesses[v]))
                 {
                     best = (rank, Some((u, v)));
