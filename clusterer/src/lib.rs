@@ -4,5 +4,6 @@ mod commands;
 mod job;
 mod oracles;
 mod service;
+mod store;
 
 pub use commands::main;

@@ -11,12 +11,10 @@ use samecluster_oracle_server::{
         human::{Human, HumanArgs, RunningHuman},
     },
 };
-use samecluster_service::Server;
+use samecluster_service::{Access, Connection, Server, Token, parse_address, parse_seconds};
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
-use tonic::transport::{Channel, ClientTlsConfig, Endpoint, Uri};
-
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+use tonic::transport::Uri;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum OracleSpec {
@@ -38,32 +36,52 @@ impl FromStr for OracleSpec {
             None if text == "human" => Ok(Self::Human),
             Some(("truth", file)) if !file.is_empty() => Ok(Self::Truth(file.into())),
             Some(("votes", file)) if !file.is_empty() => Ok(Self::Votes(file.into())),
-            Some(("http" | "https", _)) => {
-                text.parse().map(Self::Remote).map_err(|error| format!("not an address: {error}"))
-            }
+            Some(("http" | "https", _)) => Ok(Self::Remote(parse_address(text)?)),
             _ => Err("expected none, truth:FILE, votes:FILE, ilp, human, or an http(s):// address"
                 .into()),
         }
     }
 }
 
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Reaching a remote oracle")]
+pub struct OracleAccess {
+    /// How long an oracle may stay away before its job fails [default: 1m for run, 1h for serve]
+    #[arg(long, env = "SAMECLUSTER_ORACLE_PATIENCE", value_name = "DURATION", value_parser = parse_seconds)]
+    pub oracle_patience: Option<Duration>,
+    /// A file that holds the oracle's token; or set SAMECLUSTER_ORACLE_TOKEN
+    #[arg(long, env = "SAMECLUSTER_ORACLE_TOKEN_FILE", value_name = "FILE")]
+    oracle_token_file: Option<PathBuf>,
+    /// The certificate authority to trust, in place of the system's
+    #[arg(long, env = "SAMECLUSTER_ORACLE_CA", value_name = "FILE")]
+    oracle_ca: Option<PathBuf>,
+    /// The certificate to show the oracle, for mutual TLS
+    #[arg(long, env = "SAMECLUSTER_ORACLE_CERT", value_name = "FILE", requires = "oracle_key")]
+    oracle_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, env = "SAMECLUSTER_ORACLE_KEY", value_name = "FILE", requires = "oracle_cert")]
+    oracle_key: Option<PathBuf>,
+}
+
+impl OracleAccess {
+    pub fn resolve(&self) -> anyhow::Result<Access> {
+        let mut access =
+            Access::with_token("SAMECLUSTER_ORACLE_TOKEN", self.oracle_token_file.as_deref())?;
+        access.ca.clone_from(&self.oracle_ca);
+        access.identity = self.oracle_cert.clone().zip(self.oracle_key.clone());
+        Ok(access)
+    }
+}
+
 /// An oracle that a job can ask. Nothing is connected until it does.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct OracleAddress {
     /// What messages and metrics call it.
     pub name: String,
-    pub channel: Channel,
+    pub channel: Connection,
 }
 
 impl OracleAddress {
-    fn new(name: String, uri: Uri) -> anyhow::Result<Self> {
-        let mut endpoint = Endpoint::from(uri).connect_timeout(CONNECT_TIMEOUT);
-        if endpoint.uri().scheme_str() == Some("https") {
-            endpoint = endpoint.tls_config(ClientTlsConfig::new().with_native_roots())?;
-        }
-        Ok(Self { name, channel: endpoint.connect_lazy() })
-    }
-
     pub fn named(self, name: &str) -> Self {
         Self { name: name.to_owned(), ..self }
     }
@@ -79,12 +97,18 @@ pub struct Embedded {
     pub ilp: Option<Ilp>,
     human_args: HumanArgs,
     page_port: u16,
+    remote: Access,
     human: Option<RunningHuman>,
 }
 
 impl Embedded {
     /// `page_port` is the review page's unless its flags name one.
-    pub fn new(rehearsal: Rehearsal, human_args: HumanArgs, page_port: u16) -> Self {
+    pub fn new(
+        rehearsal: Rehearsal,
+        human_args: HumanArgs,
+        page_port: u16,
+        remote: Access,
+    ) -> Self {
         let (servers, stop) = Default::default();
         Self {
             rehearsal,
@@ -94,6 +118,7 @@ impl Embedded {
             ilp: None,
             human_args,
             page_port,
+            remote,
             human: None,
         }
     }
@@ -104,7 +129,10 @@ impl Embedded {
             OracleSpec::None => return Ok(None),
             OracleSpec::Remote(uri) => {
                 let name = uri.to_string().trim_end_matches('/').to_owned();
-                return OracleAddress::new(name, uri.clone()).map(Some);
+                return Ok(Some(OracleAddress {
+                    name,
+                    channel: self.remote.connect(uri.clone())?,
+                }));
             }
             OracleSpec::Truth(path) => {
                 let file = TruthFile::read(path)?;
@@ -131,10 +159,12 @@ impl Embedded {
                 (format!("votes:{}", path.display()), Arc::new(Machine::new(votes, self.rehearsal)))
             }
         };
-        let server = Server::embedded().await?;
+        // Other users of this machine can reach loopback too.
+        let mut access = Access::default();
+        let server = Server::embedded(access.token.insert(Token::random()?).clone()).await?;
         let uri = format!("http://{}", server.address()).parse()?;
         self.servers.spawn(Oracle::new(backend).serve(server, self.stop.clone()));
-        OracleAddress::new(name, uri).map(Some)
+        Ok(Some(OracleAddress { name, channel: access.connect(uri)? }))
     }
 
     /// The file behind the last `truth` oracle, so that measuring need not read it again.

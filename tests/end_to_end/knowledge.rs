@@ -1,7 +1,6 @@
 //! The default strategy, with earlier answers and constraints.
 
 use samecluster_proto::v1;
-use tokio_stream::StreamExt;
 
 use crate::support::{jobs::*, *};
 
@@ -100,11 +99,7 @@ fn a_served_jobs_answers_can_be_given_to_the_next() {
     let client = Client::of(&server);
     let parts = upload(&example("pairs.csv"), settings("query-pivot", "main", None));
     let first = client.watch(&client.create(parts.clone()).unwrap().id);
-    let answers = client.wait(async {
-        let request = v1::StreamAnswersRequest { job_id: first.id.clone() };
-        let stream = client.stub().stream_answers(request).await.unwrap().into_inner();
-        stream.map(|part| part.unwrap().answers).collect::<Vec<_>>().await.concat()
-    });
+    let answers = client.answers(&first.id);
     assert_eq!((answers.len() as u64, answers[0].answered_by.as_str()), (first.questions, "truth"));
 
     let informed = [parts, vec![v1::CreateJobRequest { answers, ..Default::default() }]].concat();

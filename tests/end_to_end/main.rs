@@ -3,12 +3,15 @@
 
 mod bad_input;
 mod commands;
+mod durable_jobs;
+mod faults;
 mod knowledge;
 mod optimum;
 mod public_data;
 mod python_oracle;
 mod review_durability;
 mod review_queue;
+mod security;
 mod service;
 mod support;
 mod telemetry;

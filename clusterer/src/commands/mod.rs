@@ -1,6 +1,8 @@
 mod eval;
 mod generate;
+mod job_args;
 mod measures;
+mod remote;
 mod run;
 mod serve;
 
@@ -26,6 +28,10 @@ enum Command {
     Run(Box<run::Args>),
     /// Serve ClustererService over gRPC
     Serve(Box<serve::Args>),
+    /// Send a job to a running `clusterer serve`
+    Submit(Box<remote::SubmitArgs>),
+    /// List, watch, fetch, cancel, extend and delete that server's jobs
+    Jobs(Box<remote::JobsArgs>),
     /// Measure a clustering against the truth or the graph
     Eval(eval::Args),
     /// Write fictitious records, their scored pairs and their truth
@@ -40,6 +46,8 @@ pub fn main() -> ExitCode {
         match command {
             Command::Run(args) => run::run(*args).await,
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
+            Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),
+            Command::Jobs(args) => remote::jobs(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),
             Command::Generate(args) => generate::generate(&args).map(|()| ExitCode::SUCCESS),
         }

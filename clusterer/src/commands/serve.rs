@@ -1,12 +1,14 @@
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, time::Duration};
 
 use anyhow::{Context, ensure};
 use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
-use samecluster_service::{Server, ServerArgs, stop_signal};
+use samecluster_service::{Server, ServerArgs, parse_seconds, stop_signal};
+use samecluster_store::Location;
 
 use crate::{
-    oracles::{Embedded, OracleSpec},
-    service::Clusterer,
+    oracles::{Embedded, OracleAccess, OracleSpec},
+    service::{self, Config},
+    store::JobStore,
 };
 
 const DEFAULT_PORT: u16 = 50051;
@@ -19,25 +21,88 @@ pub struct Args {
     #[arg(value_delimiter = ',', value_parser = parse_named_oracle)]
     oracles: Vec<(String, OracleSpec)>,
 
+    /// Where jobs are kept: a SQLite file, a postgres:// URL that replicas can share, or @FILE to
+    /// read the URL from a file
+    #[arg(
+        long,
+        env = "SAMECLUSTER_STORE",
+        hide_env_values = true,
+        default_value = "samecluster-jobs.db"
+    )]
+    #[arg(value_name = "FILE|URL")]
+    store: Location,
+
+    /// How long after a replica dies another takes its jobs over
+    #[arg(long, env = "SAMECLUSTER_JOB_LEASE", default_value = "15s", value_name = "DURATION", value_parser = parse_seconds)]
+    job_lease: Duration,
+
+    /// The most jobs that run at once, over all replicas
+    #[arg(
+        long,
+        env = "SAMECLUSTER_MAX_JOBS",
+        default_value = "256",
+        value_name = "N",
+        help_heading = "Limits"
+    )]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..=4000))]
+    max_jobs: u32,
+
+    /// The most pairs in a job, answers and constraints included
+    #[arg(
+        long,
+        env = "SAMECLUSTER_MAX_PAIRS",
+        default_value = "100000000",
+        value_name = "N",
+        help_heading = "Limits"
+    )]
+    max_pairs: u64,
+
+    /// The most records in a job
+    #[arg(
+        long,
+        env = "SAMECLUSTER_MAX_RECORDS",
+        default_value = "50000000",
+        value_name = "N",
+        help_heading = "Limits"
+    )]
+    max_records: u64,
+
     #[command(flatten)]
     server: ServerArgs,
+
+    #[command(flatten)]
+    access: OracleAccess,
 
     #[command(flatten)]
     human: HumanArgs,
 }
 
 pub async fn serve(args: Args) -> anyhow::Result<()> {
-    let mut embedded = Embedded::new(Rehearsal::default(), args.human, DEFAULT_PAGE_PORT);
+    ensure!(args.job_lease >= Duration::from_millis(100), "--job-lease must be at least 100ms");
+    let stop = stop_signal()?;
+    let server = Server::bind(&args.server, DEFAULT_PORT).await?;
+    let mut embedded =
+        Embedded::new(Rehearsal::default(), args.human, DEFAULT_PAGE_PORT, args.access.resolve()?);
     let mut oracles = BTreeMap::new();
     for (name, spec) in args.oracles {
         let oracle = embedded.open(&spec).await.with_context(|| format!("the oracle {name:?}"))?;
         let oracle = oracle.map(|oracle| oracle.named(&name));
         ensure!(oracles.insert(name.clone(), oracle).is_none(), "two oracles are named {name:?}");
     }
-    let stop = stop_signal()?;
-    let server = Server::bind(&args.server, DEFAULT_PORT).await?;
-    Clusterer::new(oracles).serve(server, stop).await?;
+    let store = JobStore::open(&args.store, args.job_lease).await?;
+    if args.store.as_file().is_some() {
+        store.expire_all_leases().await?;
+    }
+    let config = Config {
+        oracles,
+        oracle_patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(3600)),
+        max_jobs: args.max_jobs,
+        max_pairs: args.max_pairs,
+        max_records: args.max_records,
+    };
+    service::serve(server, store.clone(), config, stop).await?;
     embedded.stop().await;
+    store.close().await;
     Ok(())
 }
 

@@ -10,16 +10,31 @@ pub enum JobError {
     Unreachable { oracle: String, cause: String },
     #[error("the oracle {oracle} knows none of the {records} record ids, such as {example:?}")]
     UnknownRecords { oracle: String, records: usize, example: String },
-    #[error("the oracle {oracle} broke off with questions open: {cause}")]
-    BrokeOff { oracle: String, cause: String },
+    #[error("the oracle {oracle} refuses the job: {cause}")]
+    Refused { oracle: String, cause: String },
+    #[error("the oracle {oracle} lets its questions pass their deadline unanswered")]
+    Silent { oracle: String },
     #[error("cannot store the answers: {0:#}")]
     Journal(anyhow::Error),
     #[error("the job stopped on an internal error; the log has the details")]
     Crashed,
 }
 
+impl JobError {
+    /// A refusal if the status says that trying again cannot help.
+    pub(super) fn of_call(oracle: &str, status: &tonic::Status) -> Self {
+        use tonic::Code::*;
+        let (oracle, cause) = (oracle.to_owned(), cause_of(status));
+        match status.code() {
+            Unauthenticated | PermissionDenied | InvalidArgument | Unimplemented | OutOfRange
+            | FailedPrecondition => Self::Refused { oracle, cause },
+            _ => Self::Unreachable { oracle, cause },
+        }
+    }
+}
+
 /// The most telling part of a status: the system's own error, if there is one.
-pub(super) fn cause_of(status: &tonic::Status) -> String {
+pub fn cause_of(status: &tonic::Status) -> String {
     match std::iter::successors(status.source(), |&error| error.source()).last() {
         Some(root) => root.to_string(),
         None if status.message().is_empty() => status.code().description().to_lowercase(),

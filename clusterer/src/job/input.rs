@@ -5,12 +5,14 @@ use std::sync::Arc;
 use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
-    Constraints, Dataset, DatasetBuilder, Ids, InvalidSetting, Knowledge,
-    MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Verdict,
+    Clustering, Constraints, Dataset, DatasetBuilder, Ids, InvalidSetting, Knowledge, Lineage,
+    MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Truth,
 };
-use samecluster_tables::{Fields, Vote};
+use samecluster_proto::v1::KnownAnswer;
+use samecluster_tables::Fields;
+use sha2::{Digest, Sha256};
 
-use super::JobSettings;
+use super::{JobSettings, answer_from_wire};
 
 const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
 
@@ -23,15 +25,8 @@ pub struct Input {
     pub answers_about_strangers: u64,
     /// Records that only a constraint mentions.
     pub records_from_constraints: u64,
-}
-
-#[derive(Clone, Debug)]
-pub struct KnownAnswer {
-    pub left: String,
-    pub right: String,
-    /// `None` takes back the earlier answer on this pair.
-    pub verdict: Option<Verdict>,
-    pub answered_by: String,
+    /// An earlier result, whose ids the clusters inherit.
+    pub previous: Option<Truth>,
 }
 
 #[derive(Default)]
@@ -41,6 +36,7 @@ pub struct InputBuilder {
     pub answers: Vec<KnownAnswer>,
     /// By record id. A record that is not here has its source in a field, or in its id.
     pub sources: HashMap<String, String>,
+    pub previous: Option<Truth>,
     links: Vec<(String, String, bool)>,
 }
 
@@ -85,11 +81,10 @@ impl InputBuilder {
         let mut knowledge = Knowledge::default();
         knowledge.constraints = Arc::new(constraints);
         let mut answers_about_strangers = 0;
-        for answer in &self.answers {
-            match (ids.find_pair(&answer.left, &answer.right), answer.verdict) {
-                (Some(pair), Some(verdict)) => drop(knowledge.answers.insert(pair, verdict)),
-                (Some(pair), None) => drop(knowledge.answers.remove(pair)),
-                (None, _) => answers_about_strangers += 1,
+        for answer in self.answers.iter().map(answer_from_wire) {
+            match ids.find_pair(answer.left, answer.right) {
+                Some(pair) => drop(knowledge.answers.set(pair, answer.verdict)),
+                None => answers_about_strangers += 1,
             }
         }
         Ok(Input {
@@ -99,6 +94,7 @@ impl InputBuilder {
             earlier_answers: self.answers,
             answers_about_strangers,
             records_from_constraints,
+            previous: self.previous,
         })
     }
 
@@ -129,19 +125,40 @@ impl InputBuilder {
     }
 }
 
-impl KnownAnswer {
-    pub fn as_vote(&self) -> Vote<'_> {
-        Vote::new(&self.left, &self.right, self.verdict, &self.answered_by)
+impl Input {
+    pub fn lineage(&self, clustering: &Clustering) -> Option<Lineage> {
+        self.previous
+            .as_ref()
+            .map(|previous| Lineage::trace(&self.dataset.ids, clustering, previous))
     }
-}
 
-impl From<Vote<'_>> for KnownAnswer {
-    fn from(vote: Vote<'_>) -> Self {
-        Self {
-            left: vote.left.to_owned(),
-            right: vote.right.to_owned(),
-            verdict: vote.verdict,
-            answered_by: vote.answered_by.to_owned(),
+    /// Of the records, their fields and their pairs, together with `scope`.
+    pub fn content_digest(&self, scope: &[u8]) -> String {
+        let mut hash = Sha256::new().chain_update(self.dataset.digest()).chain_update(scope);
+        for value in self.dataset.ids.iter().flat_map(|id| self.fields.values_of(id)).flatten() {
+            hash.update((value.len() as u64).to_le_bytes());
+            hash.update(value);
         }
+        hex::encode(hash.finalize())
+    }
+
+    /// Of all that decides the result, together with `scope`.
+    pub fn digest(&self, scope: &[u8]) -> String {
+        let mut hash = Sha256::new().chain_update(self.content_digest(scope));
+        let answers = self.knowledge.answers.iter().map(|(pair, verdict)| (pair, verdict.as_str()));
+        let links = self
+            .knowledge
+            .constraints
+            .links()
+            .map(|(pair, must)| (pair, if must { "must" } else { "cannot" }));
+        for (pair, word) in answers.chain(links) {
+            hash.update(format!("{} {} {word},", pair.low(), pair.high()));
+        }
+        for (previous, (id, cluster)) in
+            self.previous.iter().flat_map(|p| p.iter().map(move |row| (p, row)))
+        {
+            hash.update(format!("{id:?}{:?}", previous.entity_name(cluster)));
+        }
+        hex::encode(hash.finalize())
     }
 }

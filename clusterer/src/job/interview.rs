@@ -2,17 +2,22 @@
 
 use std::time::{Duration, Instant};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use opentelemetry::Context;
-use samecluster_engine::{Inquiry, Pair, Receipt};
-use samecluster_proto::v1::{Answer, AskingJob, DescribeResponse, Field, Question};
-use samecluster_service::{telemetry, wire};
-use tokio::{sync::watch, time::timeout_at};
+use samecluster_engine::{Inquiry, Pair, Receipt, Verdict};
+use samecluster_proto::v1::{Answer, AskingJob, DescribeResponse, Question, SameClusterResponse};
+use samecluster_service::{MOST_OPEN_QUESTIONS, telemetry, wire};
+use samecluster_tables::Vote;
+use tokio::sync::watch;
 
 use super::{
-    Heard, Input, Job, JobError, Progress, StopReason, Tally,
-    link::Link,
+    Event, Job, JobError, Progress, StopReason, Tally,
+    journal::{DEADLINE, answer_to_wire, pair_to_wire},
+    link::{self, Link},
     metrics::QuestionMetrics,
+    outage::Outage,
+    resume::Resumed,
+    sent::{Sent, question},
     spans::{Budget, QuestionSpans},
     tally::Timing,
 };
@@ -20,210 +25,307 @@ use crate::oracles::OracleAddress;
 
 const DEFAULT_IN_FLIGHT: u32 = 64;
 const LONGEST_WINDOW: Duration = Duration::from_secs(24 * 3600);
+const LONGEST_NAME: usize = 500;
+
+/// A new stream that lasts this long has ended the outage, even if people have not answered yet.
+const PROBATION: Duration = Duration::from_secs(1);
+
+/// After this many deadlines in a row with no answer between, more would only burn the budget.
+const MOST_SILENCES: u32 = 3;
 
 pub struct Interview<'a> {
     job: &'a Job,
-    asking: AskingJob,
-    trace_id: String,
-    reporter: &'a watch::Sender<Progress>,
+    address: &'a OracleAddress,
     oracle: DescribeResponse,
+    span: &'a Context,
+    reporter: &'a watch::Sender<Progress>,
+    inquiry: &'a mut Inquiry,
+    tally: &'a mut Tally,
+    asking: AskingJob,
     link: Link,
+    outage: Outage<'a>,
     spans: QuestionSpans<'a>,
     metrics: QuestionMetrics,
-    /// Every pair that was sent, kept for revised answers. A question's id is its position plus 1.
-    sent: Vec<Pair>,
-    open_since: HashMap<u64, Instant>,
+    sent: Sent,
     rounds: u64,
+    last_answer: Instant,
+    silences: u32,
     was_declined: bool,
 }
+
+/// A new or revised answer. Without a verdict, a retraction.
+struct Heard(Pair, Option<Verdict>, Answer);
 
 impl<'a> Interview<'a> {
     pub fn open(
         job: &'a Job,
-        oracle: &OracleAddress,
-        description: DescribeResponse,
+        (address, oracle): (&'a OracleAddress, DescribeResponse),
+        Resumed { inquiry, asked, rounds, tally }: &'a mut Resumed,
         span: &'a Context,
         reporter: &'a watch::Sender<Progress>,
     ) -> Self {
         Self {
-            job,
             asking: AskingJob {
                 id: job.id.clone(),
                 budget_limit: job.settings.engine.budget,
-                budget_spent: 0,
+                budget_spent: inquiry.questions_asked(),
                 dataset: job.settings.dataset.clone(),
-                input_digest: if description.wants_fields {
+                input_digest: if oracle.wants_fields {
                     job.input.dataset.digest()
                 } else {
                     String::new()
                 },
             },
-            trace_id: telemetry::trace_id(span),
-            reporter,
-            metrics: QuestionMetrics::new(&oracle.name),
-            oracle: description,
-            link: Link::open(oracle, span),
+            link: Link::open(address, span),
+            outage: Outage::new(reporter, job.patience),
             spans: QuestionSpans::new(span),
-            sent: Vec::new(),
-            open_since: HashMap::default(),
-            rounds: 0,
+            metrics: QuestionMetrics::new(&address.name),
+            sent: Sent::new(std::mem::take(asked), |pair| inquiry.is_open(pair)),
+            rounds: *rounds,
+            last_answer: Instant::now(),
+            silences: 0,
             was_declined: false,
+            job,
+            address,
+            oracle,
+            span,
+            reporter,
+            inquiry,
+            tally,
         }
     }
 
     /// Asks until the inquiry ends. If this future is dropped, the inquiry keeps every answer.
-    pub async fn conduct(
-        mut self,
-        inquiry: &mut Inquiry,
-        tally: &mut Tally,
-    ) -> Result<StopReason, JobError> {
-        let mut last_answer: Option<Instant> = None;
+    pub async fn conduct(mut self) -> Result<StopReason, JobError> {
+        self.send_again();
+        let mut proven_at: Option<Instant> = None;
         loop {
-            let open = inquiry.open_questions();
-            // Whole rounds make the questions independent of the order in which answers arrive.
-            if !self.was_declined && (open == 0 || self.oracle.interactive) {
-                let round = inquiry.next_questions(self.in_flight().saturating_sub(open));
-                self.ask(round, inquiry.questions_asked());
+            self.ask().await?;
+            let window =
+                Duration::from_millis(self.oracle.revision_window_millis).min(LONGEST_WINDOW);
+            let is_idle = self.inquiry.open_questions() == 0;
+            if is_idle && (self.sent.pair(1).is_none() || self.last_answer.elapsed() >= window) {
+                break;
             }
-            self.reporter.send_replace(Progress {
-                questions: inquiry.questions_asked(),
-                open_questions: inquiry.open_questions() as u64,
-                rounds: self.rounds,
-            });
-            let response = if inquiry.open_questions() > 0 {
-                self.link.receive().await?
-            } else {
-                let window = Duration::from_millis(self.oracle.revision_window_millis);
-                if window.is_zero() {
-                    break;
+            let expiry = self.sent.next_expiry(self.job.settings.question_deadline);
+            let alarm = [is_idle.then(|| self.last_answer + window), expiry, proven_at]
+                .into_iter()
+                .flatten()
+                .min();
+            let received = match alarm {
+                Some(alarm) => {
+                    tokio::time::timeout_at(alarm.into(), self.link.receive()).await.ok()
                 }
-                let until = last_answer
-                    .map_or_else(Instant::now, |heard| heard + window.min(LONGEST_WINDOW));
-                match timeout_at(until.into(), self.link.receive()).await {
-                    Ok(Ok(response)) => response,
-                    _ => break,
-                }
+                None => Some(self.link.receive().await),
             };
-            if response.questions_in_flight > 0 {
-                self.oracle.questions_in_flight = response.questions_in_flight;
+            match received {
+                Some(Ok(response)) => self.take(response).await?,
+                Some(Err(_)) if is_idle => break,
+                Some(Err(fault)) => {
+                    self.reconnect(fault).await?;
+                    proven_at = Some(Instant::now() + PROBATION);
+                }
+                None => self.expire().await?,
             }
-            let now = Instant::now();
-            let news = self.news_in(response.answers, inquiry);
-            if let Some(journal) = self.job.journal.as_ref().filter(|_| !news.is_empty()) {
-                journal.store(&news).await.map_err(JobError::Journal)?;
+            if proven_at.take_if(|at| *at <= Instant::now()).is_some() {
+                self.outage.end();
             }
-            for heard in news {
-                last_answer = Some(now);
-                self.hear(heard, now, inquiry, tally);
-            }
-            for id in response.declined_question_ids {
-                self.take_back(id, inquiry);
-            }
+        }
+        if self.tally.timed_out > 0 && self.tally.timed_out == self.inquiry.questions_asked() {
+            return Err(JobError::Silent { oracle: self.address.name.clone() });
         }
         self.link.close().await;
-        Ok(inquiry.ending().map_or(StopReason::OracleLimit, StopReason::from))
+        Ok(self.inquiry.ending().map_or(StopReason::OracleLimit, StopReason::from))
     }
 
-    fn in_flight(&self) -> usize {
-        let preferred = Some(self.oracle.questions_in_flight).filter(|&preferred| preferred > 0);
-        self.job.settings.in_flight.map(u32::from).or(preferred).unwrap_or(DEFAULT_IN_FLIGHT)
-            as usize
-    }
-
-    fn ask(&mut self, round: Vec<Pair>, spent: u64) {
-        if round.is_empty() {
-            return;
-        }
-        self.rounds += 1;
-        self.metrics.asked(round.len());
+    async fn ask(&mut self) -> Result<(), JobError> {
+        let (open, before) = (self.inquiry.open_questions(), self.inquiry.questions_asked());
         let limit = self.job.settings.engine.budget;
-        let first_id = self.sent.len() as u64 + 1;
-        let ids = first_id..first_id + round.len() as u64;
-        let traced = self.spans.start_round(self.rounds, ids.clone(), Budget { limit, spent });
+        let preferred = Some(self.oracle.questions_in_flight).filter(|&preferred| preferred > 0);
+        let in_flight =
+            self.job.settings.in_flight.map(u32::from).or(preferred).unwrap_or(DEFAULT_IN_FLIGHT);
+        // Whole rounds make the questions independent of the order in which answers arrive.
+        let may_ask = !self.was_declined && (open == 0 || self.oracle.interactive);
+        let room = if may_ask {
+            (in_flight.min(MOST_OPEN_QUESTIONS) as usize).saturating_sub(open)
+        } else {
+            0
+        };
+        let round = self.inquiry.next_questions(room);
+        if !round.is_empty() {
+            let round_limit = (room as u64).min(limit.map_or(u64::MAX, |limit| limit - before));
+            let asked = || {
+                round.iter().map(|&pair| pair_to_wire(pair, &self.job.input.dataset.ids)).collect()
+            };
+            self.job.store(|| Event { asked: asked(), round_limit, ..Event::default() }).await?;
 
-        let now = Instant::now();
-        self.open_since.extend(ids.clone().map(|id| (id, now)));
-        let mut traced = traced.into_iter();
-        let questions = ids.zip(&round).map(|(id, &pair)| {
-            let trace = traced.next().unwrap_or_default();
-            let (traceparent, tracestate) = (trace.traceparent, trace.tracestate);
-            Question { id, traceparent, tracestate, ..self.question_about(pair) }
+            self.rounds += 1;
+            self.metrics.asked(round.len());
+            self.asking.budget_spent = self.inquiry.questions_asked();
+            let (ids, budget) =
+                (self.sent.add(&round), Budget { limit, spent: self.asking.budget_spent });
+            let mut traced = self.spans.start_round(self.rounds, ids.clone(), budget).into_iter();
+            let questions = ids.zip(round).map(|(id, pair)| {
+                let trace = traced.next().unwrap_or_default();
+                Question {
+                    traceparent: trace.traceparent,
+                    tracestate: trace.tracestate,
+                    ..self.question(id, pair)
+                }
+            });
+            self.link.send(questions, &self.asking, |request| &mut request.questions);
+        }
+        self.reporter.send_modify(|progress| {
+            progress.questions = self.inquiry.questions_asked();
+            progress.open_questions = self.inquiry.open_questions() as u64;
+            progress.rounds = self.rounds;
         });
-        self.link.send(questions, &AskingJob { budget_spent: spent, ..self.asking.clone() });
-        self.sent.extend(round);
+        Ok(())
     }
 
-    fn question_about(&self, pair: Pair) -> Question {
-        let Input { dataset, fields, .. } = &*self.job.input;
-        let fields_of = |id: &str| {
-            let values = self.oracle.wants_fields.then(|| fields.values_of(id)).flatten();
-            let named = fields.names().iter().zip(values.into_iter().flatten());
-            named.map(|(name, value)| Field { name: name.clone(), value: value.into() }).collect()
+    fn question(&self, id: u64, pair: Pair) -> Question {
+        question(id, pair, &self.job.input, self.oracle.wants_fields)
+    }
+
+    /// Tells a new stream of the open questions, and of the answers that may yet be revised.
+    fn send_again(&mut self) {
+        self.sent.restart_clocks();
+        let open = self.sent.all().filter(|&(_, pair)| self.inquiry.is_open(pair));
+        self.link.send(open.map(|(id, pair)| self.question(id, pair)), &self.asking, |r| {
+            &mut r.questions
+        });
+        let answered = |&(_, pair): &(u64, Pair)| {
+            self.oracle.revises && self.inquiry.answers().get(pair).is_some()
         };
-        let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
-        Question {
-            left_id: left.to_owned(),
-            right_id: right.to_owned(),
-            score: dataset.graph.score(pair),
-            left_fields: fields_of(left),
-            right_fields: fields_of(right),
-            ..Question::default()
+        let answered = self.sent.all().filter(answered).map(|(id, pair)| self.question(id, pair));
+        self.link.send(answered, &self.asking, |request| &mut request.followed_questions);
+    }
+
+    async fn reconnect(&mut self, mut fault: JobError) -> Result<(), JobError> {
+        loop {
+            self.outage.endure(fault).await?;
+            match link::describe(self.address, &self.job.input.dataset.ids, self.span).await {
+                Ok(_) => break,
+                Err(again) => fault = again,
+            }
         }
+        self.link = Link::open(self.address, self.span);
+        self.send_again();
+        Ok(())
+    }
+
+    /// Gives up on the questions whose deadline has passed. A late answer is then a revision.
+    async fn expire(&mut self) -> Result<(), JobError> {
+        let overdue =
+            self.job.settings.question_deadline.map(|deadline| self.sent.overdue(deadline));
+        let Some(overdue) = overdue.filter(|overdue| !overdue.is_empty()) else { return Ok(()) };
+        self.silences += 1;
+        if self.silences > MOST_SILENCES {
+            return Err(JobError::Silent { oracle: self.address.name.clone() });
+        }
+        let unsure = |&question_id: &u64| {
+            let answer = Answer { question_id, answered_by: DEADLINE.into(), ..Answer::default() };
+            Some(Heard(self.sent.pair(question_id)?, Some(Verdict::Unsure), answer))
+        };
+        self.hear(overdue.iter().filter_map(unsure).collect(), &[]).await?;
+        self.link.withdraw(overdue);
+        Ok(())
+    }
+
+    async fn take(&mut self, response: SameClusterResponse) -> Result<(), JobError> {
+        if response.questions_in_flight > 0 {
+            self.oracle.questions_in_flight = response.questions_in_flight;
+        }
+        let news = self.news_in(response.answers);
+        if !news.is_empty() {
+            (self.last_answer, self.silences) = (Instant::now(), 0);
+            self.outage.end();
+        }
+        let answered: HashSet<u64> = match response.declined_question_ids.is_empty() {
+            true => HashSet::default(),
+            false => news.iter().map(|heard| heard.2.question_id).collect(),
+        };
+        let mut declined = response.declined_question_ids;
+        declined.retain(|id| self.sent.is_open(*id) && !answered.contains(id));
+        self.hear(news, &declined).await
     }
 
     /// The answers that are well-formed, were asked for, and do not repeat what is known.
-    fn news_in(&self, answers: Vec<Answer>, inquiry: &Inquiry) -> Vec<Heard> {
+    fn news_in(&self, answers: Vec<Answer>) -> Vec<Heard> {
         let mut news = Vec::with_capacity(answers.len());
-        let mut news_about = HashSet::default();
+        let mut revised = HashSet::default();
         for mut answer in answers {
             let question_id = answer.question_id;
-            let verdict = wire::verdict_from_wire(answer.verdict);
-            let Some((pair, verdict)) = self.pair_of(question_id).zip(verdict) else {
-                let trace_id = &self.trace_id;
+            let Some((pair, verdict)) =
+                self.sent.pair(question_id).zip(wire::verdict_from_wire(answer.verdict))
+            else {
+                let trace_id = telemetry::trace_id(self.span);
                 tracing::warn!(trace_id, question_id, "ignored an unasked or malformed answer");
                 continue;
             };
-            let verdict = Some(verdict).filter(|_| !answer.retracted);
-            let is_known = inquiry.answers().get(pair) == verdict;
-            if !is_known || news_about.contains(&pair) {
-                news_about.insert(pair);
-                if answer.answered_by.is_empty() && self.job.journal.is_some() {
-                    answer.answered_by.clone_from(&self.oracle.name);
-                }
-                news.push(Heard { pair, verdict, answer });
+            let (verdict, known) =
+                (Some(verdict).filter(|_| !answer.retracted), self.inquiry.answers().get(pair));
+            let is_news = match known {
+                None => self.inquiry.is_open(pair) && (verdict.is_some() || !news.is_empty()),
+                Some(_) => (known != verdict && revised.insert(pair)) || revised.contains(&pair),
+            };
+            if is_news {
+                answer.answered_by.truncate(answer.answered_by.floor_char_boundary(LONGEST_NAME));
+                let is_asked = |id: &String| self.job.input.dataset.ids.find(id).is_some();
+                answer.unknown_record_ids.retain(is_asked);
+                news.push(Heard(pair, verdict, answer));
             }
         }
         news
     }
 
-    fn hear(&mut self, heard: Heard, now: Instant, inquiry: &mut Inquiry, tally: &mut Tally) {
-        let Heard { pair, verdict, answer } = heard;
-        let (id, earlier) = (answer.question_id, inquiry.answers().get(pair));
-        let Some(verdict) = verdict else {
-            inquiry.retract(pair);
-            return tally.count(None, earlier, Vec::new());
+    async fn hear(&mut self, news: Vec<Heard>, declined: &[u64]) -> Result<(), JobError> {
+        if news.is_empty() && declined.is_empty() {
+            return Ok(());
+        }
+        let (now, ids) = (Instant::now(), &self.job.input.dataset.ids);
+        let stored = |Heard(pair, verdict, answer): &Heard| {
+            let by =
+                if answer.answered_by.is_empty() { &self.oracle.name } else { &answer.answered_by };
+            answer_to_wire(Vote::new(ids.get(pair.low()), ids.get(pair.high()), *verdict, by))
         };
-        if inquiry.answer(pair, verdict) == Receipt::Ignored {
-            return;
-        }
-        tally.count(Some(verdict), earlier, answer.unknown_record_ids);
-        if let Some(since) = self.open_since.remove(&id) {
-            let timing = Timing::new(now - since, Duration::from_micros(answer.answering_micros));
-            tally.time(timing);
-            self.metrics.answered(verdict, timing);
-            self.spans.end_question(id, Some((verdict, timing)));
-        }
-    }
+        let event = || Event {
+            answers: news.iter().map(stored).collect(),
+            declined: declined
+                .iter()
+                .filter_map(|&id| Some(pair_to_wire(self.sent.pair(id)?, ids)))
+                .collect(),
+            unknown_ids: news.iter().flat_map(|heard| heard.2.unknown_record_ids.clone()).collect(),
+            ..Event::default()
+        };
+        self.job.store(event).await?;
 
-    fn take_back(&mut self, id: u64, inquiry: &mut Inquiry) {
-        if let Some(pair) = self.open_since.remove(&id).and(self.pair_of(id)) {
-            inquiry.refund(pair);
-            self.spans.end_question(id, None);
-            self.was_declined = true;
+        for Heard(pair, verdict, answer) in news {
+            let earlier = self.inquiry.answers().get(pair);
+            match verdict {
+                Some(verdict) if self.inquiry.answer(pair, verdict) == Receipt::Ignored => continue,
+                Some(_) => {}
+                None => self.inquiry.retract(pair),
+            }
+            self.tally.count(verdict, earlier, &answer.answered_by);
+            self.tally.note_unknown(answer.unknown_record_ids);
+            if let Some((verdict, since)) =
+                verdict.and_then(|v| Some((v, self.sent.close(answer.question_id)?)))
+            {
+                let timing =
+                    Timing::new(now - since, Duration::from_micros(answer.answering_micros));
+                self.tally.time(timing);
+                self.metrics.answered(verdict, timing);
+                self.spans.end_question(answer.question_id, Some((verdict, timing)));
+            }
         }
-    }
-
-    fn pair_of(&self, question_id: u64) -> Option<Pair> {
-        self.sent.get(usize::try_from(question_id.checked_sub(1)?).ok()?).copied()
+        for &id in declined {
+            if let Some(pair) = self.sent.close(id).and(self.sent.pair(id)) {
+                self.inquiry.refund(pair);
+                self.spans.end_question(id, None);
+                self.was_declined = true;
+            }
+        }
+        Ok(())
     }
 }

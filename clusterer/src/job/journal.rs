@@ -1,25 +1,52 @@
 use samecluster_engine::{Ids, Pair, Verdict};
-use samecluster_proto::v1::Answer;
+use samecluster_proto::v1::{KnownAnswer, RecordPair};
+use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
 use samecluster_tables::Vote;
 
-/// Where a job's answers are kept. Each is stored before it is used.
+/// Where a job's events are kept. A question is stored before it is sent, and an answer before it
+/// is used.
 #[tonic::async_trait]
 pub trait Journal: Send + Sync {
-    async fn store(&self, answers: &[Heard]) -> anyhow::Result<()>;
+    async fn store(&self, event: &Event) -> anyhow::Result<()>;
 }
 
-/// A new or revised answer.
-#[derive(Clone)]
-pub struct Heard {
-    pub pair: Pair,
-    /// `None` for an answer that was taken back.
-    pub verdict: Option<Verdict>,
-    pub answer: Answer,
+/// One step of a job. This is a stored format: fields may be added, never changed.
+#[derive(Clone, prost::Message)]
+pub struct Event {
+    #[prost(message, repeated, tag = "1")]
+    pub asked: Vec<RecordPair>,
+    /// The most questions that the round could have held.
+    #[prost(uint64, tag = "2")]
+    pub round_limit: u64,
+    #[prost(message, repeated, tag = "3")]
+    pub answers: Vec<KnownAnswer>,
+    #[prost(message, repeated, tag = "4")]
+    pub declined: Vec<RecordPair>,
+    #[prost(string, repeated, tag = "5")]
+    pub unknown_ids: Vec<String>,
 }
 
-impl Heard {
-    pub fn as_vote<'a>(&'a self, ids: &'a Ids) -> Vote<'a> {
-        let (left, right) = (ids.get(self.pair.low()), ids.get(self.pair.high()));
-        Vote::new(left, right, self.verdict, &self.answer.answered_by)
+/// Who "answered" a question whose deadline passed.
+pub const DEADLINE: &str = "(deadline)";
+
+pub fn pair_to_wire(pair: Pair, ids: &Ids) -> RecordPair {
+    RecordPair {
+        left_id: ids.get(pair.low()).to_owned(),
+        right_id: ids.get(pair.high()).to_owned(),
     }
+}
+
+pub fn answer_to_wire(vote: Vote<'_>) -> KnownAnswer {
+    KnownAnswer {
+        left_id: vote.left.to_owned(),
+        right_id: vote.right.to_owned(),
+        verdict: verdict_to_wire(vote.verdict.unwrap_or(Verdict::Unsure)),
+        retracted: vote.verdict.is_none(),
+        answered_by: vote.answered_by.to_owned(),
+    }
+}
+
+pub fn answer_from_wire(answer: &KnownAnswer) -> Vote<'_> {
+    let verdict = verdict_from_wire(answer.verdict).filter(|_| !answer.retracted);
+    Vote::new(&answer.left_id, &answer.right_id, verdict, &answer.answered_by)
 }

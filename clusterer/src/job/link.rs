@@ -13,9 +13,9 @@ use samecluster_service::telemetry::TraceHeaders;
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_util::task::AbortOnDropHandle;
-use tonic::{Code, Request, Status};
+use tonic::{Request, Status};
 
-use super::{JobError, error::cause_of};
+use super::JobError;
 use crate::oracles::OracleAddress;
 
 const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(10);
@@ -39,10 +39,7 @@ pub async fn describe(
         let call = client.describe(traced(DescribeRequest { record_ids }, span));
         let description = match tokio::time::timeout(DESCRIBE_TIMEOUT, call).await {
             Ok(Ok(response)) => response.into_inner(),
-            Ok(Err(status)) if status.code() == Code::Unimplemented => {
-                return Err(unreachable("it does not serve OracleService.Describe".into()));
-            }
-            Ok(Err(status)) => return Err(unreachable(cause_of(&status))),
+            Ok(Err(status)) => return Err(JobError::of_call(&oracle.name, &status)),
             Err(_) => return Err(unreachable(format!("no reply within {DESCRIBE_TIMEOUT:?}"))),
         };
         if description.preparing {
@@ -91,35 +88,60 @@ impl Link {
         }
     }
 
-    pub fn send(&self, questions: impl IntoIterator<Item = Question>, job: &AskingJob) {
-        let mut questions = questions.into_iter().peekable();
-        while questions.peek().is_some() {
+    /// Sends questions in the `list` of as many requests as they need. A broken call shows in
+    /// [`receive`](Self::receive).
+    pub fn send(
+        &self,
+        questions: impl Iterator<Item = Question>,
+        job: &AskingJob,
+        list: impl Fn(&mut SameClusterRequest) -> &mut Vec<Question>,
+    ) {
+        for batch in batches(questions, MESSAGE_BYTES) {
             let mut request = SameClusterRequest { job: Some(job.clone()), ..Default::default() };
-            let mut bytes = 0;
-            while let Some(question) = questions.next_if(|_| bytes < MESSAGE_BYTES) {
-                bytes += question.encoded_len();
-                request.questions.push(question);
-            }
-            // A broken call shows in `receive`.
+            *list(&mut request) = batch;
             let _ = self.requests.send(request);
         }
     }
 
+    pub fn withdraw(&self, withdrawn_question_ids: Vec<u64>) {
+        let _ =
+            self.requests.send(SameClusterRequest { withdrawn_question_ids, ..Default::default() });
+    }
+
+    /// After an error the link is of no more use.
     pub async fn receive(&mut self) -> Result<SameClusterResponse, JobError> {
         if let Some(response) = self.responses.recv().await {
             return Ok(response);
         }
-        let cause = match (&mut self.call).await {
-            Ok(Err(status)) => cause_of(&status),
-            _ => "it closed the stream".to_owned(),
-        };
-        Err(JobError::BrokeOff { oracle: self.oracle.clone(), cause })
+        let status = (&mut self.call).await.ok().and_then(Result::err);
+        Err(JobError::of_call(
+            &self.oracle,
+            &status.unwrap_or_else(|| Status::unavailable("it closed the stream")),
+        ))
     }
 
     pub async fn close(self) {
         drop(self.requests);
-        let _ = tokio::time::timeout(GOODBYE, self.call).await;
+        if !self.call.is_finished() {
+            let _ = tokio::time::timeout(GOODBYE, self.call).await;
+        }
     }
+}
+
+/// Groups messages so that each group just passes `bytes`.
+pub fn batches<M: Message>(
+    messages: impl Iterator<Item = M>,
+    bytes: usize,
+) -> impl Iterator<Item = Vec<M>> {
+    let mut messages = messages.peekable();
+    std::iter::from_fn(move || {
+        let (mut batch, mut size) = (Vec::new(), 0);
+        while let Some(message) = messages.next_if(|_| size < bytes) {
+            size += message.encoded_len() + 4;
+            batch.push(message);
+        }
+        (!batch.is_empty()).then_some(batch)
+    })
 }
 
 fn traced<T>(message: T, span: &Context) -> Request<T> {

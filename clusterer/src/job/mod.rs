@@ -7,51 +7,52 @@ mod journal;
 mod limits;
 mod link;
 mod metrics;
+mod outage;
+mod resume;
+mod sent;
+mod settings;
 mod spans;
 mod tally;
 
 use std::{
-    num::NonZeroU32,
     sync::Arc,
     time::{Duration, Instant},
 };
 
-pub use error::JobError;
-pub use input::{Input, InputBuilder, KnownAnswer};
+pub use error::{JobError, cause_of};
+pub use input::{Input, InputBuilder};
 use interview::Interview;
-pub use journal::{Heard, Journal};
+pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, pair_to_wire};
 use limits::Limits;
+pub use link::batches;
 use opentelemetry::Context;
+use outage::Outage;
 use samecluster_engine::{
-    Clustering, Ending, Inquiry, Pair, Reliability, Settings, Verdict, disagreements,
+    Clustering, Ending, InvalidSetting, Lineage, Pair, Verdict, disagreements,
 };
-use samecluster_proto::v1::{DescribeResponse, Optimum};
+use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
+pub use settings::JobSettings;
 pub use tally::{Percentiles, Tally};
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
 
 use crate::oracles::OracleAddress;
 
+/// A provisional result gives the strategies that search this long.
+const PREVIEW_TIME: Duration = Duration::from_secs(1);
+
 pub struct Job {
     pub id: String,
     pub input: Arc<Input>,
     pub settings: JobSettings,
     pub oracle: Option<OracleAddress>,
-    pub journal: Option<Arc<dyn Journal>>,
-}
-
-#[derive(Clone, Debug, Default)]
-pub struct JobSettings {
-    pub engine: Settings,
-    /// `None` leaves it to the oracle.
-    pub in_flight: Option<NonZeroU32>,
-    pub time_limit: Option<Duration>,
-    /// In place of what the oracle says of itself.
-    pub oracle_error_rate: Option<f64>,
-    pub duplicate_free_sources: Vec<String>,
-    /// Empty if the user gave the data set no name.
-    pub dataset: String,
+    pub journals: Vec<Arc<dyn Journal>>,
+    /// What earlier processes stored of this job.
+    pub history: Vec<Event>,
+    /// How long the oracle may stay away, and how long before it has been reached once.
+    pub patience: Duration,
+    pub first_patience: Duration,
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -59,10 +60,13 @@ pub struct Progress {
     pub questions: u64,
     pub open_questions: u64,
     pub rounds: u64,
+    /// What is wrong with the oracle, while it is away.
+    pub waiting_for: Option<String>,
 }
 
 pub struct Outcome {
     pub clustering: Clustering,
+    pub lineage: Option<Lineage>,
     pub disagreements: u64,
     /// No clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
@@ -122,11 +126,7 @@ async fn run(
     let limits = Limits { cancel: cancel.clone(), deadline };
     let address = job.oracle.as_ref().filter(|_| asks_questions);
     let description = match address {
-        Some(address) => limits
-            .allow(link::describe(address, &job.input.dataset.ids, span))
-            .await
-            .ok()
-            .transpose()?,
+        Some(address) => limits.allow(meet(job, address, span, reporter)).await.ok().transpose()?,
         None => None,
     };
     let oracle_optimum = description.as_ref().and_then(|description| description.optimum.clone());
@@ -134,18 +134,22 @@ async fn run(
     let settings = job.settings.for_oracle(description.as_ref());
     let stop = limits.clone();
     let stop = Arc::new(move || stop.reached().is_some());
-    let mut inquiry =
-        Inquiry::stoppable(graph.clone(), settings, job.input.knowledge.clone(), stop)?;
-    let mut tally = Tally::default();
+    let mut resumed = resume::resume(&job.input, &settings, &job.history, stop)?;
+    reporter.send_modify(|progress| {
+        (progress.questions, progress.rounds) = (resumed.asked.len() as u64, resumed.rounds);
+    });
     let stop_reason = match address.zip(description) {
-        Some((address, description)) => {
-            let interview = Interview::open(job, address, description, span, reporter);
-            limits.allow(interview.conduct(&mut inquiry, &mut tally)).await.unwrap_or_else(Ok)?
+        Some(oracle) => {
+            let interview = async {
+                Interview::open(job, oracle, &mut resumed, span, reporter).conduct().await
+            };
+            limits.allow(interview).await.unwrap_or_else(Ok)?
         }
         None if asks_questions && address.is_none() => StopReason::NoOracle,
         None => limits.reached().unwrap_or(StopReason::Complete),
     };
-    reporter.send_modify(|progress| progress.open_questions = 0);
+    reporter.send_modify(|progress| (progress.open_questions, progress.waiting_for) = (0, None));
+    let resume::Resumed { inquiry, tally, .. } = resumed;
     let conclusion = inquiry.conclusion();
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold
@@ -159,6 +163,7 @@ async fn run(
         disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
         estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
         overruled: inquiry.answers().overruled_by(&conclusion.clustering),
+        lineage: job.input.lineage(&conclusion.clustering),
         clustering: conclusion.clustering,
         stop_reason,
         progress: reporter.borrow().clone(),
@@ -167,27 +172,63 @@ async fn run(
     })
 }
 
-impl Job {
-    pub fn new(input: Arc<Input>, settings: JobSettings, oracle: Option<OracleAddress>) -> Self {
-        // Version 7 ids sort by time, which gives listings their order.
-        Self { id: uuid::Uuid::now_v7().to_string(), input, settings, oracle, journal: None }
+async fn meet(
+    job: &Job,
+    oracle: &OracleAddress,
+    span: &Context,
+    reporter: &watch::Sender<Progress>,
+) -> Result<DescribeResponse, JobError> {
+    let mut outage = Outage::new(reporter, job.first_patience);
+    loop {
+        match link::describe(oracle, &job.input.dataset.ids, span).await {
+            Err(fault) => outage.endure(fault).await?,
+            description => {
+                outage.end();
+                return description;
+            }
+        }
     }
 }
 
-impl JobSettings {
-    /// The engine's settings, completed by what the oracle says of itself.
-    pub fn for_oracle(&self, oracle: Option<&DescribeResponse>) -> Settings {
-        let fallible = oracle.filter(|oracle| oracle.fallible);
-        let stated_rate = fallible.and_then(|oracle| oracle.error_rate);
-        let stated_rate = stated_rate.filter(|rate| (f64::MIN_POSITIVE..0.5).contains(rate));
-        let mut settings = self.engine.clone();
-        settings.keep_busy = oracle.is_some_and(|oracle| oracle.interactive);
-        settings.reliability = match self.oracle_error_rate.or(stated_rate) {
-            Some(rate) => Reliability::ErrorRate(rate),
-            None if fallible.is_some() => Reliability::Fallible,
-            None => Reliability::Exact,
-        };
-        settings
+/// The clustering that a running job's stored answers give.
+pub fn preview(
+    input: &Input,
+    settings: &JobSettings,
+    history: &[Event],
+) -> Result<Clustering, InvalidSetting> {
+    let (started, mut settings) = (Instant::now(), settings.for_oracle(None));
+    // Skips the exact replay, which only the job's next questions need.
+    settings.keep_busy = true;
+    let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
+    Ok(resume::resume(input, &settings, history, stop)?.inquiry.clustering())
+}
+
+/// Version 7 ids sort by time, which gives listings their order.
+pub fn new_id() -> String {
+    uuid::Uuid::now_v7().to_string()
+}
+
+pub fn new_status(input: &Input, settings: v1::JobSettings, trace_id: String) -> v1::Job {
+    v1::Job {
+        id: new_id(),
+        state: v1::JobState::Running.into(),
+        settings: Some(settings),
+        trace_id,
+        records: input.dataset.ids.len() as u64,
+        pairs: input.dataset.graph.pair_count() as u64,
+        created_unix_millis: samecluster_store::now() as u64,
+        ..v1::Job::default()
+    }
+}
+
+impl Job {
+    /// `event` is built only if some journal wants it.
+    async fn store(&self, event: impl FnOnce() -> Event) -> Result<(), JobError> {
+        let Some(event) = (!self.journals.is_empty()).then(event) else { return Ok(()) };
+        for journal in &self.journals {
+            journal.store(&event).await.map_err(JobError::Journal)?;
+        }
+        Ok(())
     }
 }
 

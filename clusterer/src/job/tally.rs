@@ -11,6 +11,7 @@ pub struct Tally {
     pub same: u64,
     pub different: u64,
     pub unsure: u64,
+    pub timed_out: u64,
     pub latency: Durations,
     pub waiting: Durations,
     pub answering: Durations,
@@ -39,7 +40,7 @@ impl Tally {
         &mut self,
         verdict: Option<Verdict>,
         replaced: Option<Verdict>,
-        unknown: Vec<String>,
+        answered_by: &str,
     ) {
         if let Some(verdict) = verdict {
             *self.counter(verdict) += 1;
@@ -47,7 +48,11 @@ impl Tally {
         if let Some(replaced) = replaced {
             *self.counter(replaced) -= 1;
         }
-        self.unknown_ids.extend(unknown.into_iter().take(2));
+        self.timed_out += u64::from(answered_by == super::journal::DEADLINE);
+    }
+
+    pub(super) fn note_unknown(&mut self, ids: impl IntoIterator<Item = String>) {
+        self.unknown_ids.extend(ids);
     }
 
     pub(super) fn time(&mut self, timing: Timing) {

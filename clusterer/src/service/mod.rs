@@ -1,93 +1,215 @@
 //! ClustererService.
 
-mod jobs;
 mod upload;
 mod wire;
+mod worker;
 
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use futures::{StreamExt, stream::BoxStream};
-use jobs::Jobs;
+use futures::{StreamExt, TryStreamExt, stream::BoxStream};
+use opentelemetry::trace::{SpanBuilder, TraceContextExt};
+use prost::Message;
 use samecluster_proto::v1::{
-    self,
+    self, JobState,
     clusterer_service_server::{self, ClustererService, ClustererServiceServer},
 };
-use samecluster_service::{Server, telemetry::TraceHeaders};
+use samecluster_service::{
+    Server,
+    telemetry::{self, TraceHeaders},
+};
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 use upload::Upload;
+use worker::Worker;
 
-use crate::{job::Job, oracles::OracleAddress};
+use crate::{
+    job::{self, Event, JobSettings},
+    oracles::OracleAddress,
+    store::{Created, JobStore, NewJob, Part},
+};
 
 const WATCH_INTERVAL: Duration = Duration::from_millis(100);
 const DEFAULT_PAGE: u32 = 50;
-const LARGEST_PAGE: u32 = 500;
-const RESULTS_PER_MESSAGE: usize = 2000;
+const LARGEST_PAGE: u32 = 100;
+const LONGEST_REQUEST_ID: usize = 200;
+
+/// Uploads and provisional results each hold a whole data set in memory; more than these wait.
+const UPLOADS_AT_ONCE: usize = 32;
+const PREVIEWS_AT_ONCE: usize = 2;
+const UPLOAD_IDLE_LIMIT: Duration = Duration::from_secs(120);
 
 type Reply<T> = Result<Response<T>, Status>;
+type Replies<T> = BoxStream<'static, Result<T, Status>>;
 
-pub struct Clusterer {
+pub struct Config {
     /// A client picks from these by name, and can never name an address or a file.
-    oracles: BTreeMap<String, Option<OracleAddress>>,
-    jobs: Jobs,
+    pub oracles: BTreeMap<String, Option<OracleAddress>>,
+    pub oracle_patience: Duration,
+    pub max_jobs: u32,
+    pub max_pairs: u64,
+    pub max_records: u64,
 }
 
-impl Clusterer {
-    pub fn new(oracles: BTreeMap<String, Option<OracleAddress>>) -> Self {
-        Self { oracles, jobs: Jobs::default() }
-    }
+struct Clusterer {
+    worker: Worker,
+    uploads: Semaphore,
+    previews: Semaphore,
+}
 
-    pub async fn serve(self, server: Server, stop: CancellationToken) -> anyhow::Result<()> {
-        let jobs = self.jobs.clone();
-        let routes = Routes::new(ClustererServiceServer::new(self));
-        server
-            .serve(routes, &[clusterer_service_server::SERVICE_NAME], stop, async {}, jobs.drain())
-            .await
-    }
+/// Serves until `stop`, then hands the running jobs back to the store.
+pub async fn serve(
+    server: Server,
+    store: JobStore,
+    config: Config,
+    stop: CancellationToken,
+) -> anyhow::Result<()> {
+    let (has_work, tasks) = Default::default();
+    let worker = Worker { store, config: Arc::new(config), stop: stop.clone(), has_work, tasks };
+    let patrolling = worker.clone();
+    let patrol = tokio::spawn(async move { patrolling.patrol().await });
+    let service = Clusterer {
+        worker,
+        uploads: Semaphore::new(UPLOADS_AT_ONCE),
+        previews: Semaphore::new(PREVIEWS_AT_ONCE),
+    };
+    let (routes, names) = (
+        Routes::new(ClustererServiceServer::new(service)),
+        [clusterer_service_server::SERVICE_NAME],
+    );
+    server.serve(routes, &names, stop, async {}, async { patrol.await.unwrap_or_default() }).await
+}
 
-    fn oracle(&self, name: &str) -> Result<Option<OracleAddress>, Status> {
+impl Config {
+    fn oracle(&self, name: &str) -> Result<Option<OracleAddress>, String> {
         if matches!(name, "" | "none") {
             return Ok(None);
         }
         self.oracles.get(name).cloned().ok_or_else(|| {
             let known: Vec<_> = self.oracles.keys().map(String::as_str).chain(["none"]).collect();
-            let known = known.join(", ");
-            Status::invalid_argument(format!("this server has no oracle {name:?}; it has {known}"))
+            format!("this server has no oracle {name:.100?}; it has {}", known.join(", "))
         })
     }
 }
 
+impl Clusterer {
+    /// The job now and at each change, until it has ended.
+    fn changes(&self, job: v1::Job) -> Replies<v1::Job> {
+        let later = futures::stream::try_unfold(
+            (self.worker.clone(), job.clone()),
+            |(worker, last)| async move {
+                while is_active(&last) {
+                    let pause = worker.stop.run_until_cancelled(tokio::time::sleep(WATCH_INTERVAL));
+                    pause
+                        .await
+                        .ok_or_else(|| Status::unavailable("this server is shutting down"))?;
+                    let job = worker.store.get(&last.id).await?;
+                    if job != last {
+                        return Ok(Some((job.clone(), (worker, job))));
+                    }
+                }
+                Ok(None)
+            },
+        );
+        futures::stream::iter([Ok(job)]).chain(later).boxed()
+    }
+
+    /// The clustering that the stored answers give. Any replica can work it out.
+    async fn preview(&self, job: &v1::Job) -> anyhow::Result<Vec<v1::StreamResultsResponse>> {
+        let _turn = self.previews.acquire().await?;
+        let settings = JobSettings::from_wire(&job.settings.clone().unwrap_or_default())?;
+        let input = self.worker.load(&job.id, &settings).await?;
+        let history: Vec<Event> =
+            self.worker.store.parts(&job.id, Part::Journal).try_collect().await?;
+        let clustering = tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?;
+        let lineage = input.lineage(&clustering);
+        let parts = wire::results(&input.dataset.ids, &clustering, lineage.as_ref());
+        Ok(parts.map(|part| v1::StreamResultsResponse { provisional: true, ..part }).collect())
+    }
+}
+
+pub fn is_active(job: &v1::Job) -> bool {
+    matches!(job.state(), JobState::Running | JobState::Waiting)
+}
+
+async fn next_part(
+    parts: &mut Streaming<v1::CreateJobRequest>,
+) -> Result<Option<v1::CreateJobRequest>, Status> {
+    let part = tokio::time::timeout(UPLOAD_IDLE_LIMIT, parts.message()).await;
+    part.map_err(|_| {
+        Status::deadline_exceeded(format!("the upload was idle for {UPLOAD_IDLE_LIMIT:?}"))
+    })?
+}
+
 #[tonic::async_trait]
 impl ClustererService for Clusterer {
-    type WatchJobStream = BoxStream<'static, Result<v1::WatchJobResponse, Status>>;
-    type StreamResultsStream = BoxStream<'static, Result<v1::StreamResultsResponse, Status>>;
-    type StreamAnswersStream = BoxStream<'static, Result<v1::StreamAnswersResponse, Status>>;
+    type WatchJobStream = Replies<v1::WatchJobResponse>;
+    type StreamResultsStream = Replies<v1::StreamResultsResponse>;
+    type StreamAnswersStream = Replies<v1::StreamAnswersResponse>;
 
     async fn create_job(
         &self,
         request: Request<Streaming<v1::CreateJobRequest>>,
     ) -> Reply<v1::CreateJobResponse> {
-        let parent = TraceHeaders::from_metadata(request.metadata()).context();
-        let mut parts = request.into_inner();
-        let first = parts.message().await?;
-        let mut first = first.ok_or_else(|| Status::invalid_argument("the upload is empty"))?;
-        let requested = first.settings.take().unwrap_or_default();
-        let settings = wire::settings_from_wire(&requested)?;
-        let oracle = self.oracle(&requested.oracle)?;
-
-        let mut upload = Upload::new(std::mem::take(&mut first.field_names));
-        upload.add(first)?;
-        while let Some(part) = parts.message().await? {
-            upload.add(part)?;
+        let Worker { store, config, .. } = &self.worker;
+        let mut trace = TraceHeaders::from_metadata(request.metadata()).context();
+        // A job keeps one trace through every restart, so one is begun here if the caller has none.
+        if !trace.span().span_context().is_valid() {
+            trace = telemetry::start_span(SpanBuilder::from_name("create job"), &trace);
         }
-        let build =
-            || Ok::<_, Status>(Job::new(Arc::new(upload.finish(&settings)?), settings, oracle));
-        let job = self.jobs.start(tokio::task::block_in_place(build)?, &parent)?;
+        let _turn = self.uploads.acquire().await;
+        let mut incoming = request.into_inner();
+        let mut first = next_part(&mut incoming)
+            .await?
+            .ok_or_else(|| Status::invalid_argument("the upload is empty"))?;
+        let (requested, request_id) =
+            (first.settings.take().unwrap_or_default(), std::mem::take(&mut first.request_id));
+        let settings = JobSettings::from_wire(&requested)
+            .map_err(|cause| Status::invalid_argument(cause.to_string()))?;
+        config.oracle(&requested.oracle).map_err(Status::invalid_argument)?;
+        if request_id.len() > LONGEST_REQUEST_ID || request_id.contains('\0') {
+            return Err(Status::invalid_argument(format!(
+                "a request id is text of at most {LONGEST_REQUEST_ID} bytes"
+            )));
+        }
+
+        let (mut upload, mut parts, mut next) =
+            (Upload::new(config.max_pairs, config.max_records), Vec::new(), Some(first));
+        while let Some(part) = next {
+            parts.push(part.encode_to_vec());
+            upload.add(part)?;
+            next = next_part(&mut incoming).await?;
+        }
+        let input = tokio::task::block_in_place(|| upload.finish(&settings))?;
+        let status = job::new_status(
+            &input,
+            settings.to_wire(&requested.oracle),
+            telemetry::trace_id(&trace),
+        );
+        let request_digest = match request_id.is_empty() {
+            true => String::new(),
+            false => input.digest(&status.settings.clone().unwrap_or_default().encode_to_vec()),
+        };
+        let traceparent = TraceHeaders::of(&trace).traceparent;
+        let new = NewJob {
+            status: &status,
+            request_id: &request_id,
+            request_digest: &request_digest,
+            traceparent: &traceparent,
+            parts,
+        };
+        let job = match store.create(new, config.max_jobs.into()).await? {
+            Created::Before(job) => *job,
+            Created::New(lease) => {
+                self.worker.run(lease, Some(input));
+                status
+            }
+        };
         Ok(Response::new(v1::CreateJobResponse { job: Some(job) }))
     }
 
     async fn get_job(&self, request: Request<v1::GetJobRequest>) -> Reply<v1::GetJobResponse> {
-        let job = self.jobs.find(&request.get_ref().job_id)?.snapshot();
+        let job = self.worker.store.get(&request.get_ref().job_id).await?;
         Ok(Response::new(v1::GetJobResponse { job: Some(job) }))
     }
 
@@ -95,9 +217,8 @@ impl ClustererService for Clusterer {
         &self,
         request: Request<v1::WatchJobRequest>,
     ) -> Reply<Self::WatchJobStream> {
-        let changes = self.jobs.find(&request.get_ref().job_id)?.changes();
-        let paced = tokio_stream::StreamExt::throttle(changes, WATCH_INTERVAL);
-        Ok(Response::new(paced.map(|job| Ok(v1::WatchJobResponse { job: Some(job) })).boxed()))
+        let changes = self.changes(self.worker.store.get(&request.get_ref().job_id).await?);
+        Ok(Response::new(changes.map_ok(|job| v1::WatchJobResponse { job: Some(job) }).boxed()))
     }
 
     async fn list_jobs(
@@ -109,10 +230,13 @@ impl ClustererService for Clusterer {
             return Err(Status::invalid_argument("the page token is not one of this server's"));
         }
         let size = if page_size == 0 { DEFAULT_PAGE } else { page_size.min(LARGEST_PAGE) } as usize;
-        let mut jobs = self.jobs.newest_before(&page_token, size + 1);
+        let mut jobs = self.worker.store.list(&page_token, size + 1).await?;
         let next_page_token =
             if jobs.len() > size { jobs[size - 1].id.clone() } else { String::new() };
         jobs.truncate(size);
+        for summary in jobs.iter_mut().flat_map(|job| &mut job.summary) {
+            (summary.overruled_answers, summary.unknown_record_ids) = Default::default();
+        }
         Ok(Response::new(v1::ListJobsResponse { jobs, next_page_token }))
     }
 
@@ -120,31 +244,67 @@ impl ClustererService for Clusterer {
         &self,
         request: Request<v1::CancelJobRequest>,
     ) -> Reply<v1::CancelJobResponse> {
-        let job = self.jobs.find(&request.get_ref().job_id)?.cancel().await;
-        Ok(Response::new(v1::CancelJobResponse { job: Some(job) }))
+        let (store, id) = (&self.worker.store, &request.get_ref().job_id);
+        store.request_cancel(id).await?;
+        let job = self
+            .changes(store.get(id).await?)
+            .try_fold(None, |_, job| async { Ok(Some(job)) })
+            .await?;
+        Ok(Response::new(v1::CancelJobResponse { job }))
+    }
+
+    async fn extend_job(
+        &self,
+        request: Request<v1::ExtendJobRequest>,
+    ) -> Reply<v1::ExtendJobResponse> {
+        let v1::ExtendJobRequest { job_id, budget } = request.into_inner();
+        let job =
+            self.worker.store.extend(&job_id, budget, self.worker.config.max_jobs.into()).await?;
+        self.worker.has_work.notify_one();
+        Ok(Response::new(v1::ExtendJobResponse { job: Some(job) }))
+    }
+
+    async fn delete_job(
+        &self,
+        request: Request<v1::DeleteJobRequest>,
+    ) -> Reply<v1::DeleteJobResponse> {
+        self.worker.store.delete(&request.get_ref().job_id).await?;
+        Ok(Response::new(v1::DeleteJobResponse {}))
     }
 
     async fn stream_answers(
         &self,
         request: Request<v1::StreamAnswersRequest>,
     ) -> Reply<Self::StreamAnswersStream> {
-        let answers = self.jobs.find(&request.get_ref().job_id)?.answers();
-        let messages = futures::stream::iter(answers).chunks(RESULTS_PER_MESSAGE);
-        Ok(Response::new(messages.map(|answers| Ok(v1::StreamAnswersResponse { answers })).boxed()))
+        let job = self.worker.store.get(&request.get_ref().job_id).await?;
+        let answers = self.worker.store.parts(&job.id, Part::Journal).map_ok(|event: Event| {
+            futures::stream::iter(event.answers.into_iter().map(Ok::<_, Status>))
+        });
+        let messages =
+            answers.err_into::<Status>().try_flatten().try_chunks(wire::ROWS_PER_MESSAGE);
+        Ok(Response::new(
+            messages
+                .map_ok(|answers| v1::StreamAnswersResponse { answers })
+                .map_err(|e| e.1)
+                .boxed(),
+        ))
     }
 
     async fn stream_results(
         &self,
         request: Request<v1::StreamResultsRequest>,
     ) -> Reply<Self::StreamResultsStream> {
-        let (ids, clustering) = self.jobs.find(&request.get_ref().job_id)?.result()?;
-        let assignments = (0..ids.len() as u32).map(move |record| v1::Assignment {
-            record_id: ids.get(record).to_owned(),
-            cluster_id: clustering.cluster_of(record).into(),
-        });
-        let messages = futures::stream::iter(assignments).chunks(RESULTS_PER_MESSAGE);
-        Ok(Response::new(
-            messages.map(|assignments| Ok(v1::StreamResultsResponse { assignments })).boxed(),
-        ))
+        let job = self.worker.store.get(&request.get_ref().job_id).await?;
+        if job.state() == JobState::Failed {
+            return Err(Status::failed_precondition(format!("the job failed: {}", job.error)));
+        }
+        if !is_active(&job) {
+            return Ok(Response::new(
+                self.worker.store.parts(&job.id, Part::Result).err_into().boxed(),
+            ));
+        }
+        let parts =
+            self.preview(&job).await.map_err(|cause| Status::unavailable(format!("{cause:#}")))?;
+        Ok(Response::new(futures::stream::iter(parts).map(Ok).boxed()))
     }
 }

@@ -1,80 +1,118 @@
-use samecluster_proto::v1::CreateJobRequest;
+use samecluster_engine::LONGEST_ID;
+use samecluster_proto::v1::{self, CreateJobRequest};
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Fields;
 use tonic::Status;
 
-use crate::job::{Input, InputBuilder, JobSettings, KnownAnswer};
+use crate::job::{Input, InputBuilder, JobSettings};
 
 /// A data set as its parts arrive. Errors count pairs and records from 1 across all parts.
+#[derive(Default)]
 pub struct Upload {
     input: InputBuilder,
+    max_pairs: u64,
+    max_records: u64,
+    parts: u64,
     pairs: u64,
     records: u64,
+    /// Answers, constraints and earlier assignments.
+    other_rows: u64,
 }
 
 impl Upload {
-    pub fn new(field_names: Vec<String>) -> Self {
-        let mut input = InputBuilder::default();
-        input.fields = Fields::new(field_names);
-        Self { input, pairs: 0, records: 0 }
+    pub fn new(max_pairs: u64, max_records: u64) -> Self {
+        Self { max_pairs, max_records, ..Self::default() }
+    }
+
+    /// For an upload that was accepted before, perhaps under other limits.
+    pub fn unlimited() -> Self {
+        Self::new(u64::MAX, u64::MAX)
     }
 
     pub fn add(&mut self, part: CreateJobRequest) -> Result<(), Status> {
-        if part.settings.is_some() || !part.field_names.is_empty() {
+        self.parts += 1;
+        if self.parts == 1 {
+            self.input.fields = Fields::new(part.field_names);
+        } else if part.settings.is_some()
+            || !part.field_names.is_empty()
+            || !part.request_id.is_empty()
+        {
             return Err(Status::invalid_argument(
-                "settings and field names belong in the first message",
+                "settings, request id and field names belong in the first message",
             ));
         }
         for pair in part.pairs {
             self.pairs += 1;
-            self.input.dataset.add_pair(&pair.left_id, &pair.right_id, pair.score).map_err(
-                |cause| Status::invalid_argument(format!("pair {}: {cause}", self.pairs)),
-            )?;
+            let added = self.input.dataset.add_pair(&pair.left_id, &pair.right_id, pair.score);
+            added.map_err(|cause| {
+                Status::invalid_argument(format!("pair {}: {cause}", self.pairs))
+            })?;
         }
         for record in part.records {
             self.records += 1;
-            let invalid =
-                |cause| Status::invalid_argument(format!("record {}: {cause}", self.records));
-            self.input
-                .dataset
-                .add_record(&record.id)
-                .map_err(|cause| invalid(cause.to_string()))?;
-            if !record.source.is_empty() {
-                self.input.sources.insert(record.id.clone(), record.source);
-            }
-            let (values, names) = (record.values.len(), self.input.fields.names().len());
-            if values == 0 {
-                continue;
-            }
-            if values != names {
-                return Err(invalid(format!("it has {values} values for {names} field names")));
-            }
-            if !self.input.fields.insert(&record.id, record.values.iter().map(String::as_str)) {
-                return Err(invalid("its id was sent before with other values".into()));
-            }
-        }
-        for answer in part.answers {
-            let verdict = verdict_from_wire(answer.verdict).ok_or_else(|| {
-                Status::invalid_argument(format!(
-                    "answer {} has no verdict",
-                    self.input.answers.len() + 1
-                ))
+            let added = self.add_record(record);
+            added.map_err(|cause| {
+                Status::invalid_argument(format!("record {}: {cause}", self.records))
             })?;
-            let verdict = Some(verdict).filter(|_| !answer.retracted);
-            let (left, right, answered_by) = (answer.left_id, answer.right_id, answer.answered_by);
-            self.input.answers.push(KnownAnswer { left, right, verdict, answered_by });
         }
+        self.other_rows += (part.answers.len()
+            + part.must_link.len()
+            + part.cannot_link.len()
+            + part.previous.len()) as u64;
+        if part.answers.iter().any(|answer| verdict_from_wire(answer.verdict).is_none()) {
+            return Err(Status::invalid_argument("an answer has no verdict"));
+        }
+        self.input.answers.extend(part.answers);
         for (links, together) in [(part.must_link, true), (part.cannot_link, false)] {
             for link in links {
-                self.input
-                    .add_link(&link.left_id, &link.right_id, together)
+                let added = self.input.add_link(&link.left_id, &link.right_id, together);
+                added
                     .map_err(|cause| Status::invalid_argument(format!("a constraint: {cause}")))?;
             }
         }
-        Ok(())
+        for v1::Assignment { record_id, cluster_id } in part.previous {
+            if !(1..=LONGEST_ID).contains(&cluster_id.len()) {
+                return Err(Status::invalid_argument(format!(
+                    "a previous cluster id has 1 to {LONGEST_ID} bytes"
+                )));
+            }
+            let added = self.input.previous.get_or_insert_default().insert(&record_id, &cluster_id);
+            added.map_err(|cause| {
+                Status::invalid_argument(format!("the previous result: {cause}"))
+            })?;
+        }
+        self.check_limits()
     }
 
     pub fn finish(self, settings: &JobSettings) -> Result<Input, Status> {
         self.input.build(settings).map_err(|cause| Status::invalid_argument(format!("{cause:#}")))
+    }
+
+    fn add_record(&mut self, record: v1::Record) -> anyhow::Result<()> {
+        self.input.dataset.add_record(&record.id)?;
+        let (values, names) = (record.values.len(), self.input.fields.names().len());
+        if values > 0 {
+            anyhow::ensure!(values == names, "it has {values} values for {names} field names");
+            self.input.fields.insert(&record.id, record.values.iter().map(String::as_str))?;
+        }
+        if !record.source.is_empty() {
+            self.input.sources.insert(record.id, record.source);
+        }
+        Ok(())
+    }
+
+    fn check_limits(&self) -> Result<(), Status> {
+        let records = self.records.max(self.input.dataset.record_count() as u64);
+        for (count, limit, what) in [
+            (self.pairs + self.other_rows, self.max_pairs, "pairs"),
+            (records, self.max_records, "records"),
+        ] {
+            if count > limit {
+                return Err(Status::resource_exhausted(format!(
+                    "the limit is {limit} {what} in a job (--max-{what})"
+                )));
+            }
+        }
+        Ok(())
     }
 }

@@ -1,71 +1,55 @@
-//! Between ClustererService's messages and the job runner's types.
+//! From the job runner's types to ClustererService's messages.
 
-use std::{num::NonZeroU32, time::Duration};
-
-use samecluster_engine::{Ids, InvalidSetting, Verdict};
-use samecluster_proto::v1;
-use samecluster_service::wire::verdict_to_wire;
+use samecluster_engine::{Clustering, Ids, Lineage};
+use samecluster_proto::v1::{self, JobState};
 use samecluster_tables::Vote;
 use tonic::Status;
 
-use crate::job::{Job, JobSettings, Outcome, StopReason};
+use crate::{
+    job::{Outcome, Progress, StopReason, answer_to_wire},
+    store::StoreError,
+};
 
 const OVERRULED_SHOWN: usize = 20;
 
-pub fn settings_from_wire(wire: &v1::JobSettings) -> Result<JobSettings, Status> {
-    let invalid = |cause: InvalidSetting| Status::invalid_argument(cause.to_string());
-    let time_limit = wire.time_limit_seconds.map(Duration::try_from_secs_f64).transpose();
-    let mut settings = JobSettings {
-        in_flight: NonZeroU32::new(wire.questions_in_flight),
-        time_limit: time_limit
-            .map_err(|_| Status::invalid_argument("the time limit must be 0 or more seconds"))?,
-        oracle_error_rate: wire.oracle_error_rate,
-        duplicate_free_sources: wire.duplicate_free_sources.clone(),
-        dataset: wire.dataset.clone(),
-        ..JobSettings::default()
-    };
-    let engine = &mut settings.engine;
-    if !wire.strategy.is_empty() {
-        engine.strategy = wire.strategy.parse().map_err(invalid)?;
+/// Stays under gRPC's 4 MiB even with the longest ids.
+pub const ROWS_PER_MESSAGE: usize = 1000;
+
+pub fn show_progress(job: &mut v1::Job, progress: &Progress) {
+    // A resumed job counts from 0 until it has read its journal.
+    if progress.rounds >= job.rounds {
+        (job.questions, job.open_questions, job.rounds) =
+            (progress.questions, progress.open_questions, progress.rounds);
     }
-    engine.budget = wire.budget;
-    engine.seed = wire.seed;
-    engine.threshold = wire.threshold.unwrap_or(engine.threshold);
-    engine.query_probability = wire.query_probability.unwrap_or(engine.query_probability);
-    engine.min_gain = wire.min_gain.unwrap_or(engine.min_gain);
-    settings.for_oracle(None).validate().map_err(invalid)?;
-    Ok(settings)
+    job.set_state(if progress.waiting_for.is_some() {
+        JobState::Waiting
+    } else {
+        JobState::Running
+    });
+    job.error = progress.waiting_for.clone().unwrap_or_default();
 }
 
-pub fn settings_to_wire(Job { settings, oracle, .. }: &Job) -> v1::JobSettings {
-    let engine = &settings.engine;
-    v1::JobSettings {
-        strategy: engine.strategy.to_string(),
-        oracle: oracle.as_ref().map_or("none", |oracle| &oracle.name).to_owned(),
-        budget: engine.budget,
-        threshold: Some(engine.threshold),
-        seed: engine.seed,
-        query_probability: Some(engine.query_probability),
-        questions_in_flight: settings.in_flight.map_or(0, NonZeroU32::get),
-        time_limit_seconds: settings.time_limit.map(|limit| limit.as_secs_f64()),
-        oracle_error_rate: settings.oracle_error_rate,
-        min_gain: Some(engine.min_gain),
-        duplicate_free_sources: settings.duplicate_free_sources.clone(),
-        dataset: settings.dataset.clone(),
-    }
+pub fn results<'a>(
+    ids: &'a Ids,
+    clustering: &'a Clustering,
+    lineage: Option<&'a Lineage>,
+) -> impl Iterator<Item = v1::StreamResultsResponse> {
+    let mut assignments =
+        ids.iter().zip(clustering.labels()).map(move |(id, &cluster)| v1::Assignment {
+            record_id: id.to_owned(),
+            cluster_id: lineage.map_or_else(
+                || cluster.to_string(),
+                |lineage| lineage.names[cluster as usize].clone(),
+            ),
+        });
+    std::iter::from_fn(move || {
+        let assignments: Vec<_> = assignments.by_ref().take(ROWS_PER_MESSAGE).collect();
+        (!assignments.is_empty())
+            .then_some(v1::StreamResultsResponse { assignments, provisional: false })
+    })
 }
 
-pub fn answer_to_wire(vote: Vote<'_>) -> v1::KnownAnswer {
-    v1::KnownAnswer {
-        left_id: vote.left.to_owned(),
-        right_id: vote.right.to_owned(),
-        verdict: verdict_to_wire(vote.verdict.unwrap_or(Verdict::Unsure)),
-        retracted: vote.verdict.is_none(),
-        answered_by: vote.answered_by.to_owned(),
-    }
-}
-
-pub fn summary_to_wire(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
+pub fn summary(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
     let stop_reason = match outcome.stop_reason {
         StopReason::Complete => v1::StopReason::Complete,
         StopReason::Budget => v1::StopReason::Budget,
@@ -85,6 +69,7 @@ pub fn summary_to_wire(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
             p99_millis: latency.p99,
         }),
         unsure_answers: tally.unsure,
+        timed_out_questions: tally.timed_out,
         unknown_record_count: tally.unknown_record_count(),
         unknown_record_ids: tally.some_unknown_ids(),
         lower_bound: outcome.lower_bound,
@@ -97,5 +82,24 @@ pub fn summary_to_wire(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
             })
             .map(answer_to_wire)
             .collect(),
+        changes: outcome.lineage.as_ref().map(|lineage| v1::ClusterChanges {
+            merges: lineage.merges.len() as u64,
+            splits: lineage.splits.len() as u64,
+            new_clusters: lineage.new.len() as u64,
+            retired_ids: lineage.retired.len() as u64,
+        }),
+    }
+}
+
+impl From<StoreError> for Status {
+    fn from(error: StoreError) -> Self {
+        let message = error.to_string();
+        match error {
+            StoreError::NotFound(_) => Self::not_found(message),
+            StoreError::RequestIdTaken => Self::already_exists(message),
+            StoreError::TooManyJobs(_) => Self::resource_exhausted(message),
+            StoreError::NotNow(_) => Self::failed_precondition(message),
+            StoreError::LeaseLost | StoreError::Database(_) => Self::unavailable(message),
+        }
     }
 }

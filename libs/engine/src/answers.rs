@@ -16,8 +16,12 @@ impl Answers {
         self.0.insert(pair, verdict)
     }
 
-    pub fn remove(&mut self, pair: Pair) -> Option<Verdict> {
-        self.0.shift_remove(&pair)
+    /// Inserts a verdict, or with `None` removes one. Returns the one that was there.
+    pub fn set(&mut self, pair: Pair, verdict: Option<Verdict>) -> Option<Verdict> {
+        match verdict {
+            Some(verdict) => self.insert(pair, verdict),
+            None => self.0.shift_remove(&pair),
+        }
     }
 
     pub fn len(&self) -> usize {

@@ -5,6 +5,9 @@ use sha2::{Digest, Sha256};
 
 use crate::{Graph, Ids, Interner, Pair, Record};
 
+/// In bytes.
+pub const LONGEST_ID: usize = 1024;
+
 /// Records and their scored pairs.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -28,6 +31,8 @@ pub struct Tidying {
 pub enum InvalidInput {
     #[error("an id is empty")]
     EmptyId,
+    #[error("an id has {0} bytes, and the limit is {LONGEST_ID}")]
+    LongId(usize),
     #[error("the score {0} is not a number from 0 to 1")]
     Score(f64),
 }
@@ -97,7 +102,11 @@ impl DatasetBuilder {
     }
 
     fn intern(&mut self, id: &str) -> Result<Record, InvalidInput> {
-        if id.is_empty() { Err(InvalidInput::EmptyId) } else { Ok(self.ids.intern(id)) }
+        match id.len() {
+            0 => Err(InvalidInput::EmptyId),
+            1..=LONGEST_ID => Ok(self.ids.intern(id)),
+            length => Err(InvalidInput::LongId(length)),
+        }
     }
 }
 

@@ -93,6 +93,16 @@ impl Inquiry {
         questions
     }
 
+    /// Counts distinct questions that an earlier inquiry of the same job paid for. Those whose
+    /// answers are not known are open.
+    pub fn adopt(&mut self, paid: &[Pair]) {
+        self.ledger.adopt(paid);
+    }
+
+    pub fn is_open(&self, pair: Pair) -> bool {
+        self.ledger.is_open(pair)
+    }
+
     /// Takes an answer. A changed verdict discards all that was inferred from the old one.
     pub fn answer(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
         let receipt = self.ledger.record(pair, verdict);

@@ -33,7 +33,7 @@ impl Ledger {
     }
 
     pub fn remaining(&self) -> Option<u64> {
-        self.budget.map(|budget| budget - self.spent)
+        self.budget.map(|budget| budget.saturating_sub(self.spent))
     }
 
     pub fn open_count(&self) -> usize {
@@ -53,13 +53,23 @@ impl Ledger {
         is_new
     }
 
+    /// Books questions that an earlier ledger paid for. Those without an answer are open.
+    pub fn adopt(&mut self, paid: &[Pair]) {
+        self.spent += paid.len() as u64;
+        self.open.extend(paid.iter().filter(|&&pair| self.answers.get(pair).is_none()));
+    }
+
+    pub fn is_open(&self, pair: Pair) -> bool {
+        self.open.contains(&pair)
+    }
+
     pub fn refund(&mut self, pair: Pair) {
         self.spent -= u64::from(self.open.remove(&pair));
     }
 
     /// Opens an answered question again. Returns false if it had no answer.
     pub fn reopen(&mut self, pair: Pair) -> bool {
-        self.answers.remove(pair).is_some() && self.open.insert(pair)
+        self.answers.set(pair, None).is_some() && self.open.insert(pair)
     }
 
     pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {

@@ -34,6 +34,10 @@ impl Truth {
         self.ids.find(id).map(|index| self.entity_by_id[index as usize])
     }
 
+    pub fn entity_name(&self, entity: u32) -> &str {
+        self.entities.texts().get(entity as usize)
+    }
+
     /// `Unsure` when an id is unknown.
     pub fn verdict(&self, left: &str, right: &str) -> Verdict {
         match (self.entity_of(left), self.entity_of(right)) {

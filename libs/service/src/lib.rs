@@ -1,6 +1,7 @@
 //! What both servers share: start-up, telemetry, health, shutdown and wire conversions.
 
 mod auth;
+mod client;
 mod flags;
 mod process;
 mod rpc_metrics;
@@ -8,7 +9,11 @@ mod server;
 pub mod telemetry;
 pub mod wire;
 
-pub use auth::bearer_token;
+pub use auth::{Token, bearer_token};
+pub use client::{Access, Bearer, Connection, parse_address};
 pub use flags::{parse_seconds, parse_share};
 pub use process::{run_main, stop_signal};
 pub use server::{Server, ServerArgs};
+
+/// The most questions that one job has open, and that an oracle holds for one stream.
+pub const MOST_OPEN_QUESTIONS: u32 = 1_000_000;

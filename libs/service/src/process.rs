@@ -13,9 +13,15 @@ pub fn run_main(
     args: &TelemetryArgs,
     body: impl Future<Output = anyhow::Result<ExitCode>>,
 ) -> ExitCode {
-    let outcome = tokio::runtime::Runtime::new().map_err(Into::into).and_then(|runtime| {
+    // Every running job has a thread.
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().max_blocking_threads(8192).enable_all().build();
+    let outcome = runtime.map_err(Into::into).and_then(|runtime| {
         let telemetry = {
             let _in_runtime = runtime.enter();
+            // Caught, so that a limit on file size is a failed write and not a silent death.
+            #[cfg(unix)]
+            drop(tokio::signal::unix::signal(rustix::process::Signal::XFSZ.as_raw().into())?);
             Telemetry::start(service, default_log_level, args)?
         };
         let outcome = runtime.block_on(body);

@@ -1,12 +1,20 @@
-use std::{net::SocketAddr, time::Duration};
+use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
-use tonic::{service::Routes, transport::server::TcpIncoming};
+use tonic::{
+    Status,
+    service::Routes,
+    transport::{Certificate, Identity, ServerTlsConfig, server::TcpIncoming},
+};
 use tonic_health::ServingStatus;
 
-use crate::rpc_metrics::RpcMetricsLayer;
+use crate::{
+    Token,
+    client::{TCP_KEEPALIVE, read_pem},
+    rpc_metrics::RpcMetricsLayer,
+};
 
 /// The flags that both servers have.
 #[derive(Clone, Debug, clap::Args)]
@@ -21,32 +29,110 @@ pub struct ServerArgs {
     #[arg(long, global = true, env = "SAMECLUSTER_DRAIN_TIMEOUT", value_name = "DURATION")]
     #[arg(default_value = "20s", value_parser = crate::parse_seconds)]
     pub drain_timeout: Duration,
+
+    /// A file that holds the token which every call must bear; or set SAMECLUSTER_TOKEN
+    #[arg(long, global = true, env = "SAMECLUSTER_TOKEN_FILE", value_name = "FILE")]
+    pub token_file: Option<PathBuf>,
+
+    /// Serve TLS with this PEM certificate chain
+    #[arg(
+        long,
+        global = true,
+        env = "SAMECLUSTER_TLS_CERT",
+        value_name = "FILE",
+        requires = "tls_key"
+    )]
+    pub tls_cert: Option<PathBuf>,
+
+    /// Its private key
+    #[arg(
+        long,
+        global = true,
+        env = "SAMECLUSTER_TLS_KEY",
+        value_name = "FILE",
+        requires = "tls_cert"
+    )]
+    pub tls_key: Option<PathBuf>,
+
+    /// Require client certificates from this authority
+    #[arg(
+        long,
+        global = true,
+        env = "SAMECLUSTER_TLS_CLIENT_CA",
+        value_name = "FILE",
+        requires = "tls_cert"
+    )]
+    pub tls_client_ca: Option<PathBuf>,
+
+    /// Listen beyond loopback with neither a token nor client certificates
+    #[arg(long, global = true, env = "SAMECLUSTER_ALLOW_UNAUTHENTICATED")]
+    pub allow_unauthenticated: bool,
 }
+
+/// Probes need no token, and reviewers have tokens of their own.
+const OWN_RULES: [&str; 2] = ["/grpc.health.v1.Health/", "/samecluster.v1.ReviewService/"];
+
+const PING_EVERY: Duration = Duration::from_secs(60);
 
 /// A bound gRPC server with health and reflection.
 pub struct Server {
     listener: TcpListener,
     address: SocketAddr,
     drain_timeout: Duration,
+    token: Option<Token>,
+    transport: tonic::transport::Server,
 }
 
 impl Server {
+    /// Checks all of `args` before anything listens.
     pub async fn bind(args: &ServerArgs, default_port: u16) -> anyhow::Result<Self> {
         let address = args.listen.clone().unwrap_or_else(|| format!("127.0.0.1:{default_port}"));
-        let server = Self::bind_to(&address, args.drain_timeout).await?;
-        tracing::info!(address = %server.address, "listening");
-        Ok(server)
+        let cannot_listen = || format!("cannot listen on {address}");
+        let candidates: Vec<_> =
+            tokio::net::lookup_host(&address).await.with_context(cannot_listen)?.collect();
+        let token = Token::load("SAMECLUSTER_TOKEN", args.token_file.as_deref())?;
+        let is_exposed = candidates.iter().any(|candidate| !candidate.ip().is_loopback());
+        ensure!(
+            !is_exposed
+                || token.is_some()
+                || args.tls_client_ca.is_some()
+                || args.allow_unauthenticated,
+            "{address} is reachable by others: set --token-file or --tls-client-ca, or pass --allow-unauthenticated"
+        );
+        let mut transport =
+            tonic::transport::Server::builder().http2_keepalive_interval(Some(PING_EVERY));
+        if let Some((certificate, key)) = args.tls_cert.as_ref().zip(args.tls_key.as_ref()) {
+            let mut tls = ServerTlsConfig::new()
+                .identity(Identity::from_pem(read_pem(certificate)?, read_pem(key)?));
+            if let Some(authority) = &args.tls_client_ca {
+                tls = tls.client_ca_root(Certificate::from_pem(read_pem(authority)?));
+            }
+            transport = transport
+                .tls_config(tls)
+                .with_context(|| format!("cannot use {}", certificate.display()))?;
+        } else if is_exposed && token.is_some() {
+            tracing::warn!(
+                "without --tls-cert, the token and the records cross the network in the clear"
+            );
+        }
+        let listener = TcpListener::bind(&candidates[..]).await.with_context(cannot_listen)?;
+        let address = listener.local_addr()?;
+        tracing::info!(%address, "listening");
+        Ok(Self { listener, address, drain_timeout: args.drain_timeout, token, transport })
     }
 
-    /// A server for this process alone, on a free loopback port.
-    pub async fn embedded() -> anyhow::Result<Self> {
-        Self::bind_to("127.0.0.1:0", Duration::from_secs(1)).await
-    }
-
-    async fn bind_to(address: &str, drain_timeout: Duration) -> anyhow::Result<Self> {
-        let bound = TcpListener::bind(address).await;
-        let listener = bound.with_context(|| format!("cannot listen on {address}"))?;
-        Ok(Self { address: listener.local_addr()?, listener, drain_timeout })
+    /// A server on a free loopback port, for the holder of `token` alone.
+    pub async fn embedded(token: Token) -> anyhow::Result<Self> {
+        let listener =
+            TcpListener::bind("127.0.0.1:0").await.context("cannot listen on loopback")?;
+        let (address, transport) = (listener.local_addr()?, tonic::transport::Server::builder());
+        Ok(Self {
+            listener,
+            address,
+            drain_timeout: Duration::from_secs(1),
+            token: Some(token),
+            transport,
+        })
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -81,6 +167,21 @@ impl Server {
             .add_service(reflection().build_v1()?)
             .add_service(reflection().build_v1alpha()?);
 
+        let token = self.token;
+        let check = move |request: axum::extract::Request, next: axum::middleware::Next| {
+            let is_exempt = OWN_RULES.iter().any(|prefix| request.uri().path().starts_with(prefix));
+            let is_admitted =
+                is_exempt || token.as_ref().is_none_or(|token| token.admits(request.headers()));
+            async move {
+                match is_admitted {
+                    true => next.run(request).await,
+                    false => Status::unauthenticated("the token is missing or wrong").into_http(),
+                }
+            }
+        };
+        let routes =
+            Routes::from(routes.into_axum_router().layer(axum::middleware::from_fn(check)));
+
         let mut ready = std::pin::pin!(futures::FutureExt::fuse(ready));
         let is_ready = futures::FutureExt::now_or_never(&mut ready).is_some();
         report(if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing }).await;
@@ -93,11 +194,13 @@ impl Server {
             tracing::info!("draining");
             drain.await;
         };
-        let serving = tonic::transport::Server::builder()
+        let serving = (self.transport)
             .layer(RpcMetricsLayer::new())
             .add_routes(routes)
             .serve_with_incoming_shutdown(
-                TcpIncoming::from(self.listener).with_nodelay(Some(true)),
+                TcpIncoming::from(self.listener)
+                    .with_nodelay(Some(true))
+                    .with_keepalive(Some(TCP_KEEPALIVE)),
                 drained,
             );
         let overdue = async {

@@ -95,6 +95,14 @@ impl Database {
         begin.await.unwrap_or(Err(sqlx::Error::WorkerCrashed))
     }
 
+    /// Empties SQLite's write-ahead log, where deleted rows would otherwise stay readable.
+    pub async fn purge_deleted(&self) -> sqlx::Result<()> {
+        if !self.is_postgres {
+            sqlx::raw_sql("PRAGMA wal_checkpoint(TRUNCATE)").execute(&self.writers).await?;
+        }
+        Ok(())
+    }
+
     /// Leaves a SQLite store as one file, without its write-ahead log.
     pub async fn close(&self) {
         self.readers.close().await;

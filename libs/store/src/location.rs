@@ -3,7 +3,8 @@ use std::{fmt, fs::OpenOptions, path::PathBuf, str::FromStr};
 use anyhow::anyhow;
 use url::Url;
 
-/// A SQLite file or a `postgres://` URL. It never displays a password.
+/// A SQLite file, a `postgres://` URL, or `@FILE` for a URL that is kept in a file. It
+/// never displays a password.
 #[derive(Clone, PartialEq)]
 pub struct Location(Kind);
 
@@ -50,9 +51,12 @@ impl Location {
 }
 
 impl FromStr for Location {
-    type Err = std::convert::Infallible;
+    type Err = std::io::Error;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
+        if let Some(file) = text.strip_prefix('@') {
+            return Ok(Self(Kind::Postgres(std::fs::read_to_string(file)?.trim().to_owned())));
+        }
         Ok(match text.strip_prefix("sqlite://").or_else(|| text.strip_prefix("sqlite:")) {
             Some(path) => Self::file(path.into()),
             None if text.contains("://") => Self(Kind::Postgres(text.to_owned())),

@@ -1,5 +1,17 @@
 use samecluster_engine::{Interner, Texts};
 
+/// In bytes, for all of a record's fields: a question with two must fit one gRPC message.
+const LONGEST_RECORD: usize = 1 << 20;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum InvalidFields {
+    #[error("the id {0:?} is listed again with other fields")]
+    Conflict(String),
+    #[error("its fields have {0} bytes, and the limit is {LONGEST_RECORD}")]
+    TooLong(usize),
+}
+
 /// The records' fields by id, for an oracle to look at.
 #[derive(Clone, Debug, Default)]
 pub struct Fields {
@@ -17,16 +29,25 @@ impl Fields {
         &self.names
     }
 
-    /// Stores one value for each name; those that are missing are empty. Returns false, and keeps
-    /// the earlier values, if the id was stored with other values.
-    pub fn insert<'a>(&mut self, id: &str, values: impl IntoIterator<Item = &'a str>) -> bool {
+    /// Stores one value for each name; those that are missing are empty.
+    pub fn insert<'a>(
+        &mut self,
+        id: &str,
+        values: impl IntoIterator<Item = &'a str, IntoIter: Clone>,
+    ) -> Result<(), InvalidFields> {
         let values = values.into_iter().chain(std::iter::repeat("")).take(self.names.len());
         if let Some(known) = self.values_of(id) {
-            return known.zip(values).all(|(known, value)| known == value);
+            let is_repeat = known.zip(values).all(|(known, value)| known == value);
+            return if is_repeat { Ok(()) } else { Err(InvalidFields::Conflict(id.to_owned())) };
+        }
+        let bytes =
+            values.clone().zip(&self.names).map(|(value, name)| value.len() + name.len() + 8).sum();
+        if bytes > LONGEST_RECORD {
+            return Err(InvalidFields::TooLong(bytes));
         }
         self.ids.intern(id);
         values.for_each(|value| self.values.push(value));
-        true
+        Ok(())
     }
 
     /// The record's values, in the order of [`names`](Self::names).

@@ -101,7 +101,10 @@ fn formulas_are_escaped_and_read_back_unchanged() {
     let ids = builder.build().ids;
     with_file("", |path| {
         let singletons = Clustering::from_labels((0..6).collect());
-        assert_eq!(write_clusters(Output::create(path).unwrap(), &ids, &singletons).unwrap(), 3);
+        assert_eq!(
+            write_clusters(Output::create(path).unwrap(), &ids, &singletons, None).unwrap(),
+            3
+        );
         let written = fs::read_to_string(path).unwrap();
         assert!(written.contains("\n'=1+1,") && written.contains("\n+4412345,"), "{written}");
         assert!(read_clusters(path).unwrap().iter().map(|(id, _)| id).eq(ids.iter()));

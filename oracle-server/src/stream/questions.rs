@@ -5,8 +5,12 @@ use opentelemetry::{
     metrics::Counter,
     trace::{SpanBuilder, SpanKind},
 };
+use samecluster_engine::LONGEST_ID;
 use samecluster_proto::v1::{AskingJob, Question, SameClusterRequest, SameClusterResponse};
-use samecluster_service::telemetry::{self, TraceHeaders};
+use samecluster_service::{
+    MOST_OPEN_QUESTIONS,
+    telemetry::{self, TraceHeaders},
+};
 use tokio::sync::mpsc;
 use tonic::{Status, Streaming};
 
@@ -20,12 +24,16 @@ pub struct Questions {
     backend: KeyValue,
     counter: Counter<u64>,
     accepted: u64,
+    /// Every open question holds a clone, so its count is theirs.
+    open: Arc<()>,
 }
 
 /// One request, less the questions that the cap turned away.
 #[non_exhaustive]
 pub struct Batch {
     pub questions: Vec<OpenQuestion>,
+    /// Answered on an earlier stream, and followed for revisions.
+    pub followed: Vec<Question>,
     pub withdrawn_ids: Vec<u64>,
     pub job: AskingJob,
 }
@@ -34,6 +42,7 @@ pub struct OpenQuestion {
     pub question: Question,
     pub(super) received: Instant,
     pub(super) span: Option<Context>,
+    _counted: Arc<()>,
 }
 
 impl Questions {
@@ -47,7 +56,7 @@ impl Questions {
             .u64_counter("samecluster.oracle.questions")
             .with_description("Questions that the oracle accepted")
             .build();
-        Self { requests, responses, cap, backend, counter, accepted: 0 }
+        Self { requests, responses, cap, backend, counter, accepted: 0, open: Arc::default() }
     }
 
     /// `None` once the job has closed the stream or gone away. Safe to cancel.
@@ -55,6 +64,22 @@ impl Questions {
         // Room for a refusal is reserved first, so that nothing is awaited with a request in hand.
         let permit = self.responses.reserve().await.ok()?;
         let mut request = self.requests.message().await.ok()??;
+        let longest_id =
+            request.questions.iter().map(|q| q.left_id.len().max(q.right_id.len())).max();
+        if longest_id > Some(LONGEST_ID) {
+            permit.send(Err(Status::invalid_argument(format!(
+                "the limit is {LONGEST_ID} bytes for an id"
+            ))));
+            return None;
+        }
+        if Arc::strong_count(&self.open) - 1 + request.questions.len()
+            > MOST_OPEN_QUESTIONS as usize
+        {
+            permit.send(Err(Status::resource_exhausted(format!(
+                "the limit is {MOST_OPEN_QUESTIONS} open questions"
+            ))));
+            return None;
+        }
         if let Some(cap) = &self.cap {
             let declined =
                 request.questions.extract_if(.., |q| !cap.admits(&q.left_id, &q.right_id));
@@ -68,9 +93,15 @@ impl Questions {
         self.counter.add(request.questions.len() as u64, std::slice::from_ref(&self.backend));
 
         let received = Instant::now();
-        let open = |question| OpenQuestion { span: self.span_of(&question), question, received };
+        let open = |question| OpenQuestion {
+            span: self.span_of(&question),
+            question,
+            received,
+            _counted: self.open.clone(),
+        };
         Some(Batch {
             questions: request.questions.into_iter().map(open).collect(),
+            followed: request.followed_questions,
             withdrawn_ids: request.withdrawn_question_ids,
             job: request.job.unwrap_or_default(),
         })

@@ -75,6 +75,14 @@ impl Client {
         })
     }
 
+    pub fn answers(&self, id: &str) -> Vec<v1::KnownAnswer> {
+        self.wait(async {
+            let request = v1::StreamAnswersRequest { job_id: id.into() };
+            let parts = self.stub().stream_answers(request).await.unwrap().into_inner();
+            parts.map(|part| part.unwrap().answers).collect::<Vec<_>>().await.concat()
+        })
+    }
+
     /// The clusters, as `clusterer run` would write them.
     pub fn results(&self, id: &str) -> Result<String, Status> {
         self.wait(async {

@@ -3,6 +3,7 @@ pub mod databases;
 pub mod jobs;
 mod process;
 pub mod review;
+pub mod unreliable;
 
 use std::{
     fs,

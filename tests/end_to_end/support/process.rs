@@ -33,6 +33,7 @@ pub fn finish(command: &mut Command) -> Finished {
 pub struct Process {
     child: Child,
     stderr: Arc<Mutex<String>>,
+    _folder: tempfile::TempDir,
     readers: Option<(JoinHandle<String>, JoinHandle<()>)>,
 }
 
@@ -45,6 +46,11 @@ pub struct Finished {
 
 impl Process {
     pub fn start(command: &mut Command) -> Self {
+        // Default stores and caches land in the working folder.
+        let folder = tempfile::tempdir().unwrap();
+        if command.get_current_dir().is_none_or(|chosen| !chosen.exists()) {
+            command.current_dir(folder.path());
+        }
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         let (mut out, err) = (child.stdout.take().unwrap(), child.stderr.take().unwrap());
         let stderr = Arc::new(Mutex::new(String::new()));
@@ -61,7 +67,7 @@ impl Process {
                 }
             }),
         );
-        Self { child, stderr, readers: Some(readers) }
+        Self { child, stderr, _folder: folder, readers: Some(readers) }
     }
 
     /// Starts a server, with its metrics, on free loopback ports.

@@ -23,7 +23,10 @@ pub async fn show(mut progress: watch::Receiver<Progress>, budget: Option<u64>) 
     loop {
         let now = progress.borrow_and_update().clone();
         bar.set_position(now.questions - now.open_questions);
-        bar.set_message(format!("{} open, round {}", now.open_questions, now.rounds));
+        bar.set_message(match now.waiting_for {
+            Some(fault) => format!("waiting: {fault}"),
+            None => format!("{} open, round {}", now.open_questions, now.rounds),
+        });
         if progress.changed().await.is_err() {
             break;
         }

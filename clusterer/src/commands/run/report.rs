@@ -59,6 +59,21 @@ impl Report<'_> {
             "seconds": outcome.duration.as_secs_f64(),
             "trace_id": self.trace_id,
         });
+        report["timed_out_questions"] = tally.timed_out.into();
+        if let Some(lineage) = &outcome.lineage {
+            let list = |changes: &[(String, Vec<String>)], side: &str| {
+                changes
+                    .iter()
+                    .map(|(id, others)| json!({"cluster_id": id, side: others}))
+                    .collect::<Value>()
+            };
+            report["changes"] = json!({
+                "merges": list(&lineage.merges, "from"),
+                "splits": list(&lineage.splits, "into"),
+                "new": lineage.new,
+                "retired": lineage.retired,
+            });
+        }
         if let Some(lower_bound) = outcome.lower_bound {
             report["lower_bound"] = lower_bound.into();
             report["optimal"] = (lower_bound == outcome.disagreements).into();

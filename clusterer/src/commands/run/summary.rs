@@ -26,6 +26,14 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("warning", format!("{count} earlier answers are not about two of these records"));
     }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
+    if let Some(lineage) = &outcome.lineage {
+        let (merges, splits) = (lineage.merges.len(), lineage.splits.len());
+        let (new, retired) = (lineage.new.len(), lineage.retired.len());
+        line(
+            "changes",
+            format!("{merges} merges, {splits} splits, {new} new clusters, {retired} ids retired"),
+        );
+    }
     let cost = |disagreements: u64, lower_bound: u64| match disagreements == lower_bound {
         true => format!("{disagreements} disagreements, proven optimal"),
         false => format!(
@@ -44,6 +52,9 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("answers", format!("{same} same, {different} different, {unsure} unsure"));
         let [p50, p95, p99] = [latency.p50, latency.p95, latency.p99].map(duration);
         line("latency", format!("p50 {p50}, p95 {p95}, p99 {p99}"));
+    }
+    if let count @ 1.. = tally.timed_out {
+        line("warning", format!("{count} questions passed their deadline and count as unsure"));
     }
     if let count @ 1.. = outcome.overruled.len() {
         line(

@@ -28,6 +28,14 @@ pub struct TelemetryArgs {
     #[arg(long, global = true, env = "SAMECLUSTER_METRICS_LISTEN", value_name = "ADDRESS")]
     metrics_listen: Option<String>,
 
+    /// A file that holds the token which scrapes must bear; or set SAMECLUSTER_METRICS_TOKEN
+    #[arg(long, global = true, env = "SAMECLUSTER_METRICS_TOKEN_FILE", value_name = "FILE")]
+    metrics_token_file: Option<std::path::PathBuf>,
+
+    /// Serve metrics beyond loopback without a token
+    #[arg(long, global = true, env = "SAMECLUSTER_PUBLIC_METRICS")]
+    public_metrics: bool,
+
     /// How to write logs; `auto` is text on a terminal and JSON elsewhere
     #[arg(long, global = true, env = "SAMECLUSTER_LOG_FORMAT", default_value = "auto")]
     log_format: logs::Format,
@@ -67,7 +75,15 @@ impl Telemetry {
             metrics = metrics.with_periodic_exporter(exporter);
         }
         if let Some(address) = &args.metrics_listen {
-            metrics = metrics.with_reader(prometheus_endpoint::start(address)?);
+            let token = crate::Token::load(
+                "SAMECLUSTER_METRICS_TOKEN",
+                args.metrics_token_file.as_deref(),
+            )?;
+            metrics = metrics.with_reader(prometheus_endpoint::start(
+                address,
+                token,
+                args.public_metrics,
+            )?);
         }
         let (traces, metrics) = (traces.build(), metrics.build());
         global::set_tracer_provider(traces.clone());

@@ -36,9 +36,9 @@ pub fn read_records(path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields>
     while let Some(row) = table.next_row()? {
         let id = row.id(id_column)?;
         dataset.add_record(id).map_err(|cause| row.error(cause))?;
-        if !fields.insert(id, others.iter().map(|&column| row.text(column))) {
-            return Err(row.error(format_args!("the id {id:?} is listed again with other fields")));
-        }
+        fields
+            .insert(id, others.iter().map(|&column| row.text(column)))
+            .map_err(|cause| row.error(cause))?;
     }
     Ok(fields)
 }
@@ -74,6 +74,19 @@ pub struct Vote<'a> {
 }
 
 impl<'a> Vote<'a> {
+    pub const HEADER: [&'static str; 4] = ["left", "right", "same", "answered_by"];
+
+    /// The row under [`HEADER`](Self::HEADER).
+    pub fn cells(self) -> [&'a str; 4] {
+        let same = match self.verdict {
+            Some(Verdict::Same) => "1",
+            Some(Verdict::Different) => "0",
+            Some(Verdict::Unsure) => "unsure",
+            None => "retracted",
+        };
+        [self.left, self.right, same, self.answered_by]
+    }
+
     pub fn new(
         left: &'a str,
         right: &'a str,

@@ -4,8 +4,6 @@ use std::{
     path::{Path, PathBuf},
 };
 
-use samecluster_engine::Verdict;
-
 use crate::{Error, Result, Vote, formula};
 
 const HEADER: &str = "left,right,same,answered_by";
@@ -42,14 +40,8 @@ impl AnswerLog {
     pub fn append<'a>(&mut self, answers: impl IntoIterator<Item = Vote<'a>>) -> Result<()> {
         let write = || {
             let mut rows = csv::Writer::from_writer(Vec::new());
-            for Vote { left, right, verdict, answered_by } in answers {
-                let same = match verdict {
-                    Some(Verdict::Same) => "1",
-                    Some(Verdict::Different) => "0",
-                    Some(Verdict::Unsure) => "unsure",
-                    None => "retracted",
-                };
-                let cells = [left, right, same, answered_by].map(formula::escape);
+            for answer in answers {
+                let cells = answer.cells().map(formula::escape);
                 rows.write_record(cells.iter().map(|cell| cell.as_bytes()))?;
             }
             rows.flush()?;

@@ -10,10 +10,18 @@ use samecluster_engine::{Clustering, Ids};
 use crate::Result;
 
 /// Writes `id,cluster_id`, and returns how many ids were escaped for spreadsheets.
-pub fn write_clusters(output: Output, ids: &Ids, clustering: &Clustering) -> Result<u64> {
+pub fn write_clusters(
+    output: Output,
+    ids: &Ids,
+    clustering: &Clustering,
+    names: Option<&[String]>,
+) -> Result<u64> {
     let mut writer = CsvWriter::new(output, &["id", "cluster_id"])?;
     for (id, cluster) in ids.iter().zip(clustering.labels()) {
-        writer.write_row([id, &cluster.to_string()])?;
+        match names {
+            Some(names) => writer.write_row([id, &names[*cluster as usize]])?,
+            None => writer.write_row([id, &cluster.to_string()])?,
+        }
     }
     writer.finish()
 }

@@ -9,7 +9,8 @@ use super::queue::{Queue, Rules};
 #[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct QueueArgs {
-    /// The review queue: a SQLite file, or a postgres:// URL that replicas can share
+    /// The review queue: a SQLite file, a postgres:// URL that replicas can share, or @FILE to read
+    /// the URL from a file
     #[arg(long, global = true, env = "SAMECLUSTER_QUEUE", hide_env_values = true)]
     #[arg(default_value = "samecluster-review.db", value_name = "FILE|URL")]
     pub queue: Location,
@@ -29,6 +30,24 @@ pub struct HumanArgs {
     /// Where to serve the review page [default: 127.0.0.1:8080, or any free port for `run`]
     #[arg(long, env = "SAMECLUSTER_REVIEW_LISTEN", value_name = "ADDRESS")]
     pub review_listen: Option<String>,
+
+    /// Serve the review page over TLS, with this PEM certificate chain
+    #[arg(
+        long,
+        env = "SAMECLUSTER_REVIEW_TLS_CERT",
+        value_name = "FILE",
+        requires = "review_tls_key"
+    )]
+    pub review_tls_cert: Option<PathBuf>,
+
+    /// Its private key
+    #[arg(
+        long,
+        env = "SAMECLUSTER_REVIEW_TLS_KEY",
+        value_name = "FILE",
+        requires = "review_tls_cert"
+    )]
+    pub review_tls_key: Option<PathBuf>,
 
     /// The most reviewers who vote on a pair; voting stops once the majority is certain
     #[arg(long, env = "SAMECLUSTER_VOTES_PER_PAIR", default_value = "1", value_name = "N")]

@@ -76,6 +76,7 @@ impl Backend for Human {
             questions_in_flight: relay::in_flight_for(1),
             wants_fields: true,
             interactive: true,
+            revises: true,
             revision_window_millis: self.undo_window.as_millis() as u64,
             ..Default::default()
         }

@@ -97,6 +97,21 @@ impl Relay<'_> {
             self.deliver(&Decision { answering_millis: 0, ..decision }, replies);
         }
 
+        let followed = self.queue.known(self.stream, &self.job, &batch.followed).await?;
+        for (question, decision) in
+            followed.iter().zip(self.queue.ask(self.stream, &self.job, &followed).await?)
+        {
+            // Whatever the job heard before, it is told the verdict again, or that there is none now.
+            let delivered = decision.verdict.xor(Some(Verdict::Unsure));
+            self.queue_ids.insert(question.id, decision.question);
+            self.asked.entry(decision.question).or_default().push(Asked {
+                id: question.id,
+                open: None,
+                delivered,
+            });
+            self.deliver(&decision, replies);
+        }
+
         let mut unwanted = Vec::new();
         for id in batch.withdrawn_ids {
             let Some(question) = self.queue_ids.remove(&id) else { continue };

@@ -63,6 +63,9 @@ impl Queue {
         job: &AskingJob,
         questions: &[&Question],
     ) -> Result<Vec<Decision>> {
+        if questions.is_empty() {
+            return Ok(Vec::new());
+        }
         let mut transaction = self.write().await?;
         let (mut decisions, mut newly_open) = (Vec::with_capacity(questions.len()), 0_i64);
         for &question in questions {
@@ -102,6 +105,22 @@ impl Queue {
             .await?;
         transaction.commit().await?;
         Ok(decisions)
+    }
+
+    /// Those of `questions` that the queue has seen before.
+    pub async fn known<'a>(
+        &self,
+        stream: StreamId,
+        job: &AskingJob,
+        questions: &'a [Question],
+    ) -> Result<Vec<&'a Question>> {
+        let mut known = Vec::new();
+        for question in questions {
+            let found = query("SELECT id FROM questions WHERE pair_key = $1")
+                .bind(pair_key(job, stream, question));
+            known.extend(found.fetch_optional(self.database.pool()).await?.map(|_| question));
+        }
+        Ok(known)
     }
 
     pub async fn withdraw(&self, stream: StreamId, questions: &[u64]) -> Result<()> {

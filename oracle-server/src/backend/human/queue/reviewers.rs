@@ -30,10 +30,9 @@ impl Queue {
         if name.trim().is_empty() || name.chars().count() > 100 || name.contains(char::is_control) {
             return Err(QueueError::Invalid("a reviewer's name is 1 to 100 printable characters"));
         }
-        let mut secret = [0; 24];
-        getrandom::fill(&mut secret)
+        let token = samecluster_service::Token::random()
             .map_err(|_| QueueError::Invalid("the system has no randomness"))?;
-        let token = hex::encode(secret);
+        let token = token.reveal().to_owned();
         let mut transaction = self.write().await?;
         query(
             "INSERT INTO reviewers VALUES ($1, $2, 0) 

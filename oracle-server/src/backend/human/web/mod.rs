@@ -9,6 +9,7 @@ use std::sync::Arc;
 
 use anyhow::Context;
 use axum::{Router, http::header::CONTENT_TYPE, middleware, routing::get};
+use axum_server::tls_rustls::{RustlsAcceptor, RustlsConfig};
 use guard::Guard;
 use images::Images;
 use tokio::net::TcpListener;
@@ -54,8 +55,16 @@ pub async fn bind(
     let listener =
         listener.with_context(|| format!("cannot serve the review page on {address}"))?;
     let address = listener.local_addr()?;
+    let tls = match args.review_tls_cert.as_ref().zip(args.review_tls_key.as_ref()) {
+        Some((certificate, key)) => {
+            let tls = RustlsConfig::from_pem_file(certificate, key).await;
+            Some(tls.with_context(|| format!("cannot use {}", certificate.display()))?)
+        }
+        None => None,
+    };
+    let scheme = if tls.is_some() { "https" } else { "http" };
     let public_url = args.queue.public_url.as_ref();
-    let url = public_url.map_or_else(|| format!("http://{address}/"), ToString::to_string);
+    let url = public_url.map_or_else(|| format!("{scheme}://{address}/"), ToString::to_string);
 
     let guard = Arc::new(Guard::new(address, public_url, &args.image_origins)?);
     let assets = ASSETS.iter().fold(Router::new(), |routes, &(path, kind, text)| {
@@ -69,6 +78,21 @@ pub async fn bind(
         .with_state(Arc::new(Site { queue, images: Images::new(args)? }))
         .layer(middleware::from_fn_with_state(guard, guard::check));
     tracing::info!(%address, url, "serving the review page");
-    let serving = axum::serve(listener, routes).with_graceful_shutdown(stop.cancelled_owned());
-    Ok((url, async move { serving.await.unwrap_or_default() }))
+    let handle = axum_server::Handle::new();
+    let server = axum_server::from_tcp(listener.into_std()?)?.handle(handle.clone());
+    let serving = async move {
+        let routes = routes.into_make_service();
+        let outcome = match tls {
+            Some(tls) => server.acceptor(RustlsAcceptor::new(tls)).serve(routes).await,
+            None => server.serve(routes).await,
+        };
+        if let Err(error) = outcome {
+            tracing::error!(%error, "the review page is down");
+        }
+    };
+    let stopping = async move {
+        stop.cancelled().await;
+        handle.graceful_shutdown(None);
+    };
+    Ok((url, async { tokio::join!(serving, stopping).0 }))
 }

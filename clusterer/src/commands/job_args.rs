@@ -1,0 +1,144 @@
+//! The flags that describe a job, for `run` and `submit` alike.
+
+use std::{num::NonZeroU32, path::PathBuf, time::Duration};
+
+use clap::builder::PossibleValuesParser;
+use opentelemetry::Context;
+use samecluster_engine::{Settings, StrategyName};
+use samecluster_proto::v1;
+use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
+use samecluster_tables as tables;
+
+use crate::job::{InputBuilder, JobSettings, answer_to_wire};
+
+const KNOWN: &str = "What is known already";
+
+#[derive(Debug, clap::Args)]
+pub struct JobArgs {
+    /// Scored pairs, with columns left,right,score
+    pub pairs: PathBuf,
+
+    /// All records (id, then any fields), so that those in no pair get a cluster too
+    #[arg(long, value_name = "FILE")]
+    pub records: Option<PathBuf>,
+
+    /// How to choose questions and form clusters
+    #[arg(long, default_value = StrategyName::default().as_str(), value_name = "NAME")]
+    #[arg(value_parser = PossibleValuesParser::new(StrategyName::ALL.iter().map(|name| name.as_str())))]
+    strategy: String,
+
+    /// The most questions to ask [default: no limit]
+    #[arg(long, value_name = "N")]
+    budget: Option<u64>,
+
+    /// A listed pair is a match from this score up
+    #[arg(long, default_value = "0.5", value_parser = parse_share, value_name = "SCORE")]
+    threshold: f64,
+
+    /// For the strategies that draw at random, and for simulated errors
+    #[arg(long, default_value = "0", value_name = "N")]
+    pub seed: u64,
+
+    /// End with the clustering so far after this long; `--oracle ilp` first solves for as long
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
+    time_limit: Option<Duration>,
+
+    /// Reuse these answers (left,right,same) at no cost; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = KNOWN)]
+    pub answers: Vec<PathBuf>,
+
+    /// An earlier result (id,cluster_id), whose ids the clusters inherit by largest overlap
+    #[arg(long, value_name = "FILE", help_heading = KNOWN)]
+    previous: Option<PathBuf>,
+
+    /// Pairs (left,right) that always end together
+    #[arg(long, value_name = "FILE", help_heading = KNOWN)]
+    pub must_link: Option<PathBuf>,
+
+    /// Pairs (left,right) that always end apart
+    #[arg(long, value_name = "FILE", help_heading = KNOWN)]
+    pub cannot_link: Option<PathBuf>,
+
+    /// Keep two records of one of these sources apart, unless answers join them
+    #[arg(long, value_name = "SOURCE,...", value_delimiter = ',', help_heading = KNOWN)]
+    duplicate_free: Vec<String>,
+
+    /// A name for the data set: people are then asked about a pair of its ids once, even if the
+    /// records' fields change
+    #[arg(long, value_name = "NAME", help_heading = KNOWN)]
+    dataset: Option<String>,
+
+    /// The share of answers that are wrong; 0 trusts all [default: what the oracle says]
+    #[arg(long, value_name = "RATE", value_parser = parse_share, help_heading = "Tuning")]
+    oracle_error_rate: Option<f64>,
+
+    /// Stop when no question is expected to remove this many wrong pairs; 0 verifies every listed pair
+    #[arg(long, default_value_t = Settings::default().min_gain, value_name = "PAIRS", help_heading = "Tuning")]
+    min_gain: f64,
+
+    /// The most questions open at once [default: what the oracle prefers]
+    #[arg(long, value_name = "N", help_heading = "Tuning")]
+    in_flight: Option<NonZeroU32>,
+
+    /// Withdraw a question that has no answer after this long, and take it as UNSURE
+    #[arg(long, value_name = "DURATION", value_parser = parse_seconds, help_heading = "Tuning")]
+    question_deadline: Option<Duration>,
+
+    /// The chance that random-query-pivot looks into a conflict triangle
+    #[arg(long, short = 'p', default_value = "0.25", value_parser = parse_share)]
+    #[arg(value_name = "P", help_heading = "Tuning")]
+    query_probability: f64,
+
+    /// The W3C trace context that this job continues
+    #[arg(long, env = "TRACEPARENT", value_name = "CONTEXT", help_heading = "Telemetry")]
+    traceparent: Option<String>,
+}
+
+impl JobArgs {
+    pub fn settings(&self) -> anyhow::Result<JobSettings> {
+        JobSettings::from_wire(&v1::JobSettings {
+            strategy: self.strategy.clone(),
+            oracle: String::new(),
+            budget: self.budget,
+            threshold: Some(self.threshold),
+            seed: self.seed,
+            query_probability: Some(self.query_probability),
+            questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),
+            time_limit_seconds: self.time_limit.map(|limit| limit.as_secs_f64()),
+            question_deadline_seconds: self
+                .question_deadline
+                .map(|deadline| deadline.as_secs_f64()),
+            oracle_error_rate: self.oracle_error_rate,
+            min_gain: Some(self.min_gain),
+            duplicate_free_sources: self.duplicate_free.clone(),
+            dataset: self.dataset.clone().unwrap_or_default(),
+        })
+    }
+
+    /// `to_be_created` is an answers file that may be missing, because this run is the first to
+    /// write it.
+    pub fn read_input(&self, to_be_created: Option<&PathBuf>) -> tables::Result<InputBuilder> {
+        let mut input = InputBuilder::default();
+        tables::read_pairs(&self.pairs, &mut input.dataset)?;
+        if let Some(path) = &self.records {
+            input.fields = tables::read_records(path, &mut input.dataset)?;
+        }
+        for path in self.answers.iter().filter(|&path| to_be_created != Some(path) || path.exists())
+        {
+            tables::read_votes(path, |vote| input.answers.push(answer_to_wire(vote)))?;
+        }
+        for (path, together) in [(&self.must_link, true), (&self.cannot_link, false)] {
+            if let Some(path) = path {
+                tables::read_links(path, |left, right| input.add_link(left, right, together))?;
+            }
+        }
+        input.previous = self.previous.as_deref().map(tables::read_clusters).transpose()?;
+        Ok(input)
+    }
+
+    pub fn trace_parent(&self) -> Context {
+        let traceparent = self.traceparent.clone().unwrap_or_default();
+        let tracestate = std::env::var("TRACESTATE").unwrap_or_default();
+        TraceHeaders { traceparent, tracestate }.context()
+    }
+}

@@ -1,0 +1,279 @@
+//! `submit` and `jobs`: the command line as a client of `clusterer serve`.
+
+mod parts;
+
+use std::{path::PathBuf, time::Duration};
+
+use anyhow::{anyhow, bail};
+use indicatif::ProgressBar;
+use samecluster_proto::v1::{self, JobState, clusterer_service_client::ClustererServiceClient};
+use samecluster_service::{Access, Connection, parse_address, telemetry::TraceHeaders};
+use samecluster_tables::{CsvWriter, Output};
+use tonic::{Code, Request, Status, transport::Uri};
+
+use super::job_args::JobArgs;
+use crate::{
+    job::{answer_from_wire, cause_of},
+    service::is_active,
+};
+
+const RETRY_PAUSE: Duration = Duration::from_secs(1);
+const RETRIES: u32 = 60;
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "The server")]
+struct ServerArgs {
+    /// The address of `clusterer serve`
+    #[arg(
+        long,
+        global = true,
+        env = "SAMECLUSTER_SERVER",
+        default_value = "http://127.0.0.1:50051"
+    )]
+    #[arg(value_name = "URL", value_parser = parse_address)]
+    server: Uri,
+    /// A file that holds the server's token; or set SAMECLUSTER_TOKEN
+    #[arg(long, global = true, env = "SAMECLUSTER_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// The certificate authority to trust, in place of the system's
+    #[arg(long, global = true, env = "SAMECLUSTER_CA", value_name = "FILE")]
+    ca: Option<PathBuf>,
+    /// This client's certificate, for mutual TLS
+    #[arg(long, global = true, env = "SAMECLUSTER_CERT", value_name = "FILE", requires = "key")]
+    cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, global = true, env = "SAMECLUSTER_KEY", value_name = "FILE", requires = "cert")]
+    key: Option<PathBuf>,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct SubmitArgs {
+    /// The name of one of the server's oracles
+    #[arg(long, default_value = "none", value_name = "NAME")]
+    oracle: String,
+    /// Wait for the job and write its clusters here; without it, print the job's id
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+    /// Submitting again under this id gives the same job, not a second one
+    #[arg(long, value_name = "TEXT")]
+    request_id: Option<String>,
+    #[command(flatten)]
+    job: JobArgs,
+    #[command(flatten)]
+    server: ServerArgs,
+}
+
+#[derive(Debug, clap::Args)]
+pub struct JobsArgs {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    server: ServerArgs,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Action {
+    /// List the jobs as CSV, newest first
+    List,
+    /// Follow a job until it ends
+    Watch { id: String },
+    /// Write a job's clusters, provisional ones if it still runs
+    Results {
+        id: String,
+        /// [default: standard output]
+        #[arg(long, value_name = "FILE")]
+        out: Option<PathBuf>,
+    },
+    /// Print the answers that a job has paid for, in the form that --answers reads
+    Answers { id: String },
+    /// Stop a job and keep its clustering so far
+    Cancel { id: String },
+    /// Let an ended or failed job go on
+    Extend {
+        id: String,
+        /// The new total, with what it has spent
+        #[arg(long, value_name = "N")]
+        budget: u64,
+    },
+    /// Delete a job with its input, answers and result
+    Delete { id: String },
+}
+
+type Client = ClustererServiceClient<Connection>;
+
+impl ServerArgs {
+    fn connect(&self) -> anyhow::Result<Client> {
+        let mut access = Access::with_token("SAMECLUSTER_TOKEN", self.token_file.as_deref())?;
+        (access.ca, access.identity) = (self.ca.clone(), self.cert.clone().zip(self.key.clone()));
+        Ok(Client::new(access.connect(self.server.clone())?))
+    }
+
+    /// Puts a failed call into words.
+    fn explain(&self, error: anyhow::Error) -> anyhow::Error {
+        error
+            .downcast()
+            .map_or_else(|other| other, |status| anyhow!("{}: {}", self.server, cause_of(&status)))
+    }
+}
+
+pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
+    args.out.as_deref().map(Output::check).transpose()?;
+    let (settings, mut client) = (args.job.settings()?, args.server.connect()?);
+    let first = v1::CreateJobRequest {
+        settings: Some(settings.to_wire(&args.oracle)),
+        request_id: args.request_id.clone().unwrap_or_default(),
+        ..Default::default()
+    };
+    let parts = parts::upload(&args.job.read_input(None)?.build(&settings)?, first);
+    let mut request = Request::new(futures::stream::iter(parts));
+    TraceHeaders::of(&args.job.trace_parent()).add_to(request.metadata_mut());
+    let work = async {
+        let id = client.create_job(request).await?.into_inner().job.unwrap_or_default().id;
+        if args.out.is_none() {
+            return Ok(Output::stdout().put(format!("{id}\n").as_bytes())?);
+        }
+        eprintln!("job {id}; it goes on if you interrupt this");
+        watch(&mut client, &id).await?;
+        write_results(&mut client, id, args.out.as_ref()).await
+    };
+    work.await.map_err(|error| args.server.explain(error))
+}
+
+pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
+    let mut client = server.connect()?;
+    let work = async {
+        let changed = match action {
+            Action::List => return list(&mut client).await,
+            Action::Watch { id } => return watch(&mut client, &id).await,
+            Action::Results { id, out } => {
+                return write_results(&mut client, id, out.as_ref()).await;
+            }
+            Action::Answers { id } => return write_answers(&mut client, id).await,
+            Action::Cancel { id } => {
+                client.cancel_job(v1::CancelJobRequest { job_id: id }).await?.into_inner().job
+            }
+            Action::Extend { id, budget } => {
+                client
+                    .extend_job(v1::ExtendJobRequest { job_id: id, budget: Some(budget) })
+                    .await?
+                    .into_inner()
+                    .job
+            }
+            Action::Delete { id } => {
+                client.delete_job(v1::DeleteJobRequest { job_id: id }).await.map(|_| None)?
+            }
+        };
+        eprintln!("{}", changed.as_ref().map_or_else(|| "deleted".to_owned(), describe));
+        Ok(())
+    };
+    work.await.map_err(|error| server.explain(error))
+}
+
+async fn list(client: &mut Client) -> anyhow::Result<()> {
+    let (mut jobs, mut page_token) = (Vec::new(), String::new());
+    loop {
+        let page =
+            client.list_jobs(v1::ListJobsRequest { page_size: 0, page_token }).await?.into_inner();
+        jobs.extend(page.jobs);
+        page_token = page.next_page_token;
+        if page_token.is_empty() {
+            break;
+        }
+    }
+    let mut table =
+        CsvWriter::new(Output::stdout(), &["id", "state", "records", "questions", "error"])?;
+    for job in jobs {
+        table.write_row([
+            &job.id,
+            &state_of(&job),
+            &job.records.to_string(),
+            &job.questions.to_string(),
+            &job.error,
+        ])?;
+    }
+    Ok(table.finish().map(drop)?)
+}
+
+/// Outlasts a restart of the server.
+async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
+    let (line, mut last, mut retries) = (ProgressBar::new_spinner(), None::<v1::Job>, 0);
+    while last.as_ref().is_none_or(is_active) {
+        let follow = async {
+            let mut changes =
+                client.watch_job(v1::WatchJobRequest { job_id: id.to_owned() }).await?.into_inner();
+            while let Some(job) = changes.message().await?.and_then(|change| change.job) {
+                line.set_message(describe(&job));
+                (last, retries) = (Some(job), 0);
+            }
+            Ok::<_, Status>(())
+        };
+        if let Err(status) = follow.await {
+            let may_pass = matches!(
+                status.code(),
+                Code::Unavailable | Code::Unknown | Code::Internal | Code::Cancelled
+            );
+            retries += 1;
+            if !may_pass || last.is_none() || retries > RETRIES {
+                return Err(status.into());
+            }
+            tokio::time::sleep(RETRY_PAUSE).await;
+        }
+    }
+    line.finish_and_clear();
+    let job = last.unwrap_or_default();
+    if job.state() == JobState::Failed {
+        bail!("{}", describe(&job));
+    }
+    eprintln!("{}", describe(&job));
+    Ok(())
+}
+
+async fn write_results(
+    client: &mut Client,
+    job_id: String,
+    out: Option<&PathBuf>,
+) -> anyhow::Result<()> {
+    let mut parts = client.stream_results(v1::StreamResultsRequest { job_id }).await?.into_inner();
+    let output = out.map_or_else(|| Ok(Output::stdout()), |path| Output::create(path))?;
+    let (mut table, mut is_provisional) = (CsvWriter::new(output, &["id", "cluster_id"])?, false);
+    while let Some(part) = parts.message().await? {
+        is_provisional |= part.provisional;
+        part.assignments
+            .iter()
+            .try_for_each(|row| table.write_row([&row.record_id, &row.cluster_id]))?;
+    }
+    if is_provisional {
+        eprintln!("the job is still running, so these clusters are provisional");
+    }
+    Ok(table.finish().map(drop)?)
+}
+
+async fn write_answers(client: &mut Client, job_id: String) -> anyhow::Result<()> {
+    let mut parts = client.stream_answers(v1::StreamAnswersRequest { job_id }).await?.into_inner();
+    let mut table = CsvWriter::new(Output::stdout(), &samecluster_tables::Vote::HEADER)?;
+    while let Some(part) = parts.message().await? {
+        part.answers
+            .iter()
+            .try_for_each(|answer| table.write_row(answer_from_wire(answer).cells()))?;
+    }
+    Ok(table.finish().map(drop)?)
+}
+
+fn state_of(job: &v1::Job) -> String {
+    job.state().as_str_name().trim_start_matches("JOB_STATE_").to_lowercase()
+}
+
+fn describe(job: &v1::Job) -> String {
+    let budget = job
+        .settings
+        .as_ref()
+        .and_then(|s| s.budget)
+        .map(|limit| format!(" of {limit}"))
+        .unwrap_or_default();
+    let detail = match &job.summary {
+        Some(summary) => format!("{} clusters", summary.clusters),
+        None if job.error.is_empty() => format!("{} open", job.open_questions),
+        None => job.error.clone(),
+    };
+    format!("{}: {}{budget} questions; {detail}", state_of(job), job.questions)
+}

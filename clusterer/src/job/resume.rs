@@ -1,0 +1,81 @@
+//! Brings a fresh engine to where a job's journal ends.
+
+use foldhash::HashSet;
+use samecluster_engine::{Ids, Inquiry, InvalidSetting, Pair, Settings, StopSignal};
+use samecluster_proto::v1::RecordPair;
+
+use super::{Event, Input, Tally, journal::answer_from_wire};
+
+pub struct Resumed {
+    pub inquiry: Inquiry,
+    /// Every pair that was paid for, in order.
+    pub asked: Vec<Pair>,
+    pub rounds: u64,
+    pub tally: Tally,
+}
+
+/// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
+/// happened. If they come out differently, as with people or changed settings, the stored answers
+/// are simply known from the start.
+pub fn resume(
+    input: &Input,
+    settings: &Settings,
+    history: &[Event],
+    stop: StopSignal,
+) -> Result<Resumed, InvalidSetting> {
+    let ids = &input.dataset.ids;
+    let start = |knowledge| {
+        Inquiry::stoppable(input.dataset.graph.clone(), settings.clone(), knowledge, stop.clone())
+    };
+    let declined = |event: &Event| pairs(&event.declined, ids);
+
+    let (mut asked, mut tally, mut knowledge) =
+        (Vec::new(), Tally::default(), input.knowledge.clone());
+    let mut own = samecluster_engine::Answers::default();
+    for event in history {
+        asked.extend(pairs(&event.asked, ids));
+        if !event.declined.is_empty() {
+            let refunded: HashSet<Pair> = declined(event).into_iter().collect();
+            asked.retain(|pair| !refunded.contains(pair));
+        }
+        for vote in event.answers.iter().map(answer_from_wire) {
+            let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
+            tally.count(vote.verdict, own.set(pair, vote.verdict), vote.answered_by);
+            knowledge.answers.set(pair, vote.verdict);
+        }
+        tally.note_unknown(event.unknown_ids.iter().cloned());
+    }
+    let rounds = history.iter().filter(|event| !event.asked.is_empty()).count() as u64;
+
+    if !settings.keep_busy {
+        let mut inquiry = start(input.knowledge.clone())?;
+        if history.iter().all(|event| replay(event, &mut inquiry, ids)) {
+            return Ok(Resumed { inquiry, asked, rounds, tally });
+        }
+    }
+    let mut inquiry = start(knowledge)?;
+    inquiry.adopt(&asked);
+    Ok(Resumed { inquiry, asked, rounds, tally })
+}
+
+/// Returns false if the engine does not ask what it asked before.
+fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids) -> bool {
+    if !event.asked.is_empty()
+        && inquiry.next_questions(event.round_limit as usize) != pairs(&event.asked, ids)
+    {
+        return false;
+    }
+    for vote in event.answers.iter().map(answer_from_wire) {
+        match (ids.find_pair(vote.left, vote.right), vote.verdict) {
+            (Some(pair), Some(verdict)) => drop(inquiry.answer(pair, verdict)),
+            (Some(pair), None) => inquiry.retract(pair),
+            (None, _) => return false,
+        }
+    }
+    // The strategy would wait for ever for a question that was declined.
+    event.declined.is_empty()
+}
+
+fn pairs(wire: &[RecordPair], ids: &Ids) -> Vec<Pair> {
+    wire.iter().filter_map(|pair| ids.find_pair(&pair.left_id, &pair.right_id)).collect()
+}

@@ -1,0 +1,91 @@
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+use samecluster_engine::Pair;
+use samecluster_proto::v1::{Field, Question};
+
+use super::Input;
+
+/// Every question of a job by its id, which is its position plus 1, and since when each open one
+/// has been out.
+pub struct Sent {
+    pairs: Vec<Pair>,
+    open: BTreeMap<u64, Instant>,
+}
+
+impl Sent {
+    pub fn new(pairs: Vec<Pair>, is_open: impl Fn(Pair) -> bool) -> Self {
+        let open = (1..)
+            .zip(&pairs)
+            .filter(|&(_, &pair)| is_open(pair))
+            .map(|(id, _)| (id, Instant::now()));
+        Self { open: open.collect(), pairs }
+    }
+
+    pub fn add(&mut self, round: &[Pair]) -> std::ops::Range<u64> {
+        let (first, now) = (self.pairs.len() as u64 + 1, Instant::now());
+        self.pairs.extend(round);
+        let ids = first..first + round.len() as u64;
+        self.open.extend(ids.clone().map(|id| (id, now)));
+        ids
+    }
+
+    pub fn pair(&self, id: u64) -> Option<Pair> {
+        self.pairs.get(usize::try_from(id.checked_sub(1)?).ok()?).copied()
+    }
+
+    pub fn all(&self) -> impl Iterator<Item = (u64, Pair)> {
+        (1..).zip(self.pairs.iter().copied())
+    }
+
+    pub fn is_open(&self, id: u64) -> bool {
+        self.open.contains_key(&id)
+    }
+
+    /// Returns since when it was open.
+    pub fn close(&mut self, id: u64) -> Option<Instant> {
+        self.open.remove(&id)
+    }
+
+    /// Time that the oracle was away does not count against a question.
+    pub fn restart_clocks(&mut self) {
+        self.open.values_mut().for_each(|since| *since = Instant::now());
+    }
+
+    pub fn next_expiry(&self, deadline: Option<Duration>) -> Option<Instant> {
+        self.open.first_key_value()?.1.checked_add(deadline?)
+    }
+
+    pub fn overdue(&self, deadline: Duration) -> Vec<u64> {
+        self.open
+            .iter()
+            .take_while(|(_, since)| since.elapsed() >= deadline)
+            .map(|(&id, _)| id)
+            .collect()
+    }
+}
+
+pub fn question(
+    id: u64,
+    pair: Pair,
+    Input { dataset, fields, .. }: &Input,
+    with_fields: bool,
+) -> Question {
+    let fields_of = |id: &str| {
+        let values = with_fields.then(|| fields.values_of(id)).flatten();
+        let named = fields.names().iter().zip(values.into_iter().flatten());
+        named.map(|(name, value)| Field { name: name.clone(), value: value.into() }).collect()
+    };
+    let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+    Question {
+        id,
+        left_id: left.to_owned(),
+        right_id: right.to_owned(),
+        score: dataset.graph.score(pair),
+        left_fields: fields_of(left),
+        right_fields: fields_of(right),
+        ..Question::default()
+    }
+}

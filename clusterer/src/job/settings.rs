@@ -1,0 +1,97 @@
+use std::{num::NonZeroU32, time::Duration};
+
+use anyhow::{Context, ensure};
+use samecluster_engine::{Reliability, Settings};
+use samecluster_proto::v1::{self, DescribeResponse};
+use samecluster_service::MOST_OPEN_QUESTIONS;
+
+#[derive(Clone, Debug, Default)]
+pub struct JobSettings {
+    pub engine: Settings,
+    /// `None` leaves it to the oracle.
+    pub in_flight: Option<NonZeroU32>,
+    pub time_limit: Option<Duration>,
+    pub question_deadline: Option<Duration>,
+    /// In place of what the oracle says of itself.
+    pub oracle_error_rate: Option<f64>,
+    pub duplicate_free_sources: Vec<String>,
+    /// Empty if the user gave the data set no name.
+    pub dataset: String,
+}
+
+impl JobSettings {
+    /// The one place where settings are checked, whether they came from flags or from a client.
+    pub fn from_wire(wire: &v1::JobSettings) -> anyhow::Result<Self> {
+        let duration = |seconds: Option<f64>, name: &str| {
+            let duration = seconds.map(Duration::try_from_secs_f64).transpose().ok();
+            duration.with_context(|| format!("the {name} must be 0 or more seconds"))
+        };
+        ensure!(
+            wire.questions_in_flight <= MOST_OPEN_QUESTIONS,
+            "the limit is {MOST_OPEN_QUESTIONS} open questions"
+        );
+        let names =
+            wire.dataset.len() + wire.duplicate_free_sources.iter().map(String::len).sum::<usize>();
+        ensure!(
+            names <= 4096,
+            "the limit is 4096 bytes for the names of the data set and its sources"
+        );
+        let mut engine = Settings::default();
+        if !wire.strategy.is_empty() {
+            engine.strategy = wire.strategy.parse()?;
+        }
+        engine.budget = wire.budget;
+        engine.seed = wire.seed;
+        engine.threshold = wire.threshold.unwrap_or(engine.threshold);
+        engine.query_probability = wire.query_probability.unwrap_or(engine.query_probability);
+        engine.min_gain = wire.min_gain.unwrap_or(engine.min_gain);
+        let settings = Self {
+            engine,
+            in_flight: NonZeroU32::new(wire.questions_in_flight),
+            time_limit: duration(wire.time_limit_seconds, "time limit")?,
+            question_deadline: duration(wire.question_deadline_seconds, "question deadline")?,
+            oracle_error_rate: wire.oracle_error_rate,
+            duplicate_free_sources: wire.duplicate_free_sources.clone(),
+            dataset: wire.dataset.clone(),
+        };
+        settings.for_oracle(None).validate()?;
+        Ok(settings)
+    }
+
+    /// With every default filled in, so that a stored job does not change when a default does.
+    pub fn to_wire(&self, oracle: &str) -> v1::JobSettings {
+        let engine = &self.engine;
+        v1::JobSettings {
+            strategy: engine.strategy.to_string(),
+            oracle: if oracle.is_empty() { "none" } else { oracle }.to_owned(),
+            budget: engine.budget,
+            threshold: Some(engine.threshold),
+            seed: engine.seed,
+            query_probability: Some(engine.query_probability),
+            questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),
+            time_limit_seconds: self.time_limit.map(|limit| limit.as_secs_f64()),
+            question_deadline_seconds: self
+                .question_deadline
+                .map(|deadline| deadline.as_secs_f64()),
+            oracle_error_rate: self.oracle_error_rate,
+            min_gain: Some(engine.min_gain),
+            duplicate_free_sources: self.duplicate_free_sources.clone(),
+            dataset: self.dataset.clone(),
+        }
+    }
+
+    /// The engine's settings, completed by what the oracle says of itself.
+    pub fn for_oracle(&self, oracle: Option<&DescribeResponse>) -> Settings {
+        let fallible = oracle.filter(|oracle| oracle.fallible);
+        let stated_rate = fallible.and_then(|oracle| oracle.error_rate);
+        let stated_rate = stated_rate.filter(|rate| (f64::MIN_POSITIVE..0.5).contains(rate));
+        let mut settings = self.engine.clone();
+        settings.keep_busy = oracle.is_some_and(|oracle| oracle.interactive);
+        settings.reliability = match self.oracle_error_rate.or(stated_rate) {
+            Some(rate) => Reliability::ErrorRate(rate),
+            None if fallible.is_some() => Reliability::Fallible,
+            None => Reliability::Exact,
+        };
+        settings
+    }
+}
