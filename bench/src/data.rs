@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use samecluster_engine::{Clustering, Dataset, DatasetBuilder, Quality, Truth};
 use samecluster_synth::Sample;
-use samecluster_tables::{self as tables, CsvWriter, Output};
+use samecluster_tables::TableWriter;
 
 pub struct Data {
     pub name: String,
@@ -34,11 +34,15 @@ impl Data {
 
     pub fn read(folder: &Path) -> anyhow::Result<Self> {
         let mut builder = DatasetBuilder::default();
-        tables::read_pairs(&folder.join("pairs.csv"), &mut builder)?;
+        samecluster_tables::Reader::default().pairs(
+            &folder.join("pairs.csv"),
+            &mut builder,
+            None,
+        )?;
         Ok(Self {
             name: folder.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             dataset: builder.build(),
-            truth: tables::read_truth(&folder.join("truth.csv"))?,
+            truth: samecluster_tables::Reader::default().truth(&folder.join("truth.csv"))?,
             votes: Some(folder.join("votes.csv")).filter(|path| path.is_file()),
         })
     }
@@ -67,11 +71,11 @@ impl Data {
 pub fn write_sample(sample: &Sample, folder: &Path) -> anyhow::Result<()> {
     std::fs::create_dir_all(folder)?;
     let mut pairs =
-        CsvWriter::new(Output::create(&folder.join("pairs.csv"))?, &["left", "right", "score"])?;
+        TableWriter::of_text(Some(&folder.join("pairs.csv")), &["left", "right", "score"])?;
     for (left, right, score) in &sample.pairs {
         pairs.write_row([left.to_string(), right.to_string(), score.to_string()])?;
     }
-    let mut truth = CsvWriter::new(Output::create(&folder.join("truth.csv"))?, &["id", "entity"])?;
+    let mut truth = TableWriter::of_text(Some(&folder.join("truth.csv")), &["id", "entity"])?;
     for (id, entity) in sample.entities.iter().enumerate() {
         truth.write_row([id.to_string(), entity.to_string()])?;
     }

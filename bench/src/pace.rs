@@ -66,7 +66,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 /// Disagreements, lower bound and seconds.
 fn solve(path: &Path, strategy: StrategyName, limit: Duration) -> anyhow::Result<(u64, u64, f64)> {
     let mut builder = DatasetBuilder::default();
-    samecluster_tables::read_pairs(path, &mut builder)?;
+    samecluster_tables::Reader::default().pairs(path, &mut builder, None)?;
     let (graph, mut settings, started) =
         (builder.build().graph, Settings::default(), Instant::now());
     settings.strategy = strategy;

@@ -124,7 +124,11 @@ impl Embedded {
     }
 
     /// Starts the oracle if it is one of ours.
-    pub async fn open(&mut self, spec: &OracleSpec) -> anyhow::Result<Option<OracleAddress>> {
+    pub async fn open(
+        &mut self,
+        spec: &OracleSpec,
+        reader: &samecluster_tables::Reader,
+    ) -> anyhow::Result<Option<OracleAddress>> {
         let (name, backend): (_, Arc<dyn Backend>) = match spec {
             OracleSpec::None => return Ok(None),
             OracleSpec::Remote(uri) => {
@@ -135,7 +139,7 @@ impl Embedded {
                 }));
             }
             OracleSpec::Truth(path) => {
-                let file = TruthFile::read(path)?;
+                let file = TruthFile::read(path, reader)?;
                 self.truth = Some(file.truth().clone());
                 (format!("truth:{}", path.display()), Arc::new(Machine::new(file, self.rehearsal)))
             }
@@ -155,7 +159,7 @@ impl Embedded {
                 ("human".to_owned(), self.human.insert(human).backend.clone())
             }
             OracleSpec::Votes(path) => {
-                let votes = Votes::read(path)?;
+                let votes = Votes::read(path, reader)?;
                 (format!("votes:{}", path.display()), Arc::new(Machine::new(votes, self.rehearsal)))
             }
         };

@@ -15,3 +15,4 @@ mod security;
 mod service;
 mod support;
 mod telemetry;
+mod users_files;

@@ -83,9 +83,8 @@ fn folder_of(name: &str, data: &Path, scratch: &Path) -> anyhow::Result<PathBuf>
         "S" => samecluster_synth::paper_graph(Shape::Skewed, noise, 0),
         "D" => samecluster_synth::paper_graph(Shape::Dirichlet, noise, 0),
         _ => {
-            let truth = samecluster_tables::read_truth(
-                &data.join("paper").join(cliques).join("truth.csv"),
-            )?;
+            let truth = samecluster_tables::Reader::default()
+                .truth(&data.join("paper").join(cliques).join("truth.csv"))?;
             samecluster_synth::large_paper_graph(
                 truth.iter().map(|(_, entity)| entity).collect(),
                 noise,

@@ -77,7 +77,11 @@ impl Method {
 
 impl<'a> Trial<'a> {
     pub fn new(data: &'a Data, scenario: Scenario) -> anyhow::Result<Self> {
-        let votes = data.votes.as_deref().filter(|_| scenario == Scenario::Votes).map(Votes::read);
+        let votes = data
+            .votes
+            .as_deref()
+            .filter(|_| scenario == Scenario::Votes)
+            .map(|path| Votes::read(path, &samecluster_tables::Reader::default()));
         let shuffled = (scenario == Scenario::Shuffled).then(|| shuffle_ids(data));
         Ok(Self {
             original: data,

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use samecluster_engine::{DatasetBuilder, disagreements};
 use samecluster_service::parse_share;
-use samecluster_tables::{self as tables, Output};
+use samecluster_tables::{Output, ReadOptions, Reader};
 use serde_json::json;
 
 use super::measures;
@@ -28,16 +28,19 @@ pub struct Args {
     /// Print JSON
     #[arg(long)]
     json: bool,
+
+    #[command(flatten)]
+    reading: ReadOptions,
 }
 
 pub fn eval(args: &Args) -> anyhow::Result<()> {
-    let clusters = tables::read_clusters(&args.clusters)?;
-    let mut builder = DatasetBuilder::default();
+    let (mut reader, mut builder) = (Reader::new(args.reading.clone()), DatasetBuilder::default());
+    if let Some(path) = &args.pairs {
+        reader.pairs(path, &mut builder, None)?;
+    }
+    let clusters = reader.clusters(&args.clusters)?;
     for (id, _) in clusters.iter() {
         builder.add_record(id)?;
-    }
-    if let Some(path) = &args.pairs {
-        tables::read_pairs(path, &mut builder)?;
     }
     let dataset = builder.build();
     let clustering = clusters.as_clustering(&dataset.ids);
@@ -52,7 +55,7 @@ pub fn eval(args: &Args) -> anyhow::Result<()> {
     let mut rows = Vec::new();
     let mut report = json!({});
     if let Some(path) = &args.truth {
-        let truth = tables::read_truth(path)?;
+        let truth = reader.truth(path)?;
         let quality = measures::measure(&dataset.ids, &clustering, &truth, path)?;
         (rows, report) = (measures::to_rows(&quality), measures::to_json(&quality));
     }

@@ -2,7 +2,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use samecluster_synth::{self as synth, Noise, Sample, Shape};
-use samecluster_tables::{CsvWriter, Output};
+use samecluster_tables::TableWriter;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -99,7 +99,7 @@ fn write(
     header: &[&str],
     mut rows: impl Iterator<Item = impl IntoIterator<Item = String>>,
 ) -> samecluster_tables::Result<()> {
-    let mut writer = CsvWriter::new(Output::create(path)?, header)?;
+    let mut writer = TableWriter::of_text(Some(path), header)?;
     rows.try_for_each(|row| writer.write_row(row))?;
     writer.finish().map(drop)
 }

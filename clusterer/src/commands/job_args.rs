@@ -7,7 +7,7 @@ use opentelemetry::Context;
 use samecluster_engine::{Settings, StrategyName};
 use samecluster_proto::v1;
 use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
-use samecluster_tables as tables;
+use samecluster_tables::{self as tables, ReadOptions, Reader};
 
 use crate::job::{InputBuilder, JobSettings, answer_to_wire};
 
@@ -15,7 +15,7 @@ const KNOWN: &str = "What is known already";
 
 #[derive(Debug, clap::Args)]
 pub struct JobArgs {
-    /// Scored pairs, with columns left,right,score
+    /// Scored pairs (left,right,score, or Splink's predictions) in any format; - is standard input
     pub pairs: PathBuf,
 
     /// All records (id, then any fields), so that those in no pair get a cluster too
@@ -92,6 +92,9 @@ pub struct JobArgs {
     /// The W3C trace context that this job continues
     #[arg(long, env = "TRACEPARENT", value_name = "CONTEXT", help_heading = "Telemetry")]
     traceparent: Option<String>,
+
+    #[command(flatten)]
+    reading: ReadOptions,
 }
 
 impl JobArgs {
@@ -116,24 +119,29 @@ impl JobArgs {
     }
 
     /// `to_be_created` is an answers file that may be missing, because this run is the first to
-    /// write it.
-    pub fn read_input(&self, to_be_created: Option<&PathBuf>) -> tables::Result<InputBuilder> {
-        let mut input = InputBuilder::default();
-        tables::read_pairs(&self.pairs, &mut input.dataset)?;
+    /// write it. With `wants_fields` and no records file, the fields come from the pairs.
+    pub fn read_input(
+        &self,
+        to_be_created: Option<&PathBuf>,
+        wants_fields: bool,
+    ) -> tables::Result<(Reader, InputBuilder)> {
+        let (mut reader, mut input) = (Reader::new(self.reading.clone()), InputBuilder::default());
+        let fields = (wants_fields && self.records.is_none()).then_some(&mut input.fields);
+        reader.pairs(&self.pairs, &mut input.dataset, fields)?;
         if let Some(path) = &self.records {
-            input.fields = tables::read_records(path, &mut input.dataset)?;
+            input.fields = reader.records(path, &mut input.dataset)?;
         }
         for path in self.answers.iter().filter(|&path| to_be_created != Some(path) || path.exists())
         {
-            tables::read_votes(path, |vote| input.answers.push(answer_to_wire(vote)))?;
+            reader.votes(path, |vote| input.answers.push(answer_to_wire(vote)))?;
         }
         for (path, together) in [(&self.must_link, true), (&self.cannot_link, false)] {
             if let Some(path) = path {
-                tables::read_links(path, |left, right| input.add_link(left, right, together))?;
+                reader.links(path, |left, right| input.add_link(left, right, together))?;
             }
         }
-        input.previous = self.previous.as_deref().map(tables::read_clusters).transpose()?;
-        Ok(input)
+        input.previous = self.previous.as_deref().map(|path| reader.clusters(path)).transpose()?;
+        Ok((reader, input))
     }
 
     pub fn trace_parent(&self) -> Context {

@@ -1,4 +1,6 @@
+mod answers;
 mod eval;
+mod explain;
 mod generate;
 mod job_args;
 mod measures;
@@ -32,8 +34,12 @@ enum Command {
     Submit(Box<remote::SubmitArgs>),
     /// List, watch, fetch, cancel, extend and delete that server's jobs
     Jobs(Box<remote::JobsArgs>),
+    /// Say why two records are together or apart
+    Explain(Box<explain::Args>),
+    /// Convert answers, for Splink or dedupe to learn from
+    Answers(Box<answers::Args>),
     /// Measure a clustering against the truth or the graph
-    Eval(eval::Args),
+    Eval(Box<eval::Args>),
     /// Write fictitious records, their scored pairs and their truth
     Generate(generate::Args),
 }
@@ -48,8 +54,19 @@ pub fn main() -> ExitCode {
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Jobs(args) => remote::jobs(*args).await.map(|()| ExitCode::SUCCESS),
+            Command::Explain(args) => explain::explain(&args).map(|()| ExitCode::SUCCESS),
+            Command::Answers(args) => answers::convert(&args).map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),
             Command::Generate(args) => generate::generate(&args).map(|()| ExitCode::SUCCESS),
         }
     })
+}
+
+fn escape_notice(escaped_cells: u64) -> String {
+    match escaped_cells {
+        0 => String::new(),
+        count => format!(
+            "notice     {count} cells got a leading ' so that no spreadsheet runs them; see --no-escape\n"
+        ),
+    }
 }

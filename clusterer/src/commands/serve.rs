@@ -75,6 +75,9 @@ pub struct Args {
 
     #[command(flatten)]
     human: HumanArgs,
+
+    #[command(flatten)]
+    reading: samecluster_tables::ReadOptions,
 }
 
 pub async fn serve(args: Args) -> anyhow::Result<()> {
@@ -83,9 +86,11 @@ pub async fn serve(args: Args) -> anyhow::Result<()> {
     let server = Server::bind(&args.server, DEFAULT_PORT).await?;
     let mut embedded =
         Embedded::new(Rehearsal::default(), args.human, DEFAULT_PAGE_PORT, args.access.resolve()?);
+    let reader = samecluster_tables::Reader::new(args.reading);
     let mut oracles = BTreeMap::new();
     for (name, spec) in args.oracles {
-        let oracle = embedded.open(&spec).await.with_context(|| format!("the oracle {name:?}"))?;
+        let oracle =
+            embedded.open(&spec, &reader).await.with_context(|| format!("the oracle {name:?}"))?;
         let oracle = oracle.map(|oracle| oracle.named(&name));
         ensure!(oracles.insert(name.clone(), oracle).is_none(), "two oracles are named {name:?}");
     }

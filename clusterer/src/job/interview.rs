@@ -99,7 +99,13 @@ impl<'a> Interview<'a> {
     pub async fn conduct(mut self) -> Result<StopReason, JobError> {
         self.send_again();
         let mut proven_at: Option<Instant> = None;
+        let mut next_look = 0;
         loop {
+            let answered = self.inquiry.questions_asked() - self.inquiry.open_questions() as u64;
+            if let Some(observer) = self.job.observer.as_ref().filter(|_| answered >= next_look) {
+                observer(answered, &self.inquiry.clustering());
+                next_look = 1 + answered + answered / 3;
+            }
             self.ask().await?;
             let window =
                 Duration::from_millis(self.oracle.revision_window_millis).min(LONGEST_WINDOW);

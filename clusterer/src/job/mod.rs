@@ -42,6 +42,9 @@ use crate::oracles::OracleAddress;
 /// A provisional result gives the strategies that search this long.
 const PREVIEW_TIME: Duration = Duration::from_secs(1);
 
+/// Sees the clustering after so many answers, at growing intervals.
+pub type Observer = Box<dyn Fn(u64, &Clustering) + Send + Sync>;
+
 pub struct Job {
     pub id: String,
     pub input: Arc<Input>,
@@ -50,6 +53,7 @@ pub struct Job {
     pub journals: Vec<Arc<dyn Journal>>,
     /// What earlier processes stored of this job.
     pub history: Vec<Event>,
+    pub observer: Option<Observer>,
     /// How long the oracle may stay away, and how long before it has been reached once.
     pub patience: Duration,
     pub first_patience: Duration,
@@ -67,6 +71,7 @@ pub struct Progress {
 pub struct Outcome {
     pub clustering: Clustering,
     pub lineage: Option<Lineage>,
+    pub answers: samecluster_engine::Answers,
     pub disagreements: u64,
     /// No clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
@@ -165,6 +170,7 @@ async fn run(
         overruled: inquiry.answers().overruled_by(&conclusion.clustering),
         lineage: job.input.lineage(&conclusion.clustering),
         clustering: conclusion.clustering,
+        answers: inquiry.into_answers(),
         stop_reason,
         progress: reporter.borrow().clone(),
         tally,

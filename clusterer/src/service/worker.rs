@@ -139,6 +139,7 @@ impl Worker {
             oracle,
             journals: vec![Arc::new(lease.clone())],
             history: lease.history().await?,
+            observer: None,
             patience: self.config.oracle_patience,
             first_patience: self.config.oracle_patience,
         };

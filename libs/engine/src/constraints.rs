@@ -83,7 +83,7 @@ impl Constraints {
 }
 
 /// The fewest `links` that lead from one record of `ends` to the other, which they must join.
-pub(crate) fn shortest_chain(links: &[Pair], ends: Pair) -> Vec<Record> {
+pub fn shortest_chain(links: &[Pair], ends: Pair) -> Vec<Record> {
     let mut neighbours: HashMap<Record, Vec<Record>> = HashMap::default();
     for link in links {
         neighbours.entry(link.low()).or_default().push(link.high());

@@ -177,6 +177,10 @@ impl Inquiry {
         self.ledger.answers()
     }
 
+    pub fn into_answers(self) -> Answers {
+        self.ledger.into_answers()
+    }
+
     pub fn settings(&self) -> &Settings {
         &self.settings
     }

@@ -44,6 +44,10 @@ impl Ledger {
         &self.answers
     }
 
+    pub fn into_answers(self) -> Answers {
+        self.answers
+    }
+
     /// Pays for a question and returns true, unless it is known, open or unaffordable.
     pub fn charge(&mut self, pair: Pair) -> bool {
         let is_new = self.remaining() != Some(0)

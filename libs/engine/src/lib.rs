@@ -24,7 +24,7 @@ mod union_find;
 
 pub use answers::Answers;
 pub use clustering::Clustering;
-pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES};
+pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
 pub use graph::Graph;
 pub use ids::Ids;

@@ -1,4 +1,4 @@
-use std::{fmt, path::Path};
+use std::{cell::Cell, fmt, panic, path::Path, sync::Once};
 
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -6,15 +6,20 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug)]
 pub struct Error {
     file: String,
-    line: Option<u64>,
+    /// A line of text, or a row of a sheet or a Parquet file.
+    place: Option<(&'static str, u64)>,
     cause: String,
     is_closed_pipe: bool,
 }
 
 impl Error {
     pub(crate) fn new(path: &Path, cause: impl fmt::Display) -> Self {
-        let file = path.display().to_string();
-        Self { file, line: None, cause: cause.to_string(), is_closed_pipe: false }
+        let file = if path == Path::new("-") {
+            "standard input".to_owned()
+        } else {
+            path.display().to_string()
+        };
+        Self { file, place: None, cause: cause.to_string(), is_closed_pipe: false }
     }
 
     pub(crate) fn io(path: &Path, error: &std::io::Error) -> Self {
@@ -22,8 +27,19 @@ impl Error {
         Self { is_closed_pipe, ..Self::new(path, error) }
     }
 
+    pub(crate) fn from_any(path: &Path, cause: Box<dyn std::error::Error>) -> Self {
+        match (cause.downcast_ref(), cause.downcast_ref().map(csv::Error::kind)) {
+            (Some(error), _) | (_, Some(csv::ErrorKind::Io(error))) => Self::io(path, error),
+            _ => Self::new(path, cause),
+        }
+    }
+
     pub(crate) fn at_line(self, line: u64) -> Self {
-        Self { line: Some(line), ..self }
+        Self { place: Some(("line", line)), ..self }
+    }
+
+    pub(crate) fn at_row(self, row: u64) -> Self {
+        Self { place: Some(("row", row)), ..self }
     }
 
     /// Whether the reader of our output went away, as `head` does.
@@ -34,11 +50,39 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.line {
-            Some(line) => write!(formatter, "{}, line {line}: {}", self.file, self.cause),
+        match self.place {
+            Some((unit, number)) => {
+                write!(formatter, "{}, {unit} {number}: {}", self.file, self.cause)
+            }
             None => write!(formatter, "{}: {}", self.file, self.cause),
         }
     }
 }
 
 impl std::error::Error for Error {}
+
+/// Quoted, and short enough for a message.
+pub(crate) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(120) {
+        Some((end, _)) => format!("{:?}...", &text[..end]),
+        None => format!("{text:?}"),
+    }
+}
+
+/// `None`, and nothing printed, if `call` panics, as the Parquet library does on some damaged files.
+pub(crate) fn without_panic<T>(call: impl FnOnce() -> T) -> Option<T> {
+    thread_local!(static IS_EXPECTED: Cell<bool> = const { Cell::new(false) });
+    static HOOK: Once = Once::new();
+    HOOK.call_once(|| {
+        let usual = panic::take_hook();
+        panic::set_hook(Box::new(move |info| {
+            if !IS_EXPECTED.get() {
+                usual(info)
+            }
+        }));
+    });
+    IS_EXPECTED.set(true);
+    let outcome = panic::catch_unwind(panic::AssertUnwindSafe(call)).ok();
+    IS_EXPECTED.set(false);
+    outcome
+}

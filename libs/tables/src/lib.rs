@@ -1,12 +1,19 @@
 //! Every file that samecluster reads or writes.
 
+mod cell;
 mod error;
 mod fields;
 mod formula;
 mod read;
+mod vote;
 mod write;
 
+pub use cell::Cell;
 pub use error::{Error, Result};
 pub use fields::{Fields, InvalidFields};
-pub use read::{Vote, read_clusters, read_links, read_pairs, read_records, read_truth, read_votes};
-pub use write::{AnswerLog, CsvWriter, Output, write_clusters};
+pub use read::{IdStyle, ReadOptions, Reader, SOURCE_SEPARATOR};
+pub use vote::Vote;
+pub use write::{
+    AnswerLog, ClusterWriter, Kind, Output, TableWriter, WriteOptions, write_dedupe_training,
+    write_splink_labels,
+};

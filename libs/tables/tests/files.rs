@@ -1,9 +1,7 @@
 use std::{fs, path::Path};
 
-use samecluster_engine::{Clustering, DatasetBuilder, Verdict};
-use samecluster_tables::{
-    Output, read_clusters, read_pairs, read_records, read_truth, read_votes, write_clusters,
-};
+use samecluster_engine::{DatasetBuilder, Verdict};
+use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, Reader, WriteOptions};
 
 fn with_file<T>(contents: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> T) -> T {
     let folder = tempfile::tempdir().unwrap();
@@ -14,7 +12,8 @@ fn with_file<T>(contents: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> T) -> T 
 
 fn pairs(contents: impl AsRef<[u8]>) -> Result<Vec<(String, String, f64)>, String> {
     let mut builder = DatasetBuilder::default();
-    with_file(contents, |path| read_pairs(path, &mut builder)).map_err(|e| e.to_string())?;
+    with_file(contents, |path| Reader::default().pairs(path, &mut builder, None))
+        .map_err(|e| e.to_string())?;
     let dataset = builder.build();
     let id = |record| dataset.ids.get(record).to_owned();
     Ok(dataset
@@ -22,29 +21,6 @@ fn pairs(contents: impl AsRef<[u8]>) -> Result<Vec<(String, String, f64)>, Strin
         .pairs()
         .map(|(pair, score)| (id(pair.low()), id(pair.high()), score))
         .collect())
-}
-
-#[test]
-fn pairs_as_people_save_them_read_like_the_clean_file() {
-    let clean = "left,right,score\n007,7,0.57\n7,Zoë,1\n";
-    let expected = vec![("007".into(), "7".into(), 0.57), ("7".into(), "Zoë".into(), 1.0)];
-    let utf16 = format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let forms: [Vec<u8>; _] = [
-        clean.into(),
-        utf16,
-        format!("\u{feff}{clean}").into(),
-        clean.replace('\n', "\r\n").into(),
-        clean.replace('\n', "\r").into(),
-        clean.replace(',', "\t").into(),
-        clean.replace(',', ";").replace('.', ",").into(),
-        clean.replace(',', " , ").replace('\n', "\n\n,,\n").into(),
-        clean.replace("0.57", "57%").trim_end().into(),
-        format!("Matches, as of May\n\n{clean}").into(),
-        "Score,Right ID,Left ID\n0.57,7,007\n1,Zoë,7\n".into(),
-    ];
-    for form in forms {
-        assert_eq!(pairs(&form).as_ref(), Ok(&expected), "{}", String::from_utf8_lossy(&form));
-    }
 }
 
 #[test]
@@ -73,10 +49,11 @@ fn a_bad_row_is_named_by_file_line_and_cause() {
 
 #[test]
 fn an_id_has_one_truth_and_one_set_of_fields() {
-    let error = with_file("id,entity\na,1\na,1\na,2\n", read_truth).unwrap_err();
+    let error =
+        with_file("id,entity\na,1\na,1\na,2\n", |path| Reader::default().truth(path)).unwrap_err();
     assert!(error.to_string().ends_with(r#"line 4: the id "a" belongs to both "1" and "2""#));
 
-    let read = |path: &Path| read_records(path, &mut DatasetBuilder::default());
+    let read = |path: &Path| Reader::default().records(path, &mut DatasetBuilder::default());
     let fields = with_file("name,id\n\"Ann\nLee\",a\n\"Ann\nLee\",a\n", read).unwrap();
     assert_eq!(fields.values_of("a").unwrap().collect::<Vec<_>>(), ["Ann\nLee"]);
     let error = with_file("id,name\na,Ann\na,Bo\n", read).unwrap_err();
@@ -87,7 +64,8 @@ fn an_id_has_one_truth_and_one_set_of_fields() {
 fn votes_are_read_in_any_spelling() {
     let mut verdicts = Vec::new();
     let votes = "left,right,same\na,b,YES\na,b,1.0\na,b,False\na,b,0\na,b,unsure\n";
-    with_file(votes, |path| read_votes(path, |vote| verdicts.extend(vote.verdict))).unwrap();
+    with_file(votes, |path| Reader::default().votes(path, |vote| verdicts.extend(vote.verdict)))
+        .unwrap();
     use Verdict::*;
     assert_eq!(verdicts, [Same, Same, Different, Different, Unsure]);
 }
@@ -100,14 +78,15 @@ fn formulas_are_escaped_and_read_back_unchanged() {
     }
     let ids = builder.build().ids;
     with_file("", |path| {
-        let singletons = Clustering::from_labels((0..6).collect());
-        assert_eq!(
-            write_clusters(Output::create(path).unwrap(), &ids, &singletons, None).unwrap(),
-            3
-        );
+        let (style, options) = (IdStyle::default(), WriteOptions::default());
+        let mut writer =
+            ClusterWriter::create(Some(path), (&ids, &style), Kind::Integer, None, options)
+                .unwrap();
+        ids.iter().for_each(|id| writer.write(id, Cell::Integer(0)).unwrap());
+        assert_eq!(writer.finish().unwrap(), 3);
         let written = fs::read_to_string(path).unwrap();
         assert!(written.contains("\n'=1+1,") && written.contains("\n+4412345,"), "{written}");
-        assert!(read_clusters(path).unwrap().iter().map(|(id, _)| id).eq(ids.iter()));
+        assert!(Reader::default().clusters(path).unwrap().iter().map(|(id, _)| id).eq(ids.iter()));
     });
 }
 

@@ -12,7 +12,7 @@ use std::{
 use anyhow::{Context, ensure};
 use samecluster_engine::{Clustering, Dataset, Ids, Verdict, disagreements};
 use samecluster_proto::v1::{DescribeResponse, Optimum};
-use samecluster_tables::{Output, read_clusters};
+use samecluster_tables::{Output, Reader};
 use serde::{Deserialize, Serialize};
 
 use super::Lookup;
@@ -36,6 +36,8 @@ pub struct IlpSource {
     pub solution: Option<PathBuf>,
     /// An `id,cluster_id` file that was computed elsewhere, to use in place of solving.
     pub load: Option<PathBuf>,
+    /// The one that read the pairs.
+    pub reader: Reader,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -58,7 +60,7 @@ impl Ilp {
     ) -> anyhow::Result<Self> {
         let input_digest = dataset.digest();
         let (clustering, lower_bound) = match &source.load {
-            Some(path) => (load(path, &dataset.ids)?, 0),
+            Some(path) => (load(path, &source.reader, &dataset.ids)?, 0),
             None => reload_or_solve(dataset, source, &input_digest, stop)?,
         };
         let disagreements = disagreements(&dataset.graph, source.threshold, &clustering);
@@ -96,8 +98,8 @@ impl Lookup for Ilp {
     }
 }
 
-fn load(path: &Path, ids: &Ids) -> anyhow::Result<Clustering> {
-    let clusters = read_clusters(path)?;
+fn load(path: &Path, reader: &Reader, ids: &Ids) -> anyhow::Result<Clustering> {
+    let clusters = reader.clusters(path)?;
     let overlaps = ids.is_empty() || ids.iter().any(|id| clusters.entity_of(id).is_some());
     ensure!(overlaps, "{}: it has none of the pairs' ids", path.display());
     Ok(clusters.as_clustering(ids))

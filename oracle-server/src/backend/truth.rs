@@ -10,8 +10,11 @@ use super::Lookup;
 pub struct TruthFile(Arc<Truth>);
 
 impl TruthFile {
-    pub fn read(path: &Path) -> samecluster_tables::Result<Self> {
-        samecluster_tables::read_truth(path).map(|truth| Self(Arc::new(truth)))
+    pub fn read(
+        path: &Path,
+        reader: &samecluster_tables::Reader,
+    ) -> samecluster_tables::Result<Self> {
+        reader.truth(path).map(|truth| Self(Arc::new(truth)))
     }
 
     pub fn truth(&self) -> &Arc<Truth> {

@@ -15,9 +15,12 @@ pub struct Votes {
 }
 
 impl Votes {
-    pub fn read(path: &Path) -> samecluster_tables::Result<Self> {
+    pub fn read(
+        path: &Path,
+        reader: &samecluster_tables::Reader,
+    ) -> samecluster_tables::Result<Self> {
         let mut votes = Self::default();
-        samecluster_tables::read_votes(path, |vote| {
+        reader.votes(path, |vote| {
             let pair = unordered(votes.ids.intern(vote.left), votes.ids.intern(vote.right));
             let (same, different) = votes.tallies.entry(pair).or_default();
             *same += u32::from(vote.verdict == Some(Verdict::Same));

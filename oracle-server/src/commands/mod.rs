@@ -6,6 +6,7 @@ use clap::Parser;
 use samecluster_service::{
     Server, ServerArgs, parse_seconds, parse_share, run_main, stop_signal, telemetry::TelemetryArgs,
 };
+use samecluster_tables::{ReadOptions, Reader};
 
 use crate::{
     Oracle,
@@ -31,6 +32,9 @@ struct Cli {
 
     #[command(flatten)]
     server: ServerArgs,
+
+    #[command(flatten)]
+    reading: ReadOptions,
 
     #[command(flatten)]
     telemetry: TelemetryArgs,
@@ -119,17 +123,30 @@ impl From<&RehearsalArgs> for Rehearsal {
     }
 }
 
+impl Cli {
+    fn reader(&self) -> Reader {
+        Reader::new(self.reading.clone())
+    }
+}
+
 /// The `oracle-server` binary.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     run_main("oracle-server", "info", &cli.telemetry, async {
         match &cli.command {
             Command::Truth { file, rehearsal } => {
-                serve(&cli, Arc::new(Machine::new(TruthFile::read(file)?, rehearsal.into())))
-                    .await?;
+                serve(
+                    &cli,
+                    Arc::new(Machine::new(TruthFile::read(file, &cli.reader())?, rehearsal.into())),
+                )
+                .await?;
             }
             Command::Votes { file, rehearsal } => {
-                serve(&cli, Arc::new(Machine::new(Votes::read(file)?, rehearsal.into()))).await?;
+                serve(
+                    &cli,
+                    Arc::new(Machine::new(Votes::read(file, &cli.reader())?, rehearsal.into())),
+                )
+                .await?;
             }
             Command::Ilp(args) => serve_ilp(&cli, args).await?,
             Command::Human(args) => {
@@ -158,12 +175,14 @@ async fn serve(cli: &Cli, backend: Arc<dyn Backend>) -> anyhow::Result<()> {
 /// Listens at once, so that probes see a server that is alive but not ready.
 async fn serve_ilp(cli: &Cli, args: &IlpArgs) -> anyhow::Result<()> {
     let mut dataset = samecluster_engine::DatasetBuilder::default();
-    samecluster_tables::read_pairs(&args.pairs, &mut dataset)?;
+    let mut reader = cli.reader();
+    reader.pairs(&args.pairs, &mut dataset, None)?;
     let source = IlpSource {
         threshold: args.threshold,
         time_limit: args.time_limit,
         solution: Some(args.solution.clone()),
         load: args.load.clone(),
+        reader,
     };
     let pending = Arc::new(Pending::new("ilp"));
     let solving = async {

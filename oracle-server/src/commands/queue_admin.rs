@@ -8,7 +8,7 @@ use std::{
 use anyhow::{bail, ensure};
 use samecluster_engine::Verdict;
 use samecluster_service::wire::verdict_from_wire;
-use samecluster_tables::{CsvWriter, Output};
+use samecluster_tables::{Output, TableWriter};
 
 use super::DEFAULT_PAGE_PORT;
 use crate::backend::human::{
@@ -73,8 +73,7 @@ pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
             tokens => eprintln!("revoked {tokens} of {name}'s tokens"),
         },
         ReviewerAction::List => {
-            let mut table =
-                CsvWriter::new(Output::stdout(), &["name", "admin", "tokens", "answers"])?;
+            let mut table = TableWriter::of_text(None, &["name", "admin", "tokens", "answers"])?;
             for r in queue.reviewers().await? {
                 table.write_row([
                     r.name,
@@ -92,10 +91,9 @@ pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
 
 pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
     let queue = open_existing(&args.queue).await?;
-    let output = args.out.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
     let header =
         ["left", "right", "same", "answered_by", "answered_at", "seconds", "dataset", "current"];
-    let mut table = CsvWriter::new(output, &header)?;
+    let mut table = TableWriter::of_text(args.out.as_deref(), &header)?;
     let mut position = 0;
     while let page = queue.export(&mut position).await?
         && !page.is_empty()

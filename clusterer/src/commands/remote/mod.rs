@@ -2,13 +2,17 @@
 
 mod parts;
 
-use std::{path::PathBuf, time::Duration};
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
 
 use anyhow::{anyhow, bail};
 use indicatif::ProgressBar;
+use samecluster_engine::Ids;
 use samecluster_proto::v1::{self, JobState, clusterer_service_client::ClustererServiceClient};
 use samecluster_service::{Access, Connection, parse_address, telemetry::TraceHeaders};
-use samecluster_tables::{CsvWriter, Output};
+use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, TableWriter, WriteOptions};
 use tonic::{Code, Request, Status, transport::Uri};
 
 use super::job_args::JobArgs;
@@ -58,6 +62,8 @@ pub struct SubmitArgs {
     #[arg(long, value_name = "TEXT")]
     request_id: Option<String>,
     #[command(flatten)]
+    writing: WriteOptions,
+    #[command(flatten)]
     job: JobArgs,
     #[command(flatten)]
     server: ServerArgs,
@@ -83,6 +89,8 @@ enum Action {
         /// [default: standard output]
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
+        #[command(flatten)]
+        writing: WriteOptions,
     },
     /// Print the answers that a job has paid for, in the form that --answers reads
     Answers { id: String },
@@ -124,7 +132,9 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
         request_id: args.request_id.clone().unwrap_or_default(),
         ..Default::default()
     };
-    let parts = parts::upload(&args.job.read_input(None)?.build(&settings)?, first);
+    let (reader, input) = args.job.read_input(None, true)?;
+    let input = input.build(&settings)?;
+    let parts = parts::upload(&input, first);
     let mut request = Request::new(futures::stream::iter(parts));
     TraceHeaders::of(&args.job.trace_parent()).add_to(request.metadata_mut());
     let work = async {
@@ -134,7 +144,14 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
         }
         eprintln!("job {id}; it goes on if you interrupt this");
         watch(&mut client, &id).await?;
-        write_results(&mut client, id, args.out.as_ref()).await
+        write_results(
+            &mut client,
+            id,
+            args.out.as_deref(),
+            (&input.dataset.ids, &reader.id_style()),
+            args.writing,
+        )
+        .await
     };
     work.await.map_err(|error| args.server.explain(error))
 }
@@ -145,8 +162,15 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
         let changed = match action {
             Action::List => return list(&mut client).await,
             Action::Watch { id } => return watch(&mut client, &id).await,
-            Action::Results { id, out } => {
-                return write_results(&mut client, id, out.as_ref()).await;
+            Action::Results { id, out, writing } => {
+                return write_results(
+                    &mut client,
+                    id,
+                    out.as_deref(),
+                    (&Ids::default(), &IdStyle::default()),
+                    writing,
+                )
+                .await;
             }
             Action::Answers { id } => return write_answers(&mut client, id).await,
             Action::Cancel { id } => {
@@ -180,8 +204,7 @@ async fn list(client: &mut Client) -> anyhow::Result<()> {
             break;
         }
     }
-    let mut table =
-        CsvWriter::new(Output::stdout(), &["id", "state", "records", "questions", "error"])?;
+    let mut table = TableWriter::of_text(None, &["id", "state", "records", "questions", "error"])?;
     for job in jobs {
         table.write_row([
             &job.id,
@@ -231,26 +254,29 @@ async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
 async fn write_results(
     client: &mut Client,
     job_id: String,
-    out: Option<&PathBuf>,
+    out: Option<&Path>,
+    ids: (&Ids, &IdStyle),
+    options: WriteOptions,
 ) -> anyhow::Result<()> {
     let mut parts = client.stream_results(v1::StreamResultsRequest { job_id }).await?.into_inner();
-    let output = out.map_or_else(|| Ok(Output::stdout()), |path| Output::create(path))?;
-    let (mut table, mut is_provisional) = (CsvWriter::new(output, &["id", "cluster_id"])?, false);
+    let (mut table, mut is_provisional) =
+        (ClusterWriter::create(out, ids, Kind::Text, None, options)?, false);
     while let Some(part) = parts.message().await? {
         is_provisional |= part.provisional;
         part.assignments
             .iter()
-            .try_for_each(|row| table.write_row([&row.record_id, &row.cluster_id]))?;
+            .try_for_each(|row| table.write(&row.record_id, Cell::Text(&row.cluster_id)))?;
     }
     if is_provisional {
         eprintln!("the job is still running, so these clusters are provisional");
     }
-    Ok(table.finish().map(drop)?)
+    eprint!("{}", super::escape_notice(table.finish()?));
+    Ok(())
 }
 
 async fn write_answers(client: &mut Client, job_id: String) -> anyhow::Result<()> {
     let mut parts = client.stream_answers(v1::StreamAnswersRequest { job_id }).await?.into_inner();
-    let mut table = CsvWriter::new(Output::stdout(), &samecluster_tables::Vote::HEADER)?;
+    let mut table = TableWriter::of_text(None, &samecluster_tables::Vote::HEADER)?;
     while let Some(part) = parts.message().await? {
         part.answers
             .iter()

@@ -19,7 +19,7 @@ impl AnswersOut {
         let mut log = AnswerLog::open(path)?;
         let key = |a: &str, b: &str| (a.min(b).to_owned(), a.max(b).to_owned());
         let mut logged = HashMap::default();
-        tables::read_votes(path, |vote| {
+        tables::Reader::default().votes(path, |vote| {
             logged.insert(key(vote.left, vote.right), vote.verdict);
         })?;
         let stored = || job.history.iter().flat_map(|event| &event.answers);

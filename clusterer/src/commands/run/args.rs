@@ -20,15 +20,22 @@ pub struct Args {
     #[arg(long, default_value = "none", value_name = "SPEC")]
     pub oracle: OracleSpec,
 
-    /// Where to write id,cluster_id [default: standard output]
+    /// Where to write id,cluster_id: .csv, .tsv, .jsonl, .parquet or .xlsx [default: standard output]
     #[arg(long, value_name = "FILE")]
     pub out: Option<PathBuf>,
+
+    /// Add the records' fields to the result
+    #[arg(long)]
+    pub with_fields: bool,
+
+    #[command(flatten)]
+    pub writing: samecluster_tables::WriteOptions,
 
     /// Measure the result against this file (id,entity); no strategy sees it
     #[arg(long, value_name = "FILE")]
     pub truth: Option<PathBuf>,
 
-    /// Also write the run's figures to this .json file
+    /// Also write the run's figures to this .json file, or a page about it to this .html file
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
 
@@ -67,6 +74,10 @@ pub struct Args {
 }
 
 impl Args {
+    pub fn wants_page(&self) -> bool {
+        self.report.as_ref().is_some_and(|path| has_extension(path, "html"))
+    }
+
     pub fn rehearsal(&self) -> Rehearsal {
         Rehearsal {
             latency: self.simulate_latency.unwrap_or_default(),
@@ -86,9 +97,12 @@ impl Args {
         let can_simulate = oracle_file.is_some() || self.oracle == OracleSpec::Ilp;
         ensure!(!is_simulated || can_simulate, "--simulate-* needs a truth:, votes: or ilp oracle");
         if let Some(path) = &self.report {
-            let is_json =
-                path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("json"));
-            ensure!(is_json, "{}: the name of a report must end in .json", path.display());
+            let is_known = self.wants_page() || has_extension(path, "json");
+            ensure!(
+                is_known,
+                "{}: the name of a report must end in .json or .html",
+                path.display()
+            );
         }
         let job = &self.job;
         let stores =
@@ -112,6 +126,10 @@ impl Args {
         }
         Ok(())
     }
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
 fn resolved(path: &Path) -> PathBuf {

@@ -1,6 +1,7 @@
 mod answers_out;
 mod args;
 mod invitation;
+mod page;
 mod progress_bar;
 mod report;
 mod state;
@@ -10,10 +11,10 @@ use std::{path::Path, process::ExitCode, sync::Arc, time::Duration};
 
 pub use args::Args;
 use report::{Comparison, Report};
-use samecluster_engine::{Clustering, Dataset, Truth};
+use samecluster_engine::{Clustering, Dataset, Quality, Truth};
 use samecluster_oracle_server::backend::{Ilp, IlpSource};
 use samecluster_service::stop_signal;
-use samecluster_tables::{self as tables, Output};
+use samecluster_tables::{self as tables, Cell, ClusterWriter, Kind, Output, Reader, TableWriter};
 
 use super::measures;
 use crate::{
@@ -27,8 +28,14 @@ const INTERRUPTED: u8 = 130;
 pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.check_outputs()?;
     let settings = args.job.settings()?;
-    let input = Arc::new(args.job.read_input(args.answers_out.as_ref())?.build(&settings)?);
+    let shows_fields = matches!(args.oracle, OracleSpec::Human | OracleSpec::Remote(_));
+    let (reader, input) = args.job.read_input(
+        args.answers_out.as_ref(),
+        shows_fields || args.with_fields || args.wants_page(),
+    )?;
+    let input = Arc::new(input.build(&settings)?);
     let dataset = &input.dataset;
+    args.out.as_deref().map(|path| TableWriter::check(path, dataset.ids.len())).transpose()?;
     let mut embedded =
         Embedded::new(args.rehearsal(), args.human.clone(), 0, args.access.resolve()?);
     let stop = stop_signal()?;
@@ -40,12 +47,12 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         let _spinner = progress_bar::spinner("solving for the ilp oracle");
         embedded.ilp = Some(Ilp::prepare(dataset, &source, &|| stop.is_cancelled())?);
     }
-    let oracle = embedded.open(spec).await?;
+    let oracle = embedded.open(spec, &reader).await?;
     let truth = match (&args.truth, &args.oracle) {
-        (Some(path), _) => Some((Arc::new(tables::read_truth(path)?), path.as_path())),
+        (Some(path), _) => Some((Arc::new(reader.truth(path)?), path.as_path())),
         (None, OracleSpec::Truth(path)) => match embedded.truth() {
             Some(truth) => Some((truth, path.as_path())),
-            None => Some((Arc::new(tables::read_truth(path)?), path.as_path())),
+            None => Some((Arc::new(reader.truth(path)?), path.as_path())),
         },
         _ => None,
     };
@@ -63,10 +70,19 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         oracle,
         journals: Vec::new(),
         history: Vec::new(),
+        observer: None,
         patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(60)),
         // A mistyped address should fail at once.
         first_patience: args.access.oracle_patience.unwrap_or_default(),
     };
+    let (points, curve) = std::sync::mpsc::channel();
+    if let Some((truth, _)) = truth.as_ref().filter(|_| args.wants_page()) {
+        let (truth, ids) = (truth.clone(), dataset.ids.clone());
+        job.observer = Some(Box::new(move |questions, clustering| {
+            let _ = Quality::measure(&ids, clustering, &truth)
+                .map(|q| points.send((questions, q.wrong_pairs())));
+        }));
+    }
     let store = state::attach(&mut job, &args).await?;
     if let Some(path) = &args.answers_out {
         job.journals.push(Arc::new(answers_out::AnswersOut::open(path, &job)?));
@@ -89,15 +105,48 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let quality = result.transpose()?.zip(thresholding);
     let report =
         Report { input: &input, settings: &settings, outcome: &outcome, trace_id, quality };
-    let output = args.out.as_deref().map_or_else(|| Ok(Output::stdout()), Output::create)?;
-    let names = outcome.lineage.as_ref().map(|lineage| &lineage.names[..]);
-    let written = tables::write_clusters(output, &dataset.ids, &outcome.clustering, names);
+    let written = write_clusters(&report, &args, &reader);
     if let Some(path) = &args.report {
-        Output::create(path)?.put(format!("{:#}\n", report.to_json()).as_bytes())?;
+        let last = report
+            .quality
+            .as_ref()
+            .map(|(result, _)| (outcome.progress.questions, result.quality.wrong_pairs()));
+        let text = match args.wants_page() {
+            true => page::render(&report, &curve.try_iter().chain(last).collect::<Vec<_>>()),
+            false => format!("{:#}\n", report.to_json()),
+        };
+        Output::create(path)?.put(text.as_bytes())?;
     }
     eprint!("{}", summary::summary(&report, written?));
     let was_interrupted = outcome.stop_reason == StopReason::Cancelled;
     Ok(if was_interrupted { INTERRUPTED.into() } else { ExitCode::SUCCESS })
+}
+
+/// Returns how many cells were escaped.
+fn write_clusters(
+    Report { input, outcome, .. }: &Report<'_>,
+    args: &Args,
+    reader: &Reader,
+) -> tables::Result<u64> {
+    let (ids, names) = (&input.dataset.ids, outcome.lineage.as_ref().map(|lineage| &lineage.names));
+    let kind = Kind::fitting(names.into_iter().flatten().map(String::as_str));
+    let fields = args.with_fields.then_some(&input.fields);
+    let mut writer = ClusterWriter::create(
+        args.out.as_deref(),
+        (ids, &reader.id_style()),
+        kind,
+        fields,
+        args.writing,
+    )?;
+    for (id, &cluster) in ids.iter().zip(outcome.clustering.labels()) {
+        writer.write(
+            id,
+            names.map_or(Cell::Integer(cluster.into()), |names| {
+                Cell::Text(&names[cluster as usize])
+            }),
+        )?;
+    }
+    writer.finish()
 }
 
 fn compare(

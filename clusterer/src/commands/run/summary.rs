@@ -73,20 +73,15 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         let some = &some[..some.len().min(3)];
         line("warning", format!("the oracle does not know {count} of the ids, such as {some:?}"));
     }
-    if escaped_cells > 0 {
-        line(
-            "notice",
-            format!("{escaped_cells} cells got a leading ' so that they are no formulas"),
-        );
-    }
     line("trace", report.trace_id.clone());
+    text.push_str(&crate::commands::escape_notice(escaped_cells));
     if let Some((result, thresholding)) = &report.quality {
         text.push_str(&quality_table(result, thresholding));
     }
     text
 }
 
-fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
+pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
     let strategy = settings.engine.strategy;
     let ending = match outcome.stop_reason {
         _ if !strategy.asks_questions() => return format!("0; {strategy} asks none"),
@@ -119,7 +114,7 @@ fn quality_table(result: &Comparison, thresholding: &Comparison) -> String {
     table
 }
 
-fn duration(millis: f64) -> String {
+pub fn duration(millis: f64) -> String {
     match millis {
         ..1000.0 => format!("{millis:.2} ms"),
         ..120_000.0 => format!("{:.1} s", millis / 1e3),

@@ -1,122 +1,199 @@
-//! One function for each kind of input file.
+//! One reader for every kind of input, in every format.
 
-mod cell;
 mod columns;
-mod delimited;
+mod nomenklatura;
+mod options;
 mod pace;
+mod pairs;
+mod source;
 mod table;
+mod values;
 
-use std::path::Path;
+use std::{borrow::Cow, path::Path};
 
-use samecluster_engine::{DatasetBuilder, Truth, Verdict};
+use columns::{Column, Columns, is_named};
+pub use options::ReadOptions;
+use samecluster_engine::{DatasetBuilder, Truth};
+use source::{Opened, Wanted};
+pub use table::SOURCE_SEPARATOR;
+use table::{Key, Table};
 
-use crate::{Fields, Result};
-use columns::{ANSWERED_BY, CLUSTER, ENTITY, ID, LEFT, RIGHT, SAME, SCORE};
-use table::Table;
+use crate::{Error, Fields, Result, Vote};
 
-/// Adds the rows of a `left,right,score` file.
-pub fn read_pairs(path: &Path, dataset: &mut DatasetBuilder) -> Result<()> {
-    if path.extension().is_some_and(|ending| ending == "gr") {
-        let file = std::fs::File::open(path).map_err(|error| crate::Error::io(path, &error))?;
-        return pace::read(path, std::io::BufReader::new(file), dataset);
-    }
-    let (mut table, [left, right, score]) = Table::open(path, [&LEFT, &RIGHT, &SCORE])?;
-    while let Some(row) = table.next_row()? {
-        let score = row.parse(score, cell::score)?;
-        dataset.add_pair(row.id(left)?, row.id(right)?, score).map_err(|cause| row.error(cause))?;
-    }
-    Ok(())
+/// Reads the files of one job. Read the pairs first: the other files then spell ids as those do.
+/// The path `-` is standard input.
+#[derive(Clone, Debug, Default)]
+pub struct Reader {
+    options: ReadOptions,
+    ids: Option<IdStyle>,
 }
 
-/// Adds every record of an `id,...` file, and returns the other columns.
-pub fn read_records(path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
-    let (mut table, [id_column]) = Table::open(path, [&ID])?;
-    let others: Vec<usize> = (0..table.header().len()).filter(|&c| c != id_column).collect();
-    let mut fields = Fields::new(others.iter().map(|&c| table.header()[c].clone()).collect());
-    while let Some(row) = table.next_row()? {
-        let id = row.id(id_column)?;
-        dataset.add_record(id).map_err(|cause| row.error(cause))?;
-        fields
-            .insert(id, others.iter().map(|&column| row.text(column)))
-            .map_err(|cause| row.error(cause))?;
-    }
-    Ok(fields)
-}
-
-/// Reads an `id,entity` file.
-pub fn read_truth(path: &Path) -> Result<Truth> {
-    read_memberships(Table::open(path, [&ID, &ENTITY])?)
-}
-
-/// Reads an `id,cluster_id` file, with each cluster as an entity.
-pub fn read_clusters(path: &Path) -> Result<Truth> {
-    read_memberships(Table::open(path, [&ID, &CLUSTER])?)
-}
-
-fn read_memberships((mut table, [id, group]): (Table, [usize; 2])) -> Result<Truth> {
-    let mut truth = Truth::default();
-    while let Some(row) = table.next_row()? {
-        truth.insert(row.id(id)?, row.id(group)?).map_err(|cause| row.error(cause))?;
-    }
-    Ok(truth)
-}
-
-/// One row of a `left,right,same` file.
-#[derive(Clone, Copy, Debug)]
+/// How the pairs gave their ids, so that results can give them back in the same way.
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Vote<'a> {
-    pub left: &'a str,
-    pub right: &'a str,
-    /// `None` takes back the earlier answer on this pair.
-    pub verdict: Option<Verdict>,
-    /// Empty if the file does not say.
-    pub answered_by: &'a str,
+pub struct IdStyle {
+    /// Each id is a source, [`SOURCE_SEPARATOR`], and the id within that source.
+    pub is_keyed_by_source: bool,
+    pub are_numbers: bool,
+    pub splink_name: Option<String>,
 }
 
-impl<'a> Vote<'a> {
-    pub const HEADER: [&'static str; 4] = ["left", "right", "same", "answered_by"];
+impl Reader {
+    pub fn new(options: ReadOptions) -> Self {
+        Self { options, ids: None }
+    }
 
-    /// The row under [`HEADER`](Self::HEADER).
-    pub fn cells(self) -> [&'a str; 4] {
-        let same = match self.verdict {
-            Some(Verdict::Same) => "1",
-            Some(Verdict::Different) => "0",
-            Some(Verdict::Unsure) => "unsure",
-            None => "retracted",
+    pub fn id_style(&self) -> IdStyle {
+        self.ids.clone().unwrap_or_default()
+    }
+
+    /// Adds every record of a file, and returns the other columns.
+    pub fn records(&self, path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
+        let columns = self.columns();
+        let mut table = self.open(path, &[columns.id], true)?;
+        let key = self.record_key(&table)?;
+        let others: Vec<usize> =
+            (0..table.header().len()).filter(|&column| column != key.id).collect();
+        let source = table.find(columns.source)?.filter(|_| self.options.source_column.is_some());
+        let name = |&column: &usize| {
+            if source == Some(column) { columns.source.name() } else { &table.header()[column] }
+                .to_owned()
         };
-        [self.left, self.right, same, self.answered_by]
+        let mut fields = Fields::new(others.iter().map(name).collect());
+        while table.advance()? {
+            let (id, values) =
+                (self.id(&table, key)?, others.iter().map(|&column| table.cell(column).text()));
+            dataset.add_record(&id).map_err(|cause| table.error(cause))?;
+            fields
+                .insert(&id, values.collect::<Vec<_>>().iter().map(AsRef::as_ref))
+                .map_err(|cause| table.error(cause))?;
+        }
+        Ok(fields)
     }
 
-    pub fn new(
-        left: &'a str,
-        right: &'a str,
-        verdict: Option<Verdict>,
-        answered_by: &'a str,
-    ) -> Self {
-        Self { left, right, verdict, answered_by }
+    /// Reads an `id,entity` file.
+    pub fn truth(&self, path: &Path) -> Result<Truth> {
+        self.memberships(path, self.columns().entity)
+    }
+
+    /// Reads an `id,cluster_id` file, with each cluster as an entity.
+    pub fn clusters(&self, path: &Path) -> Result<Truth> {
+        self.memberships(path, self.columns().cluster)
+    }
+
+    /// Hands `take` each row of a `left,right,same` file, of Splink's labels, or of nomenklatura's
+    /// judgements.
+    pub fn votes(&self, path: &Path, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
+        let columns = self.columns();
+        let wanted = Wanted {
+            columns: &[columns.left, columns.right, columns.answer],
+            options: &self.options,
+            keeps_all_columns: false,
+        };
+        let mut table = match source::open(path, wanted)? {
+            Opened::Nomenklatura(text) => return nomenklatura::read(text, take),
+            opened => as_table(path, opened)?,
+        };
+        let ([left, right], answer) =
+            (self.pair_keys(&table, self.splink_id_in(&table))?, table.require(columns.answer)?);
+        let (author, current) = (table.find(columns::ANSWERED_BY)?, table.find(columns::CURRENT)?);
+        let is_label = is_named(&table.header()[answer], columns::LABEL);
+        while table.advance()? {
+            // The review queue's export can hold answers that were corrected or undone.
+            if current.is_some_and(|column| table.cell(column).text() == "false") {
+                continue;
+            }
+            let verdict = table
+                .parse(answer, if is_label { values::verdict_of_label } else { values::verdict })?;
+            let answered_by = author.map(|column| table.cell(column).text()).unwrap_or_default();
+            take(Vote::new(
+                &self.id(&table, left)?,
+                &self.id(&table, right)?,
+                verdict,
+                &answered_by,
+            ));
+        }
+        Ok(())
+    }
+
+    /// Hands each row of a `left,right` file to `take`, which may refuse it with a cause.
+    pub fn links(
+        &self,
+        path: &Path,
+        mut take: impl FnMut(&str, &str) -> std::result::Result<(), String>,
+    ) -> Result<()> {
+        let columns = self.columns();
+        let mut table = self.open(path, &[columns.left, columns.right], false)?;
+        let [left, right] = self.pair_keys(&table, self.splink_id_in(&table))?;
+        while table.advance()? {
+            take(&self.id(&table, left)?, &self.id(&table, right)?)
+                .map_err(|cause| table.error(cause))?;
+        }
+        Ok(())
+    }
+
+    /// An id as the pairs spell it: where they are keyed by source, `source:id` is understood too.
+    pub fn spell<'a>(&self, id: Cow<'a, str>) -> Cow<'a, str> {
+        let is_keyed = self.ids.as_ref().is_some_and(|ids| ids.is_keyed_by_source);
+        if is_keyed && !id.contains(SOURCE_SEPARATOR) {
+            id.replacen(':', SOURCE_SEPARATOR, 1).into()
+        } else {
+            id
+        }
+    }
+
+    fn memberships(&self, path: &Path, group: Column<'_>) -> Result<Truth> {
+        let mut table = self.open(path, &[self.columns().id, group], false)?;
+        let (key, group, mut truth) =
+            (self.record_key(&table)?, table.require(group)?, Truth::default());
+        table.0.select(&key.columns().chain([group]).collect::<Vec<_>>());
+        while table.advance()? {
+            truth
+                .insert(&self.id(&table, key)?, &table.id(group)?)
+                .map_err(|cause| table.error(cause))?;
+        }
+        Ok(truth)
+    }
+
+    fn id<'a>(&self, table: &'a Table, key: Key) -> Result<Cow<'a, str>> {
+        table.key(key).map(|id| self.spell(id))
+    }
+
+    /// Without pairs to go by, Splink's own two column names mean that ids are keyed by source.
+    fn record_key(&self, table: &Table) -> Result<Key> {
+        let (id, source) = (table.require(self.columns().id)?, table.find(self.columns().source)?);
+        let is_keyed = match &self.ids {
+            Some(ids) => ids.is_keyed_by_source,
+            None => {
+                is_named(&table.header()[id], "unique_id") || self.options.source_column.is_some()
+            }
+        };
+        Ok(Key { id, source: source.filter(|_| is_keyed) })
+    }
+
+    fn splink_id_in(&self, table: &Table) -> Option<&str> {
+        let name = self.ids.as_ref()?.splink_name.as_deref()?;
+        table.header().contains(&format!("{name}_l")).then_some(name)
+    }
+
+    fn columns(&self) -> Columns<'_> {
+        Columns::new(&self.options, self.ids.as_ref().and_then(|ids| ids.splink_name.as_deref()))
+    }
+
+    fn open(&self, path: &Path, columns: &[Column<'_>], keeps_all_columns: bool) -> Result<Table> {
+        as_table(
+            path,
+            source::open(path, Wanted { columns, options: &self.options, keeps_all_columns })?,
+        )
     }
 }
 
-/// Hands each row of a `left,right,same` file to `take`.
-pub fn read_votes(path: &Path, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
-    let (mut table, [left, right, same]) = Table::open(path, [&LEFT, &RIGHT, &SAME])?;
-    let author = table.find(&ANSWERED_BY);
-    while let Some(row) = table.next_row()? {
-        let verdict = row.parse(same, cell::verdict)?;
-        let answered_by = author.map_or("", |column| row.text(column));
-        take(Vote { left: row.id(left)?, right: row.id(right)?, verdict, answered_by });
+fn as_table(path: &Path, opened: Opened) -> Result<Table> {
+    match opened {
+        Opened::Rows(source) => Ok(Table(source)),
+        Opened::Pace(_) => Err(Error::new(path, "a PACE graph can only be the pairs")),
+        Opened::Nomenklatura(_) => {
+            Err(Error::new(path, "nomenklatura's judgements can only be answers or votes"))
+        }
     }
-    Ok(())
-}
-
-/// Hands each row of a `left,right` file to `take`, which may refuse it with a cause.
-pub fn read_links(
-    path: &Path,
-    mut take: impl FnMut(&str, &str) -> std::result::Result<(), String>,
-) -> Result<()> {
-    let (mut table, [left, right]) = Table::open(path, [&LEFT, &RIGHT])?;
-    while let Some(row) = table.next_row()? {
-        take(row.id(left)?, row.id(right)?).map_err(|cause| row.error(cause))?;
-    }
-    Ok(())
 }

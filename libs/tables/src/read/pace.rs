@@ -1,18 +1,17 @@
 //! The `.gr` format of the PACE challenge: `p cep n m`, then one line for each `+` pair.
 
-use std::{io::BufRead, path::Path};
-
 use samecluster_engine::DatasetBuilder;
 
+use super::source::text::Text;
 use crate::{Error, Result};
 
 /// Far above any instance, and low enough that a stray digit cannot exhaust memory.
 const MOST_VERTICES: u64 = 20_000_000;
 
-pub(super) fn read(path: &Path, text: impl BufRead, dataset: &mut DatasetBuilder) -> Result<()> {
-    let (mut declared, mut found) = (None, 0);
-    for (line, number) in text.lines().zip(1..) {
-        let line = line.map_err(|error| Error::io(path, &error).at_line(number))?;
+pub(super) fn read(text: Text, dataset: &mut DatasetBuilder) -> Result<()> {
+    let (path, mut declared, mut found) = (&text.path.clone(), None, 0);
+    for line in text.lines() {
+        let (number, line) = line?;
         let error = |cause: &dyn std::fmt::Display| Error::new(path, cause).at_line(number);
         let count = |word: &str| {
             word.parse::<u64>().map_err(|_| error(&format_args!("{word:?} is not a whole number")))

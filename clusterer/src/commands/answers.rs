@@ -1,0 +1,88 @@
+use std::{collections::BTreeMap, path::PathBuf};
+
+use samecluster_engine::{DatasetBuilder, Verdict};
+use samecluster_tables::{
+    self as tables, Output, ReadOptions, Reader, TableWriter, Vote, WriteOptions,
+};
+
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    /// Answers in any form that --answers reads. Of two on one pair, the later counts
+    #[arg(required = true)]
+    files: Vec<PathBuf>,
+
+    #[arg(long, value_name = "FORM", default_value = "answers")]
+    to: Form,
+
+    /// Where to write; tables follow the extension [default: standard output]
+    #[arg(long, value_name = "FILE")]
+    out: Option<PathBuf>,
+
+    /// The records, which dedupe's form holds in place of ids
+    #[arg(long, value_name = "FILE", required_if_eq("to", "dedupe"))]
+    records: Option<PathBuf>,
+
+    #[command(flatten)]
+    writing: WriteOptions,
+
+    #[command(flatten)]
+    reading: ReadOptions,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
+enum Form {
+    /// left,right,same,answered_by
+    Answers,
+    /// Splink's labels table
+    SplinkLabels,
+    /// The same with the matches alone, as Splink's m-training needs
+    SplinkMatches,
+    /// dedupe's training JSON
+    Dedupe,
+}
+
+pub fn convert(args: &Args) -> anyhow::Result<()> {
+    let (reader, out) = (Reader::new(args.reading.clone()), args.out.as_deref());
+    let (mut latest, mut rows) = (BTreeMap::new(), 0..);
+    for path in &args.files {
+        reader.votes(path, |vote| {
+            let pair = (vote.left.min(vote.right).to_owned(), vote.left.max(vote.right).to_owned());
+            latest.insert(pair, (rows.next(), vote.verdict, vote.answered_by.to_owned()));
+        })?;
+    }
+    let mut answers: Vec<_> = latest.iter().filter(|(_, answer)| answer.1.is_some()).collect();
+    answers.sort_by_key(|(_, answer)| answer.0);
+    let votes = answers
+        .into_iter()
+        .map(|((left, right), (_, verdict, by))| Vote::new(left, right, *verdict, by));
+    let labels = votes
+        .clone()
+        .filter_map(|vote| Some((vote.left, vote.right, vote.verdict.and_then(Verdict::is_same)?)));
+    let labels: Vec<_> = labels.filter(|label| label.2 || args.to != Form::SplinkMatches).collect();
+
+    let escaped_cells = match (args.to, &args.records) {
+        (Form::Dedupe, Some(records)) => {
+            let fields = reader.records(records, &mut DatasetBuilder::default())?;
+            tables::write_dedupe_training(
+                out.map_or_else(|| Ok(Output::stdout()), Output::create)?,
+                &labels,
+                &fields,
+            )?;
+            0
+        }
+        (Form::SplinkLabels | Form::SplinkMatches, _) => {
+            tables::write_splink_labels(out, &labels, args.writing)?
+        }
+        _ => {
+            let mut table = TableWriter::create(
+                out,
+                &Vote::HEADER.map(|name| (name, tables::Kind::Text)),
+                args.writing,
+            )?;
+            votes.into_iter().try_for_each(|vote| table.write_row(vote.cells()))?;
+            table.finish()?
+        }
+    };
+    eprint!("{}", super::escape_notice(escaped_cells));
+    Ok(())
+}

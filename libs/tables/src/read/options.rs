@@ -1,0 +1,43 @@
+use encoding_rs::Encoding;
+
+/// What a file cannot say for itself. A named column is looked for first, in every file.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Reading files")]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The column of a pair's first id
+    #[arg(long, global = true, env = "SAMECLUSTER_LEFT_COLUMN", value_name = "NAME")]
+    pub left_column: Option<String>,
+    /// The column of its second id
+    #[arg(long, global = true, env = "SAMECLUSTER_RIGHT_COLUMN", value_name = "NAME")]
+    pub right_column: Option<String>,
+    /// The column of its score; `none` makes every pair a match
+    #[arg(long, global = true, env = "SAMECLUSTER_SCORE_COLUMN", value_name = "NAME")]
+    pub score_column: Option<String>,
+    /// The column of a record's id
+    #[arg(long, global = true, env = "SAMECLUSTER_ID_COLUMN", value_name = "NAME")]
+    pub id_column: Option<String>,
+    /// The column of its source data set
+    #[arg(long, global = true, env = "SAMECLUSTER_SOURCE_COLUMN", value_name = "NAME")]
+    pub source_column: Option<String>,
+    /// The column of its true entity, or its cluster
+    #[arg(long, global = true, env = "SAMECLUSTER_ENTITY_COLUMN", value_name = "NAME")]
+    pub entity_column: Option<String>,
+    /// The column of a vote or an answer
+    #[arg(long, global = true, env = "SAMECLUSTER_ANSWER_COLUMN", value_name = "NAME")]
+    pub answer_column: Option<String>,
+    /// The code page of text that is not Unicode, such as windows-1252
+    #[arg(long, global = true, env = "SAMECLUSTER_ENCODING", value_name = "NAME", value_parser = parse_encoding)]
+    pub encoding: Option<&'static Encoding>,
+    /// The sheet of a workbook that has several with the right columns
+    #[arg(long, global = true, env = "SAMECLUSTER_SHEET", value_name = "NAME")]
+    pub sheet: Option<String>,
+    /// Take the first row as data wherever it names no known column
+    #[arg(long, global = true, env = "SAMECLUSTER_NO_HEADER")]
+    pub no_header: bool,
+}
+
+fn parse_encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(label.as_bytes())
+        .ok_or("expected a name such as windows-1252 or shift_jis")
+}

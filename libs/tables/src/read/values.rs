@@ -1,0 +1,62 @@
+//! Values as people and spreadsheets write them. Each parser fails with what it expects.
+
+use samecluster_engine::Verdict;
+
+use crate::Cell;
+
+type Parsed<T> = Result<T, &'static str>;
+
+/// With a decimal point or comma, or as a percentage.
+fn number(cell: Cell<'_>) -> Option<f64> {
+    let text = match cell {
+        Cell::Integer(number) => return Some(number as f64),
+        Cell::Float(number) => return Some(number),
+        Cell::Text(text) => text,
+    };
+    text.parse().ok().or_else(|| {
+        let text = text.replace(',', ".").replace('\u{2212}', "-");
+        match text.strip_suffix('%') {
+            // Moving the exponent rounds as the plain decimal would; dividing by 100 does not.
+            Some(percent) => format!("{}e-2", percent.trim_end()).parse().ok(),
+            None => text.parse().ok(),
+        }
+    })
+}
+
+fn yes_or_no(cell: Cell<'_>) -> Option<bool> {
+    match cell.text().to_lowercase().as_str() {
+        "same" | "yes" | "y" | "true" | "t" | "match" | "positive" => Some(true),
+        "different" | "no" | "n" | "false" | "f" | "distinct" | "negative" => Some(false),
+        _ => None,
+    }
+}
+
+pub(super) fn score(cell: Cell<'_>) -> Parsed<f64> {
+    let score = number(cell).or_else(|| yes_or_no(cell).map(f64::from));
+    score.filter(|score| (0.0..=1.0).contains(score)).ok_or("a number from 0 to 1")
+}
+
+/// Splink's match weight is the log-odds to base 2.
+pub(super) fn score_of_weight(cell: Cell<'_>) -> Parsed<f64> {
+    number(cell)
+        .filter(|weight| !weight.is_nan())
+        .map(|weight| 1.0 / (1.0 + (-weight).exp2()))
+        .ok_or("a number")
+}
+
+/// `None` takes an earlier answer back.
+pub(super) fn verdict(cell: Cell<'_>) -> Parsed<Option<Verdict>> {
+    match (cell.text().to_lowercase().as_str(), score(cell)) {
+        ("retracted", _) => Ok(None),
+        ("unsure", _) => Ok(Some(Verdict::Unsure)),
+        (_, Ok(score @ (0.0 | 1.0))) => Ok(Some(Verdict::from_same(score == 1.0))),
+        _ => Err("1 or 0, yes or no, true or false, same, different or unsure"),
+    }
+}
+
+/// Splink's labels run from 0 to 1.
+pub(super) fn verdict_of_label(cell: Cell<'_>) -> Parsed<Option<Verdict>> {
+    score(cell).map(|label| {
+        Some(if label == 0.5 { Verdict::Unsure } else { Verdict::from_same(label > 0.5) })
+    })
+}

@@ -1,0 +1,108 @@
+use std::path::Path;
+
+use samecluster_engine::Ids;
+
+use crate::{Cell, Fields, IdStyle, Kind, Result, SOURCE_SEPARATOR, TableWriter, WriteOptions};
+
+/// Writes `id,cluster_id`, with ids as the input gave them.
+pub struct ClusterWriter<'a> {
+    table: TableWriter,
+    is_keyed_by_source: bool,
+    id_kind: Kind,
+    cluster_kind: Kind,
+    fields: Option<&'a Fields>,
+    /// The fields to write: not those that would repeat another column's name.
+    is_written: Vec<bool>,
+}
+
+impl<'a> ClusterWriter<'a> {
+    /// `ids` are all that will be written. `fields` follow the cluster, if given.
+    pub fn create(
+        path: Option<&Path>,
+        (ids, style): (&Ids, &IdStyle),
+        cluster_kind: Kind,
+        fields: Option<&'a Fields>,
+        options: WriteOptions,
+    ) -> Result<Self> {
+        let is_keyed_by_source = style.is_keyed_by_source;
+        let are_integers = style.are_numbers
+            && ids.iter().all(|id| as_integer(split(id, is_keyed_by_source).1).is_some());
+        let id_kind = if are_integers { Kind::Integer } else { Kind::Text };
+        let mut columns = match is_keyed_by_source {
+            true => vec![
+                ("source_dataset", Kind::Text),
+                (style.splink_name.as_deref().unwrap_or("unique_id"), id_kind),
+            ],
+            false => vec![("id", id_kind)],
+        };
+        let names = fields.map_or(&[][..], Fields::names);
+        let is_written: Vec<bool> =
+            names.iter().map(|name| !(is_keyed_by_source && name == "source_dataset")).collect();
+        columns.push(("cluster_id", cluster_kind));
+        let rename = |name: &String| {
+            if columns.iter().any(|c| c.0 == name) { format!("{name}_input") } else { name.clone() }
+        };
+        let names: Vec<String> = names
+            .iter()
+            .zip(&is_written)
+            .filter(|(_, is)| **is)
+            .map(|(name, _)| rename(name))
+            .collect();
+        columns.extend(names.iter().map(|name| (name.as_str(), Kind::Text)));
+        Ok(Self {
+            table: TableWriter::create(path, &columns, options)?,
+            is_keyed_by_source,
+            id_kind,
+            cluster_kind,
+            fields,
+            is_written,
+        })
+    }
+
+    pub fn write(&mut self, id: &str, cluster: Cell<'_>) -> Result<()> {
+        let (source, own_id) = split(id, self.is_keyed_by_source);
+        let cluster =
+            if let Cell::Text(name) = cluster { typed(name, self.cluster_kind) } else { cluster };
+        let key = [Cell::Text(source), typed(own_id, self.id_kind), cluster];
+        let key = &key[usize::from(!self.is_keyed_by_source)..];
+        let Some(fields) = self.fields else { return self.table.write_cells(key) };
+        let values = fields
+            .values_of(id)
+            .into_iter()
+            .flatten()
+            .chain(std::iter::repeat(""))
+            .zip(&self.is_written);
+        let values =
+            values.filter(|(_, is_written)| **is_written).map(|(value, _)| Cell::Text(value));
+        self.table.write_cells(&key.iter().copied().chain(values).collect::<Vec<_>>())
+    }
+
+    /// Puts the file in place, and returns how many cells were escaped.
+    pub fn finish(self) -> Result<u64> {
+        self.table.finish()
+    }
+}
+
+impl Kind {
+    /// `Integer` if every text is one, spelled as an integer would be.
+    pub fn fitting<'a>(mut texts: impl Iterator<Item = &'a str>) -> Self {
+        if texts.all(|text| as_integer(text).is_some()) { Self::Integer } else { Self::Text }
+    }
+}
+
+/// The source, which may be empty, and the id within it.
+pub(super) fn split(id: &str, is_keyed_by_source: bool) -> (&str, &str) {
+    is_keyed_by_source.then(|| id.split_once(SOURCE_SEPARATOR)).flatten().unwrap_or(("", id))
+}
+
+pub(super) fn typed(text: &str, kind: Kind) -> Cell<'_> {
+    (kind == Kind::Integer)
+        .then(|| as_integer(text))
+        .flatten()
+        .map_or(Cell::Text(text), Cell::Integer)
+}
+
+/// `007` and `+7` are not integers: they would not come back the same.
+fn as_integer(text: &str) -> Option<i64> {
+    text.parse().ok().filter(|&number| itoa::Buffer::new().format(number) == text)
+}

@@ -1,0 +1,195 @@
+use std::{
+    io::{BufWriter, Write},
+    path::{Path, PathBuf},
+};
+
+use rust_xlsxwriter::Workbook;
+
+use super::parquet_rows::ParquetRows;
+use crate::{Cell, Error, Output, Result, formula};
+
+const SHEET_ROWS: u32 = 1_048_576;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    Text,
+    Integer,
+    Float,
+}
+
+#[derive(Clone, Copy, Debug, Default, clap::Args)]
+#[non_exhaustive]
+pub struct WriteOptions {
+    /// Leave CSV cells as they are, even those that a spreadsheet would run as formulas
+    #[arg(long)]
+    pub no_escape: bool,
+}
+
+/// CSV, TSV, JSON Lines, Parquet or xlsx by the file's extension, written whole or not at all.
+pub struct TableWriter {
+    name: PathBuf,
+    format: Format,
+    options: WriteOptions,
+    escaped_cells: u64,
+}
+
+enum Format {
+    Delimited(Box<csv::Writer<Output>>),
+    JsonLines(BufWriter<Output>, Vec<String>),
+    Parquet(Box<ParquetRows>),
+    Workbook(Box<Workbook>, u32, Output),
+}
+
+impl TableWriter {
+    /// Without a path, CSV on standard output.
+    pub fn create(
+        path: Option<&Path>,
+        columns: &[(&str, Kind)],
+        options: WriteOptions,
+    ) -> Result<Self> {
+        let output = path.map_or_else(|| Ok(Output::stdout()), Output::create)?;
+        let name = output.name().to_owned();
+        let delimited = |output, separator| {
+            Format::Delimited(Box::new(
+                csv::WriterBuilder::new()
+                    .delimiter(separator)
+                    .buffer_capacity(1 << 16)
+                    .from_writer(output),
+            ))
+        };
+        let format = match extension(&name)?.as_str() {
+            "jsonl" | "ndjson" | "json" => Format::JsonLines(
+                BufWriter::new(output),
+                columns
+                    .iter()
+                    .map(|(name, _)| serde_json::Value::from(*name).to_string())
+                    .collect(),
+            ),
+            "parquet" | "pq" => Format::Parquet(Box::new(
+                ParquetRows::new(output, columns).map_err(|cause| Error::new(&name, cause))?,
+            )),
+            "xlsx" => {
+                let mut workbook = Workbook::new();
+                workbook.add_worksheet();
+                Format::Workbook(Box::new(workbook), 0, output)
+            }
+            "tsv" => delimited(output, b'\t'),
+            _ => delimited(output, b','),
+        };
+        let mut writer = Self { name, format, options, escaped_cells: 0 };
+        if matches!(writer.format, Format::Delimited(_) | Format::Workbook(..)) {
+            writer.write_row(columns.iter().map(|(name, _)| name))?;
+        }
+        Ok(writer)
+    }
+
+    /// A table of text columns.
+    pub fn of_text(path: Option<&Path>, header: &[&str]) -> Result<Self> {
+        Self::create(
+            path,
+            &header.iter().map(|&name| (name, Kind::Text)).collect::<Vec<_>>(),
+            WriteOptions::default(),
+        )
+    }
+
+    /// Finds out now, before any question is paid for, whether so many rows can be written later.
+    pub fn check(path: &Path, rows: usize) -> Result<()> {
+        if extension(path)? == "xlsx" && rows >= SHEET_ROWS as usize {
+            return Err(Error::new(
+                path,
+                format_args!("a sheet holds {SHEET_ROWS} rows; write .parquet or .csv"),
+            ));
+        }
+        Output::check(path)
+    }
+
+    pub fn write_row(&mut self, texts: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {
+        let texts: Vec<_> = texts.into_iter().collect();
+        self.write_cells(&texts.iter().map(|text| Cell::Text(text.as_ref())).collect::<Vec<_>>())
+    }
+
+    pub fn write_cells(&mut self, cells: &[Cell<'_>]) -> Result<()> {
+        self.try_write(cells).map_err(|cause| Error::from_any(&self.name, cause))
+    }
+
+    /// Puts the file in place, and returns how many cells were escaped.
+    pub fn finish(self) -> Result<u64> {
+        let close = || -> std::result::Result<Output, Box<dyn std::error::Error>> {
+            Ok(match self.format {
+                Format::Delimited(writer) => {
+                    writer.into_inner().map_err(csv::IntoInnerError::into_error)?
+                }
+                Format::JsonLines(writer, _) => {
+                    writer.into_inner().map_err(|failure| failure.into_error())?
+                }
+                Format::Parquet(rows) => rows.finish()?,
+                Format::Workbook(mut workbook, _, mut output) => {
+                    output.write_all(&workbook.save_to_buffer()?).map(|()| output)?
+                }
+            })
+        };
+        close().map_err(|cause| Error::from_any(&self.name, cause))?.commit()?;
+        Ok(self.escaped_cells)
+    }
+
+    fn try_write(
+        &mut self,
+        cells: &[Cell<'_>],
+    ) -> std::result::Result<(), Box<dyn std::error::Error>> {
+        match &mut self.format {
+            Format::Delimited(writer) => {
+                for cell in cells {
+                    match *cell {
+                        Cell::Text(text) if !self.options.no_escape => {
+                            let escaped = formula::escape(text);
+                            self.escaped_cells += u64::from(escaped.len() > text.len());
+                            writer.write_field(escaped.as_bytes())?;
+                        }
+                        Cell::Integer(number) => {
+                            writer.write_field(itoa::Buffer::new().format(number))?
+                        }
+                        other => writer.write_field(other.text().as_bytes())?,
+                    }
+                }
+                writer.write_record(None::<&[u8]>)?;
+            }
+            Format::JsonLines(writer, keys) => {
+                for (place, (key, cell)) in keys.iter().zip(cells).enumerate() {
+                    write!(writer, "{}{key}:", if place == 0 { "{" } else { "," })?;
+                    match cell {
+                        Cell::Text(text) => serde_json::to_writer(&mut *writer, text)?,
+                        number => write!(writer, "{}", number.text())?,
+                    }
+                }
+                writer.write_all(b"}\n")?;
+            }
+            Format::Parquet(rows) => rows.push(cells)?,
+            Format::Workbook(workbook, row, _) => {
+                let sheet = workbook.worksheet_from_index(0)?;
+                for (column, cell) in (0..).zip(cells) {
+                    match *cell {
+                        Cell::Integer(number) if number.unsigned_abs() < 10_u64.pow(15) => {
+                            sheet.write_number(*row, column, number as f64)?
+                        }
+                        Cell::Float(number) => sheet.write_number(*row, column, number)?,
+                        other => sheet.write_string(*row, column, other.text())?,
+                    };
+                }
+                *row += 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Refuses the names that promise a format we do not write.
+fn extension(path: &Path) -> Result<String> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    match extension.as_str() {
+        "gz" | "zip" | "zst" | "xls" | "ods" => {
+            Err(Error::new(path, "results are written as .csv, .tsv, .jsonl, .parquet or .xlsx"))
+        }
+        _ => Ok(extension),
+    }
+}
