@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, ensure};
 use samecluster_engine::{Clustering, Dataset, DatasetBuilder, Quality, Truth};
 use samecluster_synth::Sample;
-use samecluster_tables::TableWriter;
+use samecluster_tables::{Cell, Kind, TableWriter};
 
 pub struct Data {
     pub name: String,
@@ -67,17 +67,31 @@ impl Data {
     }
 }
 
-/// Writes `pairs.csv` and `truth.csv` into a new folder.
-pub fn write_sample(sample: &Sample, folder: &Path) -> anyhow::Result<()> {
+/// Writes `pairs` and `truth` files with this extension into a new folder.
+pub fn write_sample(sample: &Sample, folder: &Path, extension: &str) -> anyhow::Result<()> {
     std::fs::create_dir_all(folder)?;
-    let mut pairs =
-        TableWriter::of_text(Some(&folder.join("pairs.csv")), &["left", "right", "score"])?;
-    for (left, right, score) in &sample.pairs {
-        pairs.write_row([left.to_string(), right.to_string(), score.to_string()])?;
+    let create = |name: &str, columns: &[(&str, Kind)]| {
+        TableWriter::create(
+            Some(&folder.join(name).with_extension(extension)),
+            columns,
+            Default::default(),
+        )
+    };
+    let mut pairs = create(
+        "pairs",
+        &[("left", Kind::Integer), ("right", Kind::Integer), ("score", Kind::Float)],
+    )?;
+    for &(left, right, score) in &sample.pairs {
+        pairs.write_cells(&[
+            Cell::Integer(left.into()),
+            Cell::Integer(right.into()),
+            Cell::Float(score),
+        ])?;
     }
-    let mut truth = TableWriter::of_text(Some(&folder.join("truth.csv")), &["id", "entity"])?;
-    for (id, entity) in sample.entities.iter().enumerate() {
-        truth.write_row([id.to_string(), entity.to_string()])?;
+    pairs.finish()?;
+    let mut truth = create("truth", &[("id", Kind::Integer), ("entity", Kind::Integer)])?;
+    for (id, &entity) in (0..).zip(&sample.entities) {
+        truth.write_cells(&[Cell::Integer(id), Cell::Integer(entity.into())])?;
     }
-    Ok(pairs.finish().and(truth.finish()).map(drop)?)
+    Ok(truth.finish().map(drop)?)
 }

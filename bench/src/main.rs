@@ -7,6 +7,7 @@ mod pace;
 mod paper;
 mod quality;
 mod queue;
+mod speed;
 
 use std::process::ExitCode;
 
@@ -23,6 +24,10 @@ enum Command {
     Quality(quality::Args),
     /// Answer-and-next on a short and a long review queue
     Queue(queue::Args),
+    /// Time and memory at ten million pairs, beside Splink and Leiden
+    Speed(speed::Args),
+    /// Generate the files that `speed` reads
+    Workloads { folder: std::path::PathBuf },
 }
 
 fn main() -> anyhow::Result<ExitCode> {
@@ -34,6 +39,8 @@ fn main() -> anyhow::Result<ExitCode> {
         Command::Paper(args) => paper::run(&args)?,
         Command::Quality(args) => quality::run(&args)?,
         Command::Queue(args) => queue::run(&args)?,
+        Command::Speed(args) => speed::run(&args)?,
+        Command::Workloads { folder } => speed::Workloads::generate(&folder)?,
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -92,7 +92,7 @@ fn folder_of(name: &str, data: &Path, scratch: &Path) -> anyhow::Result<PathBuf>
             )
         }
     };
-    write_sample(&sample, &scratch.join(name))?;
+    write_sample(&sample, &scratch.join(name), "csv")?;
     Ok(scratch.join(name))
 }
 

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
-use crate::{Graph, Ids, Interner, Pair, Record};
+use crate::{Graph, Ids, Pair, numbering::Numbering};
 
 /// In bytes.
 pub const LONGEST_ID: usize = 1024;
@@ -40,7 +40,7 @@ pub enum InvalidInput {
 /// Collects pairs and records in any order.
 #[derive(Debug, Default)]
 pub struct DatasetBuilder {
-    ids: Interner,
+    ids: Numbering,
     pairs: Vec<(Pair, f64)>,
     self_pairs: u64,
 }
@@ -68,10 +68,25 @@ impl DatasetBuilder {
     }
 
     pub fn add_pair(&mut self, left: &str, right: &str, score: f64) -> Result<(), InvalidInput> {
+        let (left, right) = (self.intern(left)?, self.intern(right)?);
+        self.add_keys(left, right, score)
+    }
+
+    /// As [`add_pair`](Self::add_pair) with the numbers' digits, but faster.
+    pub fn add_numbered_pair(
+        &mut self,
+        left: i64,
+        right: i64,
+        score: f64,
+    ) -> Result<(), InvalidInput> {
+        let (left, right) = (self.ids.key_of_number(left), self.ids.key_of_number(right));
+        self.add_keys(left, right, score)
+    }
+
+    fn add_keys(&mut self, left: u32, right: u32, score: f64) -> Result<(), InvalidInput> {
         if !(0.0..=1.0).contains(&score) {
             return Err(InvalidInput::Score(score));
         }
-        let (left, right) = (self.intern(left)?, self.intern(right)?);
         if left == right {
             self.self_pairs += 1;
         } else {
@@ -81,14 +96,14 @@ impl DatasetBuilder {
     }
 
     pub fn record_count(&self) -> usize {
-        self.ids.texts().len()
+        self.ids.len()
     }
 
     pub fn build(self) -> Dataset {
-        let (ids, records) = Ids::sort(&self.ids.into_texts());
+        let (ids, records) = self.ids.finish();
         let mut pairs = self.pairs;
         pairs.par_iter_mut().for_each(|(pair, _)| {
-            *pair = Pair::new(records[pair.low() as usize], records[pair.high() as usize]);
+            *pair = Pair::new(records.get(pair.low()), records.get(pair.high()));
         });
         pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| b.1.total_cmp(&a.1)));
         let listed = pairs.len();
@@ -101,10 +116,10 @@ impl DatasetBuilder {
         }
     }
 
-    fn intern(&mut self, id: &str) -> Result<Record, InvalidInput> {
+    fn intern(&mut self, id: &str) -> Result<u32, InvalidInput> {
         match id.len() {
             0 => Err(InvalidInput::EmptyId),
-            1..=LONGEST_ID => Ok(self.ids.intern(id)),
+            1..=LONGEST_ID => Ok(self.ids.key(id)),
             length => Err(InvalidInput::LongId(length)),
         }
     }
@@ -113,6 +128,19 @@ impl DatasetBuilder {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn numbers_and_texts_mix_in_natural_order() {
+        let mut builder = DatasetBuilder::default();
+        builder.add_numbered_pair(10, 99_999_999_999, 0.1).unwrap();
+        builder.add_pair("99999999999", "007", 0.2).unwrap();
+        builder.add_pair("10", "7", 0.3).unwrap();
+        builder.add_numbered_pair(-1, 7, 0.4).unwrap();
+        let dataset = builder.build();
+        assert_eq!(dataset.ids.iter().collect::<Vec<_>>(), ["-1", "007", "7", "10", "99999999999"]);
+        let expected = [(0, 2, 0.4), (1, 4, 0.2), (2, 3, 0.3), (3, 4, 0.1)];
+        assert!(dataset.graph.pairs().eq(expected.map(|(a, b, score)| (Pair::new(a, b), score))));
+    }
 
     #[test]
     fn the_highest_score_of_a_repeated_pair_wins() {

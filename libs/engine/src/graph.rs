@@ -19,17 +19,28 @@ impl Graph {
         for record in 0..records {
             starts[record + 1] += starts[record];
         }
-        let mut next = starts.clone();
         let mut neighbours = vec![0; 2 * pairs.len()];
         let mut scores = vec![0.0; 2 * pairs.len()];
-        for &(pair, score) in pairs {
-            for (from, to) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
-                let slot = &mut next[from as usize];
-                neighbours[*slot] = to;
-                scores[*slot] = score;
-                *slot += 1;
+        // Each of two threads fills the rows of half the records.
+        let fill = |rows: std::ops::Range<usize>, neighbours: &mut [Record], scores: &mut [f64]| {
+            let mut next: Vec<usize> =
+                starts[rows.clone()].iter().map(|start| start - starts[rows.start]).collect();
+            for &(pair, score) in pairs {
+                for (from, to) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
+                    if let Some(slot) = next.get_mut((from as usize).wrapping_sub(rows.start)) {
+                        (neighbours[*slot], scores[*slot]) = (to, score);
+                        *slot += 1;
+                    }
+                }
             }
-        }
+        };
+        let middle = records / 2;
+        let (neighbour_halves, score_halves) =
+            (neighbours.split_at_mut(starts[middle]), scores.split_at_mut(starts[middle]));
+        rayon::join(
+            || fill(0..middle, neighbour_halves.0, score_halves.0),
+            || fill(middle..records, neighbour_halves.1, score_halves.1),
+        );
         Self { starts, neighbours, scores }
     }
 
@@ -46,6 +57,7 @@ impl Graph {
     }
 
     /// The records listed with `record`, ascending, each with the pair's score.
+    #[inline]
     pub fn neighbours(&self, record: Record) -> impl ExactSizeIterator<Item = (Record, f64)> {
         let row = self.row(record);
         self.neighbours[row.clone()].iter().copied().zip(self.scores[row].iter().copied())

@@ -9,6 +9,10 @@ use crate::{Pair, Record, Texts};
 pub struct Ids(Texts);
 
 impl Ids {
+    pub(crate) fn from_sorted(ids: Texts) -> Self {
+        Self(ids)
+    }
+
     /// Sorts distinct ids, and also returns the record that each of them became.
     pub(crate) fn sort(unsorted: &Texts) -> (Self, Vec<Record>) {
         let mut order: Vec<u32> = (0..unsorted.len() as u32).collect();

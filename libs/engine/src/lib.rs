@@ -13,6 +13,7 @@ mod ids;
 mod inquiry;
 mod ledger;
 mod lineage;
+mod numbering;
 mod pair;
 mod plus_graph;
 mod quality;

@@ -1,4 +1,6 @@
-use crate::{Clustering, Graph, Ids, Truth};
+use rayon::prelude::*;
+
+use crate::{Clustering, Graph, Ids, Pair, Truth};
 
 /// A clustering measured against the truth.
 ///
@@ -40,7 +42,7 @@ impl Quality {
         if memberships.is_empty() && !ids.is_empty() {
             return None;
         }
-        memberships.sort_unstable();
+        memberships.par_sort_unstable();
 
         let entity_sizes = truth.entity_sizes();
         let mut unclustered = entity_sizes.clone();
@@ -85,11 +87,15 @@ impl Quality {
 
 /// The correlation-clustering cost: `+` pairs that are apart and `-` pairs that are together.
 pub fn disagreements(graph: &Graph, threshold: f64, clustering: &Clustering) -> u64 {
-    let (mut plus, mut plus_joined) = (0, 0);
-    for (pair, _) in graph.pairs().filter(|&(_, score)| score >= threshold) {
-        plus += 1;
-        plus_joined += u64::from(clustering.joins(pair));
-    }
+    let count = |record| {
+        let later =
+            graph.neighbours(record).filter(|&(other, score)| other > record && score >= threshold);
+        later.fold((0, 0), |(all, joined), (other, _)| {
+            (all + 1, joined + u64::from(clustering.joins(Pair::new(record, other))))
+        })
+    };
+    let (plus, plus_joined) =
+        graph.records().into_par_iter().map(count).reduce(|| (0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
     let joined: u64 = clustering.sizes().into_iter().map(pairs_among).sum();
     (plus - plus_joined) + (joined - plus_joined)
 }

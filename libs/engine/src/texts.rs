@@ -4,6 +4,8 @@ use std::hash::BuildHasher;
 
 use hashbrown::{HashTable, hash_table::Entry};
 
+use crate::numbering::small_number;
+
 /// A list of strings in one buffer.
 #[derive(Clone, Debug, Default)]
 pub struct Texts {
@@ -39,13 +41,32 @@ impl Texts {
 #[derive(Clone, Debug, Default)]
 pub struct Interner {
     texts: Texts,
+    /// For a text that is a small number, its index plus 1 at that position. The others are hashed.
+    by_number: Vec<u32>,
     table: HashTable<u32>,
     hasher: foldhash::fast::RandomState,
 }
 
 impl Interner {
     pub fn intern(&mut self, text: &str) -> u32 {
-        let Self { texts, table, hasher } = self;
+        let Self { texts, by_number, table, hasher } = self;
+        if let Some(number) = small_number(text).map(|number| number as usize) {
+            if number >= by_number.len() {
+                // Zeroed anew and not resized, so that unused positions take no memory.
+                let mut larger = vec![0; (number + 1).next_power_of_two()];
+                by_number
+                    .iter()
+                    .zip(&mut larger)
+                    .filter(|(old, _)| **old != 0)
+                    .for_each(|(old, new)| *new = *old);
+                *by_number = larger;
+            }
+            if by_number[number] == 0 {
+                texts.push(text);
+                by_number[number] = texts.len() as u32;
+            }
+            return by_number[number] - 1;
+        }
         let entry = table.entry(
             hasher.hash_one(text),
             |&index| texts.get(index as usize) == text,
@@ -63,6 +84,9 @@ impl Interner {
     }
 
     pub fn find(&self, text: &str) -> Option<u32> {
+        if let Some(number) = small_number(text) {
+            return self.by_number.get(number as usize)?.checked_sub(1);
+        }
         let hash = self.hasher.hash_one(text);
         self.table.find(hash, |&index| self.texts.get(index as usize) == text).copied()
     }

@@ -2,9 +2,11 @@
 
 mod paper;
 mod people;
+mod workloads;
 
 pub use paper::{Noise, Shape, large_paper_graph, paper_graph};
 pub use people::{FIELD_NAMES, People, Person, people};
+pub use workloads::{chain, complete_graph, hub, typical_graph};
 
 /// Scored pairs and the truth behind them.
 #[derive(Clone, Debug, PartialEq)]

@@ -16,6 +16,19 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("", format!("{repeated} repeated pairs kept their highest score"));
         line("", format!("{self_pairs} self pairs were dropped"));
     }
+    if let Some(id) = dataset
+        .ids
+        .iter()
+        .find(|id| id.strip_suffix(".0").is_some_and(|whole| dataset.ids.find(whole).is_some()))
+    {
+        line(
+            "warning",
+            format!(
+                "{id:?} and {:?} are different ids; were ids saved as floats?",
+                &id[..id.len() - 2]
+            ),
+        );
+    }
     if let count @ 1.. = input.records_from_constraints {
         line("", format!("{count} of the records are named only by constraints"));
     }

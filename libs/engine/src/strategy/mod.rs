@@ -79,6 +79,9 @@ pub(crate) fn start(
         StrategyName::LpRounding | StrategyName::LpRoundingWeighted => {
             settled(lp_rounding::lp_rounding(graph, settings, answers, stop)?)
         }
+        StrategyName::Components if answers.is_empty() => {
+            settled(components(graph, settings.threshold).into())
+        }
         StrategyName::Components => settled(corrected().components().into_clustering().into()),
     })
 }

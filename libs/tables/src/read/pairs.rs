@@ -59,6 +59,12 @@ impl Reader {
             if std::mem::take(&mut is_first) {
                 are_numbers = is_whole(table.cell(left.id));
             }
+            if let (Cell::Integer(a), Cell::Integer(b), None, []) =
+                (table.cell(left.id), table.cell(right.id), left.source, &twins[..])
+            {
+                dataset.add_numbered_pair(a, b, score).map_err(|cause| table.error(cause))?;
+                continue;
+            }
             let ids = [table.key(left)?, table.key(right)?];
             dataset.add_pair(&ids[0], &ids[1], score).map_err(|cause| table.error(cause))?;
             for (side, id) in ids.iter().enumerate() {

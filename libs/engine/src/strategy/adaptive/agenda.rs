@@ -8,7 +8,7 @@ use super::{
     claims::{Claims, Open},
     doubt::Doubt,
     ranked::{Ranked, scramble},
-    survey::Surveyor,
+    survey::{self, Surveyor},
     witnesses::Witnesses,
     world::World,
 };
@@ -27,11 +27,15 @@ pub struct Agenda {
 }
 
 impl Agenda {
-    pub fn new(world: &World, surveyor: &mut Surveyor, min_gain: f32) -> Self {
+    pub fn new(world: &World, min_gain: f32) -> Self {
         let versions = vec![0; world.graph.record_count()];
         let mut agenda =
             Self { clusters: BinaryHeap::new(), versions, open: HashMap::default(), min_gain };
-        agenda.review(world, surveyor, world.heads());
+        for (head, top) in
+            survey::in_parallel(world, |surveyor, head| agenda.survey(world, surveyor, head, drop))
+        {
+            agenda.list(head, top);
+        }
         agenda
     }
 

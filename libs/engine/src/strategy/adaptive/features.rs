@@ -85,6 +85,10 @@ impl Link {
         self.max = self.max.max(score as f32);
     }
 
+    pub fn max(self) -> f32 {
+        self.max
+    }
+
     /// The mean score over `all` the pairs between the two groups.
     pub fn closeness(self, all: f32) -> f32 {
         let listed = self.pairs as f32;

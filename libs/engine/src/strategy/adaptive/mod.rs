@@ -68,7 +68,7 @@ impl Adaptive {
     ) -> Self {
         let mut surveyor = Surveyor::new(graph.record_count());
         let mut world = World::new(graph, settings, constraints);
-        world.regroup(&Vec::from_iter(graph.records()), &mut surveyor.ties);
+        world.group(settings.threshold, &mut surveyor.ties);
         let mut belief = Belief {
             world,
             lessons: Lessons::default(),
@@ -97,8 +97,7 @@ impl Strategy for Adaptive {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
         let Self { belief, surveyor, agenda, .. } = self;
         let changed = belief.read_answers(surveyor);
-        let agenda =
-            agenda.get_or_insert_with(|| Agenda::new(&belief.world, surveyor, self.min_gain));
+        let agenda = agenda.get_or_insert_with(|| Agenda::new(&belief.world, self.min_gain));
         agenda.review(&belief.world, surveyor, changed);
         let (limit, spread) = match self.keep_busy {
             true => (limit, 0.0),
@@ -126,15 +125,12 @@ impl Strategy for Adaptive {
             belief.to_mut().catch_up(&mut surveyor);
         }
         let world = &belief.world;
-        let mut risk = 0.0;
-        for head in world.heads() {
-            // A doubt between two clusters is found from both, and counted from the larger.
-            surveyor.survey(world, head, |doubt| {
-                if doubt.cluster == head {
-                    risk += f64::from(doubt.risk(world));
-                }
-            });
-        }
+        let risks = survey::in_parallel(world, |surveyor, head| {
+            let mut risk = 0.0;
+            surveyor.survey_own(world, head, |doubt| risk += doubt.risk(world));
+            risk
+        });
+        let risk = risks.into_iter().map(|(_, risk)| f64::from(risk)).sum();
         let clustering = Clustering::from_labels(world.clusters.heads().to_vec());
         Conclusion { estimated_wrong_pairs: Some(risk), ..clustering.into() }
     }

@@ -3,6 +3,7 @@
 use std::collections::BinaryHeap;
 
 use foldhash::HashSet;
+use rayon::slice::ParallelSliceMut;
 
 use super::{
     ranked::{Ranked, scramble},
@@ -21,6 +22,9 @@ const TOLERANCE: f32 = 0.03;
 /// many newcomers.
 const WAIT: f32 = 0.05;
 
+/// A large graph is grouped about this many records at a time, which then stay in the cache.
+const PIECE: usize = 256;
+
 /// What answers do to a merge.
 #[derive(Clone, Copy)]
 enum Answers<'a> {
@@ -34,6 +38,40 @@ impl World {
     /// Takes the clusters of `records` apart and merges their records anew, with each other and
     /// with the clusters around them. Returns the heads of the clusters that they end up in.
     pub fn regroup(&mut self, records: &[Record], ties: &mut Ties) -> Vec<Record> {
+        if self.is_small() {
+            return self.regroup_together(records, ties);
+        }
+        let heads = self.heads_of(records.to_vec());
+        let changed =
+            heads.chunks(PIECE / 4).flat_map(|piece| self.regroup_together(piece, ties)).collect();
+        self.heads_of(changed)
+    }
+
+    /// The first clustering, from single records.
+    pub fn group(&mut self, threshold: f64, ties: &mut Ties) {
+        let mut records: Vec<Record> = self.graph.records().collect();
+        if self.is_small() {
+            self.regroup_together(&records, ties);
+            return;
+        }
+        let constrained: Vec<Record> =
+            records.iter().copied().filter(|&r| !self.evidence.about(r).is_empty()).collect();
+        self.regroup_together(&constrained, ties);
+        let components = crate::components(&self.graph, threshold);
+        records.par_sort_unstable_by_key(|&record| (components.cluster_of(record), record));
+        let mut piece = Vec::new();
+        let is_together =
+            |&a: &Record, &b: &Record| components.cluster_of(a) == components.cluster_of(b);
+        for component in records.chunk_by(is_together).filter(|component| component.len() > 1) {
+            piece.extend(component);
+            if piece.len() >= PIECE {
+                self.regroup_together(&std::mem::take(&mut piece), ties);
+            }
+        }
+        self.regroup_together(&piece, ties);
+    }
+
+    fn regroup_together(&mut self, records: &[Record], ties: &mut Ties) -> Vec<Record> {
         let mut records = self.take_apart(records);
         let mut held_back = HashSet::default();
         if self.evidence.errors.is_some()
@@ -129,6 +167,10 @@ impl World {
         let mut closest: [Option<(f32, &(Record, Tie))>; TRIES] = [None; TRIES];
         let mut bound: Option<(f32, Record)> = None;
         for found @ &(other, tie) in ties.gather(self, head) {
+            // Closeness is at most the best score, and the other's size is a cache miss away.
+            if !has_bound && closest[TRIES - 1].is_some_and(|(known, _)| tie.link.max() < known) {
+                continue;
+            }
             let closeness = tie.link.closeness(size as f32 * self.clusters.span(other) as f32);
             let is_closer =
                 |slot: &Option<(f32, _)>| slot.is_none_or(|(known, _)| closeness > known);

@@ -1,6 +1,7 @@
 //! Finds the doubts about a cluster.
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use super::{
     doubt::{Doubt, Part},
@@ -26,16 +27,34 @@ pub struct Surveyor {
 impl Surveyor {
     pub fn new(records: usize) -> Self {
         Self {
-            ties: Ties::new(records),
+            ties: Ties::default(),
             in_part: vec![false; records],
             held_back: HashMap::default(),
         }
     }
 
     /// Reports a doubt for each neighbouring cluster and each part of the cluster at `head`.
-    pub fn survey(&mut self, world: &World, head: Record, mut report: impl FnMut(Doubt)) {
+    pub fn survey(&mut self, world: &World, head: Record, report: impl FnMut(Doubt)) {
+        self.survey_with(world, head, |_| true, report);
+    }
+
+    /// The same, but a doubt between two clusters is reported from the larger only. Its parts get
+    /// no leverage from the larger neighbours.
+    pub fn survey_own(&mut self, world: &World, head: Record, report: impl FnMut(Doubt)) {
+        self.survey_with(world, head, |other| by_size(world, head, other).1 == head, report);
+    }
+
+    fn survey_with(
+        &mut self,
+        world: &World,
+        head: Record,
+        includes: impl Fn(Record) -> bool,
+        mut report: impl FnMut(Doubt),
+    ) {
         self.held_back.clear();
-        for &(other, tie) in self.ties.gather(world, head) {
+        for &(other, tie) in
+            self.ties.gather(world, head).iter().filter(|(other, _)| includes(*other))
+        {
             let doubt = between(world, head, other, tie);
             // A fallible oracle's DIFFERENT stays a doubt of its own, and is checked as one.
             if tie.votes.different > 0 && world.evidence.errors.is_none() {
@@ -112,6 +131,20 @@ impl Surveyor {
             leverage,
         }
     }
+}
+
+/// Reads every cluster, on all cores, in the order of their heads.
+pub fn in_parallel<T: Send>(
+    world: &World,
+    read: impl Fn(&mut Surveyor, Record) -> T + Sync,
+) -> Vec<(Record, T)> {
+    let heads: Vec<Record> = world.heads().collect();
+    let share = heads.len().div_ceil(rayon::current_num_threads().min(8)).max(1000);
+    let read_share = |heads: &[Record]| {
+        let mut surveyor = Surveyor::new(world.graph.record_count());
+        heads.iter().map(|&head| (head, read(&mut surveyor, head))).collect::<Vec<_>>()
+    };
+    heads.par_chunks(share).flat_map_iter(read_share).collect()
 }
 
 /// The branch that holds one record of `pair`, and the head of the cluster that holds the other.

@@ -1,10 +1,8 @@
 use super::world::World;
 use crate::Record;
 
-/// A graph up to this many records and adjacency entries is regrouped at once.
-const SMALL_VOLUME: usize = 600_000;
-const CREDIT_PER_ROUND: isize = 60_000;
-const CREDIT_PER_ANSWER: isize = 100;
+const CREDIT_PER_ROUND: isize = 30_000;
+const CREDIT_PER_ANSWER: isize = 30;
 
 /// After a refit every cluster is out of date. A large graph catches up a little with each
 /// answer, so that nobody waits for all of it.
@@ -26,8 +24,7 @@ impl Sweep {
 
     /// The heads of as many stale clusters as a round of `answers` pays for.
     pub fn advance(&mut self, world: &World, answers: usize) -> Vec<Record> {
-        let graph = &world.graph;
-        if graph.record_count() + 2 * graph.pair_count() <= SMALL_VOLUME {
+        if world.is_small() {
             return self.finish(world);
         }
         self.credit = self.credit.min(0) + CREDIT_PER_ROUND + CREDIT_PER_ANSWER * answers as isize;

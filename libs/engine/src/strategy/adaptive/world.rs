@@ -43,7 +43,7 @@ impl World {
             own_profiles: profiles.as_slice().into(),
             profiles,
             blocs: Partition::singletons(records),
-            sources: vec![0; records],
+            sources: graph.records().map(|record| constraints.source_bit(record)).collect(),
         }
     }
 
@@ -73,6 +73,11 @@ impl World {
             let (a, b) = (self.blocs.head(a), self.blocs.head(b));
             a != b && self.sources[a as usize] & self.sources[b as usize] != 0
         }
+    }
+
+    /// Whether regrouping everything is quick enough to do between two questions.
+    pub fn is_small(&self) -> bool {
+        self.graph.record_count() + 2 * self.graph.pair_count() <= 600_000
     }
 
     pub fn heads(&self) -> impl Iterator<Item = Record> {
