@@ -18,6 +18,7 @@ pub use workloads::Workloads;
 use crate::{command, markdown::print_table};
 
 const PAIRS_IN_A: f64 = 1e7;
+const HARD_SHAPE_SECONDS: f64 = 15.0;
 const SLOW_ORACLE_SECONDS: f64 = 0.05;
 
 #[derive(clap::Args)]
@@ -150,18 +151,24 @@ impl Bench<'_> {
             format!("{:.2} s, {} questions", complete.seconds, complete.figure("/questions"));
         self.row("`query-pivot` on (d)", result, "1 s", complete.seconds < 1.0);
         for strategy in ["adaptive", "query-pivot", "random-query-pivot"] {
-            let runs = ["hub", "clique", "chain"]
-                .map(|shape| self.ours(shape, strategy, Some(u32::MAX), &[]));
-            let runs = runs.into_iter().collect::<anyhow::Result<Vec<_>>>()?;
-            let result: Vec<_> = runs
-                .iter()
-                .map(|run| format!("{:.1} s, {:.0} MB", run.seconds, run.peak_bytes / 1e6))
-                .collect();
-            let is_met = runs.iter().all(|run| run.seconds < 60.0 && run.peak_bytes < 1e9);
+            let (mut result, mut is_met) = (Vec::new(), true);
+            for shape in ["hub", "clique", "chain"] {
+                let oracle = format!("--oracle=truth:{}", self.workloads.truth(shape).display());
+                let limit = format!("--time-limit={HARD_SHAPE_SECONDS}");
+                let flags = ["--strategy", strategy, &oracle, &limit];
+                let run = process::run(&self.workloads.pairs(shape), &flags, &[], 1)?;
+                let has_ended = run.seconds < HARD_SHAPE_SECONDS;
+                let time = match has_ended {
+                    true => format!("{:.1} s", run.seconds),
+                    false => format!("stopped at {} questions", run.figure("/questions")),
+                };
+                result.push(format!("{time}, {:.0} MB", run.peak_bytes / 1e6));
+                is_met &= has_ended && run.peak_bytes < 1e9;
+            }
             self.row(
                 &format!("`{strategy}` on hub; clique; chain"),
                 result.join("; "),
-                "seconds, under 1 GB",
+                &format!("{HARD_SHAPE_SECONDS} s, 1 GB"),
                 is_met,
             );
         }

@@ -14,6 +14,10 @@ use super::{
 };
 use crate::{Answers, Pair, Record};
 
+/// On a large graph a round is costly, so it takes one question for this many answers so far,
+/// however far their urgency falls.
+const ANSWERS_PER_SURE_QUESTION: usize = 16;
+
 /// The clusters by their most urgent doubt, and the questions that are out.
 ///
 /// Doubts are not stored. A cluster is surveyed again when it reaches the top, so a stale rank
@@ -62,7 +66,7 @@ impl Agenda {
         self.open.remove(&pair).map(|open| open.doubt)
     }
 
-    /// Up to `limit` questions, each at least `spread` times as urgent as the first.
+    /// Up to `limit` questions, until urgency has fallen to `spread` times that of the first.
     pub fn choose(
         &mut self,
         world: &World,
@@ -71,6 +75,7 @@ impl Agenda {
         limit: usize,
         spread: f32,
     ) -> Vec<Pair> {
+        let least = if world.is_small() { 0 } else { answers.len() / ANSWERS_PER_SURE_QUESTION };
         let mut claims = Claims::default();
         self.open.values().for_each(|open| claims.add(world, open));
         let mut witnesses = Witnesses::default();
@@ -99,8 +104,10 @@ impl Agenda {
             };
             let open = Open { doubt, part: doubt.part.members(world).collect(), witness, anchor };
             claims.add(world, &open);
-            floor = floor.max(spread * rank);
             questions.push(Pair::new(witness, anchor));
+            if questions.len() > least {
+                floor = floor.max(spread * rank);
+            }
             self.open.insert(Pair::new(witness, anchor), open);
         }
         for (head, top) in surveyed {

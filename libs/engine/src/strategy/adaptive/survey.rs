@@ -26,11 +26,7 @@ pub struct Surveyor {
 
 impl Surveyor {
     pub fn new(records: usize) -> Self {
-        Self {
-            ties: Ties::default(),
-            in_part: vec![false; records],
-            held_back: HashMap::default(),
-        }
+        Self { ties: Ties::default(), in_part: vec![false; records], held_back: HashMap::default() }
     }
 
     /// Reports a doubt for each neighbouring cluster and each part of the cluster at `head`.
