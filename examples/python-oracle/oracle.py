@@ -1,6 +1,6 @@
 """An oracle in Python: two people are the same if their names and birth dates nearly agree.
 
-See docs/oracles.md for how to generate the two imported modules and run it.
+It uses the bare protocol, as an oracle in another language would. See docs/oracles.md.
 """
 
 import sys

@@ -1,10 +1,15 @@
+import json
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
 
-TARGET = Path(os.environ.get("CARGO_TARGET_DIR", Path(__file__).parents[2] / "target"))
+ROOT = Path(__file__).parents[2]
+PEOPLE = ROOT / "examples/people"
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
+DATA = Path(os.environ.get("SAMECLUSTER_DATA", ROOT / "../shared/data"))
 
 
 def binary(name):
@@ -21,3 +26,58 @@ def clusterer(tmp_path):
         return done
 
     return run
+
+
+def eventually(look, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (found := look()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.1)
+    return found
+
+
+def partition(rows):
+    clusters = {}
+    for record, cluster in rows:
+        clusters.setdefault(cluster, set()).add(str(record))
+    return {frozenset(members) for members in clusters.values()}
+
+
+class Server:
+    def __init__(self, command, env, folder):
+        folder.mkdir()
+        self.log = folder / "log"
+        with self.log.open("w") as log:
+            self.process = subprocess.Popen(
+                command, env={**os.environ, **env}, cwd=folder, stdout=log, stderr=log
+            )
+
+    def port(self, message="listening"):
+        def logged():
+            text = self.log.read_text()
+            assert self.process.poll() is None, text
+            lines = [line for line in text.split("\n")[:-1] if f'"message":"{message}"' in line]
+            return lines and json.loads(lines[0])["address"]
+
+        return int(eventually(logged).rpartition(":")[2])
+
+    @property
+    def address(self):
+        return f"http://127.0.0.1:{self.port()}"
+
+
+@pytest.fixture
+def start(tmp_path):
+    """Starts one of our servers on a free port, or another program, until the test ends."""
+    servers = []
+
+    def start(name, *args, env=None):
+        program = binary(name) if name in ("clusterer", "oracle-server") else name
+        env = {"SAMECLUSTER_LISTEN": "127.0.0.1:0", **(env or {})}
+        servers.append(Server([program, *map(str, args)], env, tmp_path / f"server{len(servers)}"))
+        return servers[-1]
+
+    yield start
+    for server in servers:
+        server.process.kill()
+        server.process.wait()

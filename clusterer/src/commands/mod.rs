@@ -11,11 +11,17 @@ mod serve;
 use std::process::ExitCode;
 
 use clap::Parser;
-use samecluster_service::{run_main, telemetry::TelemetryArgs};
+use samecluster_service::{CompletionsArgs, run_main, telemetry::TelemetryArgs};
+
+const EXAMPLES: &str = "Examples:
+  clusterer run pairs.csv --out clusters.csv
+  clusterer run pairs.csv --oracle truth:truth.csv --budget 200 --out clusters.csv
+  clusterer eval clusters.csv --truth truth.csv
+  clusterer run pairs.csv --records records.csv --oracle human --budget 200";
 
 /// Turns scored record pairs into clusters, asking an oracle the few questions that matter.
 #[derive(Debug, Parser)]
-#[command(name = "clusterer", bin_name = "clusterer", version)]
+#[command(name = "clusterer", bin_name = "clusterer", version, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -27,8 +33,10 @@ struct Cli {
 #[derive(Debug, clap::Subcommand)]
 enum Command {
     /// Cluster a file of scored pairs
+    #[command(after_help = EXAMPLES)]
     Run(Box<run::Args>),
     /// Serve ClustererService over gRPC
+    #[command(after_help = "Example:\n  clusterer serve --oracle main=http://127.0.0.1:50052")]
     Serve(Box<serve::Args>),
     /// Send a job to a running `clusterer serve`
     Submit(Box<remote::SubmitArgs>),
@@ -42,6 +50,8 @@ enum Command {
     Eval(Box<eval::Args>),
     /// Write fictitious records, their scored pairs and their truth
     Generate(generate::Args),
+    /// Print a script that completes commands and flags in a shell
+    Completions(CompletionsArgs),
 }
 
 /// The `clusterer` binary.
@@ -57,6 +67,7 @@ pub fn main() -> ExitCode {
             Command::Explain(args) => explain::explain(&args).map(|()| ExitCode::SUCCESS),
             Command::Answers(args) => answers::convert(&args).map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),
+            Command::Completions(args) => args.print::<Cli>().map(|()| ExitCode::SUCCESS),
             Command::Generate(args) => generate::generate(&args).map(|()| ExitCode::SUCCESS),
         }
     })

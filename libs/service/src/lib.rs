@@ -2,6 +2,7 @@
 
 mod auth;
 mod client;
+mod completions;
 mod flags;
 mod process;
 mod rpc_metrics;
@@ -11,6 +12,7 @@ pub mod wire;
 
 pub use auth::{Token, bearer_token};
 pub use client::{Access, Bearer, Connection, parse_address};
+pub use completions::CompletionsArgs;
 pub use flags::{parse_seconds, parse_share};
 pub use process::{run_main, stop_signal};
 pub use server::{Server, ServerArgs};

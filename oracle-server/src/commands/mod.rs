@@ -4,7 +4,8 @@ use std::{path::PathBuf, process::ExitCode, sync::Arc, time::Duration};
 
 use clap::Parser;
 use samecluster_service::{
-    Server, ServerArgs, parse_seconds, parse_share, run_main, stop_signal, telemetry::TelemetryArgs,
+    CompletionsArgs, Server, ServerArgs, parse_seconds, parse_share, run_main, stop_signal,
+    telemetry::TelemetryArgs,
 };
 use samecluster_tables::{ReadOptions, Reader};
 
@@ -19,9 +20,14 @@ use crate::{
 const DEFAULT_PORT: u16 = 50052;
 const DEFAULT_PAGE_PORT: u16 = 8080;
 
+const EXAMPLES: &str = "Examples:
+  oracle-server truth truth.csv --latency 50ms
+  oracle-server ilp pairs.csv --time-limit 60
+  oracle-server reviewers add NAME && oracle-server human";
+
 /// Answers SameCluster(u, v) questions over gRPC.
 #[derive(Debug, Parser)]
-#[command(name = "oracle-server", bin_name = "oracle-server", version)]
+#[command(name = "oracle-server", bin_name = "oracle-server", version, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -66,6 +72,8 @@ enum Command {
     Reviewers(queue_admin::ReviewersArgs),
     /// Write the queue's answers as CSV, with who gave them and when
     Export(queue_admin::ExportArgs),
+    /// Print a script that completes commands and flags in a shell
+    Completions(CompletionsArgs),
 }
 
 #[derive(Debug, clap::Args)]
@@ -160,6 +168,7 @@ pub fn main() -> ExitCode {
                 human.stop().await;
             }
             Command::Reviewers(args) => queue_admin::reviewers(args).await?,
+            Command::Completions(args) => args.print::<Cli>()?,
             Command::Export(args) => queue_admin::export(args).await?,
         }
         Ok(ExitCode::SUCCESS)

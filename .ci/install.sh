@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Installs the committed tree from its git URL, and uses the programs away from the checkout.
+set -euo pipefail
+checkout=$PWD
+away=$(mktemp -d)
+trap 'kill "${oracle:-}" 2>/dev/null || true; rm -rf "$away"' EXIT
+cd "$away"
+cargo install --locked --debug --root . --target-dir "${CARGO_TARGET_DIR:-$checkout/target}" \
+    --git "file://$checkout" samecluster-clusterer samecluster-oracle-server
+
+cp "$checkout"/examples/people/*.csv .
+bin/clusterer run pairs.csv --oracle truth:truth.csv --budget 20 --out clusters.csv
+test -s clusters.csv
+
+bin/oracle-server human --listen 127.0.0.1:0 --review-listen 127.0.0.1:18080 &
+oracle=$!
+curl --fail --silent --retry 20 --retry-connrefused --retry-delay 1 --output page http://127.0.0.1:18080/
+cmp page "$checkout/oracle-server/page/index.html"

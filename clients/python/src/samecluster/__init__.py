@@ -1,0 +1,9 @@
+"""Cluster scored record pairs with a samecluster server. See docs/python.md."""
+
+from .client import Client
+from .connection import ServerError
+from .job import Job, JobFailed
+from .oracle import OracleServer, serve_oracle
+from .settings import Settings
+
+__all__ = ["Client", "Job", "JobFailed", "OracleServer", "ServerError", "Settings", "serve_oracle"]

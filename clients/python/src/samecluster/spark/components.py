@@ -1,0 +1,39 @@
+"""Connected components, by the large-star and small-star steps of Kiveris et al. (2014)."""
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as f
+
+
+def settle(frame: DataFrame) -> DataFrame:
+    """Computes a frame once and cuts its lineage, durably if a checkpoint folder is set."""
+    is_durable = frame.sparkSession.sparkContext.getCheckpointDir() is not None
+    return frame.checkpoint() if is_durable else frame.localCheckpoint()
+
+
+def components(pairs: DataFrame) -> DataFrame:
+    """`id, component` for every id of `left, right` but the least of each component."""
+    edges = pairs.select(
+        f.greatest("left", "right").alias("u"), f.least("left", "right").alias("v")
+    )
+    edges = edges.where("u > v")
+    least = f.least(f.col("u"), f.min("v").over(Window.partitionBy("u")))
+    while True:
+        both_ways = edges.union(edges.select("v", "u"))
+        large = (
+            both_ways.withColumn("least", least)
+            .where("v > u")
+            .select(f.col("v").alias("u"), f.col("least").alias("v"))
+        )
+        small = large.withColumn("least", least).select(
+            f.explode(f.array("u", "v")).alias("u"), f.col("least").alias("v")
+        )
+        edges = settle(small.where("u > v").distinct())
+        if _are_stars(edges):
+            return edges.toDF("id", "component")
+
+
+def _are_stars(edges: DataFrame) -> bool:
+    """Whether each record that points to another does so once, and nothing points to it."""
+    ends = edges.select("u", f.lit(1).alias("points")).union(edges.select("v", f.lit(0)))
+    counts = ends.groupBy("u").agg(f.sum("points").alias("points"), f.count("*").alias("ends"))
+    return counts.where("points > 0 AND ends > 1").isEmpty()

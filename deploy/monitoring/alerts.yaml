@@ -1,0 +1,19 @@
+groups:
+  - name: samecluster
+    rules:
+      - alert: SameclusterJobStalled
+        # An answer either closes a question or is followed by a new one, which is spent.
+        expr: >-
+          samecluster_job_open_questions > 0
+          and changes(samecluster_job_open_questions[1m]) == 0
+          and changes(samecluster_job_budget_spent[1m]) == 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Job {{ $labels.job_id }} has had no answer for 30 minutes"
+      - alert: SameclusterBudgetNearlySpent
+        expr: samecluster_job_budget_spent / samecluster_job_budget_limit >= 0.9
+        for: 1m
+        labels: {severity: info}
+        annotations:
+          summary: "Job {{ $labels.job_id }} has spent 90% of its budget"

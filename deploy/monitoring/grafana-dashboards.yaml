@@ -1,0 +1,3 @@
+apiVersion: 1
+providers:
+  - {name: samecluster, type: file, options: {path: /etc/samecluster}}

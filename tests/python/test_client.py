@@ -1,0 +1,114 @@
+import subprocess
+from collections import Counter
+
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.csv
+import pytest
+from conftest import PEOPLE, partition
+from opentelemetry import trace
+from samecluster import Client, ServerError, serve_oracle
+
+PAIRS = PEOPLE / "pairs.csv"
+TRUTH = f"truth:{PEOPLE / 'truth.csv'}"
+
+
+@pytest.fixture
+def client(start):
+    return Client(start("clusterer", "serve", "--oracle", f"main={TRUTH}").address)
+
+
+@pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv, pyarrow.csv.read_csv])
+def test_each_kind_of_table_gets_the_clusters_of_the_command_line(
+    read, client, clusterer, tmp_path
+):
+    pairs, steps = read(PAIRS), []
+    clusters = client.cluster(pairs, oracle="main", budget=40, progress=steps.append)
+    clusterer("run", PAIRS, "--oracle", TRUTH, "--budget", 40, "--out", "expected.csv")
+
+    assert type(clusters) is type(pairs)
+    table = pa.table(clusters).to_pydict()
+    assert type(table["id"][0]) is int
+    expected = partition(pd.read_csv(tmp_path / "expected.csv").values)
+    assert partition(zip(table["id"], table["cluster_id"], strict=True)) == expected
+    assert steps[-1].questions == 40
+
+
+def test_splinks_predictions_keep_their_sources_apart(client):
+    from splink import DuckDBAPI
+
+    columns = ["source_dataset_l", "unique_id_l", "source_dataset_r", "unique_id_r", "match_weight"]
+    frame = pd.DataFrame([("a", 1, "b", 2, 9.0), ("a", 2, "b", 1, -9.0)], columns=columns)
+    clusters = client.cluster(DuckDBAPI().register_table(frame, "predictions"))
+    rows = [(f"{source}{id_}", cluster) for source, id_, cluster in clusters.values]
+    assert sorted(map(sorted, partition(rows))) == [["a1", "b2"], ["a2"], ["b1"]]
+
+
+def test_a_handle_finds_extends_and_deletes_a_job(client):
+    submit = lambda: client.submit(pd.read_csv(PAIRS), oracle="main", budget=5, request_id="r")  # noqa: E731
+    job = client.job(submit().id).wait()
+    assert submit().id == job.id
+    assert job.extend(12).wait().answers().num_rows == 12
+    job.delete()
+    with pytest.raises(ServerError):
+        job.status()
+
+
+def test_a_job_continues_the_callers_trace(client):
+    context = trace.SpanContext(0xABC, 0xDEF, False, trace.TraceFlags(1))
+    with trace.use_span(trace.NonRecordingSpan(context)):
+        job = client.submit(pd.read_csv(PAIRS))
+    assert int(job.wait().status().trace_id, 16) == 0xABC
+
+
+def test_tls_and_a_token(start, tmp_path):
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test"
+    extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    subprocess.run(f"{request} {extensions}".split(), cwd=tmp_path, check=True)
+    tls = ["--tls-cert", tmp_path / "cert", "--tls-key", tmp_path / "key"]
+    server = start("clusterer", "serve", *tls, env={"SAMECLUSTER_TOKEN": "a" * 32})
+    address, ca = f"https://127.0.0.1:{server.port()}", (tmp_path / "cert").read_bytes()
+    pairs = pa.table({"left": ["a"], "right": ["b"], "score": [1.0]})
+    assert Client(address, "a" * 32, ca).cluster(pairs).num_rows == 2
+    with pytest.raises(ServerError, match="token"):
+        Client(address, "b" * 32, ca).cluster(pairs)
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"score": [0.5, 1.5]}, "row 1: score is not from 0 to 1"),
+        ({"score": [0.5, float("nan")]}, "row 1: score is missing"),
+        ({"left": [None, "a"]}, "row 0: left is missing"),
+        ({"left": [1.0, 2.5]}, "row 1: left is a float"),
+    ],
+)
+def test_bad_tables_are_refused_with_their_row(client, change, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        client.cluster(pa.table({"left": [1, 2], "right": [3, 4], "score": [1, 1], **change}))
+
+
+def test_a_function_is_an_oracle_and_is_paid_once_even_if_it_fails(start):
+    entity = dict(pd.read_csv(PEOPLE / "truth.csv", dtype=str).values)
+    calls, failures = Counter(), [RuntimeError("rate limit")]
+
+    def same(left, right):
+        assert "surname" in left
+        if len(calls) > 5 and failures:
+            raise failures.pop()
+        calls[left["id"], right["id"]] += 1
+        return entity[left["id"]] == entity[right["id"]]
+
+    oracle = serve_oracle(same, "127.0.0.1:0", fallible=False, token="t" * 32)
+    try:
+        named, env = f"mine=http://127.0.0.1:{oracle.port}", {"SAMECLUSTER_ORACLE_TOKEN": "t" * 32}
+        client = Client(start("clusterer", "serve", "--oracle", named, env=env).address)
+        records = pd.read_csv(PEOPLE / "records.csv")
+        job = client.submit(pd.read_csv(PAIRS), records, oracle="mine", budget=30).wait()
+    finally:
+        oracle.stop()
+    assert not failures
+    assert list(calls.values()) == [1] * 30
+    for answer in job.answers().to_pylist():
+        assert (answer["verdict"] == "same") == (entity[answer["left"]] == entity[answer["right"]])
