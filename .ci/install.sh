@@ -5,8 +5,14 @@ checkout=$PWD
 away=$(mktemp -d)
 trap 'kill "${oracle:-}" 2>/dev/null || true; rm -rf "$away"' EXIT
 cd "$away"
+# A repository of its own, because cargo cannot fetch from a shallow checkout.
+git -C "$checkout" archive --prefix source/ HEAD | tar --extract
+git -C source init --quiet
+git -C source add --all
+git -C source -c user.name=ci -c user.email=ci@invalid commit --quiet --no-verify --message source
 cargo install --locked --debug --root . --target-dir "${CARGO_TARGET_DIR:-$checkout/target}" \
-    --git "file://$checkout" samecluster-clusterer samecluster-oracle-server
+    --git "file://$away/source" samecluster-clusterer samecluster-oracle-server
+rm -rf source
 
 cp "$checkout"/examples/people/*.csv .
 bin/clusterer run pairs.csv --oracle truth:truth.csv --budget 20 --out clusters.csv
