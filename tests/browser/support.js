@@ -24,11 +24,13 @@ export function start(t, binary, args, cwd) {
   const output = { stdout: "", stderr: "" };
   for (const name of Object.keys(output)) child[name].on("data", (text) => (output[name] += text));
   const ended = once(child, "close").then(([code]) => ({ code, ...output }));
+  // A line can arrive in pieces.
+  const wholeLines = () => output.stderr.slice(0, output.stderr.lastIndexOf("\n") + 1);
   const said = async (pattern) => {
-    while (!pattern.test(output.stderr)) {
+    while (!pattern.test(wholeLines())) {
       await Promise.race([once(child.stderr, "data"), ended.then(() => assert.match(output.stderr, pattern))]);
     }
-    return output.stderr.match(pattern)[1];
+    return wholeLines().match(pattern)[1];
   };
   return { ended, said };
 }
