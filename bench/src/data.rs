@@ -11,7 +11,7 @@ pub struct Data {
     pub name: String,
     pub dataset: Dataset,
     pub truth: Truth,
-    /// Recorded crowd votes, if there are any.
+    /// Recorded votes of people or language models, if there are any.
     pub votes: Option<PathBuf>,
 }
 

@@ -1,8 +1,10 @@
 //! Tests that start the real binaries. Those that need more than Rust are marked `#[ignore]` with
 //! what they need, and `.ci/run` runs them.
 
+mod adaptive;
 mod bad_input;
 mod commands;
+mod duplicate_free;
 mod durable_jobs;
 mod faults;
 mod knowledge;

@@ -2,9 +2,12 @@
 //! uses, so the figures are those of the command line.
 
 mod baselines;
+mod budgets;
+mod comparison;
 mod plot;
-mod targets;
+mod reviewers;
 mod trial;
+mod unaided;
 
 use std::{fmt::Write, path::PathBuf};
 
@@ -13,7 +16,7 @@ use rayon::prelude::*;
 use samecluster_engine::StrategyName;
 use trial::{Method, Scenario, Trial};
 
-use crate::{data::Data, markdown::print_table};
+use crate::data::Data;
 
 const POINTS_PER_CURVE: u64 = 16;
 
@@ -34,7 +37,7 @@ pub struct Args {
     #[arg(long, default_value = "target/quality")]
     out: PathBuf,
 
-    /// Print only the table of targets, and fail if one is missed by over 2%
+    /// Only check what `adaptive` is held to, and fail if it falls short
     #[arg(long)]
     check: bool,
 }
@@ -45,17 +48,20 @@ pub struct Panel {
     budgets: Vec<u64>,
     /// Wrong pairs at each budget, for each of [`METHODS`].
     curves: Vec<Vec<u64>>,
+    best_threshold: u64,
 }
 
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut sets = Data::find_all(&args.data)?;
-    let missed = targets::print(&sets)?;
     if args.check {
-        anyhow::ensure!(missed == 0, "{missed} targets were missed by over 2%");
+        let failures = [comparison::check(&sets)?, reviewers::print(&sets)?].concat();
+        anyhow::ensure!(failures.is_empty(), "too many wrong pairs:\n{}", failures.join("\n"));
         return Ok(());
     }
     sets.push(Data::generated("generated", &samecluster_synth::people(10_000, 2026).sample)?);
     std::fs::create_dir_all(&args.out).with_context(|| args.out.display().to_string())?;
+    unaided::print(&sets)?;
+    reviewers::print(&sets)?;
 
     let mut csv = String::from("scenario,data,method,budget,wrong_pairs\n");
     for scenario in Scenario::ALL {
@@ -66,8 +72,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
             continue;
         }
         plot::draw(&args.out.join(format!("{}.svg", scenario.name())), scenario.title(), &panels)?;
-        let header = [&["Data", "Budget"][..], &METHODS.map(Method::name)].concat();
-        print_table(scenario.title(), &header, panels.iter().map(last_points));
+        comparison::print(&possible, scenario)?;
         for panel in &panels {
             for (method, curve) in METHODS.iter().zip(&panel.curves) {
                 for (budget, wrong) in panel.budgets.iter().zip(curve) {
@@ -89,14 +94,11 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
 
 fn panel(data: &Data, scenario: Scenario) -> anyhow::Result<Panel> {
     let trial = Trial::new(data, scenario)?;
-    let most = targets::largest_budget(data, scenario).unwrap_or(data.dataset.ids.len() as u64 / 5);
+    let most = budgets::shown(data, scenario).last().map_or(0, |budget| budget.questions);
     let budgets: Vec<u64> =
         (0..=POINTS_PER_CURVE).map(|step| most * step / POINTS_PER_CURVE).collect();
     let curves = METHODS.iter().map(|&method| trial.curve(method, &budgets));
-    Ok(Panel { title: data.name.clone(), curves: curves.collect::<anyhow::Result<_>>()?, budgets })
-}
-
-fn last_points(panel: &Panel) -> Vec<String> {
-    let last = [&panel.budgets].into_iter().chain(&panel.curves).flat_map(|points| points.last());
-    [panel.title.clone()].into_iter().chain(last.map(u64::to_string)).collect()
+    let (curves, best_threshold) =
+        (curves.collect::<anyhow::Result<_>>()?, unaided::best_threshold(data)?);
+    Ok(Panel { title: data.name.clone(), budgets, curves, best_threshold })
 }

@@ -1,6 +1,6 @@
 use std::{ops::Range, path::Path};
 
-use plotters::{coord::Shift, prelude::*};
+use plotters::{coord::Shift, element::DashedPathElement, prelude::*};
 
 use super::{METHODS, Panel};
 
@@ -32,6 +32,8 @@ pub fn draw(path: &Path, title: &str, panels: &[Panel]) -> anyhow::Result<()> {
         header.draw(&Text::new(method.name(), (x + 30, 42), ("sans-serif", 16)))?;
         x += 56 + 7 * method.name().len() as i32;
     }
+    header.draw(&DashedPathElement::new([(x, 48), (x + 24, 48)], 5, 4, style(METHODS.len())))?;
+    header.draw(&Text::new("best threshold in hindsight", (x + 30, 42), ("sans-serif", 16)))?;
     for (area, panel) in body.split_evenly((rows, COLUMNS)).iter().zip(panels) {
         draw_panel(area, panel)?;
     }
@@ -41,7 +43,7 @@ pub fn draw(path: &Path, title: &str, panels: &[Panel]) -> anyhow::Result<()> {
 fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> anyhow::Result<()> {
     // A log scale has no zero, so a perfect result is drawn at 1.
     let height = |wrong: &u64| (*wrong).max(1) as f64;
-    let heights = || panel.curves.iter().flatten().map(height);
+    let heights = || panel.curves.iter().flatten().chain([&panel.best_threshold]).map(height);
     let range = heights().fold(f64::MAX, f64::min) * 0.8..heights().fold(1.0, f64::max) * 1.25;
     let ticks = ticks(&range);
     let mut chart = ChartBuilder::on(area)
@@ -63,6 +65,9 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> anyho
         .x_label_formatter(&|questions| format!("{questions:.0}"))
         .y_label_formatter(&|wrong| format!("{wrong:.0}"))
         .draw()?;
+    let level = chart.x_range();
+    let level = [level.start, level.end].map(|x| (x, height(&panel.best_threshold)));
+    chart.draw_series(DashedLineSeries::new(level, 5, 4, style(METHODS.len())))?;
     for (index, curve) in panel.curves.iter().enumerate().rev() {
         let points =
             panel.budgets.iter().map(|&budget| budget as f64).zip(curve.iter().map(height));

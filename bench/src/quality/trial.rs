@@ -6,7 +6,7 @@ use samecluster_engine::{
 };
 use samecluster_oracle_server::backend::{Lookup, Votes};
 
-use super::baselines;
+use super::{baselines, budgets::Budget};
 use crate::data::Data;
 
 /// What the `truth` and `votes` backends ask for.
@@ -18,7 +18,7 @@ pub enum Scenario {
     Votes,
     /// The truth, with this percentage of wrong answers.
     Errors(u8),
-    /// The truth, with the ids in another order.
+    /// The truth, with other ids in another order.
     Shuffled,
 }
 
@@ -57,10 +57,10 @@ impl Scenario {
     pub fn title(self) -> &'static str {
         match self {
             Self::Truth => "An exact oracle",
-            Self::Votes => "Recorded crowd votes",
+            Self::Votes => "Recorded votes",
             Self::Errors(5) => "5% wrong answers",
             Self::Errors(_) => "10% wrong answers",
-            Self::Shuffled => "An exact oracle, ids shuffled",
+            Self::Shuffled => "An exact oracle, other ids",
         }
     }
 }
@@ -107,14 +107,18 @@ impl<'a> Trial<'a> {
         clusterings.iter().map(|clustering| self.data().wrong_pairs(clustering)).collect()
     }
 
-    /// What `adaptive` concludes within `budget`, and the questions that it took.
-    pub fn adaptive(
-        &self,
-        budget: u64,
-        constraints: Constraints,
-    ) -> anyhow::Result<(Conclusion, u64)> {
+    /// The wrong pairs that `adaptive` leaves in a run with this budget, and its own estimate.
+    pub fn adaptive(&self, budget: &Budget) -> anyhow::Result<(u64, f64)> {
+        let mut constraints = Constraints::default();
+        if !budget.duplicate_free.is_empty() {
+            let source = |id: &str| budget.duplicate_free.iter().position(|p| id.starts_with(p));
+            constraints =
+                constraints.with_duplicate_free(self.data().dataset.ids.iter().map(source));
+        }
         let mut inquiry = self.start(StrategyName::Adaptive, constraints)?;
-        Ok((self.ask(&mut inquiry, budget, IN_FLIGHT), inquiry.questions_asked()))
+        let conclusion = self.ask(&mut inquiry, budget.questions, IN_FLIGHT);
+        let estimate = conclusion.estimated_wrong_pairs.unwrap_or(f64::NAN);
+        Ok((self.data().wrong_pairs(&conclusion.clustering)?, estimate))
     }
 
     fn data(&self) -> &Data {

@@ -28,6 +28,7 @@ pub struct Args {
 struct Case<'a> {
     input: &'a Input,
     clustering: Clustering,
+    duplicate_free_sources: &'a [String],
     /// What was answered or required of a pair, in words, and whether that says "same".
     statements: HashMap<Pair, (String, Option<bool>)>,
 }
@@ -66,7 +67,9 @@ pub fn explain(args: &Args) -> anyhow::Result<()> {
             ((if together { "must-link" } else { "cannot-link" }).to_owned(), Some(together)),
         );
     }
-    let text = Case { input: &input, clustering, statements }.explain(Pair::new(left, right))?;
+    let duplicate_free_sources = &settings.duplicate_free_sources;
+    let case = Case { input: &input, clustering, duplicate_free_sources, statements };
+    let text = case.explain(Pair::new(left, right))?;
     Ok(Output::stdout().put(text.as_bytes())?)
 }
 
@@ -127,6 +130,13 @@ impl Case<'_> {
             }
         } else {
             section("These keep their clusters apart", &said(false))?;
+            for (source, rivals) in self.rivals(pair) {
+                let rule = format!(
+                    "The rule --duplicate-free {} keeps their clusters apart, as each has a record of that source",
+                    source.escape_debug()
+                );
+                section(&rule, &[rivals])?;
+            }
             section(
                 "The best scores between their clusters",
                 &scored[..scored.len().min(LINKS_SHOWN)],
@@ -137,6 +147,20 @@ impl Case<'_> {
         }
         section("These were overruled", &said(!is_together))?;
         Ok(text)
+    }
+
+    /// Each duplicate-free source that both records' clusters have, with its record in each.
+    fn rivals(&self, pair: Pair) -> impl Iterator<Item = (&String, Pair)> {
+        let Input { dataset, knowledge, .. } = self.input;
+        let member = move |source: usize, of: Record| {
+            dataset.graph.records().find(|&record| {
+                self.clustering.cluster_of(record) == self.clustering.cluster_of(of)
+                    && knowledge.constraints.duplicate_free_source(record) == Some(source)
+            })
+        };
+        self.duplicate_free_sources.iter().enumerate().filter_map(move |(source, name)| {
+            Some((name, Pair::new(member(source, pair.low())?, member(source, pair.high())?)))
+        })
     }
 
     /// The shortest chain between the pair's records that uses the fewest of `links`, best first.

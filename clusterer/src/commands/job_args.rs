@@ -31,9 +31,10 @@ pub struct JobArgs {
     #[arg(long, value_name = "N")]
     budget: Option<u64>,
 
-    /// A listed pair is a match from this score up
-    #[arg(long, default_value = "0.5", value_parser = parse_share, value_name = "SCORE")]
-    threshold: f64,
+    /// A listed pair is a match from this score up [default: 0.5, or for adaptive a cut from the
+    /// data if the scores are plainly not probabilities]
+    #[arg(long, value_parser = parse_share, value_name = "SCORE")]
+    threshold: Option<f64>,
 
     /// For the strategies that draw at random, and for simulated errors
     #[arg(long, default_value = "0", value_name = "N")]
@@ -103,7 +104,8 @@ impl JobArgs {
             strategy: self.strategy.clone(),
             oracle: String::new(),
             budget: self.budget,
-            threshold: Some(self.threshold),
+            threshold: self.threshold,
+            threshold_is_default: false,
             seed: self.seed,
             query_probability: Some(self.query_probability),
             questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),

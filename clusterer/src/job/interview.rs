@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 use opentelemetry::Context;
-use samecluster_engine::{Inquiry, Pair, Receipt, Verdict};
+use samecluster_engine::{Ending, Inquiry, Pair, Receipt, StrategyName, Verdict};
 use samecluster_proto::v1::{Answer, AskingJob, DescribeResponse, Question, SameClusterResponse};
 use samecluster_service::{MOST_OPEN_QUESTIONS, telemetry, wire};
 use samecluster_tables::Vote;
@@ -33,6 +33,9 @@ const PROBATION: Duration = Duration::from_secs(1);
 /// After this many deadlines in a row with no answer between, more would only burn the budget.
 const MOST_SILENCES: u32 = 3;
 
+/// After so many UNSUREs and nothing else, `adaptive` would only burn the budget.
+const MOST_UNSURE: u64 = 30;
+
 pub struct Interview<'a> {
     job: &'a Job,
     address: &'a OracleAddress,
@@ -51,6 +54,9 @@ pub struct Interview<'a> {
     last_answer: Instant,
     silences: u32,
     was_declined: bool,
+    /// How many UNSUREs this process has heard, until it hears anything else. Earlier ones do not
+    /// count, so that a job can go on once its oracle is mended.
+    only_unsure: Option<u64>,
 }
 
 /// A new or revised answer. Without a verdict, a retraction.
@@ -85,6 +91,7 @@ impl<'a> Interview<'a> {
             last_answer: Instant::now(),
             silences: 0,
             was_declined: false,
+            only_unsure: (job.settings.engine.strategy == StrategyName::Adaptive).then_some(0),
             job,
             address,
             oracle,
@@ -141,7 +148,11 @@ impl<'a> Interview<'a> {
             return Err(JobError::Silent { oracle: self.address.name.clone() });
         }
         self.link.close().await;
-        Ok(self.inquiry.ending().map_or(StopReason::OracleLimit, StopReason::from))
+        Ok(match (self.inquiry.ending(), self.only_unsure) {
+            (None, _) if self.was_declined => StopReason::OracleLimit,
+            (None, _) | (Some(Ending::Complete), Some(1..)) => StopReason::OracleUnsure,
+            (Some(ending), _) => ending.into(),
+        })
     }
 
     async fn ask(&mut self) -> Result<(), JobError> {
@@ -151,7 +162,8 @@ impl<'a> Interview<'a> {
         let in_flight =
             self.job.settings.in_flight.map(u32::from).or(preferred).unwrap_or(DEFAULT_IN_FLIGHT);
         // Whole rounds make the questions independent of the order in which answers arrive.
-        let may_ask = !self.was_declined && (open == 0 || self.oracle.interactive);
+        let is_futile = self.only_unsure.is_some_and(|count| count >= MOST_UNSURE);
+        let may_ask = !self.was_declined && !is_futile && (open == 0 || self.oracle.interactive);
         let room = if may_ask {
             (in_flight.min(MOST_OPEN_QUESTIONS) as usize).saturating_sub(open)
         } else {
@@ -312,6 +324,10 @@ impl<'a> Interview<'a> {
                 Some(verdict) if self.inquiry.answer(pair, verdict) == Receipt::Ignored => continue,
                 Some(_) => {}
                 None => self.inquiry.retract(pair),
+            }
+            if let Some(verdict) = verdict {
+                let so_far = self.only_unsure.filter(|_| verdict == Verdict::Unsure);
+                self.only_unsure = so_far.map(|count| count + 1);
             }
             self.tally.count(verdict, earlier, &answer.answered_by);
             self.tally.note_unknown(answer.unknown_record_ids);

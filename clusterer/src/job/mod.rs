@@ -28,7 +28,7 @@ pub use link::batches;
 use opentelemetry::Context;
 use outage::Outage;
 use samecluster_engine::{
-    Clustering, Ending, InvalidSetting, Lineage, Pair, Verdict, disagreements,
+    Clustering, Cut, Ending, InvalidSetting, Lineage, Pair, SuppressedLink, Verdict, disagreements,
 };
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
@@ -77,6 +77,9 @@ pub struct Outcome {
     pub lower_bound: Option<u64>,
     pub oracle_optimum: Option<Optimum>,
     pub estimated_wrong_pairs: Option<f64>,
+    pub cut: Option<Cut>,
+    /// What the duplicate-free rule keeps apart, ties first.
+    pub suppressed_links: Vec<SuppressedLink>,
     /// The answers that the clustering goes against.
     pub overruled: Vec<(Pair, Verdict)>,
     pub stop_reason: StopReason,
@@ -90,6 +93,7 @@ pub enum StopReason {
     Complete,
     Budget,
     OracleLimit,
+    OracleUnsure,
     TimeLimit,
     Cancelled,
     NoOracle,
@@ -155,7 +159,8 @@ async fn run(
     };
     reporter.send_modify(|progress| (progress.open_questions, progress.waiting_for) = (0, None));
     let resume::Resumed { inquiry, tally, .. } = resumed;
-    let conclusion = inquiry.conclusion();
+    let mut conclusion = inquiry.conclusion();
+    conclusion.suppressed_links.sort_by_key(|link| !link.is_tie);
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold
             && optimum.input_digest == job.input.dataset.digest()
@@ -167,6 +172,8 @@ async fn run(
         oracle_optimum,
         disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
         estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
+        cut: conclusion.cut,
+        suppressed_links: conclusion.suppressed_links,
         overruled: inquiry.answers().overruled_by(&conclusion.clustering),
         lineage: job.input.lineage(&conclusion.clustering),
         clustering: conclusion.clustering,
@@ -238,6 +245,12 @@ impl Job {
     }
 }
 
+impl Outcome {
+    pub fn tied_link_count(&self) -> usize {
+        self.suppressed_links.iter().filter(|link| link.is_tie).count()
+    }
+}
+
 impl Running {
     pub async fn outcome(self) -> Result<Outcome, JobError> {
         self.task.await.unwrap_or(Err(JobError::Crashed))
@@ -250,6 +263,7 @@ impl StopReason {
             Self::Complete => "complete",
             Self::Budget => "budget",
             Self::OracleLimit => "oracle_limit",
+            Self::OracleUnsure => "oracle_unsure",
             Self::TimeLimit => "time_limit",
             Self::Cancelled => "cancelled",
             Self::NoOracle => "no_oracle",

@@ -43,6 +43,7 @@ impl JobSettings {
         engine.budget = wire.budget;
         engine.seed = wire.seed;
         engine.threshold = wire.threshold.unwrap_or(engine.threshold);
+        engine.threshold_is_given = wire.threshold.is_some() && !wire.threshold_is_default;
         engine.query_probability = wire.query_probability.unwrap_or(engine.query_probability);
         engine.min_gain = wire.min_gain.unwrap_or(engine.min_gain);
         let settings = Self {
@@ -66,6 +67,7 @@ impl JobSettings {
             oracle: if oracle.is_empty() { "none" } else { oracle }.to_owned(),
             budget: engine.budget,
             threshold: Some(engine.threshold),
+            threshold_is_default: engine.given_threshold().is_none(),
             seed: engine.seed,
             query_probability: Some(engine.query_probability),
             questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),

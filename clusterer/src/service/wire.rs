@@ -1,6 +1,6 @@
 //! From the job runner's types to ClustererService's messages.
 
-use samecluster_engine::{Clustering, Ids, Lineage};
+use samecluster_engine::{Clustering, Cut, CutReason, Dataset, Ids, Lineage, SuppressedLink};
 use samecluster_proto::v1::{self, JobState};
 use samecluster_tables::Vote;
 use tonic::Status;
@@ -10,7 +10,8 @@ use crate::{
     store::StoreError,
 };
 
-const OVERRULED_SHOWN: usize = 20;
+/// Of the overruled answers, and of the suppressed links.
+const EXAMPLES_SHOWN: usize = 20;
 
 /// Stays under gRPC's 4 MiB even with the longest ids.
 pub const ROWS_PER_MESSAGE: usize = 1000;
@@ -49,11 +50,21 @@ pub fn results<'a>(
     })
 }
 
-pub fn summary(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
+pub fn summary(outcome: &Outcome, dataset: &Dataset) -> v1::JobSummary {
+    let ids = &dataset.ids;
+    let suppressed = |&SuppressedLink { pair, is_tie, .. }: &SuppressedLink| v1::SuppressedLink {
+        pair: Some(v1::ScoredPair {
+            left_id: ids.get(pair.low()).to_owned(),
+            right_id: ids.get(pair.high()).to_owned(),
+            score: dataset.graph.score(pair).unwrap_or_default(),
+        }),
+        tie: is_tie,
+    };
     let stop_reason = match outcome.stop_reason {
         StopReason::Complete => v1::StopReason::Complete,
         StopReason::Budget => v1::StopReason::Budget,
         StopReason::OracleLimit => v1::StopReason::OracleLimit,
+        StopReason::OracleUnsure => v1::StopReason::OracleUnsure,
         StopReason::TimeLimit => v1::StopReason::TimeLimit,
         StopReason::Cancelled => v1::StopReason::Cancelled,
         StopReason::NoOracle => v1::StopReason::NoOracle,
@@ -76,7 +87,7 @@ pub fn summary(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
         oracle_optimum: outcome.oracle_optimum.clone(),
         estimated_wrong_pairs: outcome.estimated_wrong_pairs,
         overruled_answer_count: outcome.overruled.len() as u64,
-        overruled_answers: (outcome.overruled.iter().take(OVERRULED_SHOWN))
+        overruled_answers: (outcome.overruled.iter().take(EXAMPLES_SHOWN))
             .map(|&(pair, verdict)| {
                 Vote::new(ids.get(pair.low()), ids.get(pair.high()), Some(verdict), "")
             })
@@ -88,7 +99,26 @@ pub fn summary(outcome: &Outcome, ids: &Ids) -> v1::JobSummary {
             new_clusters: lineage.new.len() as u64,
             retired_ids: lineage.retired.len() as u64,
         }),
+        cut: outcome.cut.map(cut_to_wire),
+        suppressed_link_count: outcome.suppressed_links.len() as u64,
+        tied_link_count: outcome.tied_link_count() as u64,
+        suppressed_links: outcome
+            .suppressed_links
+            .iter()
+            .take(EXAMPLES_SHOWN)
+            .map(suppressed)
+            .collect(),
     }
+}
+
+fn cut_to_wire(cut: Cut) -> v1::Cut {
+    let reason = match cut.reason {
+        CutReason::Given => v1::CutReason::Given,
+        CutReason::Default => v1::CutReason::Default,
+        CutReason::Structure { .. } => v1::CutReason::Structure,
+        _ => v1::CutReason::Unspecified,
+    };
+    v1::Cut { score: cut.score, reason: reason.into() }
 }
 
 impl From<StoreError> for Status {

@@ -166,7 +166,7 @@ async fn succeed(
 ) -> Result<(), StoreError> {
     let was_cancelled = outcome.stop_reason == StopReason::Cancelled;
     status.set_state(if was_cancelled { JobState::Cancelled } else { JobState::Succeeded });
-    status.summary = Some(wire::summary(outcome, &input.dataset.ids));
+    status.summary = Some(wire::summary(outcome, &input.dataset));
     status.error.clear();
     lease
         .finish(

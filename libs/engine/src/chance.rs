@@ -13,8 +13,11 @@ pub fn uniform(seed: u64, subject: impl IntoIterator<Item = u64>) -> f64 {
 
 /// Uniform in `[0, 1)` for two ids in either order.
 pub fn uniform_for_ids(seed: u64, a: &str, b: &str) -> f64 {
-    let digest = |id: &str| bits(0, id.bytes().map(u64::from));
     uniform(seed, [digest(a.min(b)), digest(a.max(b))])
+}
+
+pub(crate) fn digest(id: &str) -> u64 {
+    bits(0, id.bytes().map(u64::from))
 }
 
 fn mix(word: u64) -> u64 {

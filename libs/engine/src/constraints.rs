@@ -73,6 +73,11 @@ impl Constraints {
         must.chain(self.cannot_link.iter().map(|&pair| (pair, false)))
     }
 
+    /// The number of the record's source, if that is duplicate-free.
+    pub fn duplicate_free_source(&self, record: Record) -> Option<usize> {
+        Some(self.source_bit(record)).filter(|&bit| bit != 0).map(|bit| bit.ilog2() as usize)
+    }
+
     pub(crate) fn has_sources(&self) -> bool {
         !self.sources.is_empty()
     }

@@ -110,7 +110,7 @@ impl DatasetBuilder {
         pairs.dedup_by_key(|&mut (pair, _)| pair);
         let repeated_pairs = (listed - pairs.len()) as u64;
         Dataset {
-            graph: Arc::new(Graph::from_sorted(ids.len(), &pairs)),
+            graph: Arc::new(Graph::from_sorted(&ids, &pairs)),
             ids: Arc::new(ids),
             tidying: Tidying { repeated_pairs, self_pairs: self.self_pairs },
         }

@@ -1,4 +1,6 @@
-use crate::{Pair, Record};
+use rayon::prelude::*;
+
+use crate::{Ids, Pair, Record, chance};
 
 /// The listed pairs and their scores, as adjacency arrays with ascending neighbours.
 #[derive(Clone, Debug)]
@@ -6,11 +8,13 @@ pub struct Graph {
     starts: Vec<usize>,
     neighbours: Vec<Record>,
     scores: Vec<f64>,
+    id_hashes: Vec<u32>,
 }
 
 impl Graph {
     /// `pairs` must be ascending and distinct.
-    pub(crate) fn from_sorted(records: usize, pairs: &[(Pair, f64)]) -> Self {
+    pub(crate) fn from_sorted(ids: &Ids, pairs: &[(Pair, f64)]) -> Self {
+        let records = ids.len();
         let mut starts = vec![0; records + 1];
         for (pair, _) in pairs {
             starts[pair.low() as usize + 1] += 1;
@@ -41,7 +45,9 @@ impl Graph {
             || fill(0..middle, neighbour_halves.0, score_halves.0),
             || fill(middle..records, neighbour_halves.1, score_halves.1),
         );
-        Self { starts, neighbours, scores }
+        let hash = |record| chance::digest(ids.get(record)) as u32;
+        let id_hashes = (0..records as Record).into_par_iter().map(hash).collect();
+        Self { starts, neighbours, scores, id_hashes }
     }
 
     pub fn record_count(&self) -> usize {
@@ -82,7 +88,19 @@ impl Graph {
         Some(self.scores[row.start + offset])
     }
 
-    fn row(&self, record: Record) -> std::ops::Range<usize> {
+    /// For ties and draws. Unlike a record's index it does not follow the order of the ids, which
+    /// can hint at the truth, and does not change when other records come or go.
+    pub(crate) fn id_hash(&self, record: Record) -> u32 {
+        self.id_hashes[record as usize]
+    }
+
+    /// Each pair's score, once for each of its records.
+    pub(crate) fn scores(&self) -> &[f64] {
+        &self.scores
+    }
+
+    /// Where a record's pairs lie in [`scores`](Self::scores).
+    pub(crate) fn row(&self, record: Record) -> std::ops::Range<usize> {
         self.starts[record as usize]..self.starts[record as usize + 1]
     }
 }

@@ -108,7 +108,7 @@ impl Inquiry {
         let receipt = self.ledger.record(pair, verdict);
         match receipt {
             Receipt::Accepted => self.strategy.learn(pair, verdict),
-            Receipt::Revised => self.restart(),
+            Receipt::Revised => self.revise(pair, Some(verdict)),
             Receipt::Ignored => {}
         }
         receipt
@@ -118,11 +118,15 @@ impl Inquiry {
     /// open again.
     pub fn retract(&mut self, pair: Pair) {
         if self.ledger.reopen(pair) {
-            self.restart();
+            self.revise(pair, None);
         }
     }
 
-    fn restart(&mut self) {
+    fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) {
+        self.ending = None;
+        if self.strategy.revise(pair, verdict) {
+            return;
+        }
         let answers = self.ledger.answers();
         // Only a strategy that takes answers as signs can refuse now, and it then stays as it was.
         if let Ok(fresh) =
@@ -130,7 +134,6 @@ impl Inquiry {
         {
             self.strategy = fresh;
         }
-        self.ending = None;
     }
 
     /// Takes an open question off the bill because the oracle would not accept it.

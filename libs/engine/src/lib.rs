@@ -35,7 +35,7 @@ pub use lineage::Lineage;
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
 pub use settings::{InvalidSetting, Reliability, Settings, StrategyName};
-pub use strategy::{Conclusion, components, optimum};
+pub use strategy::{Conclusion, Cut, CutReason, SuppressedLink, components, optimum};
 pub use texts::{Interner, Texts};
 pub use truth::{Truth, TwoEntities};
 pub use union_find::UnionFind;

@@ -1,5 +1,7 @@
 use std::{fmt, str::FromStr};
 
+const DEFAULT_THRESHOLD: f64 = 0.5;
+
 /// Everything that, with the input and the answers, decides a result.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -7,6 +9,9 @@ pub struct Settings {
     pub strategy: StrategyName,
     /// A listed pair is `+` from this score up.
     pub threshold: f64,
+    /// Whether a threshold of 0.5 is the user's choice; any other always is. If it is not, and the
+    /// scores are plainly not probabilities, `adaptive` takes its cut from the data.
+    pub threshold_is_given: bool,
     /// The most questions to ask. `None` is no limit.
     pub budget: Option<u64>,
     pub seed: u64,
@@ -21,7 +26,8 @@ pub struct Settings {
     pub keep_busy: bool,
 }
 
-/// How far `adaptive` trusts an answer.
+/// How far `adaptive` trusts an answer. This decides which answers it checks with further
+/// questions, and never what a set of answers leads to.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Reliability {
@@ -37,7 +43,8 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             strategy: StrategyName::default(),
-            threshold: 0.5,
+            threshold: DEFAULT_THRESHOLD,
+            threshold_is_given: false,
             budget: None,
             seed: 0,
             query_probability: 0.25,
@@ -49,6 +56,11 @@ impl Default for Settings {
 }
 
 impl Settings {
+    /// The threshold, if the user chose it.
+    pub fn given_threshold(&self) -> Option<f64> {
+        (self.threshold_is_given || self.threshold != DEFAULT_THRESHOLD).then_some(self.threshold)
+    }
+
     pub fn validate(&self) -> Result<(), InvalidSetting> {
         let check = |name, value: f64, is_valid: bool, range| match is_valid {
             true => Ok(()),

@@ -1,4 +1,4 @@
-use samecluster_engine::{Pair, Quality, Verdict};
+use samecluster_engine::{Pair, Quality, SuppressedLink, Verdict};
 use serde_json::{Value, json};
 
 use crate::{
@@ -60,6 +60,16 @@ impl Report<'_> {
             "trace_id": self.trace_id,
         });
         report["timed_out_questions"] = tally.timed_out.into();
+        if let Some(cut) = outcome.cut {
+            report["cut"] = json!({"score": cut.score, "reason": cut.reason.as_str()});
+        }
+        if !self.settings.duplicate_free_sources.is_empty() {
+            let link = |&SuppressedLink { pair, is_tie, .. }: &SuppressedLink| {
+                let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+                json!({"left": left, "right": right, "score": dataset.graph.score(pair), "tie": is_tie})
+            };
+            report["suppressed_links"] = outcome.suppressed_links.iter().map(link).collect();
+        }
         if let Some(lineage) = &outcome.lineage {
             let list = |changes: &[(String, Vec<String>)], side: &str| {
                 changes

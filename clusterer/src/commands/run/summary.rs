@@ -1,5 +1,7 @@
 //! What `run` prints on standard error when it ends.
 
+use samecluster_engine::{Cut, CutReason};
+
 use super::report::{Comparison, Report};
 use crate::{commands::measures, job::StopReason};
 
@@ -38,7 +40,20 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
     if let count @ 1.. = input.answers_about_strangers {
         line("warning", format!("{count} earlier answers are not about two of these records"));
     }
+    if let Some(reason) = outcome.cut.and_then(inferred_cut) {
+        line("cut", reason);
+    }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
+    if let count @ 1.. = outcome.suppressed_links.len() {
+        let links = if count == 1 { "link" } else { "links" };
+        line("rule", format!("--duplicate-free suppressed {count} strong {links}; see --report"));
+    }
+    if let count @ 1.. = outcome.tied_link_count() {
+        line(
+            "ties",
+            format!("{count} of them tied with a link that was kept, so that choice is arbitrary"),
+        );
+    }
     if let Some(lineage) = &outcome.lineage {
         let (merges, splits) = (lineage.merges.len(), lineage.splits.len());
         let (new, retired) = (lineage.new.len(), lineage.retired.len());
@@ -94,6 +109,17 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
     text
 }
 
+/// Which cut was taken from the data, and why.
+pub fn inferred_cut(cut: Cut) -> Option<String> {
+    let CutReason::Structure { extreme_share } = cut.reason else { return None };
+    Some(format!(
+        "{}, where clusters are most distinct; the scores are not probabilities, as only {:.0}% \
+         lie near 0 or 1; --threshold sets another",
+        cut.score,
+        100.0 * extreme_share
+    ))
+}
+
 pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
     let strategy = settings.engine.strategy;
     let ending = match outcome.stop_reason {
@@ -104,6 +130,7 @@ pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
         StopReason::Complete => "nothing left worth asking",
         StopReason::Budget => "the budget is spent",
         StopReason::OracleLimit => "the oracle reached its own limit",
+        StopReason::OracleUnsure => "the oracle answered nothing but unsure",
         StopReason::TimeLimit => "the time limit passed",
         StopReason::Cancelled => "interrupted, so these are the clusters so far",
     };

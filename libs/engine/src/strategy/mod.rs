@@ -8,6 +8,7 @@ mod solved;
 use std::sync::Arc;
 
 use adaptive::Adaptive;
+pub use adaptive::{Cut, CutReason, SuppressedLink};
 use bocker::Bocker;
 use pivot::{Pivoting, Rule};
 use samecluster_solver::Stop;
@@ -26,11 +27,21 @@ pub struct Conclusion {
     pub estimated_wrong_pairs: Option<f64>,
     /// From `exact` and `lp-rounding`: no clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
+    /// From `adaptive`: the score from which it joins two records before any answer.
+    pub cut: Option<Cut>,
+    /// From `adaptive`: the links that only the duplicate-free rule keeps apart, ascending.
+    pub suppressed_links: Vec<SuppressedLink>,
 }
 
 impl From<Clustering> for Conclusion {
     fn from(clustering: Clustering) -> Self {
-        Self { clustering, estimated_wrong_pairs: None, lower_bound: None }
+        Self {
+            clustering,
+            estimated_wrong_pairs: None,
+            lower_bound: None,
+            cut: None,
+            suppressed_links: Vec::new(),
+        }
     }
 }
 
@@ -41,6 +52,12 @@ pub(crate) trait Strategy: Send {
 
     /// Hears of a new answer, which may be to a question of an earlier instance.
     fn learn(&mut self, pair: Pair, verdict: Verdict);
+
+    /// Hears that an answer was changed, or with `None` taken back. Returns false if a fresh
+    /// strategy must take this one's place.
+    fn revise(&mut self, _: Pair, _: Option<Verdict>) -> bool {
+        false
+    }
 
     /// The result if no further answer arrives. Reading it changes no later question.
     fn conclusion(&self, answers: &Answers) -> Conclusion;
@@ -63,7 +80,7 @@ pub(crate) fn start(
         Box::new(Settled(Conclusion { lower_bound, ..found }))
     };
     Ok(match settings.strategy {
-        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, answers)),
+        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints)),
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
             let probability = settings.query_probability;

@@ -2,47 +2,16 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use samecluster_engine::{
-    Clustering, Constraints, DatasetBuilder, Graph, Ids, Inquiry, Knowledge, Pair, Reliability,
-    Settings, StrategyName, UnionFind, Verdict, chance,
+    Clustering, Constraints, DatasetBuilder, Ids, Inquiry, Knowledge, Pair, Reliability, Settings,
+    StrategyName, UnionFind, Verdict,
 };
 
-use crate::support::*;
-
-/// A graph with a truth that owes nothing to its scores.
-fn cases() -> impl Strategy<Value = (Arc<Graph>, Clustering)> {
-    (graphs(22), 1..8u32).prop_flat_map(|(graph, entities)| {
-        let labels = prop::collection::vec(0..entities, graph.record_count());
-        (Just(graph), labels.prop_map(Clustering::from_labels))
-    })
-}
-
-fn draw(seed: u64, pair: Pair) -> f64 {
-    chance::uniform(seed, [pair.low().into(), pair.high().into()])
-}
-
-fn erring(truth: &Clustering, seed: u64) -> impl Fn(Pair) -> Verdict {
-    move |pair| match draw(seed, pair) {
-        ..0.25 => oracle_of(truth)(pair).opposite(),
-        ..0.3 => Verdict::Unsure,
-        _ => oracle_of(truth)(pair),
-    }
-}
+use crate::{cases::*, support::*};
 
 fn ids_of(records: usize) -> Arc<Ids> {
     let mut builder = DatasetBuilder::default();
     (0..records).for_each(|record| builder.add_record(&record.to_string()).unwrap());
     builder.build().ids
-}
-
-fn start(
-    graph: &Arc<Graph>,
-    constraints: Constraints,
-    change: impl FnOnce(&mut Settings),
-) -> Inquiry {
-    let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
-    change(&mut settings);
-    knowledge.constraints = Arc::new(constraints);
-    Inquiry::with_knowledge(graph.clone(), settings, knowledge).unwrap()
 }
 
 /// The records that SAME answers connect.

@@ -22,8 +22,10 @@ class Tasks:
     def survey(self, pairs: pa.Table, records: pa.Table) -> pa.Table:
         """A group's need, from a job that asks nothing."""
         group = records[GROUP][0].as_py()
-        threshold = self.settings.get("threshold", 0.5)
-        job = self._client(group).submit(pairs, threshold=threshold) if pairs.num_rows else None
+        settings = Settings()
+        if "threshold" in self.settings:
+            settings["threshold"] = self.settings["threshold"]
+        job = self._client(group).submit(pairs, **settings) if pairs.num_rows else None
         wrong_pairs = 0.0
         if job:
             wrong_pairs = job.wait(progress=False).status().summary.estimated_wrong_pairs

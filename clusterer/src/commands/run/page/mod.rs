@@ -7,7 +7,7 @@ use samecluster_engine::Clustering;
 
 use super::{report::Report, summary};
 
-const OVERRULED_SHOWN: usize = 200;
+const ROWS_SHOWN: usize = 200;
 const SIZE_CLASSES: [(&str, u64); 7] = [
     ("1", 1),
     ("2", 2),
@@ -57,6 +57,7 @@ pub fn render(report: &Report<'_>, curve: &[(u64, u64)]) -> String {
             body { main {
                 h1 { "samecluster report" }
                 p { "Strategy " (engine.strategy.as_str()) ". Questions: " (summary::questions(report)) "." }
+                @if let Some(cut) = outcome.cut.and_then(summary::inferred_cut) { p { "Cut: " (cut) "." } }
                 dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } }
                 @if let Some((_, plain)) = report.quality.as_ref().filter(|_| curve.len() > 1) {
                     h2 { "Wrong pairs against questions" }
@@ -69,11 +70,12 @@ pub fn render(report: &Report<'_>, curve: &[(u64, u64)]) -> String {
                     p { (outcome.overruled.len()) " answers do not hold; " code { "clusterer explain" } " says why." }
                     table {
                         tr { th { "Record" } th { "Record" } th { "Answer" } }
-                        @for (pair, verdict) in outcome.overruled.iter().take(OVERRULED_SHOWN) {
+                        @for (pair, verdict) in outcome.overruled.iter().take(ROWS_SHOWN) {
                             tr { td { (dataset.ids.get(pair.low())) } td { (dataset.ids.get(pair.high())) } td { (verdict.as_str()) } }
                         }
                     }
                 }
+                (suppressed_links(report))
                 h2 { "The most doubtful clusters" }
                 (doubtful::doubtful_clusters(report))
                 p { "Trace " (report.trace_id) }
@@ -81,6 +83,24 @@ pub fn render(report: &Report<'_>, curve: &[(u64, u64)]) -> String {
         }
     };
     page.into_string()
+}
+
+fn suppressed_links(Report { input, outcome, .. }: &Report<'_>) -> Markup {
+    let (dataset, links) = (&input.dataset, &outcome.suppressed_links);
+    html! { @if !links.is_empty() {
+        h2 { "Links that the duplicate-free rule suppressed" }
+        p { (links.len()) " strong links would put two records of one source together. "
+            (outcome.tied_link_count()) " of them tie with a link that was kept." }
+        table {
+            tr { th { "Record" } th { "Record" } th { "Score" } th { "Tie" } }
+            @for link in links.iter().take(ROWS_SHOWN) { tr {
+                td { (dataset.ids.get(link.pair.low())) }
+                td { (dataset.ids.get(link.pair.high())) }
+                td { (format!("{:.4}", dataset.graph.score(link.pair).unwrap_or_default())) }
+                td { (if link.is_tie { "yes" } else { "no" }) }
+            } }
+        }
+    } }
 }
 
 fn sizes(result: &Clustering, thresholding: &Clustering) -> Markup {

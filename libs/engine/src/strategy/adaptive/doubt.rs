@@ -1,115 +1,143 @@
-//! One way in which the clustering may be wrong, and what a question about it is worth.
+//! The ways in which a clustering may be wrong.
 
-use super::{evidence::Votes, features::Features, model::chance, world::World};
-use crate::Record;
+use foldhash::HashMap;
 
-/// Each answer that confirmed a record of a core also vouched for the core's place.
-const LOG_ODDS_PER_CONFIRMATION: f32 = 2.0;
+use super::{
+    clusters::{Clusters, View},
+    duplicate_free,
+    labels::{Label, Labels},
+    link::{NeighbourFinder, Votes},
+    linkage::Features,
+    model::{DoubtFeatures, DoubtModel},
+};
+use crate::{Graph, Pair, Record};
 
-// Plain expected gain is short-sighted in three ways.
-/// Small groups that are settled first are placed with one question later.
-const STAKE_POWER: f32 = 0.55;
-/// A pure cluster makes every later answer about it count.
-const FORESIGHT_INSIDE: f32 = 3.0;
-/// A wrong DIFFERENT that stands lets two halves of one entity grow apart.
-const FORESIGHT_FOR_CHECKS: f32 = 5.0;
-
-/// Some records that may belong with a cluster, or may not belong with the rest of their own.
+/// A merge that was made within a cluster, or one that was not made between two.
 #[derive(Clone, Copy, Debug)]
 pub struct Doubt {
-    /// The smaller side.
-    pub part: Part,
+    /// The head of the branch, or of the smaller cluster.
+    pub part: Record,
     /// The head of the cluster on the other side, which may be the part's own.
     pub cluster: Record,
-    pub is_inside: bool,
+    pub is_merged: bool,
+    /// Of the part and of the other side.
+    pub representatives: [Record; 2],
     pub features: Features,
-    /// The statements between the two sides.
     pub votes: Votes,
-    /// The pairs between the two sides, all of which are wrong if the doubt is right.
+    /// The pairs between the two sides.
     pub stake: f32,
-    /// The stake of the likely merges that the part's DIFFERENT answers prevent. If the part does
-    /// not belong, those answers said nothing about the rest of its cluster.
-    pub leverage: f32,
+    /// If the duplicate-free rule forbids the merge, the log-odds to be won by another assignment.
+    pub swap_gain: Option<f32>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Part {
-    /// A whole cluster, or the smaller side of one of its merges.
-    Branch(Record),
-    Core(Record),
-    Single(Record),
-}
+/// Reused, to keep its allocations.
+#[derive(Default)]
+pub struct DoubtFinder(NeighbourFinder);
 
 impl Doubt {
-    /// The log-odds of "same" from the scores alone.
-    pub fn expectation(&self, world: &World) -> f32 {
-        world.model.cautious_log_odds(&self.features)
+    pub fn pair(&self) -> Pair {
+        Pair::new(self.representatives[0], self.representatives[1])
     }
 
-    /// The chance of "same", or `None` if statements settle it.
-    pub fn chance_of_same(&self, world: &World) -> Option<f32> {
-        let answers = self.answers_log_odds(world)?;
-        Some(chance(answers + world.model.log_odds(&self.features)))
+    /// For ties and draws.
+    pub fn id_hash(&self, graph: &Graph) -> u64 {
+        let [a, b] = self.representatives.map(|record| u64::from(graph.id_hash(record)));
+        a.min(b) << 32 | a.max(b)
     }
 
-    /// The wrong pairs to expect from this doubt.
-    pub fn risk(&self, world: &World) -> f32 {
-        let wrong = |same| if self.is_inside { 1.0 - same } else { same };
-        self.stake * self.chance_of_same(world).map_or(0.0, wrong)
-    }
-
-    /// How urgent a question is, if it is expected to remove at least `min_gain` wrong pairs.
-    pub fn priority(&self, world: &World, min_gain: f32) -> Option<f32> {
-        let Votes { same, different, unsure, .. } = self.votes;
-        let answers = self.answers_log_odds(world)?;
-        if (same + different + unsure) as f32 >= self.stake {
-            return None;
-        }
-        let wrong = chance(-self.side() * (answers + self.expectation(world)));
-        let mut chance_to_help = match world.evidence.errors {
-            None => wrong,
-            Some(errors) if same + different == 0 => errors.net_help(self.is_inside, wrong),
-            Some(errors) => wrong / errors.answers_to_turn(self.is_inside, answers),
-        };
-        if unsure > 0 {
-            chance_to_help *= 0.25_f32.powi(unsure as i32);
-        }
-        let foresight = match (self.is_inside, different) {
-            (true, _) => FORESIGHT_INSIDE,
-            (false, 0) => 1.0,
-            (false, _) => FORESIGHT_FOR_CHECKS,
-        };
-        let stake = self.stake + self.leverage;
-        (stake * chance_to_help >= min_gain)
-            .then(|| foresight * stake.powf(STAKE_POWER) * chance_to_help)
-    }
-
-    fn side(&self) -> f32 {
-        if self.is_inside { 1.0 } else { -1.0 }
-    }
-
-    fn answers_log_odds(&self, world: &World) -> Option<f32> {
-        let confirmations = match self.part {
-            Part::Core(head) => world.evidence.core_size(head) - 1,
-            _ => 0,
-        };
-        Some(
-            world.evidence.log_odds(self.votes)? + LOG_ODDS_PER_CONFIRMATION * confirmations as f32,
+    /// What the doubt model reads.
+    pub fn context(&self, clusters: &Clusters) -> DoubtFeatures {
+        let partition = clusters.partition();
+        DoubtModel::features(
+            &self.features,
+            partition.size(partition.head(self.cluster)),
+            self.is_merged,
         )
+    }
+
+    /// Whether its own question was answered, if only with UNSURE, or needs no asking.
+    pub fn is_answered(&self, labels: &Labels) -> bool {
+        labels.get(self.pair()).is_some() || labels.imply(self.pair()).is_some()
     }
 }
 
-impl Part {
-    pub fn members(self, world: &World) -> impl Iterator<Item = Record> + Clone {
-        match self {
-            Self::Branch(head) => world.clusters.branch(head).take(usize::MAX),
-            Self::Core(head) => world.evidence.cores.branch(head).take(usize::MAX),
-            Self::Single(record) => world.clusters.branch(record).take(1),
-        }
+impl DoubtFinder {
+    /// Every doubt that involves the cluster at `head`, those with its neighbours first.
+    pub fn all_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
+        self.around(view, head, true, &mut report);
+        within(view, head, report);
     }
 
-    pub fn first(self) -> Record {
-        let (Self::Branch(record) | Self::Core(record) | Self::Single(record)) = self;
-        record
+    /// The same, but a doubt between two clusters belongs to the smaller alone.
+    pub fn own_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
+        self.around(view, head, false, &mut report);
+        within(view, head, report);
+    }
+
+    fn around(
+        &mut self,
+        view @ View { linkage, labels, clusters }: View<'_>,
+        head: Record,
+        includes_smaller: bool,
+        mut report: impl FnMut(Doubt),
+    ) {
+        let (graph, partition) = (linkage.graph(), clusters.partition());
+        for other in self.0.around(graph, labels, partition, head) {
+            let sides @ [part, cluster] = match clusters.is_smaller(graph, head, other.head) {
+                true => [head, other.head],
+                false if includes_smaller => [other.head, head],
+                false => continue,
+            };
+            let breaks_rule = clusters.sources(part) & clusters.sources(cluster) != 0;
+            report(Doubt {
+                part,
+                cluster,
+                is_merged: false,
+                representatives: sides.map(|side| clusters.representative(side)),
+                features: linkage.features(
+                    other.link,
+                    clusters.group(part),
+                    clusters.group(cluster),
+                ),
+                votes: other.votes,
+                stake: partition.size(part) as f32 * partition.size(cluster) as f32,
+                swap_gain: breaks_rule.then(|| duplicate_free::best_swap(view, sides)),
+            });
+        }
+    }
+}
+
+/// One doubt for each branch, against the rest of its cluster.
+fn within(View { labels, clusters, .. }: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
+    let partition = clusters.partition();
+    // A branch is a range of places in its cluster's list.
+    let members = || (0_u32..).zip(partition.branch(head));
+    let labelled = || members().filter(|&(_, member)| !labels.of(member).is_empty());
+    let places: HashMap<Record, u32> = labelled().map(|(place, member)| (member, place)).collect();
+    let mut inner: Vec<(u32, u32, &Label)> = Vec::new();
+    for (place, member) in labelled() {
+        let stated = labels.of(member).iter();
+        inner.extend(stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))));
+    }
+    for (start, branch) in members().skip(1) {
+        let (size, merge) = (partition.size(branch), clusters.merge_of(branch));
+        let (range, mut votes) = (start..start + size, Votes::default());
+        let from_branch = &inner[inner.partition_point(|&(place, ..)| place < start)..];
+        for (_, other, label) in from_branch.iter().take_while(|(place, ..)| range.contains(place))
+        {
+            if !range.contains(other) {
+                votes.add(label.verdict, label.is_constraint);
+            }
+        }
+        report(Doubt {
+            part: branch,
+            cluster: head,
+            is_merged: true,
+            representatives: merge.representatives,
+            features: merge.features,
+            votes,
+            stake: size as f32 * (partition.size(head) - size) as f32,
+            swap_gain: None,
+        });
     }
 }

@@ -1,115 +1,128 @@
-//! Bayesian logistic regression from [`Features`] to the chance that two groups are the same.
+//! What answers teach about merges that nobody was asked about.
 
-use super::features::{FEATURES, Features};
+use super::{
+    link::Link,
+    linkage::{FEATURES, Features, Group, Linkage},
+    regression::{
+        Normal, Observation, Posterior,
+        Sign::{Any, Negative, Positive},
+    },
+};
 
-type Vector = [f64; FEATURES];
-type Matrix = [Vector; FEATURES];
+/// The weights that matchers typically call for, in the order of [`Features`]. The signs see to it
+/// that worse scores or larger groups never make a merge likelier, so size cannot feed on itself.
+const PRIORS: [Normal; FEATURES] = [
+    Normal::new(1.0, 0.3, Positive), // the prior log-odds
+    Normal::new(0.0, 1.5, Any),      // the intercept
+    Normal::new(0.0, 0.4, Any),      // the best score over the mean
+    Normal::new(0.5, 0.6, Positive), // the share of pairs that are listed
+    Normal::new(0.4, 0.4, Positive), // the best score over the smaller group's best anywhere
+    Normal::new(0.0, 0.4, Positive), // the mean over the records' usual scores
+    Normal::new(0.0, 0.4, Negative), // the smaller group's size
+    Normal::new(0.8, 0.6, Positive), // how common it is for clusters to grow so large
+    Normal::new(0.4, 0.4, Positive), // the mean over the best scores that would stay outside
+];
 
-const NEWTON_STEPS: usize = 12;
+/// A sample of this size moves the log-odds half way to the regression's.
+const HALF_CREDIBLE: f32 = 6.0;
 
-/// A quarter of MacKay's π/8: the full amount spends too many questions on exploring.
-const CAUTION: f32 = std::f32::consts::FRAC_PI_8 / 4.0;
+/// An answer outside the sample teaches only if the sample leaves its log-odds within this of 0.
+const OPEN_LOG_ODDS: f32 = 1.75;
 
-#[derive(Clone, Debug)]
-pub struct Model {
-    prior_mean: Vector,
-    prior_precision: Vector,
-    weights: Features,
-    /// The inverse of the posterior precision's Cholesky factor.
-    spread: [Features; FEATURES],
+/// Those answers may move the log-odds by so many of the sample's standard deviations.
+const LEEWAY: f32 = 2.0;
+
+/// Among them, either outcome weighs at most so many times the other. The strategy's own questions
+/// come out more evenly than that.
+const MOST_IMBALANCE: f32 = 3.0;
+
+/// A merge's features, and whether its two groups were the same.
+pub type Example = Observation<FEATURES>;
+
+/// Decides merges. It follows the scores until a sample has been answered.
+pub struct MergeModel {
+    from_sample: Posterior<FEATURES>,
+    from_all: Posterior<FEATURES>,
+    /// From 0 to 1: how far the log-odds move from the prior's to the regression's.
+    credibility: f32,
 }
 
-impl Model {
-    /// `prior` holds each weight's mean and deviation.
-    pub fn new(prior: [(f32, f32); FEATURES]) -> Self {
-        let mut model = Self {
-            prior_mean: prior.map(|(mean, _)| mean.into()),
-            prior_precision: prior.map(|(_, deviation)| f64::from(deviation).powi(-2)),
-            weights: prior.map(|(mean, _)| mean),
-            spread: [[0.0; FEATURES]; FEATURES],
-        };
-        model.fit(&[]);
-        model
+/// A merge's features, the size of the larger side, and whether the merge was made.
+pub type DoubtFeatures = [f32; FEATURES + 2];
+
+/// Judges which merges are in doubt. It decides none, so it may learn from any answer.
+pub struct DoubtModel(Posterior<{ FEATURES + 2 }>);
+
+impl MergeModel {
+    pub fn prior() -> Self {
+        Self::fit(Vec::new(), std::iter::empty())
     }
 
-    /// The log-odds under the likeliest weights.
-    pub fn log_odds(&self, features: &Features) -> f32 {
-        dot(&self.weights, features)
-    }
-
-    /// The log-odds, drawn towards even where few answers were like this one (MacKay's
-    /// approximation). This is what makes the strategy try kinds of pair that it has not seen.
-    pub fn cautious_log_odds(&self, features: &Features) -> f32 {
-        let variance: f32 = self.spread.iter().map(|row| dot(row, features).powi(2)).sum();
-        self.log_odds(features) / (1.0 + CAUTION * variance).sqrt()
-    }
-
-    /// Each example is features and the chance that its groups were the same.
-    pub fn fit(&mut self, examples: &[(Features, f32)]) {
-        let mut weights = self.weights.map(f64::from);
-        for _ in 0..NEWTON_STEPS {
-            let (gradient, precision) = self.slope_and_curvature(&weights, examples);
-            let spread = inverse_cholesky(&precision);
-            self.spread = spread.map(|row| row.map(|value| value as f32));
-            let whitened =
-                spread.map(|row| row.iter().zip(gradient).map(|(a, b)| a * b).sum::<f64>());
-            let decrement = whitened.iter().map(|value| value * value).sum::<f64>().sqrt();
-            // A damped step cannot overshoot when the examples are nearly separable.
-            let damping = 1.0 / (1.0 + decrement / (1.0 + examples.len() as f64).sqrt());
-            for (row, amount) in spread.iter().zip(whitened) {
-                weights.iter_mut().zip(row).for_each(|(w, r)| *w += damping * amount * r);
-            }
-            if decrement < 0.05 {
-                break;
-            }
+    /// `sample` was chosen blind to its outcomes, and `others` perhaps were not. So those only
+    /// refine what the sample leaves open.
+    pub fn fit(sample: Vec<Example>, others: impl Iterator<Item = Example>) -> Self {
+        let size: f32 = sample.iter().map(|example| example.weight).sum();
+        let from_sample = Posterior::fit(&PRIORS, &sample);
+        let is_open =
+            |other: &Example| from_sample.cautious_log_odds(&other.features).abs() < OPEN_LOG_ODDS;
+        let mut others: Vec<Example> = others.filter(is_open).collect();
+        let counts =
+            [false, true].map(|same| others.iter().filter(|e| e.outcome == same).count() as f32);
+        for other in &mut others {
+            let [own, opposite] =
+                [other.outcome, !other.outcome].map(|same| counts[usize::from(same)]);
+            other.weight *= (MOST_IMBALANCE * (opposite + 1.0) / own).min(1.0);
         }
-        self.weights = weights.map(|weight| weight as f32);
-    }
-
-    fn slope_and_curvature(
-        &self,
-        weights: &Vector,
-        examples: &[(Features, f32)],
-    ) -> (Vector, Matrix) {
-        let mut gradient: Vector =
-            std::array::from_fn(|i| self.prior_precision[i] * (self.prior_mean[i] - weights[i]));
-        let mut precision = [[0.0; FEATURES]; FEATURES];
-        (0..FEATURES).for_each(|i| precision[i][i] = self.prior_precision[i]);
-        let weights = weights.map(|weight| weight as f32);
-        for (features, label) in examples {
-            let chance = f64::from(chance(dot(&weights, features)));
-            let features = features.map(f64::from);
-            for i in 0..FEATURES {
-                gradient[i] += (f64::from(*label) - chance) * features[i];
-                let scaled = chance * (1.0 - chance) * features[i];
-                precision[i].iter_mut().zip(features).for_each(|(cell, x)| *cell += scaled * x);
-            }
+        let all = [sample, others].concat();
+        Self {
+            from_all: Posterior::fit(&PRIORS, &all),
+            from_sample,
+            credibility: size.powi(2) / (size.powi(2) + HALF_CREDIBLE.powi(2)),
         }
-        (gradient, precision)
     }
-}
 
-pub fn chance(log_odds: f32) -> f32 {
-    1.0 / (1.0 + (-log_odds).exp())
-}
+    pub fn has_learned(&self) -> bool {
+        self.credibility > 0.0
+    }
 
-fn dot(a: &Features, b: &Features) -> f32 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// `L⁻¹`, where `L·Lᵀ` is the positive definite `matrix`.
-fn inverse_cholesky(matrix: &Matrix) -> Matrix {
-    let mut factor = [[0.0; FEATURES]; FEATURES];
-    let mut inverse = factor;
-    for i in 0..FEATURES {
-        for j in 0..=i {
-            let rest = matrix[i][j] - (0..j).map(|k| factor[i][k] * factor[j][k]).sum::<f64>();
-            factor[i][j] = if i == j { rest.max(1e-12).sqrt() } else { rest / factor[j][j] };
+    /// The log-odds that two linked groups are one entity.
+    #[inline]
+    pub fn log_odds(&self, linkage: &Linkage, link: Link, a: &Group, b: &Group) -> f32 {
+        if !self.has_learned() {
+            return linkage.prior_log_odds(link, a, b);
         }
-        inverse[i] = std::array::from_fn(|j| {
-            let known: f64 = (j..i).map(|k| factor[i][k] * inverse[k][j]).sum();
-            (f64::from(i == j) - known) / factor[i][i]
-        });
+        let features = linkage.features(link, a, b);
+        let learned = self.log_odds_of(&features);
+        // Examples are about the baseline's groups, so the larger a merge, the more it takes for
+        // them to talk it up.
+        let wary = learned - (a.size() * b.size()).sqrt().ln();
+        wary.max(learned.min(features[0]))
     }
-    inverse
+
+    pub fn log_odds_of(&self, features: &Features) -> f32 {
+        let [fair, refined] = [&self.from_sample, &self.from_all].map(|fit| fit.log_odds(features));
+        let leeway = LEEWAY * self.from_sample.variance(features).sqrt();
+        let learned = refined.min(fair + leeway).max(fair - leeway);
+        features[0] + self.credibility * (learned - features[0])
+    }
+}
+
+impl DoubtModel {
+    pub fn fit(examples: &[Observation<{ FEATURES + 2 }>]) -> Self {
+        let context = [0.3, 0.5].map(|deviation| Normal::new(0.0, deviation, Any));
+        let priors = joined(&PRIORS.map(|normal| Normal { sign: Any, ..normal }), context);
+        Self(Posterior::fit(&priors, examples))
+    }
+
+    pub fn features(merge: &Features, larger_size: u32, is_merged: bool) -> DoubtFeatures {
+        joined(merge, [(larger_size as f32).ln(), f32::from(is_merged) - 0.5])
+    }
+
+    pub fn log_odds(&self, features: &DoubtFeatures) -> f32 {
+        self.0.cautious_log_odds(features)
+    }
+}
+
+fn joined<T: Copy>(first: &[T; FEATURES], rest: [T; 2]) -> [T; FEATURES + 2] {
+    std::array::from_fn(|i| if i < FEATURES { first[i] } else { rest[i - FEATURES] })
 }

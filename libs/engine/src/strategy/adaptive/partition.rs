@@ -15,7 +15,7 @@ struct Node {
     /// Meaningful for a head only.
     last: Record,
     /// The length of the list that this record heads, or headed when that was appended to another.
-    span: u32,
+    size: u32,
 }
 
 impl Partition {
@@ -28,7 +28,8 @@ impl Partition {
         self.heads[record as usize]
     }
 
-    pub fn heads(&self) -> &[Record] {
+    /// Each record's head.
+    pub fn labels(&self) -> &[Record] {
         &self.heads
     }
 
@@ -37,35 +38,33 @@ impl Partition {
     }
 
     /// The size of the [`branch`](Self::branch) that starts at `record`.
-    pub fn span(&self, record: Record) -> u32 {
-        self.nodes[record as usize].span
+    pub fn size(&self, record: Record) -> u32 {
+        self.nodes[record as usize].size
     }
 
     /// The list that `record` heads. For any other record, the list that it headed when it was
-    /// merged: every merge's smaller side stays in one piece, so the merge tree needs no storage.
+    /// appended: every appended list stays in one piece, so the merge tree needs no storage.
     pub fn branch(&self, record: Record) -> impl Iterator<Item = Record> + Clone {
         let mut next = record;
-        (0..self.span(record)).map(move |_| {
+        (0..self.size(record)).map(move |_| {
             let current = next;
             next = self.nodes[current as usize].next;
             current
         })
     }
 
-    /// Appends the shorter of two lists to the longer, and returns the head of both.
-    pub fn merge(&mut self, a: Record, b: Record) -> Record {
-        let (kept, added) = if self.span(a) >= self.span(b) { (a, b) } else { (b, a) };
+    /// Appends the list at head `added` to the one at head `kept`.
+    pub fn append(&mut self, added: Record, kept: Record) {
         let mut record = added;
         while record != END {
             self.heads[record as usize] = kept;
             record = self.nodes[record as usize].next;
         }
-        let (Node { last, span, .. }, old_last) =
+        let (Node { last, size, .. }, old_last) =
             (self.nodes[added as usize], self.nodes[kept as usize].last);
         self.nodes[old_last as usize].next = added;
         self.nodes[kept as usize].last = last;
-        self.nodes[kept as usize].span += span;
-        kept
+        self.nodes[kept as usize].size += size;
     }
 
     /// Makes a singleton of `record`. The caller does so for its whole list.
@@ -77,6 +76,6 @@ impl Partition {
 
 impl Node {
     fn alone(record: Record) -> Self {
-        Self { next: END, last: record, span: 1 }
+        Self { next: END, last: record, size: 1 }
     }
 }

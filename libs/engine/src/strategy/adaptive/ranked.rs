@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 #[derive(Clone, Copy, Debug)]
 pub struct Ranked<T> {
     pub rank: f32,
-    pub tiebreak: u32,
+    pub tiebreak: u64,
     pub item: T,
 }
 
@@ -27,8 +27,3 @@ impl<T> PartialEq for Ranked<T> {
 }
 
 impl<T> Eq for Ranked<T> {}
-
-/// Breaks ties in an order that is unrelated to the ids, which can hint at the truth.
-pub fn scramble(record: crate::Record) -> u32 {
-    crate::chance::bits(0, [record.into()]) as u32
-}

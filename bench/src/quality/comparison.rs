@@ -1,0 +1,60 @@
+//! `adaptive` beside other ways of choosing questions, at fixed budgets.
+
+use rayon::prelude::*;
+
+use super::{
+    METHODS,
+    budgets::{self, Budget},
+    trial::{Method, Scenario, Trial},
+};
+use crate::{data::Data, markdown::print_table};
+
+pub fn print(sets: &[&Data], scenario: Scenario) -> anyhow::Result<()> {
+    let rows = sets.par_iter().with_max_len(1).map(|data| rows(data, scenario));
+    let mut rows = rows.collect::<anyhow::Result<Vec<_>>>()?.concat();
+    let [adaptive, peers @ ..] = METHODS.map(Method::name);
+    let mut header = [&["Data", "Questions", adaptive, "Its estimate"], &peers[..]].concat();
+    match scenario {
+        Scenario::Truth | Scenario::Votes => header.push("The paper"),
+        _ => rows.iter_mut().for_each(|row| row.truncate(header.len())),
+    }
+    print_table(scenario.title(), &header, rows);
+    Ok(())
+}
+
+/// A line for each limit that `adaptive` exceeds by over 2%.
+pub fn check(sets: &[Data]) -> anyhow::Result<Vec<String>> {
+    let mut cases = Vec::new();
+    for (data, scenario) in sets.iter().flat_map(|data| Scenario::ALL.map(|s| (data, s))) {
+        let held = budgets::held_to(data, scenario).into_iter().filter(|_| scenario.suits(data));
+        cases.extend(held.map(|budget| (data, scenario, budget)));
+    }
+    let measure = |&(data, scenario, ref budget): &(&Data, Scenario, Budget)| {
+        let (wrong, _) = Trial::new(data, scenario)?.adaptive(budget)?;
+        let limit = budget.limit.unwrap_or_default();
+        let (name, oracle, questions) = (&data.name, scenario.name(), budget.questions);
+        let line = format!("{name}, {oracle}, {questions} questions: {wrong} wrong, limit {limit}");
+        let line = if wrong > limit { line + ", MISSED" } else { line };
+        Ok((line, wrong as f64 > (1.02 * limit as f64).max((limit + budget.known_excess) as f64)))
+    };
+    let results =
+        cases.par_iter().with_max_len(1).map(measure).collect::<anyhow::Result<Vec<_>>>()?;
+    results.iter().for_each(|(line, _)| println!("{line}"));
+    Ok(results.into_iter().filter_map(|(line, fails)| fails.then_some(line)).collect())
+}
+
+fn rows(data: &Data, scenario: Scenario) -> anyhow::Result<Vec<Vec<String>>> {
+    let (trial, budgets) = (Trial::new(data, scenario)?, budgets::shown(data, scenario));
+    let questions: Vec<u64> = budgets.iter().map(|budget| budget.questions).collect();
+    let peers = METHODS[1..].iter().map(|&method| trial.curve(method, &questions));
+    let peers = peers.collect::<anyhow::Result<Vec<_>>>()?;
+    let row = |(index, budget): (usize, &Budget)| {
+        let (wrong, estimate) = trial.adaptive(budget)?;
+        let mut row = vec![data.name.clone(), budget.questions.to_string()];
+        row.extend([wrong.to_string(), format!("{estimate:.0}")]);
+        row.extend(peers.iter().map(|curve| curve[index].to_string()));
+        row.push(budget.paper.to_owned());
+        Ok(row)
+    };
+    budgets.iter().enumerate().map(row).collect()
+}

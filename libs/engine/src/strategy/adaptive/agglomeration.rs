@@ -1,0 +1,254 @@
+//! Constrained agglomerative clustering: the one pass that turns scores and labels into clusters.
+
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use super::{
+    assignment,
+    clusters::Clusters,
+    dendrogram::Dendrogram,
+    labels::Labels,
+    link::{Link, Neighbour, NeighbourFinder},
+    linkage::Linkage,
+    model::MergeModel,
+    ranked::Ranked,
+    turns::Turns,
+};
+use crate::{Pair, Record, Verdict};
+
+/// A growing cluster's pairs are read again each time it has grown by this factor.
+const RESCAN_GROWTH: f32 = 1.25;
+
+/// A cluster keeps its turn if its best log-odds have fallen by no more than this.
+const TOLERANCE: f32 = 0.05;
+
+/// All that decides a merge.
+#[derive(Clone, Copy)]
+pub struct Criteria<'a> {
+    pub linkage: &'a Linkage,
+    pub model: &'a MergeModel,
+    pub labels: &'a Labels,
+}
+
+/// A branch's head, the head that took it, and the log-odds.
+pub type MergeLog = Vec<(Record, Record, f32)>;
+
+pub struct Agglomeration<'a> {
+    criteria: Criteria<'a>,
+    clusters: &'a mut Clusters,
+    /// The duplicate-free sources in all the groups of each component that is still scattered.
+    pending_sources: HashMap<Record, u32>,
+    log: MergeLog,
+}
+
+/// A merge that the log-odds favour and nothing forbids.
+#[derive(Clone, Copy)]
+struct Proposal {
+    partner: Record,
+    link: Link,
+    log_odds: f32,
+}
+
+impl<'a> Agglomeration<'a> {
+    pub fn new(criteria: Criteria<'a>, clusters: &'a mut Clusters) -> Self {
+        let pending_sources = HashMap::default();
+        Self { criteria, clusters, pending_sources, log: Vec::new() }
+    }
+
+    /// Clusters `records`, which are single and include the whole component of each. They may also
+    /// join the clusters around them.
+    pub fn run(mut self, records: &[Record], guide: &Dendrogram) -> MergeLog {
+        if self.clusters.constraints().has_sources() {
+            let labels = self.criteria.labels;
+            for &record in records.iter().filter(|&&record| labels.members(record).len() > 1) {
+                *self.pending_sources.entry(labels.component(record)).or_default() |=
+                    self.clusters.sources(record);
+            }
+            self.assign_one_to_one(records);
+        }
+        self.follow(guide, records);
+        self.join_components(records);
+        self.merge_greedily(self.clusters.heads_of(records.iter().copied()));
+        self.log
+    }
+
+    fn assign_one_to_one(&mut self, records: &[Record]) {
+        let Criteria { linkage, labels, .. } = self.criteria;
+        let (partition, scale) = (self.clusters.partition(), linkage.scale());
+        let is_free = |r| labels.members(r).len() == 1 && partition.size(partition.head(r)) == 1;
+        let weigh = |record: Record, (other, score): (Record, f64)| {
+            let is_open = is_free(other)
+                && !self.share_a_source(record, other)
+                && labels.get(Pair::new(record, other)) != Some(Verdict::Different);
+            let log_odds = is_open.then(|| self.approve(record, other, Link::of([score])))??;
+            let surplus = scale.unbounded_log_odds(score) - f64::from(scale.log_odds(score));
+            Some((record, other, f64::from(log_odds) + surplus.max(0.0)))
+        };
+        let free = records.iter().copied().filter(|&record| is_free(record));
+        let edges: Vec<_> = free
+            .flat_map(|r| linkage.graph().neighbours(r).filter_map(move |pair| weigh(r, pair)))
+            .collect();
+        for (a, b) in
+            assignment::between_two_sources(linkage.graph(), self.clusters.constraints(), edges)
+        {
+            let link = Link::between(linkage.graph(), self.clusters.partition(), a, b);
+            let log_odds = self.log_odds(a, b, link);
+            self.merge(self.smaller_first(a, b), link, log_odds);
+        }
+    }
+
+    /// Repeats the guide's merges where they are still approved. The guide owes nothing to answers,
+    /// so an answer about the head of a branch goes on speaking for that branch whatever is learned
+    /// later. A branch that labels tie to other records waits for them.
+    fn follow(&mut self, guide: &Dendrogram, records: &[Record]) {
+        let Criteria { linkage, labels, .. } = self.criteria;
+        for (branch, step) in guide.steps_of(records.iter().copied()) {
+            let partition = self.clusters.partition();
+            let [added, kept] = [branch, step.into].map(|record| partition.head(record));
+            if added == kept {
+                continue;
+            }
+            let link = Link::between(linkage.graph(), partition, added, kept);
+            let is_theirs = |r| labels.component(partition.head(r)) == labels.component(kept);
+            let is_whole = || labels.members(added).iter().all(|&r| partition.head(r) == added);
+            let is_barred = || {
+                let mut stated = partition.branch(added).flat_map(|member| labels.of(member));
+                stated.any(|label| label.verdict == Verdict::Different && is_theirs(label.other))
+            };
+            if is_theirs(added) {
+                self.merge([added, kept], link, f32::INFINITY);
+            } else if link.pairs() > 0
+                && is_whole()
+                && !is_barred()
+                && !self.share_a_source(added, kept)
+                && let Some(log_odds) = self.approve(added, kept, link)
+            {
+                self.merge([added, kept], link, log_odds);
+            }
+        }
+    }
+
+    fn join_components(&mut self, records: &[Record]) {
+        let Criteria { linkage, labels, .. } = self.criteria;
+        for &record in records.iter().filter(|&&record| labels.component(record) == record) {
+            if labels.members(record).len() == 1 {
+                continue;
+            }
+            let mut heads = self.clusters.heads_of(labels.members(record).iter().copied());
+            heads.sort_by_key(|&head| std::cmp::Reverse(self.clusters.partition().size(head)));
+            for &head in &heads[1..] {
+                let link =
+                    Link::between(linkage.graph(), self.clusters.partition(), head, heads[0]);
+                self.merge([head, heads[0]], link, f32::INFINITY);
+            }
+        }
+    }
+
+    /// The likeliest merge first. The smaller side proposes each, so a large cluster's pairs are
+    /// not read again for every newcomer.
+    fn merge_greedily(&mut self, mut unread: Vec<Record>) {
+        let mut finder = NeighbourFinder::default();
+        let mut turns = Turns::default();
+        // The size of each cluster that has grown, when its pairs were last read.
+        let mut grown: HashMap<Record, u32> = HashMap::default();
+        while !unread.is_empty() {
+            let scan = |finder: &mut NeighbourFinder, &head: &Record| self.claims(finder, head);
+            let found =
+                unread.par_iter().with_min_len(512).map_init(NeighbourFinder::default, scan);
+            turns.offer(found.flatten_iter().collect::<Vec<_>>());
+            while let Some((head, promised)) = turns.next() {
+                let Some(best) = self.best_proposal(&mut finder, head) else { continue };
+                if best.log_odds < promised - TOLERANCE {
+                    turns.offer([best.ranked(self.criteria.linkage, head)]);
+                    continue;
+                }
+                let [added, kept] = self.smaller_first(head, best.partner);
+                let read_at = *grown.entry(kept).or_insert(self.clusters.partition().size(kept));
+                self.merge([added, kept], best.link, best.log_odds);
+                grown.remove(&added);
+                if self.clusters.partition().size(kept) as f32 >= RESCAN_GROWTH * read_at as f32 {
+                    grown.remove(&kept);
+                    turns.offer(self.claims(&mut finder, kept));
+                }
+            }
+            unread = self.clusters.heads_of(grown.drain().map(|(head, _)| head));
+        }
+    }
+
+    /// The claims to a turn of the cluster itself, and of the smaller neighbours that could join it.
+    fn claims(&self, finder: &mut NeighbourFinder, head: Record) -> Vec<Ranked<Record>> {
+        let size = |head| self.clusters.partition().size(head);
+        let neighbours = self.neighbours(finder, head);
+        let smaller = neighbours.iter().filter(|other| size(other.head) < size(head));
+        let theirs = smaller.filter_map(|other| self.propose(head, other));
+        let own =
+            self.best_among(head, neighbours).map(|own| own.ranked(self.criteria.linkage, head));
+        theirs.map(|their| their.ranked(self.criteria.linkage, their.partner)).chain(own).collect()
+    }
+
+    fn best_proposal(&self, finder: &mut NeighbourFinder, head: Record) -> Option<Proposal> {
+        let is_head = self.clusters.partition().is_head(head);
+        is_head.then(|| self.best_among(head, self.neighbours(finder, head)))?
+    }
+
+    fn best_among(&self, head: Record, neighbours: &[Neighbour]) -> Option<Proposal> {
+        let size = |head| self.clusters.partition().size(head);
+        let larger = neighbours.iter().filter(|other| size(other.head) >= size(head));
+        let proposals = larger.filter_map(|other| self.propose(head, other));
+        proposals.max_by_key(|proposal| proposal.ranked(self.criteria.linkage, proposal.partner))
+    }
+
+    fn neighbours<'f>(&self, finder: &'f mut NeighbourFinder, head: Record) -> &'f [Neighbour] {
+        let Criteria { linkage, labels, .. } = self.criteria;
+        finder.around(linkage.graph(), labels, self.clusters.partition(), head)
+    }
+
+    fn propose(&self, head: Record, other: &Neighbour) -> Option<Proposal> {
+        let &Neighbour { head: partner, link, votes } = other;
+        let is_open = votes.different == 0 && link.pairs() > 0;
+        let log_odds = is_open.then(|| self.approve(head, partner, link))??;
+        let is_allowed = !self.share_a_source(head, partner);
+        is_allowed.then_some(Proposal { partner, link, log_odds })
+    }
+
+    /// The log-odds of a merge, if they favour it.
+    fn approve(&self, a: Record, b: Record, link: Link) -> Option<f32> {
+        Some(self.log_odds(a, b, link)).filter(|&log_odds| log_odds >= 0.0)
+    }
+
+    fn log_odds(&self, a: Record, b: Record, link: Link) -> f32 {
+        let Criteria { linkage, model, .. } = self.criteria;
+        model.log_odds(linkage, link, self.clusters.group(a), self.clusters.group(b))
+    }
+
+    fn share_a_source(&self, a: Record, b: Record) -> bool {
+        let sources = |head| {
+            let pending = self.pending_sources.get(&self.criteria.labels.component(head));
+            self.clusters.sources(head) | pending.unwrap_or(&0)
+        };
+        self.clusters.constraints().has_sources() && sources(a) & sources(b) != 0
+    }
+
+    fn smaller_first(&self, a: Record, b: Record) -> [Record; 2] {
+        if self.clusters.is_smaller(self.criteria.linkage.graph(), a, b) { [a, b] } else { [b, a] }
+    }
+
+    fn merge(&mut self, [added, kept]: [Record; 2], link: Link, log_odds: f32) {
+        let Criteria { linkage, labels, .. } = self.criteria;
+        if let Some(sources) = self.pending_sources.get_mut(&labels.component(kept)) {
+            *sources |= self.clusters.sources(added);
+        }
+        self.clusters.merge(linkage, labels, [added, kept], link);
+        self.log.push((added, kept, log_odds));
+    }
+}
+
+impl Proposal {
+    /// Equal log-odds go by the best score, which tells near-certain probabilities apart, and then
+    /// by the id of `record`.
+    fn ranked(&self, linkage: &Linkage, record: Record) -> Ranked<Record> {
+        let shortfall = ((1.0 - self.link.max()) as f32).to_bits();
+        let tiebreak = u64::from(!shortfall) << 32 | u64::from(linkage.graph().id_hash(record));
+        Ranked { rank: self.log_odds, tiebreak, item: record }
+    }
+}

@@ -1,0 +1,89 @@
+//! How likely a doubt is to be a mistake, and what a question about it is worth.
+
+use super::{
+    doubt::Doubt, error_rates::ErrorRates, labels::Labels, link::Votes, regression::sigmoid,
+};
+use crate::{Answers, Reliability, Settings};
+
+/// Below 1, because small groups that are settled first are placed with one question later.
+const STAKE_POWER: f32 = 0.75;
+
+/// For a merge that no answer confirms, and for a DIFFERENT that may be wrong: later questions count
+/// on both being right.
+const FORESIGHT: f32 = 2.0;
+
+/// The least chance that the duplicate-free rule is wrong about a strong link.
+const RULE_FAILURE: f32 = 0.03;
+
+/// No model is trusted with long odds where much is at stake: each pair adds this much to the least
+/// chance of a mistake, up to one in a hundred.
+const LEAST_CHANCE_PER_PAIR: f32 = 1e-7;
+
+/// The share of wrong answers that no later check undoes.
+const LASTING_ERRORS: f32 = 0.5;
+
+/// What each UNSURE leaves of the hope that another pair will do better.
+const HOPE_AFTER_UNSURE: f32 = 0.25;
+
+#[derive(Clone, Copy)]
+pub struct Appraiser {
+    /// `None` for an exact oracle.
+    error_rates: Option<ErrorRates>,
+    min_gain: f32,
+}
+
+impl Appraiser {
+    pub fn new(settings: &Settings, labels: &Labels, answers: &Answers) -> Self {
+        let outcomes =
+            answers.iter().filter_map(|(pair, said)| said.is_same().zip(labels.imply(pair)));
+        let error_rates = match settings.reliability {
+            Reliability::Exact | Reliability::ErrorRate(0.0) => None,
+            Reliability::Fallible => Some(ErrorRates::learn(outcomes)),
+            Reliability::ErrorRate(rate) => Some(ErrorRates::even(rate as f32)),
+        };
+        Self { error_rates, min_gain: settings.min_gain as f32 }
+    }
+
+    /// Whether labels leave no doubt.
+    pub fn is_settled(&self, votes: Votes) -> bool {
+        votes.constrained || (self.error_rates.is_none() && !votes.say_nothing())
+    }
+
+    /// The chance that a doubt's two sides should be otherwise than they are. `log_odds` is what
+    /// a model says of its features.
+    pub fn chance_of_mistake(&self, doubt: &Doubt, mut log_odds: f32) -> f32 {
+        if self.is_settled(doubt.votes) {
+            return 0.0;
+        }
+        if let Some(rates) = self.error_rates.filter(|_| !doubt.votes.say_nothing()) {
+            log_odds += rates.log_odds(doubt.votes);
+        }
+        match doubt.swap_gain {
+            _ if doubt.is_merged => sigmoid(-log_odds),
+            Some(gain) => sigmoid(log_odds) * sigmoid(gain).max(RULE_FAILURE),
+            None => sigmoid(log_odds),
+        }
+    }
+
+    /// How urgent a question is, if it is expected to remove enough wrong pairs. `at_stake` is the
+    /// doubt's own pairs and any that depend on it.
+    pub fn priority(&self, doubt: &Doubt, mistake: f32, at_stake: f32) -> Option<f32> {
+        let Doubt { votes, stake, is_merged, .. } = *doubt;
+        if self.is_settled(votes) || votes.total() as f32 >= stake {
+            return None;
+        }
+        let mut help = if votes.say_nothing() {
+            let misleading = self.error_rates.map_or(0.0, |rates| rates.of_misleading(is_merged));
+            let net = mistake - LASTING_ERRORS * misleading * (1.0 - mistake);
+            net.max((LEAST_CHANCE_PER_PAIR * stake).min(0.01))
+        } else {
+            // The more answers there are, the less one more can turn.
+            mistake / (f32::from(votes.same) + f32::from(votes.different))
+        };
+        if votes.unsure > 0 {
+            help *= HOPE_AFTER_UNSURE.powi(votes.unsure.into());
+        }
+        let foresight = if is_merged == votes.say_nothing() { FORESIGHT } else { 1.0 };
+        (at_stake * help >= self.min_gain).then(|| foresight * help * at_stake.powf(STAKE_POWER))
+    }
+}

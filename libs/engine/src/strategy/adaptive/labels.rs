@@ -1,0 +1,201 @@
+//! The standing answers and constraints, and their transitive closure.
+
+use foldhash::{HashMap, HashSet};
+
+use super::{error_rates::worth_of_denials, reconcile::reconcile};
+use crate::{Constraints, Pair, Record, Verdict};
+
+/// Outweighs any number of answers.
+const CERTAIN: f64 = 1e9;
+
+/// The most by which scores change an answer's weight. It is too little to change a sign, so scores
+/// alone never overrule an answer.
+const NUDGE: f64 = 0.3;
+
+/// Labelled pairs, and the *components* that SAME answers and must-links join. Where labels
+/// contradict each other, the components go against the least weight of them.
+///
+/// All that can be read here depends on the set of labels alone.
+pub struct Labels {
+    /// Ascending by the other record.
+    by_record: HashMap<Record, Vec<Label>>,
+    is_labelled: Vec<bool>,
+    /// Each record's component, known by its lowest member.
+    components: Vec<Record>,
+    /// Of the components with several members, ascending.
+    members: HashMap<Record, Vec<Record>>,
+}
+
+/// An answer or a constraint, as one of its two records sees it.
+#[derive(Clone, Copy, Debug)]
+pub struct Label {
+    pub other: Record,
+    pub verdict: Verdict,
+    pub is_constraint: bool,
+}
+
+/// The log-odds of "same" from the scores, which decide between answers that tie.
+pub type Tiebreak<'a> = &'a dyn Fn(Pair) -> f32;
+
+impl Labels {
+    pub fn none(records: usize) -> Self {
+        Self {
+            by_record: HashMap::default(),
+            is_labelled: vec![false; records],
+            components: (0..records as Record).collect(),
+            members: HashMap::default(),
+        }
+    }
+
+    pub fn new(
+        records: usize,
+        constraints: &Constraints,
+        answers: impl Iterator<Item = (Pair, Verdict)>,
+        tiebreak: Tiebreak<'_>,
+    ) -> Self {
+        let mut labels = Self::none(records);
+        for (pair, together) in constraints.links() {
+            labels.set(pair, Some(Verdict::from_same(together)), true);
+        }
+        answers.for_each(|(pair, verdict)| labels.set(pair, Some(verdict), false));
+        let labelled: Vec<Record> = labels.by_record.keys().copied().collect();
+        labels.close_over(&labelled, tiebreak);
+        labels
+    }
+
+    /// Takes new, changed and retracted answers. Returns the records that they name, and those
+    /// whose component changed.
+    pub fn update(
+        &mut self,
+        changes: &[(Pair, Option<Verdict>)],
+        tiebreak: Tiebreak<'_>,
+    ) -> Vec<Record> {
+        changes.iter().for_each(|&(pair, verdict)| self.set(pair, verdict, false));
+        let named: Vec<Record> = changes.iter().flat_map(|(p, _)| [p.low(), p.high()]).collect();
+        [self.close_over(&named, tiebreak), named].concat()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.by_record.is_empty()
+    }
+
+    #[inline]
+    pub fn of(&self, record: Record) -> &[Label] {
+        if self.is_labelled[record as usize] { &self.by_record[&record] } else { &[] }
+    }
+
+    pub fn get(&self, pair: Pair) -> Option<Verdict> {
+        let labels = self.of(pair.low());
+        let found = labels.binary_search_by_key(&pair.high(), |label| label.other);
+        found.ok().map(|at| labels[at].verdict)
+    }
+
+    pub fn component(&self, record: Record) -> Record {
+        self.components[record as usize]
+    }
+
+    /// The members of a record's component, ascending.
+    pub fn members(&self, record: Record) -> &[Record] {
+        let component = &self.components[record as usize];
+        let several = self.is_labelled[record as usize].then(|| self.members.get(component));
+        several.flatten().map_or(std::slice::from_ref(component), Vec::as_slice)
+    }
+
+    /// Whether the two are the same, if that follows from the labels.
+    pub fn imply(&self, pair: Pair) -> Option<bool> {
+        let (a, b) = (pair.low(), pair.high());
+        let (a, b) = if self.members(a).len() <= self.members(b).len() { (a, b) } else { (b, a) };
+        match self.component(a) == self.component(b) {
+            true => Some(true),
+            false => self.rivals(a).any(|rival| rival == self.component(b)).then_some(false),
+        }
+    }
+
+    /// The components that are labelled different from a record's own, perhaps repeatedly.
+    pub fn rivals(&self, record: Record) -> impl Iterator<Item = Record> {
+        let labels = self.members(record).iter().flat_map(|&member| self.of(member));
+        labels.filter(|label| label.verdict == Verdict::Different).map(|l| self.component(l.other))
+    }
+
+    /// An answer never replaces a constraint.
+    fn set(&mut self, pair: Pair, verdict: Option<Verdict>, is_constraint: bool) {
+        for (record, other) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
+            self.is_labelled[record as usize] = true;
+            let labels = self.by_record.entry(record).or_default();
+            let label = verdict.map(|verdict| Label { other, verdict, is_constraint });
+            match labels.binary_search_by_key(&other, |label| label.other) {
+                Ok(at) if labels[at].is_constraint => {}
+                Ok(at) => drop(labels.splice(at..=at, label)),
+                Err(at) => drop(labels.splice(at..at, label)),
+            }
+        }
+    }
+
+    /// Redraws the components wherever SAME labels lead from `seeds`, and returns the records whose
+    /// component changed.
+    fn close_over(&mut self, seeds: &[Record], tiebreak: Tiebreak<'_>) -> Vec<Record> {
+        let (mut seen, mut changed) = (HashSet::default(), Vec::new());
+        for &seed in seeds {
+            let records = self.reach(seed, &mut seen);
+            let groups = self.resolve(&records, tiebreak);
+            let mut lowest: HashMap<u32, Record> = HashMap::default();
+            for record in &records {
+                self.members.remove(record);
+            }
+            for (&record, group) in records.iter().zip(groups) {
+                let component = *lowest.entry(group).or_insert(record);
+                if std::mem::replace(&mut self.components[record as usize], component) != component
+                {
+                    changed.push(record);
+                }
+                if component != record {
+                    self.members.entry(component).or_insert_with(|| vec![component]).push(record);
+                }
+            }
+        }
+        changed
+    }
+
+    /// The records that SAME labels connect with `seed`, ascending, unless it was `seen`.
+    fn reach(&self, seed: Record, seen: &mut HashSet<Record>) -> Vec<Record> {
+        let mut records = Vec::from_iter(seen.insert(seed).then_some(seed));
+        let mut visited = 0;
+        while let Some(&record) = records.get(visited) {
+            let same = self.of(record).iter().filter(|label| label.verdict == Verdict::Same);
+            records.extend(same.map(|label| label.other).filter(|&other| seen.insert(other)));
+            visited += 1;
+        }
+        records.sort_unstable();
+        records
+    }
+
+    /// A group for each of the connected `records`: the same for all, unless labels conflict.
+    fn resolve(&self, records: &[Record], tiebreak: Tiebreak<'_>) -> Vec<u32> {
+        let within = || {
+            (0..).zip(records).flat_map(|(here, &record)| {
+                let later = self.of(record).iter().filter(move |label| label.other > record);
+                later.filter_map(move |label| {
+                    let there = records.binary_search(&label.other).ok()? as u32;
+                    Some((here, there, label.verdict.is_same()?, label.is_constraint))
+                })
+            })
+        };
+        if within().all(|(_, _, same, _)| same) {
+            return vec![0; records.len()];
+        }
+        let mut denials = vec![0.0_f32; records.len()];
+        for (here, there, ..) in within().filter(|&(_, _, same, _)| !same) {
+            denials[here as usize] += 1.0;
+            denials[there as usize] += 1.0;
+        }
+        let edge = |(here, there, same, is_constraint): (u32, u32, bool, bool)| {
+            let ends = [here, there].map(|node| node as usize);
+            let most = denials[ends[0]].max(denials[ends[1]]);
+            let weight = if same { 1.0 } else { -f64::from(worth_of_denials(most) / most) };
+            let scores = || tiebreak(Pair::new(records[ends[0]], records[ends[1]]));
+            let nudged = || weight + weight.abs() * NUDGE * f64::from(scores() / 4.0).tanh();
+            (here, there, if is_constraint { CERTAIN.copysign(weight) } else { nudged() })
+        };
+        reconcile(records.len(), &within().map(edge).collect::<Vec<_>>())
+    }
+}

@@ -1,0 +1,170 @@
+//! What the scores say about merging two groups. No answer enters here.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{
+    link::Link,
+    scale::{Scale, ScoreSummary},
+};
+use crate::{Graph, Record};
+
+pub const FEATURES: usize = 9;
+
+/// The first is the prior log-odds of the merge; `model::PRIORS` names the others.
+pub type Features = [f32; FEATURES];
+
+/// Between groups with probabilities, a bridge costs log-odds once its support is below e^-2.3, a
+/// tenth, and so does a size that fewer than e^-1.5 of such clusters grow to.
+const THINNESS: Hinge = Hinge { free: 2.3, slope: 1.5 };
+const RARITY: Hinge = Hinge { free: 1.5, slope: 2.0 };
+
+/// Between groups with similarities, the weight of the best score beside the mean, and of the log
+/// of the share of pairs that are listed.
+const BEST_SCORE_WEIGHT: f32 = 0.3;
+const COVERAGE_WEIGHT: f32 = 0.8;
+
+pub struct Linkage {
+    graph: Arc<Graph>,
+    scale: Scale,
+    lowest_score: f64,
+    /// Each record's scores, descending, laid out as the graph's rows.
+    ranked_scores: Vec<f32>,
+    /// For each size, the log of the number of clusters that are at least so large.
+    log_survival: Vec<f32>,
+}
+
+/// Sums over a group's records, from which its features follow.
+#[derive(Clone, Copy, Debug)]
+pub struct Group {
+    head: Record,
+    size: f32,
+    /// Of the log-odds of each record's best score, and of its mean score.
+    best: f32,
+    background: f32,
+}
+
+struct Hinge {
+    free: f32,
+    slope: f32,
+}
+
+impl Linkage {
+    pub fn new(graph: &Arc<Graph>, scores: &ScoreSummary, cut: f64) -> Self {
+        let scale = Scale::new(scores, cut);
+        let mut ranked_scores: Vec<f32> =
+            graph.scores().par_iter().map(|&score| score as f32).collect();
+        for record in graph.records() {
+            ranked_scores[graph.row(record)].sort_unstable_by(|a, b| b.total_cmp(a));
+        }
+        let (graph, lowest_score) = (graph.clone(), scores.lowest);
+        Self { graph, scale, lowest_score, ranked_scores, log_survival: vec![0.0] }
+    }
+
+    pub fn with_cut(self, scores: &ScoreSummary, cut: f64) -> Self {
+        Self { scale: Scale::new(scores, cut), ..self }
+    }
+
+    /// Takes clusters of these sizes as typical of the data.
+    pub fn with_sizes(self, sizes: &[u64]) -> Self {
+        let mut counts = vec![0.0_f32; sizes.iter().max().map_or(0, |&size| size as usize) + 2];
+        sizes.iter().for_each(|&size| counts[size as usize] += 1.0);
+        // The start keeps a size that was never seen possible.
+        let mut at_least = 2.0;
+        for count in counts.iter_mut().rev() {
+            at_least += *count;
+            *count = at_least.ln();
+        }
+        Self { log_survival: counts, ..self }
+    }
+
+    pub fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    pub fn scale(&self) -> Scale {
+        self.scale
+    }
+
+    pub fn singleton(&self, record: Record) -> Group {
+        let all = Link::of(self.graph.neighbours(record).map(|(_, score)| score));
+        let [best, background] = [all.max(), all.mean()].map(|score| self.scale.log_odds(score));
+        Group { head: record, size: 1.0, best, background }
+    }
+
+    /// The log-odds that two linked groups are one entity, before any answer.
+    #[inline]
+    pub fn prior_log_odds(&self, link: Link, a: &Group, b: &Group) -> f32 {
+        let (all, max) = (a.size * b.size, self.scale.log_odds(link.max()));
+        if all == 1.0 {
+            max
+        } else if self.scale.is_probability() {
+            // One likely pair is enough, unless it is a thin bridge or makes an unusual size.
+            let support = link.support(all);
+            let rarity = (1.0 - support) * RARITY.cost(-self.log_growth(a, b));
+            max - THINNESS.cost(-support.ln()) - rarity
+        } else {
+            let mean = self.scale.log_odds(link.mean());
+            let coverage = link.pairs() as f32 / all;
+            mean + BEST_SCORE_WEIGHT * (max - mean) + COVERAGE_WEIGHT * coverage.ln()
+        }
+    }
+
+    pub fn features(&self, link: Link, a: &Group, b: &Group) -> Features {
+        let link = if link.pairs() == 0 { Link::of([self.lowest_score]) } else { link };
+        let small = if (a.size, a.best) <= (b.size, b.best) { a } else { b };
+        let [mean, max] = [link.mean(), link.max()].map(|score| self.scale.log_odds(score));
+        let next = |group: &Group| self.nth_best(group.head, (a.size + b.size) as usize);
+        [
+            self.prior_log_odds(link, a, b),
+            1.0,
+            saturate(max - mean),
+            (link.pairs() as f32 / (a.size * b.size)).ln(),
+            saturate(max - small.best / small.size),
+            saturate(mean - (a.background / a.size + b.background / b.size) / 2.0),
+            small.size.ln(),
+            self.log_growth(a, b),
+            saturate(mean - (next(a) + next(b)) / 2.0),
+        ]
+    }
+
+    /// The log of the share of clusters as large as the larger group that are as large as both.
+    fn log_growth(&self, a: &Group, b: &Group) -> f32 {
+        let survival =
+            |size: f32| self.log_survival[(size as usize).min(self.log_survival.len() - 1)];
+        match a.size.max(b.size) {
+            1.0 => 0.0,
+            larger => survival(a.size + b.size) - survival(larger),
+        }
+    }
+
+    /// The log-odds of a record's `n`th best score, counting from 1.
+    fn nth_best(&self, record: Record, n: usize) -> f32 {
+        let found = self.ranked_scores[self.graph.row(record)].get(n - 1);
+        self.scale.log_odds(found.map_or(self.lowest_score, |&score| score.into()))
+    }
+}
+
+impl Group {
+    pub fn size(&self) -> f32 {
+        self.size
+    }
+
+    pub fn absorb(&mut self, other: &Self) {
+        self.size += other.size;
+        self.best += other.best;
+        self.background += other.background;
+    }
+}
+
+impl Hinge {
+    fn cost(&self, value: f32) -> f32 {
+        self.slope * (value - self.free).max(0.0)
+    }
+}
+
+/// Bounded, so that a weight learned on small differences says little about huge ones.
+fn saturate(log_odds: f32) -> f32 {
+    log_odds / (1.0 + (log_odds / 4.0).powi(2)).sqrt()
+}

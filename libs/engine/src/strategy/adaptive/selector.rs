@@ -1,0 +1,131 @@
+//! Chooses the questions.
+
+use foldhash::HashMap;
+
+use super::{
+    baseline::Baseline,
+    candidates::Candidates,
+    doubt::Doubt,
+    queue::ClusterQueue,
+    round::{self, Round},
+    tracker::Tracker,
+};
+use crate::{Answers, Pair, Record, Settings, Verdict};
+
+/// The sample's n-th answer removes about (this / n)² of the learnable risk. It is asked for while
+/// that beats the best question's own gain.
+const SAMPLE_SCALE: f32 = 2.5;
+
+/// Fewer than one question in so many is for the sample.
+const QUESTIONS_PER_SAMPLED: usize = 3;
+
+/// A round holds at most one question for this many answers so far: the less is known, the more
+/// each answer changes what to ask.
+const ANSWERS_PER_NEW_QUESTION: usize = 6;
+
+/// A round holds no question that is less urgent than this share of its first.
+const ROUND_SPREAD: f32 = 0.5;
+
+pub struct Selector {
+    tracker: Tracker,
+    queue: ClusterQueue,
+    /// The questions that are out, each with its record of the smaller side first.
+    open: HashMap<Pair, [Record; 2]>,
+    /// Answers that the tracker has not seen. `None` is a retraction.
+    news: Vec<(Pair, Option<Verdict>)>,
+    /// Whether the tracker's clusters are known to be the result.
+    is_current: bool,
+    questions: usize,
+    sample_questions: usize,
+    keep_busy: bool,
+}
+
+impl Selector {
+    pub fn new(baseline: &Baseline, settings: &Settings, answers: &Answers) -> Self {
+        let mut queue = ClusterQueue::new(baseline.linkage().graph().record_count());
+        Self {
+            tracker: Tracker::new(baseline, settings, answers, &mut queue),
+            queue,
+            open: HashMap::default(),
+            news: Vec::new(),
+            is_current: true,
+            questions: 0,
+            sample_questions: 0,
+            keep_busy: settings.keep_busy,
+        }
+    }
+
+    /// `None` takes an answer back, and its question is open again.
+    pub fn hear(&mut self, pair: Pair, verdict: Option<Verdict>) {
+        match verdict {
+            Some(_) => self.open.remove(&pair),
+            None => self.open.insert(pair, [pair.low(), pair.high()]),
+        };
+        self.news.push((pair, verdict));
+    }
+
+    pub fn ask(&mut self, baseline: &Baseline, answers: &Answers, mut limit: usize) -> Vec<Pair> {
+        if !self.news.is_empty() {
+            self.tracker.update(
+                baseline,
+                &std::mem::take(&mut self.news),
+                answers,
+                &mut self.queue,
+            );
+            self.is_current = false;
+        }
+        if !self.keep_busy {
+            limit = limit.min(1 + answers.len() / ANSWERS_PER_NEW_QUESTION);
+        }
+        let mut chosen = self.choose(baseline, limit);
+        if chosen.is_empty() && self.open.is_empty() && !self.is_current {
+            self.tracker.renew_all(baseline, answers, &mut self.queue);
+            self.is_current = true;
+            chosen = self.choose(baseline, limit);
+        }
+        self.questions += chosen.len();
+        let send = |(question, doubt): ([Record; 2], Doubt)| {
+            let pair = Pair::new(question[0], question[1]);
+            self.open.insert(pair, question);
+            self.tracker.note_question(pair, &doubt);
+            pair
+        };
+        chosen.into_iter().map(send).collect()
+    }
+
+    fn choose(&mut self, baseline: &Baseline, limit: usize) -> Vec<([Record; 2], Doubt)> {
+        let (view, learnable_risk) = (self.tracker.view(baseline), self.queue.learnable_risk());
+        let mut candidates = Candidates::new(baseline, &self.tracker, &mut self.queue);
+        let Some(first) = candidates.peek(0.0) else { return Vec::new() };
+        let mut round = Round::new(view.labels, self.open.values().copied());
+        let mut chosen = Vec::new();
+
+        let worthwhile = SAMPLE_SCALE * (learnable_risk / first.risk.max(0.1)).sqrt();
+        for doubt in baseline.sampling_order().doubts().iter().take(worthwhile as usize) {
+            let questions = self.questions + chosen.len() + 1;
+            if chosen.len() == limit
+                || QUESTIONS_PER_SAMPLED * (self.sample_questions + 1) >= questions
+            {
+                break;
+            }
+            if !doubt.is_answered(view.labels) && round.admit(doubt.representatives) {
+                self.sample_questions += 1;
+                chosen.push((doubt.representatives, *doubt));
+            }
+        }
+
+        let mut least = 0.0_f32;
+        while chosen.len() < limit
+            && let Some(candidate) = candidates.next(least)
+        {
+            let question = round::question_about(&candidate.doubt, view);
+            if let Some(question) = question.filter(|&question| round.admit(question)) {
+                chosen.push((question, candidate.doubt));
+                if !self.keep_busy {
+                    least = least.max(ROUND_SPREAD * candidate.priority);
+                }
+            }
+        }
+        chosen
+    }
+}
