@@ -30,3 +30,16 @@ fn query_pivot_meets_every_reference_value() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs the public data, the checks beside it, and Python"]
+fn the_default_strategy_passes_the_outside_checks() {
+    let mut check = std::process::Command::new("python3");
+    check.arg(public_data("../checks/quality.py")).arg(clusterer(&[]).get_program());
+    check.arg("unaided,harm,early,replay,scores");
+    check.args(std::fs::read_dir(public_data("er")).unwrap().map(|set| set.unwrap().path()));
+    let output = check.output().unwrap();
+    let [table, errors] =
+        [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
+    assert!(output.status.success(), "{table}{errors}");
+}

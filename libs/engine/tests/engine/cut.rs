@@ -1,6 +1,6 @@
 //! Where `adaptive` cuts the scores before any answer.
 
-use samecluster_engine::{Constraints, CutReason, components};
+use samecluster_engine::{Clustering, Constraints, CutReason, components};
 
 use crate::{cases::*, support::*};
 
@@ -58,5 +58,15 @@ fn probabilities_keep_one_half_and_do_as_well_as_thresholding() {
         let [ours, theirs] =
             [conclusion.clustering, components(&graph, 0.5)].map(|c| wrong_pairs(&c, &truth));
         assert!(100 * ours <= 105 * theirs, "{ours} against {theirs}");
+    }
+}
+
+#[test]
+fn noisy_scores_that_part_at_one_half_are_cut_there() {
+    for entities in [1, 12] {
+        let sample = samecluster_synth::complete_graph(150, entities, 0.05, 1);
+        let result =
+            start(&graph_of(150, sample.pairs), Constraints::default(), |_| {}).clustering();
+        assert!(wrong_pairs(&result, &Clustering::from_labels(sample.entities)) < 50);
     }
 }

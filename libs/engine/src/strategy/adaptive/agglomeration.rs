@@ -177,7 +177,7 @@ impl<'a> Agglomeration<'a> {
 
     /// The claims to a turn of the cluster itself, and of the smaller neighbours that could join it.
     fn claims(&self, finder: &mut NeighbourFinder, head: Record) -> Vec<Ranked<Record>> {
-        let size = |head| self.clusters.partition().size(head);
+        let size = |head| self.clusters.size(head);
         let neighbours = self.neighbours(finder, head);
         let smaller = neighbours.iter().filter(|other| size(other.head) < size(head));
         let theirs = smaller.filter_map(|other| self.propose(head, other));
@@ -192,7 +192,7 @@ impl<'a> Agglomeration<'a> {
     }
 
     fn best_among(&self, head: Record, neighbours: &[Neighbour]) -> Option<Proposal> {
-        let size = |head| self.clusters.partition().size(head);
+        let size = |head| self.clusters.size(head);
         let larger = neighbours.iter().filter(|other| size(other.head) >= size(head));
         let proposals = larger.filter_map(|other| self.propose(head, other));
         proposals.max_by_key(|proposal| proposal.ranked(self.criteria.linkage, proposal.partner))
@@ -200,7 +200,9 @@ impl<'a> Agglomeration<'a> {
 
     fn neighbours<'f>(&self, finder: &'f mut NeighbourFinder, head: Record) -> &'f [Neighbour] {
         let Criteria { linkage, labels, .. } = self.criteria;
-        finder.around(linkage.graph(), labels, self.clusters.partition(), head)
+        let neighbours = finder.around(linkage.graph(), labels, self.clusters.partition(), head);
+        self.clusters.prefetch(neighbours);
+        neighbours
     }
 
     fn propose(&self, head: Record, other: &Neighbour) -> Option<Proposal> {

@@ -30,10 +30,11 @@ impl Baseline {
     pub fn new(graph: &Arc<Graph>, settings: &Settings, constraints: &Arc<Constraints>) -> Self {
         let scores = ScoreSummary::of(graph);
         let given = settings.given_threshold();
+        let needs_cut = given.is_none() && scores.are_similarities() && !scores.part_at_one_half;
         // A first draft shows the cut, if one is needed, and the usual sizes of clusters.
         let unguided = Dendrogram::empty(graph.record_count());
         let draft = |linkage: &Linkage| cluster(linkage, &Arc::default(), &unguided).1;
-        let (cut, linkage, draft) = if given.is_none() && scores.are_similarities() {
+        let (cut, linkage, draft) = if needs_cut {
             let cuts = cut::candidates(&scores);
             let lowest = Linkage::new(graph, &scores, cuts[0]);
             let whole = draft(&lowest);

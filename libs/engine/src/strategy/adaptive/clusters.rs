@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::{
     labels::Labels,
-    link::Link,
+    link::{Link, Neighbour},
     linkage::{FEATURES, Features, Group, Linkage},
     partition::Partition,
 };
@@ -32,7 +32,9 @@ pub struct View<'a> {
     pub clusters: &'a Clusters,
 }
 
+/// Aligned so that it lies in one cache line.
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 struct Summary {
     group: Group,
     representative: Record,
@@ -87,8 +89,19 @@ impl Clusters {
 
     /// Whether the cluster at head `a` is the smaller of the two. Never equal.
     pub fn is_smaller(&self, graph: &Graph, a: Record, b: Record) -> bool {
-        let rank = |head| (self.partition.size(head), graph.id_hash(head), head);
-        rank(a) < rank(b)
+        let by_id = || (graph.id_hash(a), a).cmp(&(graph.id_hash(b), b));
+        self.size(a).total_cmp(&self.size(b)).then_with(by_id).is_lt()
+    }
+
+    #[inline]
+    pub fn size(&self, head: Record) -> f32 {
+        self.group(head).size()
+    }
+
+    /// Touches the neighbours' summaries, so that the processor waits for all their cache misses at
+    /// once.
+    pub fn prefetch(&self, neighbours: &[Neighbour]) {
+        std::hint::black_box(neighbours.iter().map(|other| self.size(other.head)).sum::<f32>());
     }
 
     #[inline]

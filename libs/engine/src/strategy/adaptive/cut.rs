@@ -25,7 +25,7 @@ pub struct Cut {
 pub enum CutReason {
     /// It is the user's threshold.
     Given,
-    /// The scores may be probabilities, which are even at 0.5.
+    /// The scores may be probabilities, or fall into two heaps on either side of 0.5.
     Default,
     /// Only this share of the scores lies near 0 or 1, so they are not probabilities, and the
     /// clusters are most distinct at this cut.

@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::{
-    clusters::{Clusters, View},
+    clusters::View,
     duplicate_free,
     labels::{Label, Labels},
     link::{NeighbourFinder, Votes},
@@ -19,6 +19,7 @@ pub struct Doubt {
     pub part: Record,
     /// The head of the cluster on the other side, which may be the part's own.
     pub cluster: Record,
+    pub cluster_size: f32,
     pub is_merged: bool,
     /// Of the part and of the other side.
     pub representatives: [Record; 2],
@@ -46,13 +47,8 @@ impl Doubt {
     }
 
     /// What the doubt model reads.
-    pub fn context(&self, clusters: &Clusters) -> DoubtFeatures {
-        let partition = clusters.partition();
-        DoubtModel::features(
-            &self.features,
-            partition.size(partition.head(self.cluster)),
-            self.is_merged,
-        )
+    pub fn context(&self) -> DoubtFeatures {
+        DoubtModel::features(&self.features, self.cluster_size, self.is_merged)
     }
 
     /// Whether its own question was answered, if only with UNSURE, or needs no asking.
@@ -82,7 +78,9 @@ impl DoubtFinder {
         mut report: impl FnMut(Doubt),
     ) {
         let (graph, partition) = (linkage.graph(), clusters.partition());
-        for other in self.0.around(graph, labels, partition, head) {
+        let neighbours = self.0.around(graph, labels, partition, head);
+        clusters.prefetch(neighbours);
+        for other in neighbours {
             let sides @ [part, cluster] = match clusters.is_smaller(graph, head, other.head) {
                 true => [head, other.head],
                 false if includes_smaller => [other.head, head],
@@ -100,7 +98,8 @@ impl DoubtFinder {
                     clusters.group(cluster),
                 ),
                 votes: other.votes,
-                stake: partition.size(part) as f32 * partition.size(cluster) as f32,
+                stake: clusters.size(part) * clusters.size(cluster),
+                cluster_size: clusters.size(cluster),
                 swap_gain: breaks_rule.then(|| duplicate_free::best_swap(view, sides)),
             });
         }
@@ -137,6 +136,7 @@ fn within(View { labels, clusters, .. }: View<'_>, head: Record, mut report: imp
             features: merge.features,
             votes,
             stake: size as f32 * (partition.size(head) - size) as f32,
+            cluster_size: clusters.size(head),
             swap_gain: None,
         });
     }

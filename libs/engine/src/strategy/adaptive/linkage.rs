@@ -39,6 +39,8 @@ pub struct Linkage {
 #[derive(Clone, Copy, Debug)]
 pub struct Group {
     head: Record,
+    /// The head's. It often saves a look into the graph, which would miss the cache.
+    degree: u32,
     size: f32,
     /// Of the log-odds of each record's best score, and of its mean score.
     best: f32,
@@ -90,7 +92,7 @@ impl Linkage {
     pub fn singleton(&self, record: Record) -> Group {
         let all = Link::of(self.graph.neighbours(record).map(|(_, score)| score));
         let [best, background] = [all.max(), all.mean()].map(|score| self.scale.log_odds(score));
-        Group { head: record, size: 1.0, best, background }
+        Group { head: record, degree: all.pairs(), size: 1.0, best, background }
     }
 
     /// The log-odds that two linked groups are one entity, before any answer.
@@ -115,7 +117,7 @@ impl Linkage {
         let link = if link.pairs() == 0 { Link::of([self.lowest_score]) } else { link };
         let small = if (a.size, a.best) <= (b.size, b.best) { a } else { b };
         let [mean, max] = [link.mean(), link.max()].map(|score| self.scale.log_odds(score));
-        let next = |group: &Group| self.nth_best(group.head, (a.size + b.size) as usize);
+        let next = |group: &Group| self.nth_best(group, (a.size + b.size) as usize);
         [
             self.prior_log_odds(link, a, b),
             1.0,
@@ -139,10 +141,12 @@ impl Linkage {
         }
     }
 
-    /// The log-odds of a record's `n`th best score, counting from 1.
-    fn nth_best(&self, record: Record, n: usize) -> f32 {
-        let found = self.ranked_scores[self.graph.row(record)].get(n - 1);
-        self.scale.log_odds(found.map_or(self.lowest_score, |&score| score.into()))
+    /// The log-odds of the `n`th best score of a group's head, counting from 1.
+    fn nth_best(&self, group: &Group, n: usize) -> f32 {
+        self.scale.log_odds(match n <= group.degree as usize {
+            true => self.ranked_scores[self.graph.row(group.head).start + n - 1].into(),
+            false => self.lowest_score,
+        })
     }
 }
 

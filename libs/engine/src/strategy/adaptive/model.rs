@@ -114,8 +114,8 @@ impl DoubtModel {
         Self(Posterior::fit(&priors, examples))
     }
 
-    pub fn features(merge: &Features, larger_size: u32, is_merged: bool) -> DoubtFeatures {
-        joined(merge, [(larger_size as f32).ln(), f32::from(is_merged) - 0.5])
+    pub fn features(merge: &Features, larger_size: f32, is_merged: bool) -> DoubtFeatures {
+        joined(merge, [larger_size.ln(), f32::from(is_merged) - 0.5])
     }
 
     pub fn log_odds(&self, features: &DoubtFeatures) -> f32 {

@@ -36,7 +36,7 @@ impl SamplingOrder {
         let (graph, model) = (linkage.graph(), DoubtModel::fit(&[]));
         let view = View { linkage, clusters, labels: &Labels::none(graph.record_count()) };
         let ranked = |doubt: Doubt| {
-            let same = sigmoid(model.log_odds(&doubt.context(clusters)));
+            let same = sigmoid(model.log_odds(&doubt.context()));
             let tiebreak = doubt.id_hash(graph);
             let luck = 1.0 - chance::uniform(0, [tiebreak]) as f32;
             let rank = same * (1.0 - same) * doubt.stake.powf(STAKE_POWER) / luck.powf(LUCK_POWER);

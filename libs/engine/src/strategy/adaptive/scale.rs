@@ -32,6 +32,8 @@ pub struct ScoreSummary {
     /// The share at or below 0.05, or at or above 0.99. Scores of 1 are left out, since exact
     /// copies have that score on any scale.
     pub extreme_share: f64,
+    /// Whether far fewer scores lie around 0.5 than on either side of it.
+    pub part_at_one_half: bool,
     pairs: usize,
 }
 
@@ -41,6 +43,8 @@ impl ScoreSummary {
         let scores = graph.scores();
         let count = |test: fn(f64) -> bool| scores.par_iter().filter(|&&s| test(s)).count() as f64;
         let extreme = count(|score| score <= 0.05 || (0.99..NEARLY_ONE).contains(&score));
+        let below = count(|score| (0.35..0.45).contains(&score));
+        let above = count(|score| (0.55..0.65).contains(&score));
         let mean = scores.iter().sum::<f64>() / scores.len().max(1) as f64;
         let squares: f64 = scores.iter().map(|score| (score - mean).powi(2)).sum();
         Self {
@@ -48,6 +52,7 @@ impl ScoreSummary {
             highest: scores.iter().copied().fold(0.0, f64::max),
             deviation: (squares / scores.len().max(1) as f64).sqrt(),
             extreme_share: extreme / count(|score| score < NEARLY_ONE).max(1.0),
+            part_at_one_half: 4.0 * count(|score| (0.45..0.55).contains(&score)) < below.min(above),
             pairs: graph.pair_count(),
         }
     }

@@ -20,10 +20,10 @@ use crate::{Answers, Pair, Record, Settings, Verdict};
 /// The models are fitted again once this share of the answers is new to them.
 const REFIT_SHARE: f32 = 0.1;
 
-/// After a fit every cluster is out of date. Each answer pays for renewing clusters with so many
-/// pairs, and a round for at most so many, so that nobody waits for all of a large graph.
-const SWEEP_PER_ANSWER: usize = 200_000;
-const SWEEP_PER_ROUND: usize = 1_000_000;
+/// After a fit every cluster is out of date. Each round, and each answer in it, pays for renewing
+/// clusters with so many pairs, so that nobody waits for all of a large graph.
+const SWEEP_PER_ROUND: usize = 100_000;
+const SWEEP_PER_ANSWER: usize = 100;
 
 pub struct Tracker {
     settings: Settings,
@@ -97,7 +97,7 @@ impl Tracker {
 
     pub fn note_question(&mut self, pair: Pair, doubt: &Doubt) {
         if doubt.votes.say_nothing() && doubt.swap_gain.is_none() {
-            self.asked.push((pair, doubt.context(&self.clusters)));
+            self.asked.push((pair, doubt.context()));
         }
     }
 
@@ -115,10 +115,14 @@ impl Tracker {
             self.fit(baseline, answers);
         }
         let graph = baseline.linkage().graph();
-        let mut credit = (SWEEP_PER_ANSWER * changes.len()).min(SWEEP_PER_ROUND);
+        let mut credit = SWEEP_PER_ROUND + SWEEP_PER_ANSWER * changes.len();
         while self.stale > 0 && credit > 0 {
-            credit = credit.saturating_sub(1 + graph.degree(self.sweep));
-            records.extend(self.clusters.partition().is_head(self.sweep).then_some(self.sweep));
+            if self.clusters.partition().is_head(self.sweep) {
+                let members = self.clusters.partition().branch(self.sweep);
+                credit =
+                    credit.saturating_sub(members.map(|member| 1 + graph.degree(member)).sum());
+                records.push(self.sweep);
+            }
             self.sweep = (self.sweep + 1) % graph.record_count() as Record;
             self.stale -= 1;
         }
@@ -146,7 +150,7 @@ impl Tracker {
         // branch is not the same as the rest, those answers said nothing about it.
         let mut held_back = 0.0;
         finder.all_doubts(self.view(baseline), head, |doubt| {
-            let log_odds = || self.doubt_model.log_odds(&doubt.context(&self.clusters));
+            let log_odds = || self.doubt_model.log_odds(&doubt.context());
             if !doubt.is_merged && doubt.votes.different > 0 {
                 let denials = f32::from(doubt.votes.different);
                 held_back += sigmoid(log_odds()).powi(2) * doubt.stake / size(head) / denials;
@@ -183,8 +187,7 @@ impl Tracker {
                     && doubt.swap_gain.is_none()
                 {
                     let is_merged = self.merge_model.log_odds_of(&doubt.features) >= 0.0;
-                    found
-                        .push((doubt.pair(), Doubt { is_merged, ..doubt }.context(&self.clusters)));
+                    found.push((doubt.pair(), Doubt { is_merged, ..doubt }.context()));
                 }
             });
         }
