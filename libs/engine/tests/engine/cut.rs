@@ -1,6 +1,6 @@
 //! Where `adaptive` cuts the scores before any answer.
 
-use samecluster_engine::{Clustering, Constraints, CutReason, components};
+use samecluster_engine::{Clustering, Constraints, CutReason, Pair, components};
 
 use crate::{cases::*, support::*};
 
@@ -69,4 +69,20 @@ fn noisy_scores_that_part_at_one_half_are_cut_there() {
             start(&graph_of(150, sample.pairs), Constraints::default(), |_| {}).clustering();
         assert!(wrong_pairs(&result, &Clustering::from_labels(sample.entities)) < 50);
     }
+}
+
+#[test]
+fn one_likely_pair_does_not_outweigh_many_unlikely_ones() {
+    let score = |pair: Pair| match (pair.low(), pair.high()) {
+        (0, 9) => 0.8,
+        (low, high) => {
+            if low / 5 == high / 5 {
+                0.99
+            } else {
+                0.1
+            }
+        }
+    };
+    let graph = graph_of(10, all_pairs(10).map(|pair| (pair.low(), pair.high(), score(pair))));
+    assert_eq!(start(&graph, Constraints::default(), |_| {}).clustering().sizes(), [5, 5]);
 }

@@ -15,7 +15,10 @@ pub const FEATURES: usize = 9;
 /// The first is the prior log-odds of the merge; `model::PRIORS` names the others.
 pub type Features = [f32; FEATURES];
 
-/// Between groups with probabilities, a bridge costs log-odds once its support is below e^-2.3, a
+/// Between groups with probabilities, the mean counts as much as the best score with so many pairs.
+const PAIRS_FOR_A_MEAN: f32 = 8.0;
+
+/// Between those groups, a bridge costs log-odds once its support is below e^-2.3, a
 /// tenth, and so does a size that fewer than e^-1.5 of such clusters grow to.
 const THINNESS: Hinge = Hinge { free: 2.3, slope: 1.5 };
 const RARITY: Hinge = Hinge { free: 1.5, slope: 2.0 };
@@ -102,10 +105,14 @@ impl Linkage {
         if all == 1.0 {
             max
         } else if self.scale.is_probability() {
-            // One likely pair is enough, unless it is a thin bridge or makes an unusual size.
+            // One likely pair is enough, unless many are unlikely, or it is a thin bridge, or it
+            // makes an unusual size.
             let support = link.support(all);
             let rarity = (1.0 - support) * RARITY.cost(-self.log_growth(a, b));
-            max - THINNESS.cost(-support.ln()) - rarity
+            let pairs = (link.pairs() as f32).powi(2);
+            let mean = self.scale.log_odds(link.mean());
+            let score = max + (mean - max) * pairs / (pairs + PAIRS_FOR_A_MEAN.powi(2));
+            score - THINNESS.cost(-support.ln()) - rarity
         } else {
             let mean = self.scale.log_odds(link.mean());
             let coverage = link.pairs() as f32 / all;

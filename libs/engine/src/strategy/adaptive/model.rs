@@ -95,7 +95,7 @@ impl MergeModel {
         let learned = self.log_odds_of(&features);
         // Examples are about the baseline's groups, so the larger a merge, the more it takes for
         // them to talk it up.
-        let wary = learned - (a.size() * b.size()).sqrt().ln();
+        let wary = learned - (a.size() * b.size()).ln().powi(2) / 8.0;
         wary.max(learned.min(features[0]))
     }
 
