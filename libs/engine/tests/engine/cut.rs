@@ -1,6 +1,6 @@
 //! Where `adaptive` cuts the scores before any answer.
 
-use samecluster_engine::{Clustering, Constraints, CutReason, Pair, components};
+use samecluster_engine::{Constraints, CutReason, Pair, components};
 
 use crate::{cases::*, support::*};
 
@@ -63,12 +63,13 @@ fn probabilities_keep_one_half_and_do_as_well_as_thresholding() {
 
 #[test]
 fn noisy_scores_that_part_at_one_half_are_cut_there() {
-    for entities in [1, 12] {
-        let sample = samecluster_synth::complete_graph(150, entities, 0.05, 1);
-        let result =
-            start(&graph_of(150, sample.pairs), Constraints::default(), |_| {}).clustering();
-        assert!(wrong_pairs(&result, &Clustering::from_labels(sample.entities)) < 50);
-    }
+    let conclude = |entities| {
+        let pairs = samecluster_synth::complete_graph(150, entities, 0.05, 1).pairs;
+        start(&graph_of(150, pairs), Constraints::default(), |_| {}).conclusion()
+    };
+    let cut = conclude(12).cut.unwrap();
+    assert_eq!((cut.score, cut.reason), (0.5, CutReason::Default));
+    assert_eq!(conclude(1).clustering.cluster_count(), 1);
 }
 
 #[test]

@@ -110,11 +110,11 @@ impl Linkage {
             let support = link.support(all);
             let rarity = (1.0 - support) * RARITY.cost(-self.log_growth(a, b));
             let pairs = (link.pairs() as f32).powi(2);
-            let mean = self.scale.log_odds(link.mean());
+            let mean = self.mean_log_odds(link, max);
             let score = max + (mean - max) * pairs / (pairs + PAIRS_FOR_A_MEAN.powi(2));
             score - THINNESS.cost(-support.ln()) - rarity
         } else {
-            let mean = self.scale.log_odds(link.mean());
+            let mean = self.mean_log_odds(link, max);
             let coverage = link.pairs() as f32 / all;
             mean + BEST_SCORE_WEIGHT * (max - mean) + COVERAGE_WEIGHT * coverage.ln()
         }
@@ -136,6 +136,12 @@ impl Linkage {
             self.log_growth(a, b),
             saturate(mean - (next(a) + next(b)) / 2.0),
         ]
+    }
+
+    /// Rounding in a long sum must not take scores that are all at the cut below it.
+    fn mean_log_odds(&self, link: Link, max: f32) -> f32 {
+        let mean = self.scale.log_odds(link.mean());
+        if link.max() - link.mean() < 1e-5 { mean.max(max.min(0.0)) } else { mean }
     }
 
     /// The log of the share of clusters as large as the larger group that are as large as both.
