@@ -2,6 +2,7 @@
 
 use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 
+use anyhow::ensure;
 use clap::builder::PossibleValuesParser;
 use opentelemetry::Context;
 use samecluster_engine::{Settings, StrategyName};
@@ -11,16 +12,28 @@ use samecluster_tables::{self as tables, ReadOptions, Reader};
 
 use crate::job::{InputBuilder, JobSettings, answer_to_wire};
 
+const FIELDS: &str = "Which fields may decide";
 const KNOWN: &str = "What is known already";
 
 #[derive(Debug, clap::Args)]
 pub struct JobArgs {
-    /// Scored pairs (left,right,score, or Splink's predictions) in any format; - is standard input
-    pub pairs: PathBuf,
+    /// Scored pairs (left,right,score, or Splink's predictions) in any format; - is standard input.
+    /// Without them, the records' fields alone decide
+    #[arg(required_unless_present = "records")]
+    pub pairs: Option<PathBuf>,
 
-    /// All records (id, then any fields), so that those in no pair get a cluster too
+    /// All records (id, then any fields). The fields are weighed beside the scores, and find matches
+    /// that no pair lists
     #[arg(long, value_name = "FILE")]
     pub records: Option<PathBuf>,
+
+    /// Take only these fields as evidence; the oracle still sees all [default: all]
+    #[arg(long, value_name = "FIELD,...", value_delimiter = ',', help_heading = FIELDS)]
+    use_fields: Vec<String>,
+
+    /// Never take these fields as evidence, or with `all` any
+    #[arg(long, value_name = "FIELD,...|all", value_delimiter = ',', help_heading = FIELDS)]
+    ignore_fields: Vec<String>,
 
     /// How to choose questions and form clusters
     #[arg(long, default_value = StrategyName::default().as_str(), value_name = "NAME")]
@@ -100,7 +113,7 @@ pub struct JobArgs {
 
 impl JobArgs {
     pub fn settings(&self) -> anyhow::Result<JobSettings> {
-        JobSettings::from_wire(&v1::JobSettings {
+        let settings = JobSettings::from_wire(&v1::JobSettings {
             strategy: self.strategy.clone(),
             oracle: String::new(),
             budget: self.budget,
@@ -117,7 +130,14 @@ impl JobArgs {
             min_gain: Some(self.min_gain),
             duplicate_free_sources: self.duplicate_free.clone(),
             dataset: self.dataset.clone().unwrap_or_default(),
-        })
+            use_fields: self.use_fields.clone(),
+            ignore_fields: self.ignore_fields.clone(),
+        })?;
+        ensure!(
+            self.pairs.is_some() || (self.records.is_some() && settings.weighs_fields()),
+            "give a file of scored pairs; only adaptive can do without, and it then needs the fields of --records"
+        );
+        Ok(settings)
     }
 
     /// `to_be_created` is an answers file that may be missing, because this run is the first to
@@ -129,9 +149,14 @@ impl JobArgs {
     ) -> tables::Result<(Reader, InputBuilder)> {
         let (mut reader, mut input) = (Reader::new(self.reading.clone()), InputBuilder::default());
         let fields = (wants_fields && self.records.is_none()).then_some(&mut input.fields);
-        reader.pairs(&self.pairs, &mut input.dataset, fields)?;
+        if let Some(path) = &self.pairs {
+            reader.pairs(path, &mut input.dataset, fields)?;
+        }
         if let Some(path) = &self.records {
-            input.fields = reader.records(path, &mut input.dataset)?;
+            input.fields = match self.pairs {
+                Some(_) => reader.records(path, &mut input.dataset)?,
+                None => reader.records_alone(path, &mut input.dataset)?,
+            };
         }
         for path in self.answers.iter().filter(|&path| to_be_created != Some(path) || path.exists())
         {

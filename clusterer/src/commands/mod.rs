@@ -16,6 +16,7 @@ use samecluster_service::{CompletionsArgs, run_main, telemetry::TelemetryArgs};
 const EXAMPLES: &str = "Examples:
   clusterer run pairs.csv --out clusters.csv
   clusterer run pairs.csv --oracle truth:truth.csv --budget 200 --out clusters.csv
+  clusterer run --records records.csv --out clusters.csv
   clusterer eval clusters.csv --truth truth.csv
   clusterer run pairs.csv --records records.csv --oracle human --budget 200";
 
@@ -32,7 +33,7 @@ struct Cli {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
-    /// Cluster a file of scored pairs
+    /// Cluster scored pairs, records by their fields, or both
     #[command(after_help = EXAMPLES)]
     Run(Box<run::Args>),
     /// Serve ClustererService over gRPC
@@ -64,7 +65,7 @@ pub fn main() -> ExitCode {
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Jobs(args) => remote::jobs(*args).await.map(|()| ExitCode::SUCCESS),
-            Command::Explain(args) => explain::explain(&args).map(|()| ExitCode::SUCCESS),
+            Command::Explain(args) => explain::explain(*args).map(|()| ExitCode::SUCCESS),
             Command::Answers(args) => answers::convert(&args).map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),
             Command::Completions(args) => args.print::<Cli>().map(|()| ExitCode::SUCCESS),

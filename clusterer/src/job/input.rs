@@ -1,12 +1,12 @@
 //! What a job works on, whether it came from files or from an upload.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
-    Clustering, Constraints, Dataset, DatasetBuilder, Ids, InvalidSetting, Knowledge, Lineage,
-    MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Truth,
+    Clustering, Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
+    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, Record, StrategyName, Truth, Unused,
 };
 use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::Fields;
@@ -27,6 +27,10 @@ pub struct Input {
     pub records_from_constraints: u64,
     /// An earlier result, whose ids the clusters inherit.
     pub previous: Option<Truth>,
+    /// The positions of the fields that the strategy may weigh.
+    chosen_fields: Vec<usize>,
+    /// Built for the first job that needs it, which a mere upload never is.
+    field_index: OnceLock<Arc<FieldIndex>>,
 }
 
 #[derive(Default)]
@@ -55,6 +59,10 @@ impl InputBuilder {
     }
 
     pub fn build(mut self, settings: &JobSettings) -> anyhow::Result<Input> {
+        let chosen_fields = match settings.weighs_fields() {
+            true => settings.fields.among(self.fields.names())?,
+            false => Vec::new(),
+        };
         let records_before = self.dataset.record_count();
         for (left, right, _) in &self.links {
             self.dataset.add_record(left)?;
@@ -95,6 +103,8 @@ impl InputBuilder {
             answers_about_strangers,
             records_from_constraints,
             previous: self.previous,
+            chosen_fields,
+            field_index: OnceLock::new(),
         })
     }
 
@@ -126,16 +136,41 @@ impl InputBuilder {
 }
 
 impl Input {
+    pub fn has_chosen_fields(&self) -> bool {
+        !self.chosen_fields.is_empty()
+    }
+
+    /// Of the chosen fields, if there are any.
+    pub fn field_index(&self) -> Option<&Arc<FieldIndex>> {
+        let Self { dataset, fields, chosen_fields, .. } = self;
+        let build = || {
+            let rows: Vec<_> = dataset.ids.iter().map(|id| fields.row_of(id)).collect();
+            let value = |record: Record, position| {
+                rows[record as usize].map_or("", |row| fields.value(row, position))
+            };
+            let named: Vec<_> =
+                chosen_fields.iter().map(|&at| (at, fields.names()[at].as_str())).collect();
+            Arc::new(FieldIndex::new(dataset, &named, &value))
+        };
+        self.has_chosen_fields().then(|| self.field_index.get_or_init(build))
+    }
+
+    /// Those of the chosen fields that are no evidence.
+    pub fn unused_fields(&self) -> &[(String, Unused)] {
+        self.field_index().map_or(&[], |index| index.unused())
+    }
+
     pub fn lineage(&self, clustering: &Clustering) -> Option<Lineage> {
         self.previous
             .as_ref()
             .map(|previous| Lineage::trace(&self.dataset.ids, clustering, previous))
     }
 
-    /// Of the records, their fields and their pairs, together with `scope`.
-    pub fn content_digest(&self, scope: &[u8]) -> String {
+    /// Of the records, their pairs and perhaps their fields, together with `scope`.
+    pub fn content_digest(&self, scope: &[u8], with_fields: bool) -> String {
         let mut hash = Sha256::new().chain_update(self.dataset.digest()).chain_update(scope);
-        for value in self.dataset.ids.iter().flat_map(|id| self.fields.values_of(id)).flatten() {
+        let ids = self.dataset.ids.iter().filter(|_| with_fields);
+        for value in ids.flat_map(|id| self.fields.values_of(id)).flatten() {
             hash.update((value.len() as u64).to_le_bytes());
             hash.update(value);
         }
@@ -144,7 +179,7 @@ impl Input {
 
     /// Of all that decides the result, together with `scope`.
     pub fn digest(&self, scope: &[u8]) -> String {
-        let mut hash = Sha256::new().chain_update(self.content_digest(scope));
+        let mut hash = Sha256::new().chain_update(self.content_digest(scope, true));
         let answers = self.knowledge.answers.iter().map(|(pair, verdict)| (pair, verdict.as_str()));
         let links = self
             .knowledge

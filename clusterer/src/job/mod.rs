@@ -1,6 +1,7 @@
 //! The job runner that `run` and `serve` share.
 
 mod error;
+mod field_choice;
 mod input;
 mod interview;
 mod journal;
@@ -28,7 +29,8 @@ pub use link::batches;
 use opentelemetry::Context;
 use outage::Outage;
 use samecluster_engine::{
-    Clustering, Cut, Ending, InvalidSetting, Lineage, Pair, SuppressedLink, Verdict, disagreements,
+    Clustering, Conclusion, Cut, Ending, Facet, FieldUse, InvalidSetting, Lineage, Pair,
+    SuppressedLink, Verdict, disagreements,
 };
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
@@ -80,6 +82,7 @@ pub struct Outcome {
     pub cut: Option<Cut>,
     /// What the duplicate-free rule keeps apart, ties first.
     pub suppressed_links: Vec<SuppressedLink>,
+    pub field_use: Option<FieldUse>,
     /// The answers that the clustering goes against.
     pub overruled: Vec<(Pair, Verdict)>,
     pub stop_reason: StopReason,
@@ -174,6 +177,7 @@ async fn run(
         estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
         cut: conclusion.cut,
         suppressed_links: conclusion.suppressed_links,
+        field_use: conclusion.field_use,
         overruled: inquiry.answers().overruled_by(&conclusion.clustering),
         lineage: job.input.lineage(&conclusion.clustering),
         clustering: conclusion.clustering,
@@ -203,17 +207,17 @@ async fn meet(
     }
 }
 
-/// The clustering that a running job's stored answers give.
+/// The result that a running job's stored answers give.
 pub fn preview(
     input: &Input,
     settings: &JobSettings,
     history: &[Event],
-) -> Result<Clustering, InvalidSetting> {
+) -> Result<Conclusion, InvalidSetting> {
     let (started, mut settings) = (Instant::now(), settings.for_oracle(None));
     // Skips the exact replay, which only the job's next questions need.
     settings.keep_busy = true;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    Ok(resume::resume(input, &settings, history, stop)?.inquiry.clustering())
+    Ok(resume::resume(input, &settings, history, stop)?.inquiry.conclusion())
 }
 
 /// Version 7 ids sort by time, which gives listings their order.
@@ -246,6 +250,14 @@ impl Job {
 }
 
 impl Outcome {
+    /// The heaviest first.
+    pub fn field_weights(&self) -> Vec<(&Facet, f32)> {
+        let mut weights = Vec::from_iter(self.field_use.iter().flat_map(FieldUse::weights));
+        weights.retain(|&(facet, weight)| weight != 0.0 || !facet.is_pooled());
+        weights.sort_by(|a, b| b.1.total_cmp(&a.1));
+        weights
+    }
+
     pub fn tied_link_count(&self) -> usize {
         self.suppressed_links.iter().filter(|link| link.is_tie).count()
     }

@@ -1,7 +1,7 @@
 //! Brings a fresh engine to where a job's journal ends.
 
 use foldhash::HashSet;
-use samecluster_engine::{Ids, Inquiry, InvalidSetting, Pair, Settings, StopSignal};
+use samecluster_engine::{Ids, Inquiry, InvalidSetting, Knowledge, Pair, Settings, StopSignal};
 use samecluster_proto::v1::RecordPair;
 
 use super::{Event, Input, Tally, journal::answer_from_wire};
@@ -24,7 +24,8 @@ pub fn resume(
     stop: StopSignal,
 ) -> Result<Resumed, InvalidSetting> {
     let ids = &input.dataset.ids;
-    let start = |knowledge| {
+    let start = |mut knowledge: Knowledge| {
+        knowledge.fields = input.field_index().cloned();
         Inquiry::stoppable(input.dataset.graph.clone(), settings.clone(), knowledge, stop.clone())
     };
     let declined = |event: &Event| pairs(&event.declined, ids);

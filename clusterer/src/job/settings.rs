@@ -1,9 +1,11 @@
 use std::{num::NonZeroU32, time::Duration};
 
 use anyhow::{Context, ensure};
-use samecluster_engine::{Reliability, Settings};
+use samecluster_engine::{Reliability, Settings, StrategyName};
 use samecluster_proto::v1::{self, DescribeResponse};
 use samecluster_service::MOST_OPEN_QUESTIONS;
+
+use super::field_choice::FieldChoice;
 
 #[derive(Clone, Debug, Default)]
 pub struct JobSettings {
@@ -17,6 +19,7 @@ pub struct JobSettings {
     pub duplicate_free_sources: Vec<String>,
     /// Empty if the user gave the data set no name.
     pub dataset: String,
+    pub fields: FieldChoice,
 }
 
 impl JobSettings {
@@ -36,10 +39,21 @@ impl JobSettings {
             names <= 4096,
             "the limit is 4096 bytes for the names of the data set and its sources"
         );
+        let field_names =
+            wire.use_fields.iter().chain(&wire.ignore_fields).map(|name| name.len() + 1);
+        ensure!(
+            field_names.sum::<usize>() <= 16_384,
+            "the limit is 16384 bytes for the names of the fields to use and to ignore"
+        );
         let mut engine = Settings::default();
         if !wire.strategy.is_empty() {
             engine.strategy = wire.strategy.parse()?;
         }
+        ensure!(
+            wire.use_fields.is_empty() || engine.strategy == StrategyName::Adaptive,
+            "{} cannot use fields; adaptive can",
+            engine.strategy
+        );
         engine.budget = wire.budget;
         engine.seed = wire.seed;
         engine.threshold = wire.threshold.unwrap_or(engine.threshold);
@@ -54,6 +68,10 @@ impl JobSettings {
             oracle_error_rate: wire.oracle_error_rate,
             duplicate_free_sources: wire.duplicate_free_sources.clone(),
             dataset: wire.dataset.clone(),
+            fields: FieldChoice {
+                used: wire.use_fields.clone(),
+                ignored: wire.ignore_fields.clone(),
+            },
         };
         settings.for_oracle(None).validate()?;
         Ok(settings)
@@ -79,7 +97,14 @@ impl JobSettings {
             min_gain: Some(engine.min_gain),
             duplicate_free_sources: self.duplicate_free_sources.clone(),
             dataset: self.dataset.clone(),
+            use_fields: self.fields.used.clone(),
+            ignore_fields: self.fields.ignored.clone(),
         }
+    }
+
+    /// Whether the strategy takes fields as evidence, if there are any.
+    pub fn weighs_fields(&self) -> bool {
+        self.engine.strategy == StrategyName::Adaptive && !self.fields.ignores_all()
     }
 
     /// The engine's settings, completed by what the oracle says of itself.

@@ -121,7 +121,8 @@ impl Clusterer {
         let input = self.worker.load(&job.id, &settings).await?;
         let history: Vec<Event> =
             self.worker.store.parts(&job.id, Part::Journal).try_collect().await?;
-        let clustering = tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?;
+        let clustering =
+            tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?.clustering;
         let lineage = input.lineage(&clustering);
         let parts = wire::results(&input.dataset.ids, &clustering, lineage.as_ref());
         Ok(parts.map(|part| v1::StreamResultsResponse { provisional: true, ..part }).collect())

@@ -13,6 +13,9 @@ use crate::{
 /// Of the overruled answers, and of the suppressed links.
 const EXAMPLES_SHOWN: usize = 20;
 
+/// In characters, so that a page of jobs fits one message.
+const LONGEST_NAME_SHOWN: usize = 200;
+
 /// Stays under gRPC's 4 MiB even with the longest ids.
 pub const ROWS_PER_MESSAGE: usize = 1000;
 
@@ -100,6 +103,14 @@ pub fn summary(outcome: &Outcome, dataset: &Dataset) -> v1::JobSummary {
             retired_ids: lineage.retired.len() as u64,
         }),
         cut: outcome.cut.map(cut_to_wire),
+        unlisted_merges: outcome.field_use.as_ref().map(|used| used.unlisted_merges),
+        field_weights: (outcome.field_weights().into_iter())
+            .map(|(facet, weight)| v1::FieldWeight {
+                name: facet.name().chars().take(LONGEST_NAME_SHOWN).collect(),
+                kind: facet.kind_name().to_owned(),
+                weight: weight.into(),
+            })
+            .collect(),
         suppressed_link_count: outcome.suppressed_links.len() as u64,
         tied_link_count: outcome.tied_link_count() as u64,
         suppressed_links: outcome

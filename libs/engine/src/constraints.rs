@@ -78,6 +78,15 @@ impl Constraints {
         Some(self.source_bit(record)).filter(|&bit| bit != 0).map(|bit| bit.ilog2() as usize)
     }
 
+    /// The duplicate-free rule for `records` alone, each known by its position there.
+    pub(crate) fn rule_for(&self, records: &[Record]) -> Self {
+        let bits = records.iter().map(|&record| self.source_bit(record));
+        Self {
+            sources: if self.has_sources() { bits.collect() } else { Vec::new() },
+            ..Self::default()
+        }
+    }
+
     pub(crate) fn has_sources(&self) -> bool {
         !self.sources.is_empty()
     }

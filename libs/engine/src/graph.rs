@@ -1,3 +1,5 @@
+use std::sync::Arc;
+
 use rayon::prelude::*;
 
 use crate::{Ids, Pair, Record, chance};
@@ -8,13 +10,25 @@ pub struct Graph {
     starts: Vec<usize>,
     neighbours: Vec<Record>,
     scores: Vec<f64>,
-    id_hashes: Vec<u32>,
+    id_hashes: Arc<[u32]>,
 }
 
 impl Graph {
     /// `pairs` must be ascending and distinct.
     pub(crate) fn from_sorted(ids: &Ids, pairs: &[(Pair, f64)]) -> Self {
-        let records = ids.len();
+        let hash = |record| chance::digest(ids.get(record)) as u32;
+        Self::of((0..ids.len() as Record).into_par_iter().map(hash).collect(), pairs)
+    }
+
+    /// The same records with other pairs, in any order. Of a repeated pair, the best score is kept.
+    pub(crate) fn with_pairs(&self, mut pairs: Vec<(Pair, f64)>) -> Self {
+        pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+        pairs.dedup_by_key(|&mut (pair, _)| pair);
+        Self::of(self.id_hashes.clone(), &pairs)
+    }
+
+    fn of(id_hashes: Arc<[u32]>, pairs: &[(Pair, f64)]) -> Self {
+        let records = id_hashes.len();
         let mut starts = vec![0; records + 1];
         for (pair, _) in pairs {
             starts[pair.low() as usize + 1] += 1;
@@ -45,8 +59,6 @@ impl Graph {
             || fill(0..middle, neighbour_halves.0, score_halves.0),
             || fill(middle..records, neighbour_halves.1, score_halves.1),
         );
-        let hash = |record| chance::digest(ids.get(record)) as u32;
-        let id_hashes = (0..records as Record).into_par_iter().map(hash).collect();
         Self { starts, neighbours, scores, id_hashes }
     }
 
@@ -97,6 +109,57 @@ impl Graph {
     /// Each pair's score, once for each of its records.
     pub(crate) fn scores(&self) -> &[f64] {
         &self.scores
+    }
+
+    /// Splits what is laid out as [`scores`](Self::scores) into the records' rows.
+    pub(crate) fn rows_mut<'a, T: Send>(
+        &'a self,
+        mut cells: &'a mut [T],
+    ) -> impl ParallelIterator<Item = &'a mut [T]> {
+        const BATCH: usize = 4096;
+        let batches = (0..self.record_count()).step_by(BATCH).map(|first| {
+            let starts = &self.starts[first..=self.record_count().min(first + BATCH)];
+            (
+                starts,
+                cells.split_off_mut(..starts[starts.len() - 1] - starts[0]).unwrap_or_default(),
+            )
+        });
+        batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(|(starts, mut cells)| {
+            starts
+                .windows(2)
+                .map(move |row| cells.split_off_mut(..row[1] - row[0]).unwrap_or_default())
+        })
+    }
+
+    /// The graph of `records` alone, each known by its position there. `position` takes a record's
+    /// position and a neighbour, and must keep the order of those that it does not drop.
+    pub(crate) fn induced(
+        &self,
+        records: &[Record],
+        position: impl Fn(usize, Record) -> Option<Record>,
+    ) -> Self {
+        // In loops of their own, so that the processor waits for many cache misses at once.
+        let rows: Vec<_> = records.iter().map(|&record| self.row(record)).collect();
+        let id_hashes = records.iter().map(|&record| self.id_hash(record)).collect();
+        let total = rows.iter().map(ExactSizeIterator::len).sum();
+        let (mut neighbours, mut scores) = (Vec::with_capacity(total), Vec::with_capacity(total));
+        for row in &rows {
+            neighbours.extend_from_slice(&self.neighbours[row.clone()]);
+            scores.extend_from_slice(&self.scores[row.clone()]);
+        }
+        let (mut starts, mut read, mut kept) = (vec![0], 0, 0);
+        for (at, row) in rows.iter().enumerate() {
+            for from in read..read + row.len() {
+                let found = position(at, neighbours[from]);
+                (neighbours[kept], scores[kept]) = (found.unwrap_or_default(), scores[from]);
+                kept += usize::from(found.is_some());
+            }
+            read += row.len();
+            starts.push(kept);
+        }
+        neighbours.truncate(kept);
+        scores.truncate(kept);
+        Self { starts, neighbours, scores, id_hashes }
     }
 
     /// Where a record's pairs lie in [`scores`](Self::scores).

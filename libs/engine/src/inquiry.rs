@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Answers, Clustering, Conclusion, Constraints, Graph, InvalidSetting, Pair, Receipt, Settings,
-    StrategyName, Verdict,
+    Answers, Clustering, Conclusion, Constraints, FieldIndex, Graph, InvalidSetting, Pair, Receipt,
+    Settings, StrategyName, Verdict,
     ledger::Ledger,
     strategy::{self, Strategy},
 };
@@ -14,6 +14,7 @@ pub struct Inquiry {
     graph: Arc<Graph>,
     settings: Settings,
     constraints: Arc<Constraints>,
+    fields: Option<Arc<FieldIndex>>,
     ledger: Ledger,
     strategy: Box<dyn Strategy>,
     stop: StopSignal,
@@ -30,6 +31,8 @@ pub struct Knowledge {
     /// Earlier answers, which cost nothing, in the order they were given.
     pub answers: Answers,
     pub constraints: Arc<Constraints>,
+    /// Of the same records as the graph. Only `adaptive` reads them.
+    pub fields: Option<Arc<FieldIndex>>,
 }
 
 /// Why an inquiry has no more questions.
@@ -59,16 +62,17 @@ impl Inquiry {
     pub fn stoppable(
         graph: Arc<Graph>,
         settings: Settings,
-        Knowledge { answers, constraints }: Knowledge,
+        Knowledge { answers, constraints, fields }: Knowledge,
         stop: StopSignal,
     ) -> Result<Self, InvalidSetting> {
         settings.validate()?;
         if !constraints.is_empty() && settings.strategy != StrategyName::Adaptive {
             return Err(InvalidSetting::ConstraintsUnsupported(settings.strategy));
         }
-        let strategy = strategy::start(&graph, &settings, &constraints, &answers, &*stop)?;
+        let strategy =
+            strategy::start(&graph, &settings, &constraints, fields.as_ref(), &answers, &*stop)?;
         let ledger = Ledger::new(settings.budget, answers);
-        Ok(Self { graph, settings, constraints, ledger, strategy, stop, ending: None })
+        Ok(Self { graph, settings, constraints, fields, ledger, strategy, stop, ending: None })
     }
 
     /// Up to `limit` new questions, charged to the budget. An empty list means that answers are
@@ -129,9 +133,14 @@ impl Inquiry {
         }
         let answers = self.ledger.answers();
         // Only a strategy that takes answers as signs can refuse now, and it then stays as it was.
-        if let Ok(fresh) =
-            strategy::start(&self.graph, &self.settings, &self.constraints, answers, &*self.stop)
-        {
+        if let Ok(fresh) = strategy::start(
+            &self.graph,
+            &self.settings,
+            &self.constraints,
+            self.fields.as_ref(),
+            answers,
+            &*self.stop,
+        ) {
             self.strategy = fresh;
         }
     }

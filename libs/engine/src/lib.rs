@@ -8,6 +8,7 @@ pub mod chance;
 mod clustering;
 mod constraints;
 mod dataset;
+mod fields;
 mod graph;
 mod ids;
 mod inquiry;
@@ -27,6 +28,7 @@ pub use answers::Answers;
 pub use clustering::Clustering;
 pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
+pub use fields::{Facet, FieldIndex, FieldKind, FieldValues, Unused};
 pub use graph::Graph;
 pub use ids::Ids;
 pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};
@@ -35,7 +37,9 @@ pub use lineage::Lineage;
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
 pub use settings::{InvalidSetting, Reliability, Settings, StrategyName};
-pub use strategy::{Conclusion, Cut, CutReason, SuppressedLink, components, optimum};
+pub use strategy::{
+    Conclusion, Cut, CutReason, FacetEvidence, FieldUse, SuppressedLink, components, optimum,
+};
 pub use texts::{Interner, Texts};
 pub use truth::{Truth, TwoEntities};
 pub use union_find::UnionFind;

@@ -12,7 +12,7 @@ pub enum InvalidFields {
     TooLong(usize),
 }
 
-/// The records' fields by id, for an oracle to look at.
+/// The records' fields by id, as evidence and for an oracle to look at.
 #[derive(Clone, Debug, Default)]
 pub struct Fields {
     names: Vec<String>,
@@ -52,7 +52,16 @@ impl Fields {
 
     /// The record's values, in the order of [`names`](Self::names).
     pub fn values_of(&self, id: &str) -> Option<impl Iterator<Item = &str> + use<'_>> {
-        let first = self.ids.find(id)? as usize * self.names.len();
-        Some((first..first + self.names.len()).map(|index| self.values.get(index)))
+        let row = self.row_of(id)?;
+        Some((0..self.names.len()).map(move |position| self.value(row, position)))
+    }
+
+    /// A number for the record, which saves looking its id up for each [`value`](Self::value).
+    pub fn row_of(&self, id: &str) -> Option<u32> {
+        self.ids.find(id)
+    }
+
+    pub fn value(&self, row: u32, position: usize) -> &str {
+        self.values.get(row as usize * self.names.len() + position)
     }
 }

@@ -12,7 +12,7 @@ class Client(Connection):
 
     def cluster(
         self,
-        pairs: Any,
+        pairs: Any = None,
         records: Any = None,
         *,
         columns: tables.Columns | None = None,
@@ -22,13 +22,14 @@ class Client(Connection):
         """Clusters a table of pairs, and returns each record's `cluster_id` in a like table.
 
         `pairs` is a pandas, Polars or Arrow table, or Splink's predictions. `columns` names its
-        two ids and its score. `records` adds records in no pair, and fields for the oracle.
+        two ids and its score. `records` adds records in no pair, and fields, which are weighed
+        beside the scores and shown to the oracle. With fields, `pairs` may be left out.
         """
         return self.submit(pairs, records, columns=columns, **settings).wait(progress).clusters()
 
     def submit(
         self,
-        pairs: Any,
+        pairs: Any = None,
         records: Any = None,
         *,
         columns: tables.Columns | None = None,
@@ -37,6 +38,9 @@ class Client(Connection):
     ) -> Job:
         """Starts a job and returns at once. The same upload and `request_id` give the same job."""
         pairs, records, form = tables.read(pairs, records, columns)
+        for name in ("use_fields", "ignore_fields"):
+            if isinstance(settings.get(name), str):
+                raise TypeError(f"{name} is a list of names, such as [{settings.get(name)!r}]")
         messages = upload.messages(pb.JobSettings(**settings), request_id, pairs, records)
         with self.open() as (stub, headers):
             return Job(self, stub.CreateJob(messages, metadata=headers).job.id, form)

@@ -18,3 +18,5 @@ class Settings(TypedDict, total=False):
     duplicate_free_sources: Sequence[str]
     dataset: str
     question_deadline_seconds: float
+    use_fields: Sequence[str]
+    ignore_fields: Sequence[str]

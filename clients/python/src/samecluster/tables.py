@@ -55,6 +55,8 @@ def record_id_column(names: list[str]) -> str:
 
 def read(pairs: Any, records: Any, columns: Columns | None) -> tuple[pa.Table, pa.Table, Form]:
     """Pairs as left, right, score, and records as an id followed by fields, all text."""
+    if pairs is None:
+        return _read_records_alone(records)
     table = _to_arrow(pairs)
     left, right, score = pair_columns(table.column_names, columns)
     has_sources = {"source_dataset_l", "source_dataset_r"} <= set(table.column_names)
@@ -74,6 +76,20 @@ def read(pairs: Any, records: Any, columns: Columns | None) -> tuple[pa.Table, p
     else:
         fields = _fields_in_pairs(table, ids) if left == "unique_id_l" else pa.table({"id": []})
     return pa.table([*ids, _scores(table, score)], ["left", "right", "score"]), fields, form
+
+
+def _read_records_alone(records: Any) -> tuple[pa.Table, pa.Table, Form]:
+    if records is None:
+        raise ValueError("pass pairs, records with fields, or both")
+    table = _to_arrow(records)
+    key = record_id_column(table.column_names)
+    form = Form(
+        library=type(records).__module__.partition(".")[0],
+        id_name=key,
+        id_type=table[key].type if pa.types.is_integer(table[key].type) else pa.string(),
+        has_sources=key == "unique_id" and "source_dataset" in table.column_names,
+    )
+    return pa.table({"left": [], "right": [], "score": []}), _records(table, form.has_sources), form
 
 
 def _to_arrow(table: Any) -> pa.Table:

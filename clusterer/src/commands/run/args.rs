@@ -78,6 +78,13 @@ impl Args {
         self.report.as_ref().is_some_and(|path| has_extension(path, "html"))
     }
 
+    /// Whether anybody will look at the records' fields.
+    pub fn shows_fields(&self) -> bool {
+        matches!(self.oracle, OracleSpec::Human | OracleSpec::Remote(_))
+            || self.with_fields
+            || self.wants_page()
+    }
+
     pub fn rehearsal(&self) -> Rehearsal {
         Rehearsal {
             latency: self.simulate_latency.unwrap_or_default(),
@@ -96,6 +103,10 @@ impl Args {
         let is_simulated = self.simulate_latency.is_some() || self.simulate_errors.is_some();
         let can_simulate = oracle_file.is_some() || self.oracle == OracleSpec::Ilp;
         ensure!(!is_simulated || can_simulate, "--simulate-* needs a truth:, votes: or ilp oracle");
+        ensure!(
+            self.oracle != OracleSpec::Ilp || self.job.pairs.is_some(),
+            "the ilp oracle needs a file of scored pairs"
+        );
         if let Some(path) = &self.report {
             let is_known = self.wants_page() || has_extension(path, "json");
             ensure!(
@@ -107,9 +118,8 @@ impl Args {
         let job = &self.job;
         let stores =
             self.state.iter().chain([&self.human.queue.queue]).filter_map(Location::as_file);
-        let optional = [&job.records, &self.truth, &job.must_link, &job.cannot_link];
-        let inputs =
-            optional.into_iter().flatten().chain([&job.pairs]).chain(oracle_file).chain(stores);
+        let optional = [&job.pairs, &job.records, &self.truth, &job.must_link, &job.cannot_link];
+        let inputs = optional.into_iter().flatten().chain(oracle_file).chain(stores);
         let mut taken: Vec<PathBuf> = inputs.map(|path| resolved(path)).collect();
         // Answers may be added to a file that they were read from; nothing else may touch it.
         for (path, shares_answers) in

@@ -1,5 +1,6 @@
 mod answers_out;
 mod args;
+mod field_report;
 mod invitation;
 mod page;
 mod progress_bar;
@@ -28,13 +29,18 @@ const INTERRUPTED: u8 = 130;
 pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.check_outputs()?;
     let settings = args.job.settings()?;
-    let shows_fields = matches!(args.oracle, OracleSpec::Human | OracleSpec::Remote(_));
-    let (reader, input) = args.job.read_input(
-        args.answers_out.as_ref(),
-        shows_fields || args.with_fields || args.wants_page(),
-    )?;
+    let wants_fields = args.shows_fields() || settings.weighs_fields();
+    let (reader, input) = args.job.read_input(args.answers_out.as_ref(), wants_fields)?;
     let input = Arc::new(input.build(&settings)?);
     let dataset = &input.dataset;
+    if let (None, Some(path), 2..) = (&args.job.pairs, &args.job.records, dataset.ids.len()) {
+        let has_evidence = input.field_index().is_some_and(|index| !index.facets().is_empty());
+        anyhow::ensure!(
+            has_evidence,
+            "{}: no field tells these records apart, and no file of scored pairs was given",
+            path.display()
+        );
+    }
     args.out.as_deref().map(|path| TableWriter::check(path, dataset.ids.len())).transpose()?;
     let mut embedded =
         Embedded::new(args.rehearsal(), args.human.clone(), 0, args.access.resolve()?);

@@ -1,6 +1,7 @@
 use samecluster_engine::{Pair, Quality, SuppressedLink, Verdict};
 use serde_json::{Value, json};
 
+use super::field_report;
 use crate::{
     commands::measures,
     job::{Input, JobSettings, Outcome, Percentiles},
@@ -60,6 +61,7 @@ impl Report<'_> {
             "trace_id": self.trace_id,
         });
         report["timed_out_questions"] = tally.timed_out.into();
+        field_report::add_to_json(self, &mut report);
         if let Some(cut) = outcome.cut {
             report["cut"] = json!({"score": cut.score, "reason": cut.reason.as_str()});
         }

@@ -33,7 +33,9 @@ pub async fn attach(job: &mut Job, args: &Args) -> anyhow::Result<Option<JobStor
         OracleSpec::Remote(_) | OracleSpec::None => "remote",
     };
     let scope = format!("{oracle} {} {}", args.rehearsal().error_rate, job.settings.dataset);
-    let key = job.input.content_digest(scope.as_bytes());
+    // Stored keys cover the fields in a file of pairs only if those were to be shown.
+    let with_fields = args.job.records.is_some() || args.shows_fields();
+    let key = job.input.content_digest(scope.as_bytes(), with_fields);
     let status = job::new_status(&job.input, job.settings.to_wire(oracle), String::new());
     let new = NewJob {
         status: &status,

@@ -1,8 +1,11 @@
 //! What `run` prints on standard error when it ends.
 
-use samecluster_engine::{Cut, CutReason};
+use samecluster_engine::CutReason;
 
-use super::report::{Comparison, Report};
+use super::{
+    field_report,
+    report::{Comparison, Report},
+};
 use crate::{commands::measures, job::StopReason};
 
 pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
@@ -40,10 +43,13 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
     if let count @ 1.. = input.answers_about_strangers {
         line("warning", format!("{count} earlier answers are not about two of these records"));
     }
-    if let Some(reason) = outcome.cut.and_then(inferred_cut) {
+    if let Some(reason) = inferred_cut(report) {
         line("cut", reason);
     }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
+    for (label, value) in field_report::summary(report) {
+        line(label, value);
+    }
     if let count @ 1.. = outcome.suppressed_links.len() {
         let links = if count == 1 { "link" } else { "links" };
         line("rule", format!("--duplicate-free suppressed {count} strong {links}; see --report"));
@@ -110,8 +116,15 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
 }
 
 /// Which cut was taken from the data, and why.
-pub fn inferred_cut(cut: Cut) -> Option<String> {
+pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
+    let cut = outcome.cut?;
     let CutReason::Structure { extreme_share } = cut.reason else { return None };
+    if input.dataset.graph.pair_count() == 0 {
+        return Some(format!(
+            "{} for the fields' similarity, where clusters are most distinct; --threshold sets another",
+            cut.score
+        ));
+    }
     Some(format!(
         "{}, where clusters are most distinct; the scores are not probabilities, as only {:.0}% \
          lie near 0 or 1; --threshold sets another",

@@ -8,14 +8,14 @@ mod solved;
 use std::sync::Arc;
 
 use adaptive::Adaptive;
-pub use adaptive::{Cut, CutReason, SuppressedLink};
+pub use adaptive::{Cut, CutReason, FacetEvidence, FieldUse, SuppressedLink};
 use bocker::Bocker;
 use pivot::{Pivoting, Rule};
 use samecluster_solver::Stop;
 
 use crate::{
-    Answers, Clustering, Constraints, Graph, InvalidSetting, Pair, Settings, StrategyName,
-    UnionFind, Verdict, plus_graph::PlusGraph,
+    Answers, Clustering, Constraints, FieldIndex, Graph, InvalidSetting, Pair, Settings,
+    StrategyName, UnionFind, Verdict, plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -31,6 +31,8 @@ pub struct Conclusion {
     pub cut: Option<Cut>,
     /// From `adaptive`: the links that only the duplicate-free rule keeps apart, ascending.
     pub suppressed_links: Vec<SuppressedLink>,
+    /// From `adaptive`, if any field could serve as evidence.
+    pub field_use: Option<FieldUse>,
 }
 
 impl From<Clustering> for Conclusion {
@@ -41,6 +43,7 @@ impl From<Clustering> for Conclusion {
             lower_bound: None,
             cut: None,
             suppressed_links: Vec::new(),
+            field_use: None,
         }
     }
 }
@@ -67,6 +70,7 @@ pub(crate) fn start(
     graph: &Arc<Graph>,
     settings: &Settings,
     constraints: &Arc<Constraints>,
+    fields: Option<&Arc<FieldIndex>>,
     answers: &Answers,
     stop: Stop<'_>,
 ) -> Result<Box<dyn Strategy>, InvalidSetting> {
@@ -80,7 +84,7 @@ pub(crate) fn start(
         Box::new(Settled(Conclusion { lower_bound, ..found }))
     };
     Ok(match settings.strategy {
-        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints)),
+        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, fields)),
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
             let probability = settings.query_probability;

@@ -18,7 +18,7 @@ use source::{Opened, Wanted};
 pub use table::SOURCE_SEPARATOR;
 use table::{Key, Table};
 
-use crate::{Error, Fields, Result, Vote};
+use crate::{Cell, Error, Fields, Result, Vote};
 
 /// Reads the files of one job. Read the pairs first: the other files then spell ids as those do.
 /// The path `-` is standard input.
@@ -49,6 +49,17 @@ impl Reader {
 
     /// Adds every record of a file, and returns the other columns.
     pub fn records(&self, path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
+        self.read_records(path, dataset).map(|(fields, _)| fields)
+    }
+
+    /// The same for a job without pairs, so it learns from this file how ids are spelled.
+    pub fn records_alone(&mut self, path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
+        let (fields, style) = self.read_records(path, dataset)?;
+        self.ids = Some(style);
+        Ok(fields)
+    }
+
+    fn read_records(&self, path: &Path, dataset: &mut DatasetBuilder) -> Result<(Fields, IdStyle)> {
         let columns = self.columns();
         let mut table = self.open(path, &[columns.id], true)?;
         let key = self.record_key(&table)?;
@@ -60,7 +71,14 @@ impl Reader {
                 .to_owned()
         };
         let mut fields = Fields::new(others.iter().map(name).collect());
+        let id_name = &table.header()[key.id];
+        let mut style = IdStyle {
+            is_keyed_by_source: key.source.is_some(),
+            are_numbers: true,
+            splink_name: is_named(id_name, "unique_id").then(|| id_name.clone()),
+        };
         while table.advance()? {
+            style.are_numbers &= matches!(table.cell(key.id), Cell::Integer(_) | Cell::Float(_));
             let (id, values) =
                 (self.id(&table, key)?, others.iter().map(|&column| table.cell(column).text()));
             dataset.add_record(&id).map_err(|cause| table.error(cause))?;
@@ -68,7 +86,7 @@ impl Reader {
                 .insert(&id, values.collect::<Vec<_>>().iter().map(AsRef::as_ref))
                 .map_err(|cause| table.error(cause))?;
         }
-        Ok(fields)
+        Ok((fields, style))
     }
 
     /// Reads an `id,entity` file.

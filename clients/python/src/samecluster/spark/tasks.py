@@ -39,6 +39,9 @@ class Tasks:
         group, share = (records[name][0].as_py() for name in (GROUP, "samecluster_share"))
         settings = self.settings.copy()
         settings["budget"] = share
+        if not pairs.num_rows:
+            # The fields alone would decide here, by another standard than in the other groups.
+            settings["ignore_fields"] = ["all"]
         # Rows reach a retried task in another order, and its upload has to be the same.
         job = self._client(group).submit(
             pairs.sort_by([(name, "ascending") for name in ("left", "right", "score")]),

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use maud::{Markup, html};
-use samecluster_engine::{Pair, Record, UnionFind, Verdict};
+use samecluster_engine::{FieldUse, Pair, Record, UnionFind, Verdict};
 
 use crate::commands::run::report::Report;
 
@@ -18,7 +18,10 @@ pub fn doubtful_clusters(report: &Report<'_>) -> Markup {
         confirmed.union(pair.low(), pair.high());
     }
     let mut doubts = vec![0.0; graph.record_count()];
-    for (pair, score) in graph.pairs().filter(|&(pair, _)| outcome.clustering.joins(pair)) {
+    let unlisted = outcome.field_use.iter().flat_map(FieldUse::unlisted_pairs);
+    for (pair, score) in
+        graph.pairs().chain(unlisted).filter(|&(pair, _)| outcome.clustering.joins(pair))
+    {
         if confirmed.find(pair.low()) != confirmed.find(pair.high()) {
             doubts[pair.low() as usize] += 1.0 - score;
             doubts[pair.high() as usize] += 1.0 - score;
@@ -50,7 +53,8 @@ pub fn doubtful_clusters(report: &Report<'_>) -> Markup {
     };
     html! {
         @if totals.is_empty() { p { "No cluster holds a weak pair that answers have not confirmed." } } @else {
-            p { "Those with the most weak pairs that no answers confirm. A darker line is a higher score; green was answered same, and dashed red different." }
+            p { "Those with the most weak pairs that no answers confirm. A darker line is a higher score; green was answered same, and dashed red different."
+                @if outcome.field_use.is_some() { " Dotted blue was not listed, but found from the fields." } }
         }
         @for total in totals.iter().take(CLUSTERS_SHOWN) { (draw(total)) }
     }
@@ -67,7 +71,12 @@ fn figure(report: &Report<'_>, members: &[Record]) -> Markup {
         let (class, strength) =
             match report.outcome.answers.get(pair).filter(|&verdict| verdict != Verdict::Unsure) {
                 Some(verdict) => (verdict.as_str(), 1.0),
-                None => ("axis", 0.08 + 0.8 * dataset.graph.score(pair)?),
+                None => match dataset.graph.score(pair) {
+                    Some(score) => ("axis", 0.08 + 0.8 * score),
+                    None => {
+                        ("unlisted", 0.3 + 0.7 * report.outcome.field_use.as_ref()?.score(pair)?)
+                    }
+                },
             };
         Some(
             html! { line class=(class) x1=(x1) y1=(y1) x2=(x2) y2=(y2) opacity=(format!("{strength:.2}")) {} },

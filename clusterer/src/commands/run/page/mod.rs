@@ -5,7 +5,7 @@ mod doubtful;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use samecluster_engine::Clustering;
 
-use super::{report::Report, summary};
+use super::{field_report, report::Report, summary};
 
 const ROWS_SHOWN: usize = 200;
 const SIZE_CLASSES: [(&str, u64); 7] = [
@@ -57,12 +57,13 @@ pub fn render(report: &Report<'_>, curve: &[(u64, u64)]) -> String {
             body { main {
                 h1 { "samecluster report" }
                 p { "Strategy " (engine.strategy.as_str()) ". Questions: " (summary::questions(report)) "." }
-                @if let Some(cut) = outcome.cut.and_then(summary::inferred_cut) { p { "Cut: " (cut) "." } }
+                @if let Some(cut) = summary::inferred_cut(report) { p { "Cut: " (cut) "." } }
                 dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } }
                 @if let Some((_, plain)) = report.quality.as_ref().filter(|_| curve.len() > 1) {
                     h2 { "Wrong pairs against questions" }
                     (chart(curve, plain.quality.wrong_pairs()))
                 }
+                (field_report::section(report))
                 h2 { "Cluster sizes" }
                 (sizes(&outcome.clustering, &thresholding))
                 h2 { "Overruled answers" }

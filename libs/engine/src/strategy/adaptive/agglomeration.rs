@@ -4,17 +4,18 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{
+    adjacency::{Adjacency, NeighbourFinder},
     assignment,
     clusters::Clusters,
     dendrogram::Dendrogram,
     labels::Labels,
-    link::{Link, Neighbour, NeighbourFinder},
+    link::{Link, Neighbour},
     linkage::Linkage,
     model::MergeModel,
     ranked::Ranked,
     turns::Turns,
 };
-use crate::{Pair, Record, Verdict};
+use crate::{Graph, Pair, Record, Verdict};
 
 /// A growing cluster's pairs are read again each time it has grown by this factor.
 const RESCAN_GROWTH: f32 = 1.25;
@@ -26,6 +27,8 @@ const TOLERANCE: f32 = 0.05;
 #[derive(Clone, Copy)]
 pub struct Criteria<'a> {
     pub linkage: &'a Linkage,
+    /// The linkage's own, or a shard's.
+    pub adjacency: &'a Adjacency,
     pub model: &'a MergeModel,
     pub labels: &'a Labels,
 }
@@ -72,26 +75,33 @@ impl<'a> Agglomeration<'a> {
         self.log
     }
 
+    /// The last step alone, for clusters that were formed in shards.
+    pub fn finish(mut self) -> MergeLog {
+        self.merge_greedily(self.clusters.heads());
+        self.log
+    }
+
     fn assign_one_to_one(&mut self, records: &[Record]) {
-        let Criteria { linkage, labels, .. } = self.criteria;
+        let Criteria { linkage, adjacency, labels, .. } = self.criteria;
         let (partition, scale) = (self.clusters.partition(), linkage.scale());
         let is_free = |r| labels.members(r).len() == 1 && partition.size(partition.head(r)) == 1;
-        let weigh = |record: Record, (other, score): (Record, f64)| {
+        let weigh = |record: Record, (other, link): (Record, Link)| {
             let is_open = is_free(other)
                 && !self.share_a_source(record, other)
                 && labels.get(Pair::new(record, other)) != Some(Verdict::Different);
-            let log_odds = is_open.then(|| self.approve(record, other, Link::of([score])))??;
-            let surplus = scale.unbounded_log_odds(score) - f64::from(scale.log_odds(score));
+            let log_odds = is_open.then(|| self.approve(record, other, link))??;
+            let surplus =
+                scale.unbounded_log_odds(link.max()) - f64::from(scale.log_odds(link.max()));
             Some((record, other, f64::from(log_odds) + surplus.max(0.0)))
         };
-        let free = records.iter().copied().filter(|&record| is_free(record));
-        let edges: Vec<_> = free
-            .flat_map(|r| linkage.graph().neighbours(r).filter_map(move |pair| weigh(r, pair)))
-            .collect();
+        let edges_of =
+            |record| adjacency.partners(record).filter_map(move |pair| weigh(record, pair));
+        let edges: Vec<_> =
+            records.iter().copied().filter(|&record| is_free(record)).flat_map(edges_of).collect();
         for (a, b) in
-            assignment::between_two_sources(linkage.graph(), self.clusters.constraints(), edges)
+            assignment::between_two_sources(&adjacency.listed, self.clusters.constraints(), edges)
         {
-            let link = Link::between(linkage.graph(), self.clusters.partition(), a, b);
+            let link = adjacency.link(self.clusters.partition(), a, b);
             let log_odds = self.log_odds(a, b, link);
             self.merge(self.smaller_first(a, b), link, log_odds);
         }
@@ -101,14 +111,14 @@ impl<'a> Agglomeration<'a> {
     /// so an answer about the head of a branch goes on speaking for that branch whatever is learned
     /// later. A branch that labels tie to other records waits for them.
     fn follow(&mut self, guide: &Dendrogram, records: &[Record]) {
-        let Criteria { linkage, labels, .. } = self.criteria;
+        let Criteria { adjacency, labels, .. } = self.criteria;
         for (branch, step) in guide.steps_of(records.iter().copied()) {
             let partition = self.clusters.partition();
             let [added, kept] = [branch, step.into].map(|record| partition.head(record));
             if added == kept {
                 continue;
             }
-            let link = Link::between(linkage.graph(), partition, added, kept);
+            let link = adjacency.link(partition, added, kept);
             let is_theirs = |r| labels.component(partition.head(r)) == labels.component(kept);
             let is_whole = || labels.members(added).iter().all(|&r| partition.head(r) == added);
             let is_barred = || {
@@ -117,7 +127,7 @@ impl<'a> Agglomeration<'a> {
             };
             if is_theirs(added) {
                 self.merge([added, kept], link, f32::INFINITY);
-            } else if link.pairs() > 0
+            } else if link.exists()
                 && is_whole()
                 && !is_barred()
                 && !self.share_a_source(added, kept)
@@ -129,7 +139,7 @@ impl<'a> Agglomeration<'a> {
     }
 
     fn join_components(&mut self, records: &[Record]) {
-        let Criteria { linkage, labels, .. } = self.criteria;
+        let Criteria { adjacency, labels, .. } = self.criteria;
         for &record in records.iter().filter(|&&record| labels.component(record) == record) {
             if labels.members(record).len() == 1 {
                 continue;
@@ -137,8 +147,7 @@ impl<'a> Agglomeration<'a> {
             let mut heads = self.clusters.heads_of(labels.members(record).iter().copied());
             heads.sort_by_key(|&head| std::cmp::Reverse(self.clusters.partition().size(head)));
             for &head in &heads[1..] {
-                let link =
-                    Link::between(linkage.graph(), self.clusters.partition(), head, heads[0]);
+                let link = adjacency.link(self.clusters.partition(), head, heads[0]);
                 self.merge([head, heads[0]], link, f32::INFINITY);
             }
         }
@@ -159,7 +168,7 @@ impl<'a> Agglomeration<'a> {
             while let Some((head, promised)) = turns.next() {
                 let Some(best) = self.best_proposal(&mut finder, head) else { continue };
                 if best.log_odds < promised - TOLERANCE {
-                    turns.offer([best.ranked(self.criteria.linkage, head)]);
+                    turns.offer([best.ranked(&self.criteria.adjacency.listed, head)]);
                     continue;
                 }
                 let [added, kept] = self.smaller_first(head, best.partner);
@@ -181,9 +190,13 @@ impl<'a> Agglomeration<'a> {
         let neighbours = self.neighbours(finder, head);
         let smaller = neighbours.iter().filter(|other| size(other.head) < size(head));
         let theirs = smaller.filter_map(|other| self.propose(head, other));
-        let own =
-            self.best_among(head, neighbours).map(|own| own.ranked(self.criteria.linkage, head));
-        theirs.map(|their| their.ranked(self.criteria.linkage, their.partner)).chain(own).collect()
+        let own = self
+            .best_among(head, neighbours)
+            .map(|own| own.ranked(&self.criteria.adjacency.listed, head));
+        theirs
+            .map(|their| their.ranked(&self.criteria.adjacency.listed, their.partner))
+            .chain(own)
+            .collect()
     }
 
     fn best_proposal(&self, finder: &mut NeighbourFinder, head: Record) -> Option<Proposal> {
@@ -195,19 +208,22 @@ impl<'a> Agglomeration<'a> {
         let size = |head| self.clusters.size(head);
         let larger = neighbours.iter().filter(|other| size(other.head) >= size(head));
         let proposals = larger.filter_map(|other| self.propose(head, other));
-        proposals.max_by_key(|proposal| proposal.ranked(self.criteria.linkage, proposal.partner))
+        proposals.max_by_key(|proposal| {
+            proposal.ranked(&self.criteria.adjacency.listed, proposal.partner)
+        })
     }
 
     fn neighbours<'f>(&self, finder: &'f mut NeighbourFinder, head: Record) -> &'f [Neighbour] {
-        let Criteria { linkage, labels, .. } = self.criteria;
-        let neighbours = finder.around(linkage.graph(), labels, self.clusters.partition(), head);
+        let Criteria { linkage, adjacency, labels, model } = self.criteria;
+        finder.around(adjacency, labels, self.clusters.partition(), head);
+        let neighbours = finder.only(|other| model.has_learned() || linkage.may_favour(other.link));
         self.clusters.prefetch(neighbours);
         neighbours
     }
 
     fn propose(&self, head: Record, other: &Neighbour) -> Option<Proposal> {
         let &Neighbour { head: partner, link, votes } = other;
-        let is_open = votes.different == 0 && link.pairs() > 0;
+        let is_open = votes.different == 0 && link.exists();
         let log_odds = is_open.then(|| self.approve(head, partner, link))??;
         let is_allowed = !self.share_a_source(head, partner);
         is_allowed.then_some(Proposal { partner, link, log_odds })
@@ -220,7 +236,7 @@ impl<'a> Agglomeration<'a> {
 
     fn log_odds(&self, a: Record, b: Record, link: Link) -> f32 {
         let Criteria { linkage, model, .. } = self.criteria;
-        model.log_odds(linkage, link, self.clusters.group(a), self.clusters.group(b))
+        model.log_odds(linkage, link, self.clusters.side(a), self.clusters.side(b))
     }
 
     fn share_a_source(&self, a: Record, b: Record) -> bool {
@@ -232,7 +248,11 @@ impl<'a> Agglomeration<'a> {
     }
 
     fn smaller_first(&self, a: Record, b: Record) -> [Record; 2] {
-        if self.clusters.is_smaller(self.criteria.linkage.graph(), a, b) { [a, b] } else { [b, a] }
+        if self.clusters.is_smaller(&self.criteria.adjacency.listed, a, b) {
+            [a, b]
+        } else {
+            [b, a]
+        }
     }
 
     fn merge(&mut self, [added, kept]: [Record; 2], link: Link, log_odds: f32) {
@@ -248,9 +268,9 @@ impl<'a> Agglomeration<'a> {
 impl Proposal {
     /// Equal log-odds go by the best score, which tells near-certain probabilities apart, and then
     /// by the id of `record`.
-    fn ranked(&self, linkage: &Linkage, record: Record) -> Ranked<Record> {
+    fn ranked(&self, graph: &Graph, record: Record) -> Ranked<Record> {
         let shortfall = ((1.0 - self.link.max()) as f32).to_bits();
-        let tiebreak = u64::from(!shortfall) << 32 | u64::from(linkage.graph().id_hash(record));
+        let tiebreak = u64::from(!shortfall) << 32 | u64::from(graph.id_hash(record));
         Ranked { rank: self.log_odds, tiebreak, item: record }
     }
 }

@@ -7,14 +7,20 @@ use super::{
     clusters::Clusters,
     cut::{self, Cut, CutReason},
     dendrogram::Dendrogram,
+    evidence::Evidence,
+    features::Features,
     labels::Labels,
-    link::Link,
-    linkage::{Features, Linkage},
+    linkage::Linkage,
     model::MergeModel,
     sampling::SamplingOrder,
     scale::ScoreSummary,
+    shards::Shards,
 };
-use crate::{Answers, Constraints, Graph, Pair, Record, Settings};
+use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings};
+
+/// Merges that the scores give these log-odds are tried first when the fields are added, which
+/// saves a search among them.
+const SURE: f32 = 5.5;
 
 pub struct Baseline {
     cut: Cut,
@@ -27,29 +33,25 @@ pub struct Baseline {
 
 impl Baseline {
     /// Of the constraints it takes only the duplicate-free rule.
-    pub fn new(graph: &Arc<Graph>, settings: &Settings, constraints: &Arc<Constraints>) -> Self {
-        let scores = ScoreSummary::of(graph);
-        let given = settings.given_threshold();
-        let needs_cut = given.is_none() && scores.are_similarities() && !scores.part_at_one_half;
-        // A first draft shows the cut, if one is needed, and the usual sizes of clusters.
-        let unguided = Dendrogram::empty(graph.record_count());
-        let draft = |linkage: &Linkage| cluster(linkage, &Arc::default(), &unguided).1;
-        let (cut, linkage, draft) = if needs_cut {
-            let cuts = cut::candidates(&scores);
-            let lowest = Linkage::new(graph, &scores, cuts[0]);
-            let whole = draft(&lowest);
-            let score = cut::most_distinct(&lowest, &whole, &cuts);
-            let draft = whole.cut_at(lowest.scale().log_odds(score));
-            let reason = CutReason::Structure { extreme_share: scores.extreme_share };
-            (Cut { score, reason }, lowest.with_cut(&scores, score), draft)
-        } else {
-            let linkage = Linkage::new(graph, &scores, settings.threshold);
-            let (reason, draft) =
-                (given.map_or(CutReason::Default, |_| CutReason::Given), draft(&linkage));
-            (Cut { score: settings.threshold, reason }, linkage, draft)
-        };
-        let linkage = linkage.with_sizes(&draft.sizes());
-        let (clusters, dendrogram) = cluster(&linkage, constraints, &draft);
+    pub fn new(
+        graph: &Arc<Graph>,
+        settings: &Settings,
+        constraints: &Arc<Constraints>,
+        fields: Option<&Arc<FieldIndex>>,
+    ) -> Self {
+        let nearest =
+            fields.filter(|_| graph.pair_count() == 0).map(|f| Arc::new(f.nearest_pairs(graph)));
+        let (cut, linkage, mut draft, mut shards) =
+            first_draft(nearest.as_ref().unwrap_or(graph), settings);
+        let mut linkage = linkage.with_sizes(&draft.sizes());
+        if let Some(fields) = fields {
+            draft = shards.draft(&linkage, constraints, &draft);
+            let (evidence, candidates) =
+                Evidence::new(linkage.adjacency(), fields, &draft.partition());
+            linkage = linkage.with_evidence(evidence, candidates);
+            (draft, shards) = (draft.cut_at(SURE), Shards::new(&linkage));
+        }
+        let (clusters, dendrogram) = shards.cluster(&linkage, constraints, &draft);
         Self { cut, linkage, clusters, dendrogram, sampling_order: OnceLock::new() }
     }
 
@@ -87,8 +89,11 @@ impl Baseline {
         let linkage = &self.linkage;
         let members = clusters.members_of(records.iter().copied());
         let members = clusters.dissolve(linkage, &self.clusters.members_of(members));
-        let merges = Agglomeration::new(Criteria { linkage, model, labels }, clusters)
-            .run(&members, &self.dendrogram);
+        let merges = Agglomeration::new(
+            Criteria { linkage, adjacency: linkage.adjacency(), model, labels },
+            clusters,
+        )
+        .run(&members, &self.dendrogram);
         members
             .into_iter()
             .chain(merges.into_iter().flat_map(|(added, kept, _)| [added, kept]))
@@ -113,27 +118,35 @@ impl Baseline {
         }
         let (a, b) = (heads.low(), heads.high());
         let (a, b) = if clusters.is_smaller(graph, a, b) { (a, b) } else { (b, a) };
-        let link = Link::between(graph, clusters.partition(), a, b);
-        (link.pairs() > 0 && clusters.sources(a) & clusters.sources(b) == 0)
-            .then(|| self.linkage.features(link, clusters.group(a), clusters.group(b)))
+        let link = self.linkage.adjacency().link(clusters.partition(), a, b);
+        (link.exists() && clusters.sources(a) & clusters.sources(b) == 0)
+            .then(|| self.linkage.features(link, clusters.side(a), clusters.side(b)))
     }
 
     /// What the scores alone say of a pair's groups.
     pub fn prior_log_odds(&self, pair: Pair) -> f32 {
-        self.features(self.heads_behind(pair)).map_or(f32::NEG_INFINITY, |features| features[0])
+        self.features(self.heads_behind(pair))
+            .map_or(f32::NEG_INFINITY, |features| features.prior_log_odds())
     }
 }
 
-/// By the scores alone.
-fn cluster(
-    linkage: &Linkage,
-    constraints: &Arc<Constraints>,
-    guide: &Dendrogram,
-) -> (Clusters, Dendrogram) {
-    let records = Vec::from_iter(linkage.graph().records());
-    let mut clusters = Clusters::singletons(linkage, constraints);
-    let criteria =
-        Criteria { linkage, model: &MergeModel::prior(), labels: &Labels::none(records.len()) };
-    let merges = Agglomeration::new(criteria, &mut clusters).run(&records, guide);
-    (clusters, Dendrogram::new(records.len(), &merges))
+/// A clustering by the scores that shows the cut, if one is needed, and the usual sizes of clusters.
+fn first_draft(graph: &Arc<Graph>, settings: &Settings) -> (Cut, Linkage, Dendrogram, Shards) {
+    let (scores, given) = (ScoreSummary::of(graph), settings.given_threshold());
+    let needs_cut = given.is_none() && scores.are_similarities() && !scores.part_at_one_half;
+    let cuts = if needs_cut { cut::candidates(&scores) } else { vec![settings.threshold] };
+    let lowest = Linkage::new(graph, &scores, cuts[0]);
+    let shards = Shards::new(&lowest);
+    let draft =
+        shards.draft(&lowest, &Constraints::default(), &Dendrogram::empty(graph.record_count()));
+    if !needs_cut {
+        let reason = given.map_or(CutReason::Default, |_| CutReason::Given);
+        return (Cut { score: settings.threshold, reason }, lowest, draft, shards);
+    }
+    let score = cut::most_distinct(&lowest, &draft, &cuts);
+    let reason = CutReason::Structure { extreme_share: scores.extreme_share };
+    let draft = draft.cut_at(lowest.scale().log_odds(score));
+    let linkage = lowest.with_cut(&scores, score);
+    let shards = Shards::new(&linkage);
+    (Cut { score, reason }, linkage, draft, shards)
 }

@@ -5,9 +5,11 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::{
+    evidence::FieldGroup,
+    features::{Features, FieldFeatures, SCORE_FEATURES},
     labels::Labels,
     link::{Link, Neighbour},
-    linkage::{FEATURES, Features, Group, Linkage},
+    linkage::{Group, Linkage, Side},
     partition::Partition,
 };
 use crate::{Clustering, Constraints, Graph, Record};
@@ -21,7 +23,10 @@ pub struct Clusters {
     /// Meaningful for heads.
     summaries: Vec<Summary>,
     /// Meaningful for all other records.
-    merges: Vec<Merge>,
+    merges: Vec<([Record; 2], [f32; SCORE_FEATURES])>,
+    /// The same two for the fields, and empty without them.
+    field_groups: Vec<FieldGroup>,
+    field_merges: Vec<FieldFeatures>,
 }
 
 /// A clustering with the scores and labels behind it.
@@ -50,15 +55,42 @@ pub struct Merge {
 }
 
 impl Clusters {
-    pub fn singletons(linkage: &Linkage, constraints: &Arc<Constraints>) -> Self {
-        let graph = linkage.graph();
-        let unmerged = Merge { representatives: [0; 2], features: [0.0; FEATURES] };
-        let summary = |record| Summary::of(record, linkage, constraints);
+    /// Each of `records` is known by its position there, also to the constraints.
+    pub fn singletons(
+        linkage: &Linkage,
+        constraints: &Arc<Constraints>,
+        records: &[Record],
+    ) -> Self {
+        let summary = |(position, &record): (usize, &Record)| Summary {
+            group: linkage.singleton(record),
+            representative: position as Record,
+            sources: constraints.source_bit(position as Record),
+        };
+        let with_fields = linkage.evidence().map_or(&[][..], |_| records);
         Self {
             constraints: constraints.clone(),
-            partition: Partition::singletons(graph.record_count()),
-            summaries: graph.records().into_par_iter().map(summary).collect(),
-            merges: vec![unmerged; graph.record_count()],
+            partition: Partition::singletons(records.len()),
+            summaries: records.par_iter().enumerate().with_min_len(1 << 16).map(summary).collect(),
+            merges: vec![Default::default(); records.len()],
+            field_groups: with_fields.iter().copied().map(FieldGroup::single).collect(),
+            field_merges: vec![FieldFeatures::default(); with_fields.len()],
+        }
+    }
+
+    /// Takes over the clusters of a shard, whose `records` are single here.
+    pub fn adopt(&mut self, shard: Self, records: &[Record]) {
+        let record = |position: Record| records[position as usize];
+        self.partition.adopt(&shard.partition, records);
+        for ((&at, summary), (sides, scores)) in
+            records.iter().zip(shard.summaries).zip(shard.merges)
+        {
+            self.summaries[at as usize] =
+                Summary { representative: record(summary.representative), ..summary };
+            self.merges[at as usize] = (sides.map(record), scores);
+        }
+        for ((&at, group), merge) in records.iter().zip(shard.field_groups).zip(shard.field_merges)
+        {
+            (self.field_groups[at as usize], self.field_merges[at as usize]) = (group, merge);
         }
     }
 
@@ -95,7 +127,7 @@ impl Clusters {
 
     #[inline]
     pub fn size(&self, head: Record) -> f32 {
-        self.group(head).size()
+        self.summaries[head as usize].group.size()
     }
 
     /// Touches the neighbours' summaries, so that the processor waits for all their cache misses at
@@ -105,8 +137,11 @@ impl Clusters {
     }
 
     #[inline]
-    pub fn group(&self, head: Record) -> &Group {
-        &self.summaries[head as usize].group
+    pub fn side(&self, head: Record) -> Side<'_> {
+        Side {
+            group: &self.summaries[head as usize].group,
+            fields: self.field_groups.get(head as usize),
+        }
     }
 
     /// The record that a question about the cluster should name: one of its largest labelled
@@ -124,9 +159,11 @@ impl Clusters {
         &self.constraints
     }
 
-    pub fn merge_of(&self, branch: Record) -> &Merge {
+    pub fn merge_of(&self, branch: Record) -> Merge {
         debug_assert!(!self.partition.is_head(branch));
-        &self.merges[branch as usize]
+        let (representatives, scores) = self.merges[branch as usize];
+        let fields = self.field_merges.get(branch as usize).copied();
+        Merge { representatives, features: Features { scores, fields } }
     }
 
     /// Makes singletons of the clusters that hold `records`, and returns their members.
@@ -135,6 +172,9 @@ impl Clusters {
         for &record in &members {
             self.partition.isolate(record);
             self.summaries[record as usize] = Summary::of(record, linkage, &self.constraints);
+            if let Some(group) = self.field_groups.get_mut(record as usize) {
+                *group = FieldGroup::single(record);
+            }
         }
         members
     }
@@ -147,11 +187,15 @@ impl Clusters {
         [added, kept]: [Record; 2],
         link: Link,
     ) {
+        let Features { scores, fields } = linkage.features(link, self.side(added), self.side(kept));
+        if let Some((evidence, fields)) = linkage.evidence().zip(fields) {
+            let groups = &mut self.field_groups;
+            let branch = std::mem::replace(&mut groups[added as usize], FieldGroup::single(added));
+            groups[kept as usize] = evidence.union(&branch, &groups[kept as usize]);
+            self.field_merges[added as usize] = fields;
+        }
         let (branch, trunk) = (self.summaries[added as usize], &mut self.summaries[kept as usize]);
-        self.merges[added as usize] = Merge {
-            representatives: [branch.representative, trunk.representative],
-            features: linkage.features(link, &branch.group, &trunk.group),
-        };
+        self.merges[added as usize] = ([branch.representative, trunk.representative], scores);
         trunk.sources |= branch.sources;
         trunk.group.absorb(&branch.group);
         if labels.members(branch.representative).len() > labels.members(trunk.representative).len()

@@ -1,3 +1,6 @@
+use rayon::prelude::*;
+
+use super::partition::Partition;
 use crate::Record;
 
 /// A sequence of merges, each of a branch into another group.
@@ -42,11 +45,20 @@ impl Dendrogram {
         self
     }
 
+    /// The steps among `records`, each of which is then known by its `position` there.
+    pub fn among(&self, records: &[Record], position: impl Fn(Record) -> Option<Record>) -> Self {
+        let step = |&record: &Record| {
+            let step = self.steps[record as usize]?;
+            Some(Step { into: position(step.into)?, ..step })
+        };
+        Self { steps: records.iter().map(step).collect(), length: self.length }
+    }
+
     /// The steps that merged `records`, in order.
     pub fn steps_of(&self, records: impl IntoIterator<Item = Record>) -> Vec<(Record, Step)> {
         let found = records.into_iter().filter_map(|r| Some((r, self.steps[r as usize]?)));
         let mut steps: Vec<_> = found.collect();
-        steps.sort_unstable_by_key(|(_, step)| step.order);
+        steps.par_sort_unstable_by_key(|(_, step)| step.order);
         steps
     }
 
@@ -63,6 +75,15 @@ impl Dendrogram {
             }
             a = step.into;
         }
+    }
+
+    /// The clusters after the last step.
+    pub fn partition(&self) -> Partition {
+        let mut partition = Partition::singletons(self.steps.len());
+        for (branch, step) in self.steps_of(0..self.steps.len() as Record) {
+            partition.append(branch, step.into);
+        }
+        partition
     }
 
     /// Of the clusters after the last step.

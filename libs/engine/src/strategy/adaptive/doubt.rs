@@ -3,12 +3,13 @@
 use foldhash::HashMap;
 
 use super::{
+    adjacency::NeighbourFinder,
     clusters::View,
     duplicate_free,
+    features::Features,
     labels::{Label, Labels},
-    link::{NeighbourFinder, Votes},
-    linkage::Features,
-    model::{DoubtFeatures, DoubtModel},
+    link::Votes,
+    model::DoubtFeatures,
 };
 use crate::{Graph, Pair, Record};
 
@@ -33,7 +34,10 @@ pub struct Doubt {
 
 /// Reused, to keep its allocations.
 #[derive(Default)]
-pub struct DoubtFinder(NeighbourFinder);
+pub struct DoubtFinder {
+    neighbours: NeighbourFinder,
+    is_brief: bool,
+}
 
 impl Doubt {
     pub fn pair(&self) -> Pair {
@@ -48,7 +52,7 @@ impl Doubt {
 
     /// What the doubt model reads.
     pub fn context(&self) -> DoubtFeatures {
-        DoubtModel::features(&self.features, self.cluster_size, self.is_merged)
+        DoubtFeatures::new(self.features, self.cluster_size, self.is_merged)
     }
 
     /// Whether its own question was answered, if only with UNSURE, or needs no asking.
@@ -58,6 +62,11 @@ impl Doubt {
 }
 
 impl DoubtFinder {
+    /// If `is_brief`, it saves time by leaving out all features but the prior log-odds.
+    pub fn new(is_brief: bool) -> Self {
+        Self { is_brief, ..Self::default() }
+    }
+
     /// Every doubt that involves the cluster at `head`, those with its neighbours first.
     pub fn all_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
         self.around(view, head, true, &mut report);
@@ -78,7 +87,7 @@ impl DoubtFinder {
         mut report: impl FnMut(Doubt),
     ) {
         let (graph, partition) = (linkage.graph(), clusters.partition());
-        let neighbours = self.0.around(graph, labels, partition, head);
+        let neighbours = self.neighbours.around(linkage.adjacency(), labels, partition, head);
         clusters.prefetch(neighbours);
         for other in neighbours {
             let sides @ [part, cluster] = match clusters.is_smaller(graph, head, other.head) {
@@ -86,17 +95,17 @@ impl DoubtFinder {
                 false if includes_smaller => [other.head, head],
                 false => continue,
             };
+            let [ours, theirs] = sides.map(|side| clusters.side(side));
             let breaks_rule = clusters.sources(part) & clusters.sources(cluster) != 0;
             report(Doubt {
                 part,
                 cluster,
                 is_merged: false,
                 representatives: sides.map(|side| clusters.representative(side)),
-                features: linkage.features(
-                    other.link,
-                    clusters.group(part),
-                    clusters.group(cluster),
-                ),
+                features: match self.is_brief {
+                    true => Features::brief(linkage.rough_log_odds(other.link, ours, theirs)),
+                    false => linkage.features(other.link, ours, theirs),
+                },
                 votes: other.votes,
                 stake: clusters.size(part) * clusters.size(cluster),
                 cluster_size: clusters.size(cluster),

@@ -1,19 +1,17 @@
-//! What the scores say about merging two groups. No answer enters here.
+//! What the scores and the fields say about merging two groups. No answer enters here.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
 use super::{
+    adjacency::Adjacency,
+    evidence::{Evidence, FieldGroup},
+    features::{Features, FieldFeatures, saturate},
     link::Link,
     scale::{Scale, ScoreSummary},
 };
 use crate::{Graph, Record};
-
-pub const FEATURES: usize = 9;
-
-/// The first is the prior log-odds of the merge; `model::PRIORS` names the others.
-pub type Features = [f32; FEATURES];
 
 /// Between groups with probabilities, the mean counts as much as the best score with so many pairs.
 const PAIRS_FOR_A_MEAN: f32 = 8.0;
@@ -28,14 +26,29 @@ const RARITY: Hinge = Hinge { free: 1.5, slope: 2.0 };
 const BEST_SCORE_WEIGHT: f32 = 0.3;
 const COVERAGE_WEIGHT: f32 = 0.8;
 
+/// Where the best score has lower log-odds than this, the fields are compared only if they propose
+/// a pair themselves. Most listed pairs are that weak.
+const LEAST_COMPARED: f32 = -1.0;
+
+/// Below the cut, only a candidate with at least this chance is merged before any answer.
+pub const LIKELY_CANDIDATE: f32 = 0.2;
+
 pub struct Linkage {
-    graph: Arc<Graph>,
+    adjacency: Adjacency,
     scale: Scale,
     lowest_score: f64,
     /// Each record's scores, descending, laid out as the graph's rows.
     ranked_scores: Vec<f32>,
     /// For each size, the log of the number of clusters that are at least so large.
     log_survival: Vec<f32>,
+    evidence: Option<Evidence>,
+}
+
+/// One side of a merge.
+#[derive(Clone, Copy)]
+pub struct Side<'a> {
+    pub group: &'a Group,
+    pub fields: Option<&'a FieldGroup>,
 }
 
 /// Sums over a group's records, from which its features follow.
@@ -60,11 +73,19 @@ impl Linkage {
         let scale = Scale::new(scores, cut);
         let mut ranked_scores: Vec<f32> =
             graph.scores().par_iter().map(|&score| score as f32).collect();
-        for record in graph.records() {
-            ranked_scores[graph.row(record)].sort_unstable_by(|a, b| b.total_cmp(a));
+        graph
+            .rows_mut(&mut ranked_scores)
+            .for_each(|row| row.sort_unstable_by(|a, b| b.total_cmp(a)));
+        let (adjacency, lowest_score) =
+            (Adjacency { listed: graph.clone(), candidates: None }, scores.lowest);
+        Self {
+            adjacency,
+            scale,
+            lowest_score,
+            ranked_scores,
+            log_survival: vec![0.0],
+            evidence: None,
         }
-        let (graph, lowest_score) = (graph.clone(), scores.lowest);
-        Self { graph, scale, lowest_score, ranked_scores, log_survival: vec![0.0] }
     }
 
     pub fn with_cut(self, scores: &ScoreSummary, cut: f64) -> Self {
@@ -84,8 +105,22 @@ impl Linkage {
         Self { log_survival: counts, ..self }
     }
 
+    pub fn with_evidence(self, evidence: Evidence, candidates: Graph) -> Self {
+        let adjacency = Adjacency { candidates: Some(Arc::new(candidates)), ..self.adjacency };
+        Self { evidence: Some(evidence), adjacency, ..self }
+    }
+
+    pub fn evidence(&self) -> Option<&Evidence> {
+        self.evidence.as_ref()
+    }
+
+    pub fn adjacency(&self) -> &Adjacency {
+        &self.adjacency
+    }
+
+    /// Of the listed pairs.
     pub fn graph(&self) -> &Graph {
-        &self.graph
+        &self.adjacency.listed
     }
 
     pub fn scale(&self) -> Scale {
@@ -93,14 +128,94 @@ impl Linkage {
     }
 
     pub fn singleton(&self, record: Record) -> Group {
-        let all = Link::of(self.graph.neighbours(record).map(|(_, score)| score));
+        let all = Link::of(self.graph().neighbours(record).map(|(_, score)| score));
         let [best, background] = [all.max(), all.mean()].map(|score| self.scale.log_odds(score));
         Group { head: record, degree: all.pairs(), size: 1.0, best, background }
     }
 
+    /// Whether the prior could favour a merge, told without a look at the groups.
+    #[inline]
+    pub fn may_favour(&self, link: Link) -> bool {
+        link.candidate_chance() >= LIKELY_CANDIDATE
+            || (link.pairs() > 0 && self.scale.log_odds(link.max()) >= 0.0)
+    }
+
     /// The log-odds that two linked groups are one entity, before any answer.
     #[inline]
-    pub fn prior_log_odds(&self, link: Link, a: &Group, b: &Group) -> f32 {
+    pub fn prior_log_odds(&self, link: Link, a: Side<'_>, b: Side<'_>) -> f32 {
+        self.weigh(link, a, b).0
+    }
+
+    /// The same, but it saves a comparison of the fields where the merge is unlikely anyway.
+    #[inline]
+    pub fn rough_log_odds(&self, link: Link, a: Side<'_>, b: Side<'_>) -> f32 {
+        match link.pairs() {
+            _ if self.evidence.is_none() || self.may_favour(link) => {
+                self.prior_log_odds(link, a, b)
+            }
+            0 => link.candidate_chance().ln(),
+            _ => self.by_scores(link, a.group, b.group),
+        }
+    }
+
+    #[inline]
+    pub fn features(&self, link: Link, a: Side<'_>, b: Side<'_>) -> Features {
+        let (prior, fields) = self.weigh(link, a, b);
+        let (a, b) = (a.group, b.group);
+        let (small, growth) =
+            (if (a.size, a.best) <= (b.size, b.best) { a } else { b }, self.log_growth(a, b));
+        if link.pairs() == 0 && fields.is_some() {
+            return Features {
+                scores: [prior, 1.0, 0.0, 0.0, 0.0, 0.0, small.size.ln(), growth, 0.0],
+                fields,
+            };
+        }
+        let link = self.at_least_one_pair(link);
+        let [mean, max] = [link.mean(), link.max()].map(|score| self.scale.log_odds(score));
+        let next = |group: &Group| self.nth_best(group, (a.size + b.size) as usize);
+        let scores = [
+            prior,
+            1.0,
+            saturate(max - mean),
+            (link.pairs() as f32 / (a.size * b.size)).ln(),
+            saturate(max - small.best / small.size),
+            saturate(mean - (a.background / a.size + b.background / b.size) / 2.0),
+            small.size.ln(),
+            growth,
+            saturate(mean - (next(a) + next(b)) / 2.0),
+        ];
+        Features { scores, fields }
+    }
+
+    /// The prior log-odds, and what the fields add to the features.
+    #[inline]
+    fn weigh(&self, link: Link, a: Side<'_>, b: Side<'_>) -> (f32, Option<FieldFeatures>) {
+        let by_scores = || self.by_scores(self.at_least_one_pair(link), a.group, b.group);
+        let (Some(evidence), Some(ours), Some(theirs)) = (&self.evidence, a.fields, b.fields)
+        else {
+            return (by_scores(), None);
+        };
+        let (sides, order) = ([ours, theirs], a.group.size.total_cmp(&b.group.size));
+        let (prior, fields) = if link.pairs() == 0 {
+            let (prior, fields) = evidence.weigh(None, sides, order);
+            (prior + self.log_growth(a.group, b.group), fields)
+        } else if link.candidate_chance() > 0.0 || self.scale.log_odds(link.max()) >= LEAST_COMPARED
+        {
+            evidence.weigh(Some(by_scores()), sides, order)
+        } else {
+            (by_scores(), evidence.passed_over())
+        };
+        (prior, Some(fields))
+    }
+
+    /// A pair that is not listed counts as the lowest that is.
+    #[inline]
+    fn at_least_one_pair(&self, link: Link) -> Link {
+        if link.pairs() == 0 { Link::of([self.lowest_score]) } else { link }
+    }
+
+    #[inline]
+    fn by_scores(&self, link: Link, a: &Group, b: &Group) -> f32 {
         let (all, max) = (a.size * b.size, self.scale.log_odds(link.max()));
         if all == 1.0 {
             max
@@ -118,24 +233,6 @@ impl Linkage {
             let coverage = link.pairs() as f32 / all;
             mean + BEST_SCORE_WEIGHT * (max - mean) + COVERAGE_WEIGHT * coverage.ln()
         }
-    }
-
-    pub fn features(&self, link: Link, a: &Group, b: &Group) -> Features {
-        let link = if link.pairs() == 0 { Link::of([self.lowest_score]) } else { link };
-        let small = if (a.size, a.best) <= (b.size, b.best) { a } else { b };
-        let [mean, max] = [link.mean(), link.max()].map(|score| self.scale.log_odds(score));
-        let next = |group: &Group| self.nth_best(group, (a.size + b.size) as usize);
-        [
-            self.prior_log_odds(link, a, b),
-            1.0,
-            saturate(max - mean),
-            (link.pairs() as f32 / (a.size * b.size)).ln(),
-            saturate(max - small.best / small.size),
-            saturate(mean - (a.background / a.size + b.background / b.size) / 2.0),
-            small.size.ln(),
-            self.log_growth(a, b),
-            saturate(mean - (next(a) + next(b)) / 2.0),
-        ]
     }
 
     /// Rounding in a long sum must not take scores that are all at the cut below it.
@@ -157,7 +254,7 @@ impl Linkage {
     /// The log-odds of the `n`th best score of a group's head, counting from 1.
     fn nth_best(&self, group: &Group, n: usize) -> f32 {
         self.scale.log_odds(match n <= group.degree as usize {
-            true => self.ranked_scores[self.graph.row(group.head).start + n - 1].into(),
+            true => self.ranked_scores[self.graph().row(group.head).start + n - 1].into(),
             false => self.lowest_score,
         })
     }
@@ -179,9 +276,4 @@ impl Hinge {
     fn cost(&self, value: f32) -> f32 {
         self.slope * (value - self.free).max(0.0)
     }
-}
-
-/// Bounded, so that a weight learned on small differences says little about huge ones.
-fn saturate(log_odds: f32) -> f32 {
-    log_odds / (1.0 + (log_odds / 4.0).powi(2)).sqrt()
 }

@@ -4,6 +4,7 @@
 //! and so cannot depend on how they came. The [`Selector`] keeps incremental state of its own,
 //! which only chooses questions.
 
+mod adjacency;
 mod agglomeration;
 mod appraisal;
 mod assignment;
@@ -15,10 +16,16 @@ mod dendrogram;
 mod doubt;
 mod duplicate_free;
 mod error_rates;
+mod evidence;
+mod features;
+mod field_use;
+mod field_weights;
 mod labels;
 mod link;
 mod linkage;
+mod memo;
 mod model;
+mod neighbourhoods;
 mod partition;
 mod queue;
 mod ranked;
@@ -28,6 +35,7 @@ mod round;
 mod sampling;
 mod scale;
 mod selector;
+mod shards;
 mod tracker;
 mod training;
 mod turns;
@@ -40,31 +48,44 @@ use clusters::View;
 pub use cut::{Cut, CutReason};
 use doubt::DoubtFinder;
 pub use duplicate_free::SuppressedLink;
+pub use field_use::{FacetEvidence, FieldUse};
 use model::MergeModel;
 use rayon::prelude::*;
 use selector::Selector;
 use training::Trainer;
 
 use super::{Conclusion, Strategy};
-use crate::{Answers, Constraints, Graph, Pair, Record, Settings, Verdict};
+use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings, Verdict};
 
 pub struct Adaptive {
     settings: Settings,
+    /// The pairs that were given.
+    graph: Arc<Graph>,
     baseline: Baseline,
     /// Set up at the first question, which a run without an oracle never reaches.
     selector: Option<Selector>,
 }
 
 impl Adaptive {
-    pub fn new(graph: &Arc<Graph>, settings: &Settings, constraints: &Arc<Constraints>) -> Self {
-        let baseline = Baseline::new(graph, settings, constraints);
-        Self { settings: settings.clone(), baseline, selector: None }
+    pub fn new(
+        graph: &Arc<Graph>,
+        settings: &Settings,
+        constraints: &Arc<Constraints>,
+        fields: Option<&Arc<FieldIndex>>,
+    ) -> Self {
+        let baseline = Baseline::new(
+            graph,
+            settings,
+            constraints,
+            fields.filter(|fields| !fields.facets().is_empty()),
+        );
+        Self { settings: settings.clone(), graph: graph.clone(), baseline, selector: None }
     }
 }
 
 impl Strategy for Adaptive {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let Self { settings, baseline, selector } = self;
+        let Self { settings, baseline, selector, .. } = self;
         let selector = selector.get_or_insert_with(|| Selector::new(baseline, settings, answers));
         selector.ask(baseline, answers, limit)
     }
@@ -83,7 +104,8 @@ impl Strategy for Adaptive {
     fn conclusion(&self, answers: &Answers) -> Conclusion {
         let Self { settings, baseline, .. } = self;
         let (linkage, labels) = (baseline.linkage(), &baseline.labels(answers));
-        let (mut clusters, mut model) = (Cow::Borrowed(baseline.clusters()), MergeModel::prior());
+        let (mut clusters, mut model) =
+            (Cow::Borrowed(baseline.clusters()), MergeModel::prior(linkage));
         if !labels.is_empty() {
             model = Trainer::default().fit(baseline, labels, answers);
             let everyone = Vec::from_iter(linkage.graph().records());
@@ -91,11 +113,13 @@ impl Strategy for Adaptive {
         }
         let view = View { linkage, labels, clusters: &clusters };
         let appraiser = Appraiser::new(settings, labels, answers);
+        let clustering = clusters.clustering();
         Conclusion {
             estimated_wrong_pairs: Some(expected_wrong_pairs(view, &model, &appraiser)),
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
-            ..clusters.clustering().into()
+            field_use: FieldUse::of(&self.graph, linkage, &model, &clustering),
+            ..clustering.into()
         }
     }
 }
@@ -109,7 +133,11 @@ fn expected_wrong_pairs(view: View<'_>, model: &MergeModel, appraiser: &Appraise
         });
         risk
     };
-    let risks = view.clusters.heads().into_par_iter().map_init(DoubtFinder::default, risk);
+    let risks = view
+        .clusters
+        .heads()
+        .into_par_iter()
+        .map_init(|| DoubtFinder::new(!model.has_learned()), risk);
     // Summed in order, so that the rounding does not depend on the threads.
     risks.collect::<Vec<f64>>().iter().sum()
 }

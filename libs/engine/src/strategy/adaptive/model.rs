@@ -1,8 +1,10 @@
 //! What answers teach about merges that nobody was asked about.
 
 use super::{
+    evidence::Evidence,
+    features::{FACET_FEATURES, FacetFeatures, Features, SCORE_FEATURES, SUMMARY_FEATURES},
     link::Link,
-    linkage::{FEATURES, Features, Group, Linkage},
+    linkage::{Linkage, Side},
     regression::{
         Normal, Observation, Posterior,
         Sign::{Any, Negative, Positive},
@@ -11,7 +13,7 @@ use super::{
 
 /// The weights that matchers typically call for, in the order of [`Features`]. The signs see to it
 /// that worse scores or larger groups never make a merge likelier, so size cannot feed on itself.
-const PRIORS: [Normal; FEATURES] = [
+const PRIORS: [Normal; SCORE_FEATURES] = [
     Normal::new(1.0, 0.3, Positive), // the prior log-odds
     Normal::new(0.0, 1.5, Any),      // the intercept
     Normal::new(0.0, 0.4, Any),      // the best score over the mean
@@ -21,6 +23,24 @@ const PRIORS: [Normal; FEATURES] = [
     Normal::new(0.0, 0.4, Negative), // the smaller group's size
     Normal::new(0.8, 0.6, Positive), // how common it is for clusters to grow so large
     Normal::new(0.4, 0.4, Positive), // the mean over the best scores that would stay outside
+];
+
+/// The margins count only as far as the fields explain the scores.
+const SUMMARY_PRIORS: [Normal; SUMMARY_FEATURES] = [
+    Normal::new(0.0, 1.0, Any),       // no pair is listed
+    Normal::new(0.0, 0.2, Any),       // the fields' log-odds, if so
+    Normal::new(0.0, 0.3, Any),       // or else those over the scores'
+    Normal::new(0.5, 0.3, Positive),  // the margin over the smaller group's best rival
+    Normal::new(0.25, 0.3, Positive), // and over the larger one's
+    Normal::new(-2.0, 1.0, Any),      // the fields were passed over
+];
+
+/// Corrections to each facet's [weights](super::field_weights), which the prior log-odds include.
+const FACET_PRIORS: [Normal; FACET_FEATURES] = [
+    Normal::new(0.0, 0.5, Any),
+    Normal::new(0.0, 1.2, Any),
+    Normal::new(0.0, 1.2, Any),
+    Normal::new(0.0, 1.2, Any),
 ];
 
 /// A sample of this size moves the log-odds half way to the regression's.
@@ -37,35 +57,54 @@ const LEEWAY: f32 = 2.0;
 const MOST_IMBALANCE: f32 = 3.0;
 
 /// A merge's features, and whether its two groups were the same.
-pub type Example = Observation<FEATURES>;
+#[derive(Clone, Copy)]
+pub struct Example {
+    pub features: Features,
+    pub outcome: bool,
+}
 
 /// Decides merges. It follows the scores until a sample has been answered.
 pub struct MergeModel {
-    from_sample: Posterior<FEATURES>,
-    from_all: Posterior<FEATURES>,
+    from_sample: Posterior,
+    from_all: Posterior,
     /// From 0 to 1: how far the log-odds move from the prior's to the regression's.
     credibility: f32,
 }
 
 /// A merge's features, the size of the larger side, and whether the merge was made.
-pub type DoubtFeatures = [f32; FEATURES + 2];
+#[derive(Clone, Copy)]
+pub struct DoubtFeatures {
+    merge: Features,
+    context: [f32; 2],
+}
 
 /// Judges which merges are in doubt. It decides none, so it may learn from any answer.
-pub struct DoubtModel(Posterior<{ FEATURES + 2 }>);
+pub struct DoubtModel(Posterior);
 
 impl MergeModel {
-    pub fn prior() -> Self {
-        Self::fit(Vec::new(), std::iter::empty())
+    pub fn prior(linkage: &Linkage) -> Self {
+        Self::fit(linkage, Vec::new(), std::iter::empty())
     }
 
     /// `sample` was chosen blind to its outcomes, and `others` perhaps were not. So those only
     /// refine what the sample leaves open.
-    pub fn fit(sample: Vec<Example>, others: impl Iterator<Item = Example>) -> Self {
-        let size: f32 = sample.iter().map(|example| example.weight).sum();
-        let from_sample = Posterior::fit(&PRIORS, &sample);
-        let is_open =
-            |other: &Example| from_sample.cautious_log_odds(&other.features).abs() < OPEN_LOG_ODDS;
-        let mut others: Vec<Example> = others.filter(is_open).collect();
+    pub fn fit(
+        linkage: &Linkage,
+        sample: Vec<Example>,
+        others: impl Iterator<Item = Example>,
+    ) -> Self {
+        let (priors, size) = (priors(linkage, &[]), sample.len() as f32);
+        let observation = |Example { features, outcome }| Observation {
+            features: features.in_a_row(&[], <[f32]>::to_vec),
+            outcome,
+            weight: 1.0,
+        };
+        let sample: Vec<Observation> = sample.into_iter().map(observation).collect();
+        let from_sample = Posterior::fit(&priors, &sample);
+        let is_open = |other: &Observation| {
+            from_sample.cautious_log_odds(&other.features).abs() < OPEN_LOG_ODDS
+        };
+        let mut others: Vec<Observation> = others.map(observation).filter(is_open).collect();
         let counts =
             [false, true].map(|same| others.iter().filter(|e| e.outcome == same).count() as f32);
         for other in &mut others {
@@ -75,7 +114,7 @@ impl MergeModel {
         }
         let all = [sample, others].concat();
         Self {
-            from_all: Posterior::fit(&PRIORS, &all),
+            from_all: Posterior::fit(&priors, &all),
             from_sample,
             credibility: size.powi(2) / (size.powi(2) + HALF_CREDIBLE.powi(2)),
         }
@@ -87,7 +126,7 @@ impl MergeModel {
 
     /// The log-odds that two linked groups are one entity.
     #[inline]
-    pub fn log_odds(&self, linkage: &Linkage, link: Link, a: &Group, b: &Group) -> f32 {
+    pub fn log_odds(&self, linkage: &Linkage, link: Link, a: Side<'_>, b: Side<'_>) -> f32 {
         if !self.has_learned() {
             return linkage.prior_log_odds(link, a, b);
         }
@@ -95,34 +134,71 @@ impl MergeModel {
         let learned = self.log_odds_of(&features);
         // Examples are about the baseline's groups, so the larger a merge, the more it takes for
         // them to talk it up.
-        let wary = learned - (a.size() * b.size()).ln().powi(2) / 8.0;
-        wary.max(learned.min(features[0]))
+        let wary = learned - (a.group.size() * b.group.size()).ln().powi(2) / 8.0;
+        wary.max(learned.min(features.prior_log_odds()))
     }
 
     pub fn log_odds_of(&self, features: &Features) -> f32 {
-        let [fair, refined] = [&self.from_sample, &self.from_all].map(|fit| fit.log_odds(features));
-        let leeway = LEEWAY * self.from_sample.variance(features).sqrt();
-        let learned = refined.min(fair + leeway).max(fair - leeway);
-        features[0] + self.credibility * (learned - features[0])
+        if !self.has_learned() {
+            return features.prior_log_odds();
+        }
+        features.in_a_row(&[], |row| {
+            let [fair, refined] = [&self.from_sample, &self.from_all].map(|fit| fit.log_odds(row));
+            let leeway = LEEWAY * self.from_sample.variance(row).sqrt();
+            let learned = refined.min(fair + leeway).max(fair - leeway);
+            row[0] + self.credibility * (learned - row[0])
+        })
+    }
+
+    /// What each facet's features add to the log-odds of a listed pair that is in doubt.
+    pub fn facet_weights(&self, evidence: &Evidence) -> Vec<FacetFeatures> {
+        let (scores, fields) = self.from_all.weights().split_at(SCORE_FEATURES);
+        let (summary, corrections) = fields.split_at(SUMMARY_FEATURES);
+        let by_prior = (1.0 + self.credibility * (scores[0] - 1.0)) * evidence.share();
+        let factor = by_prior + self.credibility * summary[2..5].iter().sum::<f32>();
+        let facets = evidence.weights().facets().iter().zip(corrections.chunks(FACET_FEATURES));
+        let total = |(prior, correction): (&FacetFeatures, &[f32])| {
+            std::array::from_fn(|i| factor * prior[i] + self.credibility * correction[i])
+        };
+        facets.map(total).collect()
+    }
+}
+
+impl DoubtFeatures {
+    pub fn new(merge: Features, larger_size: f32, is_merged: bool) -> Self {
+        Self { merge, context: [larger_size.ln(), f32::from(is_merged) - 0.5] }
     }
 }
 
 impl DoubtModel {
-    pub fn fit(examples: &[Observation<{ FEATURES + 2 }>]) -> Self {
-        let context = [0.3, 0.5].map(|deviation| Normal::new(0.0, deviation, Any));
-        let priors = joined(&PRIORS.map(|normal| Normal { sign: Any, ..normal }), context);
-        Self(Posterior::fit(&priors, examples))
+    /// Each example is a doubt, and whether its two sides were the same.
+    pub fn fit(linkage: &Linkage, examples: impl Iterator<Item = (DoubtFeatures, bool)>) -> Self {
+        let mut priors =
+            priors(linkage, &[0.3, 0.5].map(|deviation| Normal::new(0.0, deviation, Any)));
+        priors.iter_mut().for_each(|normal| normal.sign = Any);
+        let observation = |(DoubtFeatures { merge, context }, outcome)| Observation {
+            features: merge.in_a_row(&context, <[f32]>::to_vec),
+            outcome,
+            weight: 1.0,
+        };
+        Self(Posterior::fit(&priors, &Vec::from_iter(examples.map(observation))))
     }
 
-    pub fn features(merge: &Features, larger_size: f32, is_merged: bool) -> DoubtFeatures {
-        joined(merge, [larger_size.ln(), f32::from(is_merged) - 0.5])
-    }
-
-    pub fn log_odds(&self, features: &DoubtFeatures) -> f32 {
-        self.0.cautious_log_odds(features)
+    pub fn log_odds(&self, DoubtFeatures { merge, context }: &DoubtFeatures) -> f32 {
+        merge.in_a_row(context, |row| self.0.cautious_log_odds(row))
     }
 }
 
-fn joined<T: Copy>(first: &[T; FEATURES], rest: [T; 2]) -> [T; FEATURES + 2] {
-    std::array::from_fn(|i| if i < FEATURES { first[i] } else { rest[i - FEATURES] })
+/// In the order of [`Features::in_a_row`].
+fn priors(linkage: &Linkage, context: &[Normal]) -> Vec<Normal> {
+    let mut priors = [&PRIORS, context].concat();
+    if let Some(evidence) = linkage.evidence() {
+        let explained = evidence.weights().explained();
+        priors.extend(SUMMARY_PRIORS.map(|normal| match normal.sign {
+            Positive => Normal { mean: explained * normal.mean, ..normal },
+            _ => normal,
+        }));
+        priors.extend(evidence.fields().facets().iter().flat_map(|_| FACET_PRIORS));
+    }
+    priors
 }

@@ -67,6 +67,16 @@ impl Partition {
         self.nodes[kept as usize].size += size;
     }
 
+    /// Takes over the lists of a partition that knows each of `records` by its position there.
+    pub fn adopt(&mut self, shard: &Self, records: &[Record]) {
+        let record = |position: Record| records.get(position as usize).copied().unwrap_or(END);
+        for ((&at, &head), node) in records.iter().zip(&shard.heads).zip(&shard.nodes) {
+            self.heads[at as usize] = record(head);
+            self.nodes[at as usize] =
+                Node { next: record(node.next), last: record(node.last), size: node.size };
+        }
+    }
+
     /// Makes a singleton of `record`. The caller does so for its whole list.
     pub fn isolate(&mut self, record: Record) {
         self.heads[record as usize] = record;

@@ -1,5 +1,7 @@
 //! Bayesian logistic regression, by Laplace's approximation.
 
+use super::features::MOST_FEATURES;
+
 const NEWTON_STEPS: usize = 25;
 
 /// A normal prior on one weight, which may be held to one side of 0.
@@ -17,24 +19,28 @@ pub enum Sign {
     Negative,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Observation<const N: usize> {
-    pub features: [f32; N],
+#[derive(Clone, Debug)]
+pub struct Observation {
+    pub features: Vec<f32>,
     pub outcome: bool,
     pub weight: f32,
 }
 
 #[derive(Clone, Debug)]
-pub struct Posterior<const N: usize> {
-    weights: [f32; N],
-    /// The inverse of the precision's Cholesky factor.
-    spread: [[f32; N]; N],
+pub struct Posterior {
+    weights: Vec<f32>,
+    /// The inverse of the precision's Cholesky factor, column after column from the diagonal down.
+    spread: Vec<f32>,
 }
 
-/// The log-posterior's first and negated second derivatives at some weights.
-struct Expansion<const N: usize> {
-    gradient: [f64; N],
-    precision: [[f64; N]; N],
+/// Row `i` has the cells up to the diagonal.
+type Triangle = Vec<Vec<f64>>;
+
+/// Minus the log-posterior at some weights, its negated first derivatives, and its second.
+struct Expansion {
+    loss: f64,
+    gradient: Vec<f64>,
+    precision: Triangle,
 }
 
 impl Normal {
@@ -51,56 +57,81 @@ impl Normal {
     }
 }
 
-impl<const N: usize> Posterior<N> {
+impl Posterior {
     /// A weight that comes out with the wrong sign is pinned to 0, and the rest are fitted again.
-    pub fn fit(prior: &[Normal; N], observations: &[Observation<N>]) -> Self {
-        let (mut prior, mut posterior) = (*prior, Self::fit_freely(prior, observations));
-        while let Some(i) = (0..N).find(|&i| !prior[i].allows(posterior.weights[i])) {
+    pub fn fit(prior: &[Normal], observations: &[Observation]) -> Self {
+        let (mut prior, mut posterior) = (prior.to_vec(), Self::fit_freely(prior, observations));
+        while let Some(i) = (0..prior.len()).find(|&i| !prior[i].allows(posterior.weights[i])) {
             prior[i] = Normal::new(0.0, 1e-4, Sign::Any);
             posterior.weights = Self::fit_freely(&prior, observations).weights;
         }
         posterior
     }
 
-    fn fit_freely(prior: &[Normal; N], observations: &[Observation<N>]) -> Self {
-        let mut weights = prior.map(|normal| f64::from(normal.mean));
-        let mut steps = 0;
+    fn fit_freely(prior: &[Normal], observations: &[Observation]) -> Self {
+        let mut weights: Vec<f64> = prior.iter().map(|normal| normal.mean.into()).collect();
+        let total = observations.iter().map(|o| f64::from(o.weight.max(1.0))).sum::<f64>();
+        let (mut steps, mut before) = (0, (f64::INFINITY, weights.clone()));
         loop {
-            let Expansion { gradient, precision } = expand(prior, observations, &weights);
-            let spread = inverse_cholesky(&precision);
-            let whitened = spread.map(|row| row.iter().zip(gradient).map(|(a, b)| a * b).sum());
-            let decrement = whitened.iter().map(|value: &f64| value * value).sum::<f64>().sqrt();
+            let Expansion { loss, gradient, precision } = expand(prior, observations, &weights);
             steps += 1;
-            if decrement < 0.05 || steps == NEWTON_STEPS {
+            if loss > before.0 {
+                // The step overshot, as it can when the prior is far off.
+                weights.iter_mut().zip(&before.1).for_each(|(w, old)| *w = w.midpoint(*old));
+                if steps < 2 * NEWTON_STEPS {
+                    continue;
+                }
+            }
+            before = (loss, weights.clone());
+            let spread = inverse_cholesky(&precision);
+            let whiten = |row: &Vec<f64>| row.iter().zip(&gradient).map(|(a, b)| a * b).sum();
+            let whitened: Vec<f64> = spread.iter().map(whiten).collect();
+            let decrement = whitened.iter().map(|value| value * value).sum::<f64>().sqrt();
+            if decrement < 0.05 || steps >= NEWTON_STEPS {
+                let column = |j: usize| spread[j..].iter().map(move |row| row[j] as f32);
                 return Self {
-                    weights: weights.map(|weight| weight as f32),
-                    spread: spread.map(|row| row.map(|value| value as f32)),
+                    weights: weights.iter().map(|&weight| weight as f32).collect(),
+                    spread: (0..prior.len()).flat_map(column).collect(),
                 };
             }
-            // A damped step cannot overshoot when the outcomes are nearly separable.
-            let damping = 1.0 / (1.0 + decrement / (1.0 + observations.len() as f64).sqrt());
+            // A full step would overshoot when the outcomes are nearly separable.
+            let damping = 1.0 / (1.0 + decrement / (1.0 + total).sqrt());
             for (row, amount) in spread.iter().zip(whitened) {
                 weights.iter_mut().zip(row).for_each(|(w, r)| *w += damping * amount * r);
             }
         }
     }
 
+    /// The likeliest.
+    pub fn weights(&self) -> &[f32] {
+        &self.weights
+    }
+
     /// Under the likeliest weights.
     #[inline]
-    pub fn log_odds(&self, features: &[f32; N]) -> f32 {
+    pub fn log_odds(&self, features: &[f32]) -> f32 {
         dot(&self.weights, features)
     }
 
     /// The log-odds, drawn towards even where few observations were alike (MacKay's approximation).
     #[inline]
-    pub fn cautious_log_odds(&self, features: &[f32; N]) -> f32 {
+    pub fn cautious_log_odds(&self, features: &[f32]) -> f32 {
         self.log_odds(features) / (1.0 + self.variance(features) / 4.0).sqrt()
     }
 
     /// Of the log-odds.
     #[inline]
-    pub fn variance(&self, features: &[f32; N]) -> f32 {
-        self.spread.iter().map(|row| dot(row, features).powi(2)).sum()
+    pub fn variance(&self, features: &[f32]) -> f32 {
+        let mut whitened = [0.0; MOST_FEATURES];
+        let (whitened, mut spread) = (&mut whitened[..features.len()], &self.spread[..]);
+        for (j, &feature) in features.iter().enumerate() {
+            let column;
+            (column, spread) = spread.split_at(features.len() - j);
+            if feature != 0.0 {
+                whitened[j..].iter_mut().zip(column).for_each(|(sum, cell)| *sum += cell * feature);
+            }
+        }
+        whitened.iter().map(|value| value * value).sum()
     }
 }
 
@@ -108,48 +139,55 @@ pub fn sigmoid(log_odds: f32) -> f32 {
     1.0 / (1.0 + (-log_odds).exp())
 }
 
-fn expand<const N: usize>(
-    prior: &[Normal; N],
-    observations: &[Observation<N>],
-    weights: &[f64; N],
-) -> Expansion<N> {
-    let mut at = Expansion { gradient: [0.0; N], precision: [[0.0; N]; N] };
+/// Minus the log of an outcome's chance.
+pub fn surprise(log_odds: f32, outcome: bool) -> f64 {
+    let against = f64::from(if outcome { -log_odds } else { log_odds });
+    against.max(0.0) + (-against.abs()).exp().ln_1p()
+}
+
+fn expand(prior: &[Normal], observations: &[Observation], weights: &[f64]) -> Expansion {
+    let precision = (1..=prior.len()).map(|length| vec![0.0; length]).collect();
+    let mut at = Expansion { loss: 0.0, gradient: vec![0.0; prior.len()], precision };
     for (i, normal) in prior.iter().enumerate() {
         let (deviation, error) = (f64::from(normal.deviation), f64::from(normal.mean) - weights[i]);
         at.precision[i][i] = deviation.powi(-2);
         at.gradient[i] = error * at.precision[i][i];
+        at.loss += error * at.gradient[i] / 2.0;
     }
-    let weights = weights.map(|weight| weight as f32);
+    let weights: Vec<f32> = weights.iter().map(|&weight| weight as f32).collect();
+    let mut row = vec![0.0; prior.len()];
     for Observation { features, outcome, weight } in observations {
-        let (chance, weight) = (f64::from(sigmoid(dot(&weights, features))), f64::from(*weight));
-        let features = features.map(f64::from);
-        for i in 0..N {
-            at.gradient[i] += weight * (f64::from(*outcome) - chance) * features[i];
-            let scaled = weight * chance * (1.0 - chance) * features[i];
-            at.precision[i].iter_mut().zip(features).for_each(|(cell, x)| *cell += scaled * x);
+        let (log_odds, weight) = (dot(&weights, features), f64::from(*weight));
+        let chance = f64::from(sigmoid(log_odds));
+        at.loss += weight * surprise(log_odds, *outcome);
+        row.iter_mut().zip(features).for_each(|(wide, &narrow)| *wide = narrow.into());
+        for (i, &feature) in row.iter().enumerate().filter(|&(_, &feature)| feature != 0.0) {
+            at.gradient[i] += weight * (f64::from(*outcome) - chance) * feature;
+            let scaled = weight * chance * (1.0 - chance) * feature;
+            at.precision[i].iter_mut().zip(&row).for_each(|(cell, x)| *cell += scaled * x);
         }
     }
     at
 }
 
 #[inline]
-fn dot<const N: usize>(a: &[f32; N], b: &[f32; N]) -> f32 {
+fn dot(a: &[f32], b: &[f32]) -> f32 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 /// `L⁻¹`, where `L·Lᵀ` is the positive definite `matrix`.
-fn inverse_cholesky<const N: usize>(matrix: &[[f64; N]; N]) -> [[f64; N]; N] {
-    let mut factor = [[0.0; N]; N];
-    let mut inverse = factor;
-    for i in 0..N {
+fn inverse_cholesky(matrix: &Triangle) -> Triangle {
+    let (mut factor, mut inverse) = (matrix.clone(), Triangle::new());
+    for i in 0..matrix.len() {
         for j in 0..=i {
             let rest = matrix[i][j] - (0..j).map(|k| factor[i][k] * factor[j][k]).sum::<f64>();
             factor[i][j] = if i == j { rest.max(1e-12).sqrt() } else { rest / factor[j][j] };
         }
-        inverse[i] = std::array::from_fn(|j| {
+        let cell = |j: usize| {
             let known: f64 = (j..i).map(|k| factor[i][k] * inverse[k][j]).sum();
             (f64::from(i == j) - known) / factor[i][i]
-        });
+        };
+        inverse.push((0..=i).map(cell).collect());
     }
     inverse
 }

@@ -20,10 +20,6 @@ use crate::{Pair, Record, chance};
 /// More would not change a model of nine weights.
 const LONGEST: usize = 1024;
 
-/// From the first gap on, the share that must be answered. The gaps are open questions, or records that
-/// are new since the answers were given.
-const COVERAGE: f32 = 0.75;
-
 /// Enough luck to mix kinds of doubt, while most questions stay worth asking in their own right.
 const LUCK_POWER: f32 = 0.25;
 const STAKE_POWER: f32 = 0.4;
@@ -33,7 +29,7 @@ pub struct SamplingOrder(Vec<Doubt>);
 impl SamplingOrder {
     /// Uncertain and costly doubts tend to come first.
     pub fn new(linkage: &Linkage, clusters: &Clusters) -> Self {
-        let (graph, model) = (linkage.graph(), DoubtModel::fit(&[]));
+        let (graph, model) = (linkage.graph(), DoubtModel::fit(linkage, std::iter::empty()));
         let view = View { linkage, clusters, labels: &Labels::none(graph.record_count()) };
         let ranked = |doubt: Doubt| {
             let same = sigmoid(model.log_odds(&doubt.context()));
@@ -67,39 +63,27 @@ impl SamplingOrder {
     }
 
     /// Each example with the heads of its merge.
+    ///
+    /// The sample may have gaps: open questions, or records that are new since the answers were
+    /// given. But in a list of matches the gaps are the non-matches, so there may be only so few that
+    /// they could not raise the rarer outcome by more than half.
     pub fn sample(&self, labels: &Labels) -> Vec<(Pair, Example)> {
-        let (whole, rest) = self.0.split_at(answered_part(&self.0, labels, 1.0).len());
-        let mut gappy = answered_part(rest, labels, COVERAGE);
-        // In a list of matches the gaps are the non-matches, and the other way round. So the more
-        // the answers after the first gap lean one way, the more the gaps count the other way.
-        let outcomes = gappy.iter().filter_map(|doubt| labels.imply(doubt.pair()));
-        let signs: Vec<f32> = outcomes.map(|same| if same { 1.0 } else { -1.0 }).collect();
-        let lean = signs.iter().sum::<f32>() / signs.len().max(1) as f32;
-        if lean.abs() == 1.0 {
-            gappy = &[];
+        let (mut sample, mut length, mut gaps, mut outcomes) = (Vec::new(), 0, 0, [0, 0]);
+        for doubt in &self.0 {
+            match labels.imply(doubt.pair()) {
+                Some(outcome) => {
+                    outcomes[usize::from(outcome)] += 1;
+                    sample.push((doubt.pair(), Example { features: doubt.features, outcome }));
+                }
+                None => gaps += usize::from(!doubt.is_answered(labels)),
+            }
+            if 2 * gaps <= outcomes[0].min(outcomes[1]) {
+                length = sample.len();
+            }
         }
-        let example = |doubt: &Doubt| {
-            let (outcome, weight) = match labels.imply(doubt.pair()) {
-                Some(same) => (same, 1.0),
-                None if doubt.is_answered(labels) => return None,
-                None => (lean < 0.0, lean * lean),
-            };
-            Some((doubt.pair(), Example { features: doubt.features, outcome, weight }))
-        };
-        whole.iter().chain(gappy).filter_map(example).collect()
+        sample.truncate(length);
+        sample
     }
-}
-
-/// The longest beginning of `doubts` of which this share is answered.
-fn answered_part<'a>(doubts: &'a [Doubt], labels: &Labels, share: f32) -> &'a [Doubt] {
-    let (mut answered, mut length) = (0.0, 0);
-    for (count, _) in (1..).zip(doubts).filter(|(_, doubt)| doubt.is_answered(labels)) {
-        answered += 1.0;
-        if answered >= share * count as f32 {
-            length = count;
-        }
-    }
-    &doubts[..length]
 }
 
 fn keep_first(doubts: &mut Vec<Ranked<Doubt>>) {

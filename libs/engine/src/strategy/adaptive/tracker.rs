@@ -12,7 +12,7 @@ use super::{
     labels::Labels,
     model::{DoubtFeatures, DoubtModel, MergeModel},
     queue::{ClusterQueue, Reading},
-    regression::{Observation, sigmoid},
+    regression::sigmoid,
     training::Trainer,
 };
 use crate::{Answers, Pair, Record, Settings, Verdict};
@@ -24,6 +24,9 @@ const REFIT_SHARE: f32 = 0.1;
 /// clusters with so many pairs, so that nobody waits for all of a large graph.
 const SWEEP_PER_ROUND: usize = 100_000;
 const SWEEP_PER_ANSWER: usize = 100;
+
+/// So many confirmed members halve the chance that a cluster's other merges are mistakes.
+const REASSURING: f32 = 30.0;
 
 pub struct Tracker {
     settings: Settings,
@@ -63,8 +66,8 @@ impl Tracker {
             clusters: baseline.clusters().clone(),
             appraiser: Appraiser::new(settings, &labels, answers),
             trainer: Trainer::default(),
-            merge_model: MergeModel::prior(),
-            doubt_model: DoubtModel::fit(&[]),
+            merge_model: MergeModel::prior(baseline.linkage()),
+            doubt_model: DoubtModel::fit(baseline.linkage(), std::iter::empty()),
             asked: Vec::new(),
             unfitted: 0,
             sweep: 0,
@@ -149,6 +152,7 @@ impl Tracker {
         // The records that the cluster would probably have joined, but for DIFFERENT answers. If a
         // branch is not the same as the rest, those answers said nothing about it.
         let mut held_back = 0.0;
+        let confirmed = (self.labels.members(self.clusters.representative(head)).len() - 1) as f32;
         finder.all_doubts(self.view(baseline), head, |doubt| {
             let log_odds = || self.doubt_model.log_odds(&doubt.context());
             if !doubt.is_merged && doubt.votes.different > 0 {
@@ -158,7 +162,10 @@ impl Tracker {
             if self.appraiser.is_settled(doubt.votes) {
                 return;
             }
-            let mistake = self.appraiser.chance_of_mistake(&doubt, log_odds());
+            let mut mistake = self.appraiser.chance_of_mistake(&doubt, log_odds());
+            if doubt.is_merged && doubt.votes.say_nothing() {
+                mistake /= 1.0 + confirmed / REASSURING;
+            }
             let freed = if doubt.is_merged { size(doubt.part) * held_back } else { 0.0 };
             if doubt.is_merged || doubt.part == head {
                 reading.learnable_risk += mistake * mistake * doubt.stake;
@@ -195,10 +202,9 @@ impl Tracker {
     }
 
     fn fit(&mut self, baseline: &Baseline, answers: &Answers) {
-        let example = |&(pair, features): &(Pair, DoubtFeatures)| {
-            Some(Observation { features, outcome: self.labels.imply(pair)?, weight: 1.0 })
-        };
-        self.doubt_model = DoubtModel::fit(&Vec::from_iter(self.asked.iter().filter_map(example)));
+        let examples =
+            self.asked.iter().filter_map(|&(pair, doubt)| Some((doubt, self.labels.imply(pair)?)));
+        self.doubt_model = DoubtModel::fit(baseline.linkage(), examples);
         self.merge_model = self.trainer.fit(baseline, &self.labels, answers);
         self.appraiser = Appraiser::new(&self.settings, &self.labels, answers);
         (self.unfitted, self.stale) = (0, baseline.linkage().graph().record_count());

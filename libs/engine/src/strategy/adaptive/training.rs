@@ -4,8 +4,8 @@ use foldhash::HashMap;
 
 use super::{
     baseline::Baseline,
+    features::Features,
     labels::Labels,
-    linkage::Features,
     model::{Example, MergeModel},
 };
 use crate::{Answers, Pair};
@@ -24,7 +24,7 @@ impl Trainer {
         let (sampled, sample): (Vec<Pair>, Vec<Example>) =
             baseline.sampling_order().sample(labels).into_iter().unzip();
         if sample.is_empty() {
-            return MergeModel::prior();
+            return MergeModel::prior(baseline.linkage());
         }
         let mut others: BTreeSet<Pair> =
             answers.iter().map(|(pair, _)| baseline.heads_behind(pair)).collect();
@@ -35,8 +35,8 @@ impl Trainer {
             let outcome = labels.imply(heads)?;
             let features =
                 (*self.features.entry(heads).or_insert_with(|| baseline.features(heads)))?;
-            Some(Example { features, outcome, weight: 1.0 })
+            Some(Example { features, outcome })
         };
-        MergeModel::fit(sample, others.into_iter().filter_map(example))
+        MergeModel::fit(baseline.linkage(), sample, others.into_iter().filter_map(example))
     }
 }

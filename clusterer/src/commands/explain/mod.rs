@@ -1,7 +1,9 @@
+mod fields;
+
 use std::{collections::HashMap, fmt::Write, path::PathBuf};
 
 use anyhow::Context;
-use samecluster_engine::{Clustering, Pair, Record, UnionFind, Verdict, shortest_chain};
+use samecluster_engine::{Clustering, FieldUse, Pair, Record, UnionFind, Verdict, shortest_chain};
 use samecluster_tables::Output;
 
 use super::job_args::JobArgs;
@@ -10,6 +12,7 @@ use crate::job::{self, Input, answer_from_wire};
 const LINKS_SHOWN: usize = 5;
 
 #[derive(Debug, clap::Args)]
+#[command(override_usage = "clusterer explain [OPTIONS] [PAIRS] <LEFT> <RIGHT>")]
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
@@ -18,7 +21,7 @@ pub struct Args {
     left: String,
 
     /// The other's
-    right: String,
+    right: Option<String>,
 
     /// The result to explain [default: the one that these flags give, with nothing more asked]
     #[arg(long, value_name = "FILE")]
@@ -28,12 +31,21 @@ pub struct Args {
 struct Case<'a> {
     input: &'a Input,
     clustering: Clustering,
+    field_use: Option<FieldUse>,
     duplicate_free_sources: &'a [String],
     /// What was answered or required of a pair, in words, and whether that says "same".
     statements: HashMap<Pair, (String, Option<bool>)>,
 }
 
-pub fn explain(args: &Args) -> anyhow::Result<()> {
+pub fn explain(mut args: Args) -> anyhow::Result<()> {
+    // Without a file of pairs, the first of two arguments is an id.
+    let (left, right) = match args.right {
+        Some(right) => (args.left, right),
+        None => {
+            anyhow::ensure!(args.job.records.is_some(), "name two records after the file of pairs");
+            (args.job.pairs.take().unwrap_or_default().display().to_string(), args.left)
+        }
+    };
     let settings = args.job.settings()?;
     let (reader, input) = args.job.read_input(None, true)?;
     let input = input.build(&settings)?;
@@ -41,11 +53,15 @@ pub fn explain(args: &Args) -> anyhow::Result<()> {
     let find = |id: &str| {
         ids.find(&reader.spell(id.into())).with_context(|| format!("no record has the id {id:?}"))
     };
-    let (left, right) = (find(&args.left)?, find(&args.right)?);
+    let (left, right) = (find(&left)?, find(&right)?);
     anyhow::ensure!(left != right, "that is one record twice");
-    let clustering = match &args.clusters {
-        Some(path) => reader.clusters(path)?.as_clustering(ids),
-        None => job::preview(&input, &settings, &[])?,
+    let preview = || job::preview(&input, &settings, &[]);
+    let (clustering, field_use) = match &args.clusters {
+        Some(path) => {
+            let weighed = input.has_chosen_fields().then(preview).transpose()?;
+            (reader.clusters(path)?.as_clustering(ids), weighed.and_then(|own| own.field_use))
+        }
+        None => preview().map(|own| (own.clustering, own.field_use))?,
     };
 
     let mut statements = HashMap::new();
@@ -68,14 +84,14 @@ pub fn explain(args: &Args) -> anyhow::Result<()> {
         );
     }
     let duplicate_free_sources = &settings.duplicate_free_sources;
-    let case = Case { input: &input, clustering, duplicate_free_sources, statements };
+    let case = Case { input: &input, clustering, field_use, duplicate_free_sources, statements };
     let text = case.explain(Pair::new(left, right))?;
     Ok(Output::stdout().put(text.as_bytes())?)
 }
 
 impl Case<'_> {
     fn explain(&self, pair: Pair) -> Result<String, std::fmt::Error> {
-        let Input { dataset, fields, .. } = self.input;
+        let dataset = &self.input.dataset;
         let (mut text, sizes) = (String::new(), self.clustering.sizes());
         let is_together = self.clustering.joins(pair);
         let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
@@ -85,7 +101,7 @@ impl Case<'_> {
             if is_together { "together" } else { "apart" }
         )?;
         for (record, id) in [(pair.low(), left), (pair.high(), right)] {
-            let values: Vec<_> = fields.values_of(id).into_iter().flatten().collect();
+            let values: Vec<_> = self.input.fields.values_of(id).into_iter().flatten().collect();
             let values = if values.is_empty() { String::new() } else { format!(": {values:?}") };
             writeln!(
                 text,
@@ -114,10 +130,14 @@ impl Case<'_> {
             stated.sort_unstable();
             stated
         };
-        let mut scored: Vec<_> =
-            dataset.graph.pairs().filter(|&(other, _)| clusters(other) == clusters(pair)).collect();
-        scored.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let scored: Vec<Pair> = scored.into_iter().map(|(other, _)| other).collect();
+        let best_first = |pairs: &mut dyn Iterator<Item = (Pair, f64)>| {
+            let mut pairs: Vec<_> =
+                pairs.filter(|&(other, _)| clusters(other) == clusters(pair)).collect();
+            pairs.sort_by(|a, b| b.1.total_cmp(&a.1));
+            pairs.into_iter().map(|(other, _)| other).collect::<Vec<Pair>>()
+        };
+        let scored = best_first(&mut dataset.graph.pairs());
+        let unlisted = best_first(&mut self.field_use.iter().flat_map(FieldUse::unlisted_pairs));
 
         if is_together {
             let confirmed = self.chain(said(true), pair);
@@ -125,7 +145,7 @@ impl Case<'_> {
             if confirmed.is_empty() {
                 section(
                     "No answers join them; the strongest chain within their cluster is",
-                    &self.chain([said(true), scored].concat(), pair),
+                    &self.chain([said(true), scored, unlisted].concat(), pair),
                 )?;
             }
         } else {
@@ -141,11 +161,15 @@ impl Case<'_> {
                 "The best scores between their clusters",
                 &scored[..scored.len().min(LINKS_SHOWN)],
             )?;
-            if scored.is_empty() {
+            section("The fields proposed these", &unlisted[..unlisted.len().min(LINKS_SHOWN)])?;
+            if scored.is_empty() && unlisted.is_empty() {
                 section("The matcher listed no pair between their clusters", &[pair])?;
             }
         }
         section("These were overruled", &said(!is_together))?;
+        if let Some(field_use) = &self.field_use {
+            fields::write(&mut text, field_use, &self.clustering, pair)?;
+        }
         Ok(text)
     }
 
@@ -177,10 +201,12 @@ impl Case<'_> {
 
     fn describe(&self, pair: Pair) -> String {
         let dataset = &self.input.dataset;
-        let score = dataset
-            .graph
-            .score(pair)
-            .map_or("not listed".to_owned(), |score| format!("score {score:.4}"));
+        let is_proposed = self.field_use.as_ref().is_some_and(|used| used.score(pair).is_some());
+        let score = match dataset.graph.score(pair) {
+            Some(score) => format!("score {score:.4}"),
+            None if is_proposed => "not listed but found from the fields".to_owned(),
+            None => "not listed".to_owned(),
+        };
         let statement = self.statements.get(&pair).map_or("not asked", |(words, _)| words);
         format!(
             "{:?} and {:?}: {score}, {statement}",

@@ -1,0 +1,200 @@
+//! What the fields say about merging two groups. No answer enters here.
+
+use std::{cmp::Ordering, sync::Arc};
+
+use rayon::prelude::*;
+
+use super::{
+    adjacency::Adjacency,
+    features::{FieldFeatures, saturate},
+    field_weights::FieldWeights,
+    memo::Memo,
+    neighbourhoods::{Finders, Neighbourhoods},
+    partition::Partition,
+    regression::sigmoid,
+};
+use crate::{
+    FieldIndex, Graph, Pair, Record, chance,
+    fields::{Comparison, GroupProfile, Profile},
+};
+
+const HOPELESS: f32 = -10.0;
+
+/// For a cluster's likeliest contenders to become candidates, in order.
+const LEAST_LOG_ODDS: [f32; 8] = [HOPELESS, HOPELESS, -6.0, -6.0, -6.0, -6.0, -6.0, -6.0];
+
+/// The most by which the fields, before any answer, draw the scores' log-odds towards their own.
+const GREATEST_SHARE: f32 = 0.7;
+
+/// Of the smaller group's margin over its best rival, before any answer.
+const MARGIN_WEIGHT: f32 = 0.2;
+
+/// A few weak fields can agree by chance among so many records. Without a listed pair, it takes
+/// coincidences that add up to more than this, where 1 would single out one record.
+const LEAST_COINCIDENCE: f32 = 1.5;
+
+pub struct Evidence {
+    fields: Arc<FieldIndex>,
+    weights: FieldWeights,
+    /// Each record's cluster by the scores alone, known by its head.
+    drafts: Vec<Record>,
+    /// For those heads.
+    rivals: Vec<Rivals>,
+    memo: Memo,
+}
+
+/// A group's tokens.
+#[derive(Clone)]
+pub struct FieldGroup {
+    head: Record,
+    /// `None` for a single record.
+    profile: Option<Arc<GroupProfile>>,
+    /// Of the merges that made the profile.
+    signature: u64,
+}
+
+/// The two other clusters that the fields make likeliest.
+#[derive(Clone, Copy)]
+struct Rivals {
+    best: Record,
+    log_odds: [f32; 2],
+}
+
+impl Evidence {
+    /// Also returns the *candidates*: a pair for each two clusters that are alike, scored by the
+    /// chance that the fields give them.
+    pub fn new(
+        adjacency: &Adjacency,
+        fields: &Arc<FieldIndex>,
+        draft: &Partition,
+    ) -> (Self, Graph) {
+        let graph = &*adjacency.listed;
+        let neighbourhoods = Neighbourhoods::new(adjacency, fields, draft);
+        let weights = FieldWeights::learn(fields.facets().len(), &neighbourhoods.weak_labels());
+        let survey = |finders: &mut Finders, head: Record| {
+            let found = if draft.is_head(head) {
+                neighbourhoods.contenders(finders, head)
+            } else {
+                Vec::new()
+            };
+            let mut found: Vec<_> =
+                found.iter().map(|other| (weights.log_odds(&other.comparison), other)).collect();
+            found.sort_by(|a, b| b.0.total_cmp(&a.0));
+            let log_odds =
+                [0, 1].map(|rank| found.get(rank).map_or(HOPELESS, |other| other.0.max(HOPELESS)));
+            let rivals =
+                Rivals { best: found.first().map_or(head, |other| other.1.head), log_odds };
+            let likely = found.iter().zip(LEAST_LOG_ODDS).filter(|(other, least)| other.0 > *least);
+            (
+                rivals,
+                Vec::from_iter(likely.map(|(other, _)| (other.1.pair, sigmoid(other.0).into()))),
+            )
+        };
+        let (rivals, pairs): (Vec<Rivals>, Vec<Vec<(Pair, f64)>>) =
+            graph.records().into_par_iter().map_init(Finders::default, survey).unzip();
+        drop(neighbourhoods);
+        let candidates = graph.with_pairs(pairs.into_iter().flatten().collect());
+        let memo = Memo::new(graph.pair_count() + candidates.pair_count());
+        (
+            Self { fields: fields.clone(), weights, drafts: draft.labels().to_vec(), rivals, memo },
+            candidates,
+        )
+    }
+
+    pub fn fields(&self) -> &Arc<FieldIndex> {
+        &self.fields
+    }
+
+    pub fn weights(&self) -> &FieldWeights {
+        &self.weights
+    }
+
+    /// Of the prior log-odds of a listed pair that lacks no value. Fields that explain little of
+    /// what the scores decided get next to none.
+    pub fn share(&self) -> f32 {
+        GREATEST_SHARE * self.weights.explained().powi(2)
+    }
+
+    /// For groups that the scores make unlikely and the fields do not propose.
+    pub fn passed_over(&self) -> FieldFeatures {
+        FieldFeatures {
+            summary: [0.0, 0.0, 0.0, 0.0, 0.0, 1.0],
+            comparison: Comparison::empty(self.fields.facets().len()),
+        }
+    }
+
+    pub fn union(&self, added: &FieldGroup, kept: &FieldGroup) -> FieldGroup {
+        let [ours, theirs] = [kept, added].map(|group| self.profile(group));
+        let whole = match (ours.is_full(), theirs.is_full()) {
+            (true, _) => kept,
+            (_, true) => added,
+            _ => &FieldGroup {
+                profile: Some(Arc::new(GroupProfile::union(ours, theirs))),
+                signature: added.signature_with(kept),
+                ..*kept
+            },
+        };
+        FieldGroup { head: kept.head, ..whole.clone() }
+    }
+
+    /// The prior log-odds of a merge, with its features. `by_scores` is `None` if no pair is listed.
+    pub fn weigh(
+        &self,
+        by_scores: Option<f32>,
+        [a, b]: [&FieldGroup; 2],
+        sizes: Ordering,
+    ) -> (f32, FieldFeatures) {
+        let (small, large) = if sizes.is_le() { (a, b) } else { (b, a) };
+        let comparison = self.compare(small, large);
+        let by_fields = self.weights.log_odds(&comparison);
+        let margin = |own: &FieldGroup, other: &FieldGroup| {
+            let [own, other] = [own, other].map(|group| self.drafts[group.head as usize]);
+            let Rivals { best, log_odds } = self.rivals[own as usize];
+            saturate(by_fields - log_odds[usize::from(best == other)])
+        };
+        let mut margins = [margin(small, large), margin(large, small)];
+        if sizes.is_eq() {
+            margins = [(margins[0] + margins[1]) / 2.0; 2];
+        }
+        let with_margin = by_fields + MARGIN_WEIGHT * margins[0];
+        let prior = if let Some(by_scores) = by_scores {
+            let share = self.share() * self.weights.presence(&comparison).sqrt();
+            by_scores + share * (with_margin - by_scores)
+        } else {
+            let coincidence: f32 = comparison.agreements().flatten().map(|a| a.coincidence).sum();
+            with_margin.min((self.drafts.len() as f32).ln() * (coincidence - LEAST_COINCIDENCE))
+        };
+        let unlisted = f32::from(by_scores.is_none());
+        let excess = by_scores.map_or(0.0, |by_scores| by_fields - by_scores);
+        let summary = [
+            unlisted,
+            unlisted * saturate(by_fields),
+            saturate(excess / 2.0) * 2.0,
+            margins[0],
+            margins[1],
+            0.0,
+        ];
+        (prior, FieldFeatures { summary, comparison })
+    }
+
+    fn compare(&self, a: &FieldGroup, b: &FieldGroup) -> Comparison {
+        self.memo.get(a.signature_with(b), || self.fields.compare(self.profile(a), self.profile(b)))
+    }
+
+    fn profile<'a>(&'a self, group: &'a FieldGroup) -> Profile<'a> {
+        group
+            .profile
+            .as_ref()
+            .map_or_else(|| self.fields.profile(group.head), |profile| profile.view())
+    }
+}
+
+impl FieldGroup {
+    pub fn single(record: Record) -> Self {
+        Self { head: record, profile: None, signature: record.into() }
+    }
+
+    fn signature_with(&self, other: &Self) -> u64 {
+        chance::bits(0, [self.signature.min(other.signature), self.signature.max(other.signature)])
+    }
+}

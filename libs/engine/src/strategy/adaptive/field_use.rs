@@ -1,0 +1,93 @@
+//! What the fields did for a result, for those who must explain it.
+
+use std::sync::Arc;
+
+use super::{
+    features::{FacetFeatures, facet_features, weigh},
+    linkage::Linkage,
+    model::MergeModel,
+};
+use crate::{Clustering, Facet, FieldIndex, Graph, Pair, Record, UnionFind};
+
+#[derive(Clone, Debug)]
+pub struct FieldUse {
+    /// How many more clusters there would be if only listed pairs could hold one together.
+    pub unlisted_merges: u64,
+    fields: Arc<FieldIndex>,
+    listed: Arc<Graph>,
+    proposed: Vec<Arc<Graph>>,
+    facet_weights: Vec<FacetFeatures>,
+    contrasts: Vec<FacetFeatures>,
+}
+
+/// What one facet says about two groups of records.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct FacetEvidence<'a> {
+    pub facet: &'a Facet,
+    /// From 0 to 1, and `None` if either group has no value.
+    pub similarity: Option<f32>,
+    /// About what it adds to the log-odds that the groups are one entity.
+    pub log_odds: f32,
+}
+
+impl FieldUse {
+    pub(super) fn of(
+        listed: &Arc<Graph>,
+        linkage: &Linkage,
+        model: &MergeModel,
+        clustering: &Clustering,
+    ) -> Option<Self> {
+        let (evidence, adjacency) = (linkage.evidence()?, linkage.adjacency());
+        let mut joined = UnionFind::new(listed.record_count());
+        let inner = listed.pairs().filter(|&(pair, _)| clustering.joins(pair));
+        let listed_merges = inner.filter(|(pair, _)| joined.union(pair.low(), pair.high())).count();
+        let nearest = (listed.pair_count() == 0).then_some(&adjacency.listed);
+        Some(Self {
+            unlisted_merges: (listed.record_count() - clustering.cluster_count() - listed_merges)
+                as u64,
+            fields: evidence.fields().clone(),
+            listed: listed.clone(),
+            proposed: nearest.into_iter().chain(&adjacency.candidates).cloned().collect(),
+            facet_weights: model.facet_weights(evidence),
+            contrasts: evidence.weights().contrasts().to_vec(),
+        })
+    }
+
+    /// Each facet, with the log-odds by which it typically sets a match above a near miss.
+    pub fn weights(&self) -> impl Iterator<Item = (&Facet, f32)> {
+        let weights = self.facet_weights.iter().zip(&self.contrasts).map(|(w, x)| weigh(w, x));
+        self.fields.facets().iter().zip(weights)
+    }
+
+    /// The distinct pairs that the fields proposed, each with a score from 0 to 1.
+    pub fn unlisted_pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
+        self.proposed.iter().enumerate().flat_map(move |(at, graph)| {
+            let earlier = move || self.proposed[..at].iter().chain([&self.listed]);
+            graph
+                .pairs()
+                .filter(move |&(pair, _)| earlier().all(|other| other.score(pair).is_none()))
+        })
+    }
+
+    /// Of a pair that the fields proposed.
+    pub fn score(&self, pair: Pair) -> Option<f64> {
+        self.proposed.iter().find_map(|graph| graph.score(pair))
+    }
+
+    /// # Panics
+    /// If a group is empty.
+    pub fn evidence(&self, a: &[Record], b: &[Record]) -> Vec<FacetEvidence<'_>> {
+        let comparison = self.fields.compare_groups(a, b);
+        let log_odds =
+            self.facet_weights.iter().zip(facet_features(&comparison)).map(|(w, x)| weigh(w, &x));
+        let facets = self.fields.facets().iter().zip(comparison.agreements()).zip(log_odds);
+        facets
+            .map(|((facet, agreement), log_odds)| FacetEvidence {
+                facet,
+                similarity: agreement.map(|a| a.cosine),
+                log_odds,
+            })
+            .collect()
+    }
+}
