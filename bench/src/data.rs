@@ -1,18 +1,26 @@
 //! Data sets with their truth.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use anyhow::{Context, ensure};
-use samecluster_engine::{Clustering, Dataset, DatasetBuilder, Quality, Truth};
-use samecluster_synth::Sample;
-use samecluster_tables::{Cell, Kind, TableWriter};
+use samecluster_engine::{Clustering, Dataset, DatasetBuilder, FieldIndex, Quality, Truth};
+use samecluster_synth::{FIELD_NAMES, People, Sample};
+use samecluster_tables::{Cell, Fields, Kind, Reader, TableWriter};
 
+#[derive(Clone)]
 pub struct Data {
     pub name: String,
     pub dataset: Dataset,
     pub truth: Truth,
     /// Recorded votes of people or language models, if there are any.
     pub votes: Option<PathBuf>,
+    /// What is known of the records, if anything.
+    pub records: Option<Arc<Fields>>,
+    /// Set if `adaptive` is to weigh them.
+    pub field_index: Option<Arc<FieldIndex>>,
 }
 
 impl Data {
@@ -34,15 +42,16 @@ impl Data {
 
     pub fn read(folder: &Path) -> anyhow::Result<Self> {
         let mut builder = DatasetBuilder::default();
-        samecluster_tables::Reader::default().pairs(
-            &folder.join("pairs.csv"),
-            &mut builder,
-            None,
-        )?;
+        Reader::default().pairs(&folder.join("pairs.csv"), &mut builder, None)?;
+        let records = Some(folder.join("records.csv")).filter(|path| path.is_file());
+        let records =
+            records.map(|path| Reader::default().records(&path, &mut DatasetBuilder::default()));
         Ok(Self {
+            records: records.transpose()?.map(Arc::new),
+            field_index: None,
             name: folder.file_name().unwrap_or_default().to_string_lossy().into_owned(),
             dataset: builder.build(),
-            truth: samecluster_tables::Reader::default().truth(&folder.join("truth.csv"))?,
+            truth: Reader::default().truth(&folder.join("truth.csv"))?,
             votes: Some(folder.join("votes.csv")).filter(|path| path.is_file()),
         })
     }
@@ -56,7 +65,35 @@ impl Data {
         for (left, right, score) in &sample.pairs {
             builder.add_pair(&left.to_string(), &right.to_string(), *score)?;
         }
-        Ok(Self { name: name.to_owned(), dataset: builder.build(), truth, votes: None })
+        Ok(Self {
+            name: name.to_owned(),
+            dataset: builder.build(),
+            truth,
+            votes: None,
+            records: None,
+            field_index: None,
+        })
+    }
+
+    pub fn people(name: &str, people: &People) -> anyhow::Result<Self> {
+        let mut records = Fields::new(FIELD_NAMES.map(String::from).into());
+        for (id, person) in people.records.iter().enumerate() {
+            records.insert(&id.to_string(), person.iter().map(String::as_str))?;
+        }
+        Ok(Self { records: Some(Arc::new(records)), ..Self::generated(name, &people.sample)? })
+    }
+
+    /// The same as `--records` gives, with or without the pairs. `None` if there are no fields.
+    pub fn with_fields(&self, keeps_pairs: bool) -> anyhow::Result<Option<Self>> {
+        let Some(records) = &self.records else { return Ok(None) };
+        let (mut builder, ids) = (DatasetBuilder::default(), &self.dataset.ids);
+        self.truth.iter().try_for_each(|(id, _)| builder.add_record(id))?;
+        for (pair, score) in self.dataset.graph.pairs().filter(|_| keeps_pairs) {
+            builder.add_pair(ids.get(pair.low()), ids.get(pair.high()), score)?;
+        }
+        let dataset = builder.build();
+        let index = records.index(&dataset, 0..records.names().len());
+        Ok(Some(Self { dataset, field_index: Some(Arc::new(index)), ..self.clone() }))
     }
 
     pub fn wrong_pairs(&self, clustering: &Clustering) -> anyhow::Result<u64> {

@@ -7,6 +7,7 @@ mod commands;
 mod duplicate_free;
 mod durable_jobs;
 mod faults;
+mod fields;
 mod knowledge;
 mod optimum;
 mod public_data;

@@ -34,9 +34,19 @@ fn query_pivot_meets_every_reference_value() {
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
 fn the_default_strategy_passes_the_outside_checks() {
+    check_from_outside("unaided,harm,early,replay,scores");
+}
+
+#[test]
+#[ignore = "needs the public data, the checks beside it, and Python"]
+fn it_passes_them_with_fields_too() {
+    check_from_outside("fields,unaided+,harm+,early+,replay+");
+}
+
+fn check_from_outside(checks: &str) {
     let mut check = std::process::Command::new("python3");
     check.arg(public_data("../checks/quality.py")).arg(clusterer(&[]).get_program());
-    check.arg("unaided,harm,early,replay,scores");
+    check.arg(checks);
     check.args(std::fs::read_dir(public_data("er")).unwrap().map(|set| set.unwrap().path()));
     let output = check.output().unwrap();
     let [table, errors] =

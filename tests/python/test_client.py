@@ -45,6 +45,19 @@ def test_splinks_predictions_keep_their_sources_apart(client):
     assert sorted(map(sorted, partition(rows))) == [["a1", "b2"], ["a2"], ["b1"]]
 
 
+def test_records_alone_get_the_clusters_of_the_command_line(client, clusterer, tmp_path):
+    records = PEOPLE / "records.csv"
+    job = client.submit(records=pd.read_csv(records), ignore_fields=["town"]).wait(progress=False)
+    clusterer("run", "--records", records, "--ignore-fields", "town", "--out", "expected.csv")
+
+    assert partition(job.clusters().values) == partition(pd.read_csv(tmp_path / "expected.csv").values)
+    assert "surname" in [field.name for field in job.status().summary.field_weights]
+    with pytest.raises(TypeError, match="list of names"):
+        client.submit(records=pd.read_csv(records), ignore_fields="all")
+    with pytest.raises(ValueError, match="pairs, records"):
+        client.submit()
+
+
 def test_a_handle_finds_extends_and_deletes_a_job(client):
     submit = lambda: client.submit(pd.read_csv(PAIRS), oracle="main", budget=5, request_id="r")  # noqa: E731
     job = client.job(submit().id).wait()

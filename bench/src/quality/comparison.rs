@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use super::{
     METHODS,
     budgets::{self, Budget},
+    fields,
     trial::{Method, Scenario, Trial},
 };
 use crate::{data::Data, markdown::print_table};
@@ -13,7 +14,8 @@ pub fn print(sets: &[&Data], scenario: Scenario) -> anyhow::Result<()> {
     let rows = sets.par_iter().with_max_len(1).map(|data| rows(data, scenario));
     let mut rows = rows.collect::<anyhow::Result<Vec<_>>>()?.concat();
     let [adaptive, peers @ ..] = METHODS.map(Method::name);
-    let mut header = [&["Data", "Questions", adaptive, "Its estimate"], &peers[..]].concat();
+    let mut header = vec!["Data", "Questions", adaptive, "Its estimate"];
+    header.extend(fields::columns(scenario).iter().map(|&(name, _)| name).chain(peers));
     match scenario {
         Scenario::Truth | Scenario::Votes => header.push("The paper"),
         _ => rows.iter_mut().for_each(|row| row.truncate(header.len())),
@@ -52,6 +54,9 @@ fn rows(data: &Data, scenario: Scenario) -> anyhow::Result<Vec<Vec<String>>> {
         let (wrong, estimate) = trial.adaptive(budget)?;
         let mut row = vec![data.name.clone(), budget.questions.to_string()];
         row.extend([wrong.to_string(), format!("{estimate:.0}")]);
+        for &(_, keeps_pairs) in fields::columns(scenario) {
+            row.push(fields::cell(data, scenario, keeps_pairs, budget.questions)?);
+        }
         row.extend(peers.iter().map(|curve| curve[index].to_string()));
         row.push(budget.paper.to_owned());
         Ok(row)

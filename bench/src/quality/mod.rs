@@ -4,6 +4,7 @@
 mod baselines;
 mod budgets;
 mod comparison;
+mod fields;
 mod plot;
 mod reviewers;
 mod trial;
@@ -30,7 +31,7 @@ const METHODS: [Method; 5] = [
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Searched for folders with pairs.csv, truth.csv and perhaps votes.csv
+    /// Searched for folders with pairs.csv, truth.csv and perhaps records.csv and votes.csv
     data: PathBuf,
 
     /// Where to write the plots and curves.csv
@@ -46,7 +47,7 @@ pub struct Args {
 pub struct Panel {
     title: String,
     budgets: Vec<u64>,
-    /// Wrong pairs at each budget, for each of [`METHODS`].
+    /// Wrong pairs at each budget, for each method.
     curves: Vec<Vec<u64>>,
     best_threshold: u64,
 }
@@ -54,24 +55,33 @@ pub struct Panel {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut sets = Data::find_all(&args.data)?;
     if args.check {
-        let failures = [comparison::check(&sets)?, reviewers::print(&sets)?].concat();
+        let failures =
+            [comparison::check(&sets)?, fields::check(&sets)?, reviewers::print(&sets)?].concat();
         anyhow::ensure!(failures.is_empty(), "too many wrong pairs:\n{}", failures.join("\n"));
         return Ok(());
     }
-    sets.push(Data::generated("generated", &samecluster_synth::people(10_000, 2026).sample)?);
+    sets.push(Data::people("generated", &samecluster_synth::people(10_000, 2026))?);
+    sets.push(Data::people("varied", &samecluster_synth::varied_people(10_000, 2026))?);
     std::fs::create_dir_all(&args.out).with_context(|| args.out.display().to_string())?;
     unaided::print(&sets)?;
     reviewers::print(&sets)?;
+    fields::draw(&sets, &args.out.join("fields.svg"))?;
 
     let mut csv = String::from("scenario,data,method,budget,wrong_pairs\n");
     for scenario in Scenario::ALL {
         let possible: Vec<_> = sets.iter().filter(|data| scenario.suits(data)).collect();
-        let panels = possible.par_iter().with_max_len(1).map(|data| panel(data, scenario));
+        let panels =
+            possible.par_iter().with_max_len(1).map(|data| panel(data, scenario, &METHODS));
         let panels = panels.collect::<anyhow::Result<Vec<_>>>()?;
         if panels.is_empty() {
             continue;
         }
-        plot::draw(&args.out.join(format!("{}.svg", scenario.name())), scenario.title(), &panels)?;
+        plot::draw(
+            &args.out.join(format!("{}.svg", scenario.name())),
+            scenario.title(),
+            &METHODS.map(Method::name),
+            &panels,
+        )?;
         comparison::print(&possible, scenario)?;
         for panel in &panels {
             for (method, curve) in METHODS.iter().zip(&panel.curves) {
@@ -92,12 +102,12 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-fn panel(data: &Data, scenario: Scenario) -> anyhow::Result<Panel> {
+fn panel(data: &Data, scenario: Scenario, methods: &[Method]) -> anyhow::Result<Panel> {
     let trial = Trial::new(data, scenario)?;
     let most = budgets::shown(data, scenario).last().map_or(0, |budget| budget.questions);
     let budgets: Vec<u64> =
         (0..=POINTS_PER_CURVE).map(|step| most * step / POINTS_PER_CURVE).collect();
-    let curves = METHODS.iter().map(|&method| trial.curve(method, &budgets));
+    let curves = methods.iter().map(|&method| trial.curve(method, &budgets));
     let (curves, best_threshold) =
         (curves.collect::<anyhow::Result<_>>()?, unaided::best_threshold(data)?);
     Ok(Panel { title: data.name.clone(), budgets, curves, best_threshold })

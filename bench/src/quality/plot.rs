@@ -2,7 +2,7 @@ use std::{ops::Range, path::Path};
 
 use plotters::{coord::Shift, element::DashedPathElement, prelude::*};
 
-use super::{METHODS, Panel};
+use super::Panel;
 
 const COLUMNS: usize = 3;
 const PANEL: (u32, u32) = (320, 240);
@@ -18,7 +18,8 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(90, 90, 90),
 ];
 
-pub fn draw(path: &Path, title: &str, panels: &[Panel]) -> anyhow::Result<()> {
+/// `names` has one for each curve of a panel.
+pub fn draw(path: &Path, title: &str, names: &[&str], panels: &[Panel]) -> anyhow::Result<()> {
     let rows = panels.len().div_ceil(COLUMNS);
     let size = (PANEL.0 * COLUMNS as u32, HEADER + PANEL.1 * rows as u32);
     let page = SVGBackend::new(path, size).into_drawing_area();
@@ -27,12 +28,17 @@ pub fn draw(path: &Path, title: &str, panels: &[Panel]) -> anyhow::Result<()> {
     let title = format!("{title}: wrong pairs (log scale) against questions");
     header.draw(&Text::new(title, (16, 10), ("sans-serif", 22)))?;
     let mut x = 16;
-    for (index, method) in METHODS.iter().enumerate() {
+    for (index, name) in names.iter().enumerate() {
         header.draw(&PathElement::new([(x, 48), (x + 24, 48)], style(index)))?;
-        header.draw(&Text::new(method.name(), (x + 30, 42), ("sans-serif", 16)))?;
-        x += 56 + 7 * method.name().len() as i32;
+        header.draw(&Text::new(*name, (x + 30, 42), ("sans-serif", 16)))?;
+        x += 56 + 7 * name.len() as i32;
     }
-    header.draw(&DashedPathElement::new([(x, 48), (x + 24, 48)], 5, 4, style(METHODS.len())))?;
+    header.draw(&DashedPathElement::new(
+        [(x, 48), (x + 24, 48)],
+        5,
+        4,
+        style(COLOURS.len() - 1),
+    ))?;
     header.draw(&Text::new("best threshold in hindsight", (x + 30, 42), ("sans-serif", 16)))?;
     for (area, panel) in body.split_evenly((rows, COLUMNS)).iter().zip(panels) {
         draw_panel(area, panel)?;
@@ -67,7 +73,7 @@ fn draw_panel(area: &DrawingArea<SVGBackend<'_>, Shift>, panel: &Panel) -> anyho
         .draw()?;
     let level = chart.x_range();
     let level = [level.start, level.end].map(|x| (x, height(&panel.best_threshold)));
-    chart.draw_series(DashedLineSeries::new(level, 5, 4, style(METHODS.len())))?;
+    chart.draw_series(DashedLineSeries::new(level, 5, 4, style(COLOURS.len() - 1)))?;
     for (index, curve) in panel.curves.iter().enumerate().rev() {
         let points =
             panel.budgets.iter().map(|&budget| budget as f64).zip(curve.iter().map(height));

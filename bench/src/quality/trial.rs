@@ -128,6 +128,7 @@ impl<'a> Trial<'a> {
     fn start(&self, strategy: StrategyName, constraints: Constraints) -> anyhow::Result<Inquiry> {
         let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
         knowledge.constraints = Arc::new(constraints);
+        knowledge.fields = self.data().field_index.clone();
         settings.strategy = strategy;
         settings.reliability = match self.scenario {
             Scenario::Truth | Scenario::Shuffled => Reliability::Exact,
@@ -175,5 +176,12 @@ fn shuffle_ids(data: &Data) -> anyhow::Result<Data> {
     for (id, entity) in data.truth.iter() {
         truth.insert(&rename(id), &entity.to_string())?;
     }
-    Ok(Data { name: data.name.clone(), dataset: builder.build(), truth, votes: None })
+    Ok(Data {
+        name: data.name.clone(),
+        dataset: builder.build(),
+        truth,
+        votes: None,
+        records: None,
+        field_index: None,
+    })
 }

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 use samecluster_engine::{Inquiry, Record, Settings, UnionFind, components};
 
+use super::{fields, trial::Scenario};
 use crate::{data::Data, markdown::print_table};
 
 pub fn print(sets: &[Data]) -> anyhow::Result<()> {
@@ -14,6 +15,8 @@ pub fn print(sets: &[Data]) -> anyhow::Result<()> {
         "Best threshold",
         "adaptive",
         "Its cut",
+        "With fields",
+        "Fields alone",
         "Out of reach",
     ];
     print_table("No questions", &header, rows);
@@ -36,6 +39,8 @@ fn row(data: &Data) -> anyhow::Result<Vec<String>> {
         best_threshold(data)?.to_string(),
         data.wrong_pairs(&conclusion.clustering)?.to_string(),
         conclusion.cut.map(|cut| cut.score.to_string()).unwrap_or_default(),
+        fields::cell(data, Scenario::Truth, true, 0)?,
+        fields::cell(data, Scenario::Truth, false, 0)?,
         out_of_reach(data)?.to_string(),
     ])
 }

@@ -14,6 +14,10 @@ pub struct Args {
     #[arg(long, default_value = "1000", value_name = "N")]
     records: u32,
 
+    /// Add accents, other scripts, swapped names, other date formats and one field of 1 MB
+    #[arg(long, conflicts_with = "graph")]
+    varied: bool,
+
     /// In place of people, one of the paper's graphs, which have no fields
     #[arg(long, conflicts_with = "records", ignore_case = true)]
     graph: Option<GraphName>,
@@ -65,7 +69,8 @@ pub fn generate(args: &Args) -> anyhow::Result<()> {
     let sample = match args.graph {
         Some(graph) => paper_graph(graph, args.noise.unwrap_or(NoiseName::I), args.seed),
         None => {
-            let people = synth::people(args.records, args.seed);
+            let invent = if args.varied { synth::varied_people } else { synth::people };
+            let people = invent(args.records, args.seed);
             let header = [&["id"][..], &synth::FIELD_NAMES].concat();
             let rows = people.records.into_iter().enumerate();
             write(records, &header, rows.map(|(id, row)| [id.to_string()].into_iter().chain(row)))?;

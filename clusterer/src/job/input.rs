@@ -6,7 +6,7 @@ use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
     Clustering, Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
-    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, Record, StrategyName, Truth, Unused,
+    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Truth, Unused,
 };
 use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::Fields;
@@ -142,16 +142,8 @@ impl Input {
 
     /// Of the chosen fields, if there are any.
     pub fn field_index(&self) -> Option<&Arc<FieldIndex>> {
-        let Self { dataset, fields, chosen_fields, .. } = self;
-        let build = || {
-            let rows: Vec<_> = dataset.ids.iter().map(|id| fields.row_of(id)).collect();
-            let value = |record: Record, position| {
-                rows[record as usize].map_or("", |row| fields.value(row, position))
-            };
-            let named: Vec<_> =
-                chosen_fields.iter().map(|&at| (at, fields.names()[at].as_str())).collect();
-            Arc::new(FieldIndex::new(dataset, &named, &value))
-        };
+        let build =
+            || Arc::new(self.fields.index(&self.dataset, self.chosen_fields.iter().copied()));
         self.has_chosen_fields().then(|| self.field_index.get_or_init(build))
     }
 

@@ -1,4 +1,4 @@
-use samecluster_engine::{Interner, Texts};
+use samecluster_engine::{Dataset, FieldIndex, Interner, Texts};
 
 /// In bytes, for all of a record's fields: a question with two must fit one gRPC message.
 const LONGEST_RECORD: usize = 1 << 20;
@@ -52,16 +52,24 @@ impl Fields {
 
     /// The record's values, in the order of [`names`](Self::names).
     pub fn values_of(&self, id: &str) -> Option<impl Iterator<Item = &str> + use<'_>> {
-        let row = self.row_of(id)?;
+        let row = self.ids.find(id)?;
         Some((0..self.names.len()).map(move |position| self.value(row, position)))
     }
 
-    /// A number for the record, which saves looking its id up for each [`value`](Self::value).
-    pub fn row_of(&self, id: &str) -> Option<u32> {
-        self.ids.find(id)
+    /// The fields at these positions as evidence about a data set's records.
+    pub fn index(
+        &self,
+        dataset: &Dataset,
+        positions: impl IntoIterator<Item = usize>,
+    ) -> FieldIndex {
+        let rows: Vec<_> = dataset.ids.iter().map(|id| self.ids.find(id)).collect();
+        let named: Vec<_> = positions.into_iter().map(|at| (at, self.names[at].as_str())).collect();
+        FieldIndex::new(dataset, &named, &|record, position| {
+            rows[record as usize].map_or("", |row| self.value(row, position))
+        })
     }
 
-    pub fn value(&self, row: u32, position: usize) -> &str {
+    fn value(&self, row: u32, position: usize) -> &str {
         self.values.get(row as usize * self.names.len() + position)
     }
 }

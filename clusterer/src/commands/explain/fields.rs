@@ -42,7 +42,7 @@ fn table(
             Some(similarity) => writeln!(
                 text,
                 "  {:+5.1}  {name}: {:.0}% alike",
-                evidence.log_odds,
+                (evidence.log_odds * 10.0).round() / 10.0 + 0.0,
                 100.0 * similarity
             )?,
             None => writeln!(text, "         {name}: missing, so no evidence")?,

@@ -13,14 +13,17 @@ const LINKS_SHOWN: usize = 5;
 
 #[derive(Debug, clap::Args)]
 #[command(override_usage = "clusterer explain [OPTIONS] [PAIRS] <LEFT> <RIGHT>")]
+#[command(mut_arg("pairs", |first| first.required_unless_present(clap::builder::Resettable::Reset).required(true).index(1)))]
 pub struct Args {
     #[command(flatten)]
     job: JobArgs,
 
     /// One record's id
+    #[arg(index = 2)]
     left: String,
 
     /// The other's
+    #[arg(index = 3)]
     right: Option<String>,
 
     /// The result to explain [default: the one that these flags give, with nothing more asked]

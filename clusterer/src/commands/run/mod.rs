@@ -37,7 +37,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         let has_evidence = input.field_index().is_some_and(|index| !index.facets().is_empty());
         anyhow::ensure!(
             has_evidence,
-            "{}: no field tells these records apart, and no file of scored pairs was given",
+            "{}: no field can serve as evidence, and no file of scored pairs was given",
             path.display()
         );
     }

@@ -43,6 +43,8 @@ pub struct Screening {
 /// A field that is used.
 pub struct Column {
     pub position: usize,
+    /// Keeps its tokens apart from other fields'. It does not depend on the fields that are unused.
+    pub salt: u64,
     pub name: String,
     pub kind: FieldKind,
     /// For numbers, a sorted sample.
@@ -103,7 +105,7 @@ impl Screening {
         let (mut columns, mut unused) = (Vec::new(), Vec::new());
         for (&(_, name), outcome) in fields.iter().zip(screened) {
             match outcome {
-                Ok(column) => columns.push(column),
+                Ok(column) => columns.push(Column { salt: columns.len() as u64 + 1, ..column }),
                 Err(reason) => unused.push((name.to_owned(), reason)),
             }
         }
@@ -128,6 +130,7 @@ impl Column {
         let is_pooled = matches!(kind, FieldKind::Text | FieldKind::LongText);
         Self {
             position,
+            salt: 1,
             name: name.to_owned(),
             kind,
             quantiles,

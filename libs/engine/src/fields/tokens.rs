@@ -79,7 +79,7 @@ impl Tokeniser {
         self.word_ends.clear();
         let Some(value) = kind::present(value) else { return &[] };
         let value = &value[..value.floor_char_boundary(LONGEST_READ)];
-        let salt = column.position as u64 + 1;
+        let salt = column.salt;
         let part = |parts: &[u64]| {
             chance::bits(salt << 8 | Sort::Part as u64, parts.iter().copied()) as u32
         };

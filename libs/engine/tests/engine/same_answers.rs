@@ -3,9 +3,11 @@
 use std::sync::Arc;
 
 use proptest::{prelude::*, sample::Index};
-use samecluster_engine::{Clustering, Constraints, Graph, Inquiry, Reliability, Verdict};
+use samecluster_engine::{
+    Clustering, Constraints, Graph, Inquiry, Knowledge, Reliability, Settings, Verdict,
+};
 
-use crate::{cases::*, support::*};
+use crate::{cases::*, records::Table, support::*};
 
 #[derive(Clone, Debug)]
 enum Event {
@@ -29,17 +31,26 @@ fn events(count: usize) -> impl Strategy<Value = Vec<Event>> {
 /// Plays `events`, and then compares with a rerun that knows nothing of the oracle and gets the
 /// standing answers in another order.
 fn check(
+    case: &(Arc<Graph>, Clustering),
+    events: &[Event],
+    kind: (u64, bool, bool, bool),
+) -> Result<Inquiry, TestCaseError> {
+    check_with(case, Knowledge::default(), events, kind)
+}
+
+fn check_with(
     (graph, truth): &(Arc<Graph>, Clustering),
+    mut knowledge: Knowledge,
     events: &[Event],
     (seed, keep_busy, fallible, rule): (u64, bool, bool, bool),
 ) -> Result<Inquiry, TestCaseError> {
     let sources =
         graph.records().map(|record| (rule && record % 3 < 2).then_some(record as usize % 3));
-    let constraints = Constraints::default().with_duplicate_free(sources);
-    let mut live = start(graph, constraints.clone(), |settings| {
-        settings.keep_busy = keep_busy;
-        settings.reliability = if fallible { Reliability::Fallible } else { Reliability::Exact };
-    });
+    knowledge.constraints = Arc::new(Constraints::default().with_duplicate_free(sources));
+    let mut settings = Settings::default();
+    settings.keep_busy = keep_busy;
+    settings.reliability = if fallible { Reliability::Fallible } else { Reliability::Exact };
+    let mut live = Inquiry::with_knowledge(graph.clone(), settings, knowledge.clone()).unwrap();
     let (mut open, mut answered) = (Vec::new(), Vec::new());
     for event in events {
         match event {
@@ -62,7 +73,9 @@ fn check(
     let mut standing: Vec<_> = live.answers().iter().collect();
     prop_assert_eq!(standing.len(), answered.len());
     standing.sort_by(|a, b| draw(!seed, a.0).total_cmp(&draw(!seed, b.0)));
-    prop_assert_eq!(live.clustering(), rerun(graph, constraints, standing.into_iter().collect()));
+    knowledge.answers = standing.into_iter().collect();
+    let rerun = Inquiry::with_knowledge(graph.clone(), Settings::default(), knowledge).unwrap();
+    prop_assert_eq!(live.clustering(), rerun.clustering());
     Ok(live)
 }
 
@@ -96,6 +109,14 @@ proptest! {
     }
 
     #[test]
+    fn with_fields(events in events(300), kind: (u64, bool, bool, bool), has_pairs: bool) {
+        let (mut table, mut knowledge) = (Table::people(400, kind.0), Knowledge::default());
+        table.pairs.retain(|&(a, ..)| has_pairs && a % 7 != 0);
+        knowledge.fields = Some(table.index());
+        check_with(&(table.dataset().graph, table.truth), knowledge, &events, kind)?;
+    }
+
+    #[test]
     fn on_similarities(events in events(500), kind: (u64, bool, bool, bool)) {
         check(&similarities(150, 0.6, 0.8, 0.17), &events, kind)?;
     }
@@ -103,12 +124,12 @@ proptest! {
 
 #[test]
 fn the_number_of_threads_changes_neither_questions_nor_result() {
-    let (graph, truth) = people(5000, 3);
+    let ((graph, truth), table) = (people(5000, 3), Table::people(9000, 3));
     let with = |threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
         let mut settings = settings(Default::default());
         settings.budget = Some(150);
-        pool.install(|| run(&graph, settings, 64, oracle_of(&truth)))
+        pool.install(|| (run(&graph, settings, 64, oracle_of(&truth)), table.run(30).clustering))
     };
     assert!(with(1) == with(3));
 }

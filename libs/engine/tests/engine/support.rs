@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use proptest::{prelude::*, test_runner::RngSeed};
 use samecluster_engine::{
-    Clustering, DatasetBuilder, Graph, Inquiry, Pair, Record, Settings, StrategyName, Verdict,
-    disagreements,
+    Clustering, Dataset, DatasetBuilder, Graph, Inquiry, Pair, Record, Settings, StrategyName,
+    Verdict, disagreements,
 };
 
 pub fn seeded(cases: u32) -> ProptestConfig {
@@ -16,6 +16,10 @@ pub fn seeded(cases: u32) -> ProptestConfig {
 }
 
 pub fn graph_of(records: u32, pairs: impl IntoIterator<Item = (u32, u32, f64)>) -> Arc<Graph> {
+    dataset_of(records, pairs).graph
+}
+
+pub fn dataset_of(records: u32, pairs: impl IntoIterator<Item = (u32, u32, f64)>) -> Dataset {
     let mut builder = DatasetBuilder::default();
     for record in 0..records {
         builder.add_record(&record.to_string()).unwrap();
@@ -23,7 +27,7 @@ pub fn graph_of(records: u32, pairs: impl IntoIterator<Item = (u32, u32, f64)>) 
     for (left, right, score) in pairs {
         builder.add_pair(&left.to_string(), &right.to_string(), score).unwrap();
     }
-    builder.build().graph
+    builder.build()
 }
 
 pub fn all_pairs(records: u32) -> impl Iterator<Item = Pair> {

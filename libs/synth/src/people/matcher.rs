@@ -50,7 +50,7 @@ fn score(a: &Person, b: &Person) -> f64 {
         if a.is_empty() || b.is_empty() {
             return 0.0;
         }
-        let is_initial = a.len().min(b.len()) == 1 && a[..1] == b[..1];
+        let is_initial = a.len().min(b.len()) == 1 && a.as_bytes()[0] == b.as_bytes()[0];
         let edits = if a == b { 0 } else { strsim::osa_distance(a, b) };
         match edits {
             _ if is_initial => similar / 2.0,

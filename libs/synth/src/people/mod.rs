@@ -3,6 +3,7 @@
 mod invent;
 mod matcher;
 mod mistakes;
+mod variety;
 
 use rand::{RngExt, SeedableRng, seq::SliceRandom};
 use rand_chacha::ChaCha8Rng;
@@ -29,6 +30,20 @@ pub struct People {
 
 /// Exactly `count` records, shuffled so that their order says nothing about the truth.
 pub fn people(count: u32, seed: u64) -> People {
+    entered(count, seed, |_, _| {})
+}
+
+/// The same with accents, other scripts, swapped names and other date formats, which hide many
+/// matches from the matcher, and with one field of a megabyte.
+pub fn varied_people(count: u32, seed: u64) -> People {
+    let mut people = entered(count, seed, variety::vary);
+    if let Some(entry) = people.records.last_mut() {
+        variety::paste_page(entry);
+    }
+    people
+}
+
+fn entered(count: u32, seed: u64, vary: impl Fn(&mut Person, &mut ChaCha8Rng)) -> People {
     let count = count as usize;
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut entries: Vec<(Person, u32)> = Vec::with_capacity(count);
@@ -46,6 +61,7 @@ pub fn people(count: u32, seed: u64) -> People {
         previous = Some(person);
     }
     entries.shuffle(&mut rng);
+    entries.iter_mut().for_each(|(entry, _)| vary(entry, &mut rng));
     let (records, entities): (Vec<_>, _) = entries.into_iter().unzip();
     People { sample: Sample { pairs: matcher::score_pairs(&records), entities }, records }
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
+
 use super::{
     features::{FacetFeatures, facet_features, weigh},
     linkage::Linkage,
@@ -16,7 +18,8 @@ pub struct FieldUse {
     fields: Arc<FieldIndex>,
     listed: Arc<Graph>,
     proposed: Vec<Arc<Graph>>,
-    facet_weights: Vec<FacetFeatures>,
+    /// For the typical merge, for one with a listed pair, and for one without.
+    facet_weights: [Vec<FacetFeatures>; 3],
     contrasts: Vec<FacetFeatures>,
 }
 
@@ -43,20 +46,22 @@ impl FieldUse {
         let inner = listed.pairs().filter(|&(pair, _)| clustering.joins(pair));
         let listed_merges = inner.filter(|(pair, _)| joined.union(pair.low(), pair.high())).count();
         let nearest = (listed.pair_count() == 0).then_some(&adjacency.listed);
+        let merges = listed.record_count() - clustering.cluster_count();
+        let unlisted = (merges - listed_merges) as f32 / merges.max(1) as f32;
+        let shares = [unlisted + (1.0 - unlisted) * evidence.share(), evidence.share(), 1.0];
         Some(Self {
-            unlisted_merges: (listed.record_count() - clustering.cluster_count() - listed_merges)
-                as u64,
+            unlisted_merges: (merges - listed_merges) as u64,
             fields: evidence.fields().clone(),
             listed: listed.clone(),
             proposed: nearest.into_iter().chain(&adjacency.candidates).cloned().collect(),
-            facet_weights: model.facet_weights(evidence),
+            facet_weights: shares.map(|share| model.facet_weights(evidence, share)),
             contrasts: evidence.weights().contrasts().to_vec(),
         })
     }
 
     /// Each facet, with the log-odds by which it typically sets a match above a near miss.
     pub fn weights(&self) -> impl Iterator<Item = (&Facet, f32)> {
-        let weights = self.facet_weights.iter().zip(&self.contrasts).map(|(w, x)| weigh(w, x));
+        let weights = self.facet_weights[0].iter().zip(&self.contrasts).map(|(w, x)| weigh(w, x));
         self.fields.facets().iter().zip(weights)
     }
 
@@ -79,8 +84,11 @@ impl FieldUse {
     /// If a group is empty.
     pub fn evidence(&self, a: &[Record], b: &[Record]) -> Vec<FacetEvidence<'_>> {
         let comparison = self.fields.compare_groups(a, b);
-        let log_odds =
-            self.facet_weights.iter().zip(facet_features(&comparison)).map(|(w, x)| weigh(w, &x));
+        let theirs: HashSet<Record> = b.iter().copied().collect();
+        let is_listed =
+            a.iter().flat_map(|&r| self.listed.neighbours(r)).any(|(r, _)| theirs.contains(&r));
+        let weights = &self.facet_weights[if is_listed { 1 } else { 2 }];
+        let log_odds = weights.iter().zip(facet_features(&comparison)).map(|(w, x)| weigh(w, &x));
         let facets = self.fields.facets().iter().zip(comparison.agreements()).zip(log_odds);
         facets
             .map(|((facet, agreement), log_odds)| FacetEvidence {

@@ -53,7 +53,7 @@ const OPEN_LOG_ODDS: f32 = 1.75;
 const LEEWAY: f32 = 2.0;
 
 /// Among them, either outcome weighs at most so many times the other. The strategy's own questions
-/// come out more evenly than that.
+/// come out more evenly than that, so the further the counts exceed it, the nearer to even they weigh.
 const MOST_IMBALANCE: f32 = 3.0;
 
 /// A merge's features, and whether its two groups were the same.
@@ -110,7 +110,8 @@ impl MergeModel {
         for other in &mut others {
             let [own, opposite] =
                 [other.outcome, !other.outcome].map(|same| counts[usize::from(same)]);
-            other.weight *= (MOST_IMBALANCE * (opposite + 1.0) / own).min(1.0);
+            let imbalance = own / (opposite + 1.0);
+            other.weight = ((MOST_IMBALANCE.powi(2) / imbalance).max(1.0) / imbalance).min(1.0);
         }
         let all = [sample, others].concat();
         Self {
@@ -150,11 +151,12 @@ impl MergeModel {
         })
     }
 
-    /// What each facet's features add to the log-odds of a listed pair that is in doubt.
-    pub fn facet_weights(&self, evidence: &Evidence) -> Vec<FacetFeatures> {
+    /// What each facet's features add to the log-odds of a merge that is in doubt, if the fields
+    /// have this `share` in its prior.
+    pub fn facet_weights(&self, evidence: &Evidence, share: f32) -> Vec<FacetFeatures> {
         let (scores, fields) = self.from_all.weights().split_at(SCORE_FEATURES);
         let (summary, corrections) = fields.split_at(SUMMARY_FEATURES);
-        let by_prior = (1.0 + self.credibility * (scores[0] - 1.0)) * evidence.share();
+        let by_prior = (1.0 + self.credibility * (scores[0] - 1.0)) * share;
         let factor = by_prior + self.credibility * summary[2..5].iter().sum::<f32>();
         let facets = evidence.weights().facets().iter().zip(corrections.chunks(FACET_FEATURES));
         let total = |(prior, correction): (&FacetFeatures, &[f32])| {

@@ -66,7 +66,7 @@ impl SamplingOrder {
     ///
     /// The sample may have gaps: open questions, or records that are new since the answers were
     /// given. But in a list of matches the gaps are the non-matches, so there may be only so few that
-    /// they could not raise the rarer outcome by more than half.
+    /// they could not raise the rarer outcome by more than a fifth.
     pub fn sample(&self, labels: &Labels) -> Vec<(Pair, Example)> {
         let (mut sample, mut length, mut gaps, mut outcomes) = (Vec::new(), 0, 0, [0, 0]);
         for doubt in &self.0 {
@@ -77,7 +77,7 @@ impl SamplingOrder {
                 }
                 None => gaps += usize::from(!doubt.is_answered(labels)),
             }
-            if 2 * gaps <= outcomes[0].min(outcomes[1]) {
+            if 5 * gaps <= outcomes[0].min(outcomes[1]) {
                 length = sample.len();
             }
         }

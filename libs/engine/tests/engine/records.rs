@@ -1,0 +1,61 @@
+//! Records with fields, their pairs and their truth.
+
+use std::sync::Arc;
+
+use samecluster_engine::{
+    Clustering, Conclusion, Dataset, FieldIndex, Inquiry, Knowledge, Settings,
+};
+use samecluster_synth::People;
+
+use crate::support::*;
+
+#[derive(Clone)]
+pub struct Table {
+    pub rows: Vec<Vec<String>>,
+    pub pairs: Vec<(u32, u32, f64)>,
+    pub truth: Clustering,
+}
+
+impl From<People> for Table {
+    fn from(people: People) -> Self {
+        Self { pairs: people.sample.pairs, ..Self::of(&people.records, &people.sample.entities) }
+    }
+}
+
+impl Table {
+    pub fn people(records: u32, seed: u64) -> Self {
+        samecluster_synth::people(records, seed).into()
+    }
+
+    /// With no pairs.
+    pub fn of<T: ToString, const N: usize>(rows: &[[T; N]], entities: &[u32]) -> Self {
+        let rows = rows.iter().map(|row| row.iter().map(T::to_string).collect()).collect();
+        Self { rows, pairs: Vec::new(), truth: Clustering::from_labels(entities.to_vec()) }
+    }
+
+    pub fn without_fields(&self) -> Self {
+        Self { rows: vec![Vec::new(); self.rows.len()], ..self.clone() }
+    }
+
+    pub fn dataset(&self) -> Dataset {
+        dataset_of(self.rows.len() as u32, self.pairs.iter().copied())
+    }
+
+    pub fn index(&self) -> Arc<FieldIndex> {
+        let fields: Vec<_> =
+            (0..self.rows.first().map_or(0, Vec::len)).map(|at| (at, "a field")).collect();
+        Arc::new(FieldIndex::new(&self.dataset(), &fields, &|record, at| {
+            &self.rows[record as usize][at]
+        }))
+    }
+
+    /// With the truth as the oracle.
+    pub fn run(&self, budget: u64) -> Conclusion {
+        let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
+        (settings.budget, knowledge.fields) = (Some(budget), Some(self.index()));
+        let mut inquiry =
+            Inquiry::with_knowledge(self.dataset().graph, settings, knowledge).unwrap();
+        inquiry.run(64, oracle_of(&self.truth));
+        inquiry.conclusion()
+    }
+}
