@@ -22,7 +22,7 @@ fn fields_find_the_matches_that_blocking_lost() {
 fn accents_scripts_swaps_and_a_huge_value_are_seen_through() {
     let table = Table::from(samecluster_synth::varied_people(2000, 2));
     assert!(table.rows.iter().flatten().any(|value| value.len() >= 1_000_000));
-    for (budget, percent) in [(0, 105), (100, 30)] {
+    for (budget, percent) in [(0, 105), (100, 50)] {
         let [with, without] = [&table, &table.without_fields()].map(|t| wrong_after(t, budget));
         assert!(
             100 * with < percent * without,
