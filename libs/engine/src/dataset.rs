@@ -8,6 +8,9 @@ use crate::{Graph, Ids, Pair, numbering::Numbering};
 /// In bytes.
 pub const LONGEST_ID: usize = 1024;
 
+/// In pairs.
+const LIST: usize = 1 << 16;
+
 /// Records and their scored pairs.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -41,7 +44,11 @@ pub enum InvalidInput {
 #[derive(Debug, Default)]
 pub struct DatasetBuilder {
     ids: Numbering,
-    pairs: Vec<(Pair, f64)>,
+    /// In full lists and an open one, since one growing list would be copied again and again.
+    pairs: Vec<Vec<(Pair, f64)>>,
+    open: Vec<(Pair, f64)>,
+    /// So many of the full lists have keys. The later ones may have tickets.
+    redeemed: usize,
     self_pairs: u64,
 }
 
@@ -64,58 +71,86 @@ impl Dataset {
 impl DatasetBuilder {
     /// Adds a record that may be in no pair.
     pub fn add_record(&mut self, id: &str) -> Result<(), InvalidInput> {
-        self.intern(id).map(drop)
+        self.intern(id)?;
+        self.make_room();
+        Ok(())
     }
 
+    #[inline]
     pub fn add_pair(&mut self, left: &str, right: &str, score: f64) -> Result<(), InvalidInput> {
-        let (left, right) = (self.intern(left)?, self.intern(right)?);
-        self.add_keys(left, right, score)
+        let keys = [self.intern(left)?, self.intern(right)?];
+        self.add_keys((left != right).then_some(keys), score)
     }
 
     /// As [`add_pair`](Self::add_pair) with the numbers' digits, but faster.
+    #[inline]
     pub fn add_numbered_pair(
         &mut self,
         left: i64,
         right: i64,
         score: f64,
     ) -> Result<(), InvalidInput> {
-        let (left, right) = (self.ids.key_of_number(left), self.ids.key_of_number(right));
-        self.add_keys(left, right, score)
+        let keys = [left, right].map(|id| self.ids.key_of_number(id));
+        self.add_keys((left != right).then_some(keys), score)
     }
 
-    fn add_keys(&mut self, left: u32, right: u32, score: f64) -> Result<(), InvalidInput> {
-        if !(0.0..=1.0).contains(&score) {
-            return Err(InvalidInput::Score(score));
+    /// Without keys, a record was paired with itself.
+    #[inline]
+    fn add_keys(&mut self, keys: Option<[u32; 2]>, score: f64) -> Result<(), InvalidInput> {
+        let is_valid = (0.0..=1.0).contains(&score);
+        match keys {
+            _ if !is_valid => {}
+            Some([left, right]) => self.open.push((Pair::new(left, right), score)),
+            None => self.self_pairs += 1,
         }
-        if left == right {
-            self.self_pairs += 1;
-        } else {
-            self.pairs.push((Pair::new(left, right), score));
-        }
-        Ok(())
+        self.make_room();
+        if is_valid { Ok(()) } else { Err(InvalidInput::Score(score)) }
     }
 
     pub fn record_count(&self) -> usize {
         self.ids.len()
     }
 
-    pub fn build(self) -> Dataset {
+    /// The same, but quicker when it is called again and again.
+    pub fn count_records(&mut self) -> usize {
+        self.redeem();
+        self.record_count()
+    }
+
+    pub fn build(mut self) -> Dataset {
+        self.redeem();
         let (ids, records) = self.ids.finish();
         let mut pairs = self.pairs;
-        pairs.par_iter_mut().for_each(|(pair, _)| {
-            *pair = Pair::new(records.get(pair.low()), records.get(pair.high()));
-        });
-        pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| b.1.total_cmp(&a.1)));
-        let listed = pairs.len();
-        pairs.dedup_by_key(|&mut (pair, _)| pair);
-        let repeated_pairs = (listed - pairs.len()) as u64;
+        rename(&mut pairs, |key| records.get(key));
+        drop(records);
+        let listed: usize = pairs.iter().map(Vec::len).sum();
+        let graph = Arc::new(Graph::new(&ids, pairs));
+        let repeated_pairs = (listed - graph.pair_count()) as u64;
         Dataset {
-            graph: Arc::new(Graph::from_sorted(&ids, &pairs)),
+            graph,
             ids: Arc::new(ids),
             tidying: Tidying { repeated_pairs, self_pairs: self.self_pairs },
         }
     }
 
+    #[inline]
+    fn make_room(&mut self) {
+        if self.ids.is_crowded() {
+            self.redeem();
+        } else if self.open.len() == LIST {
+            self.pairs.push(std::mem::replace(&mut self.open, Vec::with_capacity(LIST)));
+        }
+    }
+
+    fn redeem(&mut self) {
+        if !self.open.is_empty() {
+            self.pairs.push(self.open.drain(..).collect());
+        }
+        rename(&mut self.pairs[self.redeemed..], self.ids.redeem());
+        self.redeemed = self.pairs.len();
+    }
+
+    #[inline]
     fn intern(&mut self, id: &str) -> Result<u32, InvalidInput> {
         match id.len() {
             0 => Err(InvalidInput::EmptyId),
@@ -123,6 +158,12 @@ impl DatasetBuilder {
             length => Err(InvalidInput::LongId(length)),
         }
     }
+}
+
+fn rename(lists: &mut [Vec<(Pair, f64)>], name: impl Fn(u32) -> u32 + Sync) {
+    let rename =
+        |(pair, _): &mut (Pair, f64)| *pair = Pair::new(name(pair.low()), name(pair.high()));
+    lists.par_iter_mut().with_min_len(2).for_each(|list| list.iter_mut().for_each(rename));
 }
 
 #[cfg(test)]
@@ -140,6 +181,22 @@ mod tests {
         assert_eq!(dataset.ids.iter().collect::<Vec<_>>(), ["-1", "007", "7", "10", "99999999999"]);
         let expected = [(0, 2, 0.4), (1, 4, 0.2), (2, 3, 0.3), (3, 4, 0.1)];
         assert!(dataset.graph.pairs().eq(expected.map(|(a, b, score)| (Pair::new(a, b), score))));
+    }
+
+    #[test]
+    fn ids_stay_the_same_across_many_lookups() {
+        let id = |number: u32| format!("{number:x>1000}");
+        let mut builder = DatasetBuilder::default();
+        for row in 0..60_000 {
+            builder.add_pair(&id(row % 500), &id(500 + row % 499), 0.5).unwrap();
+        }
+        assert!(builder.redeemed > 0, "the ids never filled their room");
+        builder.add_record("new").unwrap();
+        assert_eq!([builder.record_count(), builder.count_records()], [1000, 1000]);
+        let Dataset { ids, graph, .. } = builder.build();
+        assert_eq!(graph.pair_count(), 60_000);
+        let find = |row: u32| ids.find_pair(&id(row % 500), &id(500 + row % 499)).unwrap();
+        assert!((0..60_000).step_by(97).all(|row| graph.score(find(row)).is_some()));
     }
 
     #[test]

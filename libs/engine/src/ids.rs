@@ -1,8 +1,9 @@
 use std::cmp::Ordering;
 
-use rayon::slice::ParallelSliceMut;
-
-use crate::{Pair, Record, Texts};
+use crate::{
+    Pair, Record, Texts,
+    natural_order::{natural_order, sorted_indexes},
+};
 
 /// The ids of a data set in natural order, so that row order never affects a result.
 #[derive(Clone, Debug, Default)]
@@ -15,13 +16,13 @@ impl Ids {
 
     /// Sorts distinct ids, and also returns the record that each of them became.
     pub(crate) fn sort(unsorted: &Texts) -> (Self, Vec<Record>) {
-        let mut order: Vec<u32> = (0..unsorted.len() as u32).collect();
-        order.par_sort_unstable_by(|&a, &b| {
-            natural_order(unsorted.get(a as usize), unsorted.get(b as usize))
-        });
-        let mut sorted = Texts::default();
+        let order = sorted_indexes(unsorted);
+        let mut sorted = Texts::as_large_as(unsorted);
         let mut records = vec![0; order.len()];
         for (record, &index) in order.iter().enumerate() {
+            if record % 256 == 0 {
+                unsorted.touch(&order[record..order.len().min(record + 256)]);
+            }
             sorted.push(unsorted.get(index as usize));
             records[index as usize] = record as Record;
         }
@@ -62,32 +63,6 @@ impl Ids {
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
         self.0.iter()
     }
-}
-
-/// Runs of digits compare by value; ids that differ only in leading zeros compare as text.
-fn natural_order(a: &str, b: &str) -> Ordering {
-    let (mut left, mut right) = (a.as_bytes(), b.as_bytes());
-    while let (Some(x), Some(y)) = (left.first(), right.first()) {
-        let order = if x.is_ascii_digit() && y.is_ascii_digit() {
-            let (m, n) = (take_number(&mut left), take_number(&mut right));
-            m.len().cmp(&n.len()).then_with(|| m.cmp(n))
-        } else {
-            (left, right) = (&left[1..], &right[1..]);
-            x.cmp(y)
-        };
-        if order.is_ne() {
-            return order;
-        }
-    }
-    left.len().cmp(&right.len()).then_with(|| a.cmp(b))
-}
-
-/// Splits off the leading digits and returns them without their leading zeros.
-fn take_number<'a>(text: &mut &'a [u8]) -> &'a [u8] {
-    let length = text.iter().take_while(|byte| byte.is_ascii_digit()).count();
-    let (digits, rest) = text.split_at(length);
-    *text = rest;
-    &digits[digits.iter().take_while(|&&byte| byte == b'0').count()..]
 }
 
 #[cfg(test)]

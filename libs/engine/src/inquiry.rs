@@ -70,7 +70,7 @@ impl Inquiry {
             return Err(InvalidSetting::ConstraintsUnsupported(settings.strategy));
         }
         let strategy =
-            strategy::start(&graph, &settings, &constraints, fields.as_ref(), &answers, &*stop)?;
+            strategy::start(&graph, &settings, &constraints, fields.as_ref(), &answers, &stop)?;
         let ledger = Ledger::new(settings.budget, answers);
         Ok(Self { graph, settings, constraints, fields, ledger, strategy, stop, ending: None })
     }
@@ -139,7 +139,7 @@ impl Inquiry {
             &self.constraints,
             self.fields.as_ref(),
             answers,
-            &*self.stop,
+            &self.stop,
         ) {
             self.strategy = fresh;
         }
@@ -161,6 +161,11 @@ impl Inquiry {
                 self.answer(pair, oracle(pair));
             }
         }
+    }
+
+    /// Frees the memory that only serves to choose questions, when no more are expected.
+    pub fn rest(&mut self) {
+        self.strategy.rest();
     }
 
     /// The result if no further answer arrives.

@@ -9,6 +9,7 @@ pub struct Pair {
 pub type Record = u32;
 
 impl Pair {
+    #[inline]
     pub fn new(a: Record, b: Record) -> Self {
         debug_assert_ne!(a, b, "a record is not paired with itself");
         Self { low: a.min(b), high: a.max(b) }

@@ -1,4 +1,9 @@
+use rayon::prelude::*;
+
 use crate::{Answers, Graph, InvalidSetting, Record, StrategyName, UnionFind};
+
+/// In records.
+const BATCH: usize = 1 << 12;
 
 /// The `+` pairs alone. Every other pair is `-`.
 #[derive(Clone, Debug)]
@@ -20,22 +25,33 @@ impl PlusGraph {
             .flat_map(|(low, high, same)| [(low, high, same), (high, low, same)])
             .collect();
         corrections.sort_unstable();
-        let mut corrections = corrections.chunk_by(|a, b| a.0 == b.0).peekable();
-
-        let mut starts = vec![0];
-        let mut neighbours = Vec::new();
-        for record in graph.records() {
-            let start = neighbours.len();
-            let own = corrections.next_if(|own| own[0].0 == record).unwrap_or_default();
-            let stands = |other| own.binary_search_by_key(&other, |fix| fix.1).is_err();
-            let row =
-                graph.neighbours(record).filter(|&(other, s)| s >= threshold && stands(other));
-            neighbours.extend(row.map(|(other, _)| other));
-            if !own.is_empty() {
-                neighbours.extend(own.iter().filter(|fix| fix.2).map(|fix| fix.1));
-                neighbours[start..].sort_unstable();
+        let rows_from = |first: usize| {
+            let (mut ends, mut neighbours) = (Vec::new(), Vec::new());
+            let later = &corrections[corrections.partition_point(|fix| (fix.0 as usize) < first)..];
+            let mut corrections = later.chunk_by(|a, b| a.0 == b.0).peekable();
+            for record in graph.records().skip(first).take(BATCH) {
+                let start = neighbours.len();
+                let own = corrections.next_if(|own| own[0].0 == record).unwrap_or_default();
+                let stands = |other| own.binary_search_by_key(&other, |fix| fix.1).is_err();
+                let row =
+                    graph.neighbours(record).filter(|&(other, s)| s >= threshold && stands(other));
+                neighbours.extend(row.map(|(other, _)| other));
+                if !own.is_empty() {
+                    neighbours.extend(own.iter().filter(|fix| fix.2).map(|fix| fix.1));
+                    neighbours[start..].sort_unstable();
+                }
+                ends.push(neighbours.len());
             }
-            starts.push(neighbours.len());
+            (ends, neighbours)
+        };
+        let batches: Vec<_> =
+            (0..graph.record_count()).into_par_iter().step_by(BATCH).map(rows_from).collect();
+        let mut starts = Vec::with_capacity(graph.record_count() + 1);
+        let mut neighbours = Vec::with_capacity(batches.iter().map(|(_, rows)| rows.len()).sum());
+        starts.push(0);
+        for (ends, rows) in batches {
+            starts.extend(ends.iter().map(|end| neighbours.len() + end));
+            neighbours.extend(rows);
         }
         Self { starts, neighbours }
     }
@@ -76,12 +92,16 @@ impl PlusGraph {
     }
 
     pub fn components(&self) -> UnionFind {
-        let mut components = UnionFind::new(self.record_count());
+        let (mut components, mut pairs) = (UnionFind::new(self.record_count()), Vec::new());
         for record in 0..self.record_count() as Record {
-            for &other in self.neighbours(record).iter().take_while(|&&other| other < record) {
-                components.union(record, other);
+            let earlier = self.neighbours(record).iter().take_while(|&&other| other < record);
+            pairs.extend(earlier.map(|&other| [record, other]));
+            if pairs.len() >= BATCH {
+                components.union_all(&pairs);
+                pairs.clear();
             }
         }
+        components.union_all(&pairs);
         components
     }
 }

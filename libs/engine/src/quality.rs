@@ -1,6 +1,6 @@
 use rayon::prelude::*;
 
-use crate::{Clustering, Graph, Ids, Pair, Truth};
+use crate::{Clustering, Graph, Ids, Pair, Record, Truth};
 
 /// A clustering measured against the truth.
 ///
@@ -34,11 +34,11 @@ impl Accuracy {
 impl Quality {
     /// `None` when the truth knows none of the clustered ids.
     pub fn measure(ids: &Ids, clustering: &Clustering, truth: &Truth) -> Option<Self> {
-        let mut memberships: Vec<(u32, u32)> = ids
-            .iter()
-            .zip(clustering.labels())
-            .filter_map(|(id, &cluster)| Some((cluster, truth.entity_of(id)?)))
-            .collect();
+        let membership = |(record, &cluster): (usize, &u32)| {
+            Some((cluster, truth.entity_of(ids.get(record as Record))?))
+        };
+        let labels = clustering.labels().par_iter().take(ids.len());
+        let mut memberships: Vec<(u32, u32)> = labels.enumerate().filter_map(membership).collect();
         if memberships.is_empty() && !ids.is_empty() {
             return None;
         }
@@ -88,8 +88,7 @@ impl Quality {
 /// The correlation-clustering cost: `+` pairs that are apart and `-` pairs that are together.
 pub fn disagreements(graph: &Graph, threshold: f64, clustering: &Clustering) -> u64 {
     let count = |record| {
-        let later =
-            graph.neighbours(record).filter(|&(other, score)| other > record && score >= threshold);
+        let later = graph.later_neighbours(record).filter(|&(_, score)| score >= threshold);
         later.fold((0, 0), |(all, joined), (other, _)| {
             (all + 1, joined + u64::from(clustering.joins(Pair::new(record, other))))
         })

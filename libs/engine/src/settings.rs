@@ -24,6 +24,9 @@ pub struct Settings {
     /// Whether people are waiting for questions. `adaptive` then fills every free place, where it
     /// would otherwise hold weaker questions back until it has heard the stronger ones.
     pub keep_busy: bool,
+    /// Whether the stop signal may end `adaptive`'s first grouping, which makes the result
+    /// [partial](crate::Conclusion::is_partial).
+    pub allows_partial: bool,
 }
 
 /// How far `adaptive` trusts an answer. This decides which answers it checks with further
@@ -51,6 +54,7 @@ impl Default for Settings {
             min_gain: 0.02,
             reliability: Reliability::Exact,
             keep_busy: false,
+            allows_partial: false,
         }
     }
 }

@@ -14,14 +14,45 @@ pub struct Texts {
 }
 
 impl Texts {
+    #[inline]
     pub fn push(&mut self, text: &str) {
         self.buffer.push_str(text);
         self.ends.push(self.buffer.len());
     }
 
+    #[inline]
     pub fn get(&self, index: usize) -> &str {
         let start = if index == 0 { 0 } else { self.ends[index - 1] };
         &self.buffer[start..self.ends[index]]
+    }
+
+    /// Brings the texts at `indexes` into the cache, waiting for all at once.
+    pub(crate) fn touch(&self, indexes: &[u32]) {
+        let last_byte =
+            |&index: &u32| self.buffer.as_bytes().get(self.ends[index as usize].wrapping_sub(1));
+        std::hint::black_box(indexes.iter().filter_map(last_byte).fold(0, |all, byte| all ^ byte));
+    }
+
+    /// With room for as much as `other` holds.
+    pub(crate) fn as_large_as(other: &Self) -> Self {
+        Self {
+            buffer: String::with_capacity(other.buffer.len()),
+            ends: Vec::with_capacity(other.len()),
+        }
+    }
+
+    pub(crate) fn append(&mut self, others: &[&Self]) {
+        self.buffer.reserve_exact(others.iter().map(|other| other.buffer.len()).sum());
+        self.ends.reserve_exact(others.iter().map(|other| other.len()).sum());
+        for other in others {
+            self.ends.extend(other.ends.iter().map(|end| self.buffer.len() + end));
+            self.buffer.push_str(&other.buffer);
+        }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.buffer.clear();
+        self.ends.clear();
     }
 
     pub fn len(&self) -> usize {
@@ -89,6 +120,14 @@ impl Interner {
         }
         let hash = self.hasher.hash_one(text);
         self.table.find(hash, |&index| self.texts.get(index as usize) == text).copied()
+    }
+
+    /// Brings all into the cache by reading it in order, which is quicker than missing it at random.
+    pub(crate) fn touch(&self) {
+        let bytes = self.texts.buffer.bytes().step_by(64).map(usize::from);
+        let ends = self.texts.ends.iter().step_by(8).copied();
+        let indexes = self.table.iter().step_by(8).map(|&index| index as usize);
+        std::hint::black_box(bytes.chain(ends).chain(indexes).fold(0, |all, word| all ^ word));
     }
 
     pub fn texts(&self) -> &Texts {

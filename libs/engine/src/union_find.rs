@@ -27,6 +27,20 @@ impl UnionFind {
         a != b
     }
 
+    pub(crate) fn union_all(&mut self, pairs: &[[Record; 2]]) {
+        for batch in pairs.chunks(256) {
+            // The processor then waits for their cache misses at once.
+            let grandparent =
+                |&record: &Record| self.parents[self.parents[record as usize] as usize];
+            std::hint::black_box(
+                batch.as_flattened().iter().map(grandparent).fold(0, |all, r| all ^ r),
+            );
+            for &[a, b] in batch {
+                self.union(a, b);
+            }
+        }
+    }
+
     pub fn into_clustering(mut self) -> Clustering {
         let records = 0..self.parents.len() as Record;
         Clustering::from_labels(records.map(|record| self.find(record)).collect())

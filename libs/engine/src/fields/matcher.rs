@@ -1,6 +1,7 @@
 //! Scored pairs from the fields alone, for a job that has no others.
 
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{CandidateIndex, Comparison, FieldIndex, HitFinder};
 use crate::{Graph, Pair, Record};
@@ -12,8 +13,8 @@ const LISTED: usize = 8;
 const MISSING_COSINE: f32 = 0.4;
 
 impl FieldIndex {
-    /// Each record's nearest, scored from 0 to 1.
-    pub(crate) fn nearest_pairs(&self, graph: &Graph) -> Graph {
+    /// Each record's nearest, scored from 0 to 1, until `stop` says so.
+    pub(crate) fn nearest_pairs(&self, graph: &Graph, stop: Stop<'_>) -> Graph {
         let singles = Vec::from_iter(graph.records());
         let (index, weights) = (CandidateIndex::new(self, graph, &singles), self.information());
         let nearest = |finder: &mut HitFinder, &record: &Record| {
@@ -26,7 +27,12 @@ impl FieldIndex {
             scored.into_iter().take(LISTED)
         };
         graph.with_pairs(
-            singles.par_iter().map_init(HitFinder::default, nearest).flatten_iter().collect(),
+            singles
+                .par_iter()
+                .filter(|_| !stop())
+                .map_init(HitFinder::default, nearest)
+                .flatten_iter()
+                .collect(),
         )
     }
 

@@ -1,11 +1,14 @@
 //! Algorithm Cautious of Bansal, Blum and Chawla.
 
+use samecluster_solver::Stop;
+
 use crate::{Clustering, Record, plus_graph::PlusGraph};
 
 /// The value that Saha and Subramanian found best.
 const DELTA: f64 = 0.125;
 
-pub fn cautious(graph: &PlusGraph) -> Clustering {
+/// Once `stop` says so, the remaining records stay single.
+pub fn cautious(graph: &PlusGraph, stop: Stop<'_>) -> Clustering {
     let records = graph.record_count();
     let mut state = State {
         graph,
@@ -18,7 +21,7 @@ pub fn cautious(graph: &PlusGraph) -> Clustering {
     let mut labels: Vec<Record> = (0..records as Record).collect();
     for pivot in 0..records as Record {
         // The pivot may drop out of its own cluster, and then gets another turn.
-        while !state.is_clustered[pivot as usize] {
+        while !state.is_clustered[pivot as usize] && !stop() {
             let cluster = state.take_cluster(pivot);
             let Some(&first) = cluster.first() else { return Clustering::from_labels(labels) };
             cluster.iter().for_each(|&member| labels[member as usize] = first);

@@ -11,11 +11,12 @@ use adaptive::Adaptive;
 pub use adaptive::{Cut, CutReason, FacetEvidence, FieldUse, SuppressedLink};
 use bocker::Bocker;
 use pivot::{Pivoting, Rule};
+use rayon::prelude::*;
 use samecluster_solver::Stop;
 
 use crate::{
-    Answers, Clustering, Constraints, FieldIndex, Graph, InvalidSetting, Pair, Settings,
-    StrategyName, UnionFind, Verdict, plus_graph::PlusGraph,
+    Answers, Clustering, Constraints, FieldIndex, Graph, InvalidSetting, Pair, Record, Settings,
+    StopSignal, StrategyName, UnionFind, Verdict, plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -33,6 +34,9 @@ pub struct Conclusion {
     pub suppressed_links: Vec<SuppressedLink>,
     /// From `adaptive`, if any field could serve as evidence.
     pub field_use: Option<FieldUse>,
+    /// From `adaptive`, if it was stopped during its first grouping. The records that it had not
+    /// reached are single, unless answers or constraints join them.
+    pub is_partial: bool,
 }
 
 impl From<Clustering> for Conclusion {
@@ -44,6 +48,7 @@ impl From<Clustering> for Conclusion {
             cut: None,
             suppressed_links: Vec::new(),
             field_use: None,
+            is_partial: false,
         }
     }
 }
@@ -62,6 +67,9 @@ pub(crate) trait Strategy: Send {
         false
     }
 
+    /// Frees what only serves to choose questions.
+    fn rest(&mut self) {}
+
     /// The result if no further answer arrives. Reading it changes no later question.
     fn conclusion(&self, answers: &Answers) -> Conclusion;
 }
@@ -72,9 +80,9 @@ pub(crate) fn start(
     constraints: &Arc<Constraints>,
     fields: Option<&Arc<FieldIndex>>,
     answers: &Answers,
-    stop: Stop<'_>,
+    signal: &StopSignal,
 ) -> Result<Box<dyn Strategy>, InvalidSetting> {
-    let seed = settings.seed;
+    let (seed, stop) = (settings.seed, &**signal);
     // Strategies that ask look earlier answers up as they need them; the others take them as signs.
     let signs = || PlusGraph::new(graph, settings.threshold);
     let corrected = || PlusGraph::corrected(graph, settings.threshold, answers);
@@ -84,7 +92,9 @@ pub(crate) fn start(
         Box::new(Settled(Conclusion { lower_bound, ..found }))
     };
     Ok(match settings.strategy {
-        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, fields)),
+        StrategyName::Adaptive => {
+            Box::new(Adaptive::new(graph, settings, constraints, fields, stop))
+        }
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
             let probability = settings.query_probability;
@@ -93,10 +103,10 @@ pub(crate) fn start(
         StrategyName::Pivot => {
             Box::new(Pivoting::new(corrected(), Rule::Sampled { probability: 0.0, seed }))
         }
-        StrategyName::Bocker => Box::new(Bocker::new(signs())?),
+        StrategyName::Bocker => Box::new(Bocker::new(signs(), signal.clone())?),
         StrategyName::LocalSearch => settled(solved::local_search(&corrected(), seed, stop)),
         StrategyName::Exact => settled(solved::exact(&corrected(), seed, stop, &|_, _| {})?),
-        StrategyName::Cautious => settled(cautious::cautious(&corrected()).into()),
+        StrategyName::Cautious => settled(cautious::cautious(&corrected(), stop).into()),
         StrategyName::LpRounding | StrategyName::LpRoundingWeighted => {
             settled(lp_rounding::lp_rounding(graph, settings, answers, stop)?)
         }
@@ -121,9 +131,16 @@ pub fn optimum(
 /// Plain thresholding: the connected components of the `+` pairs.
 pub fn components(graph: &Graph, threshold: f64) -> Clustering {
     let mut components = UnionFind::new(graph.record_count());
-    for (pair, _) in graph.pairs().filter(|&(_, score)| score >= threshold) {
-        components.union(pair.low(), pair.high());
-    }
+    let plus_pairs = |first: usize| {
+        let (mut pairs, records) = (Vec::new(), first..graph.record_count().min(first + 1024));
+        for record in records.map(|record| record as Record) {
+            let plus = graph.later_neighbours(record).filter(|&(_, score)| score >= threshold);
+            pairs.extend(plus.map(|(other, _)| [record, other]));
+        }
+        pairs
+    };
+    let firsts = (0..graph.record_count()).into_par_iter().step_by(1024);
+    firsts.map(plus_pairs).collect::<Vec<_>>().iter().for_each(|pairs| components.union_all(pairs));
     components.into_clustering()
 }
 

@@ -3,6 +3,8 @@ mod budget;
 mod cases;
 mod cut;
 mod fields;
+mod graph;
+mod large;
 mod no_harm;
 mod pivots;
 mod records;

@@ -6,6 +6,7 @@ use super::{
     labels::Labels,
     link::{Link, Neighbour, Votes},
     partition::Partition,
+    prefetch::{BATCH, LEAST_RECORDS},
 };
 use crate::{Graph, Record};
 
@@ -18,7 +19,10 @@ pub struct Adjacency {
 /// Finds a cluster's neighbours. Reused, to keep its allocations.
 #[derive(Default)]
 pub struct NeighbourFinder {
+    members: Vec<Record>,
+    /// Of a few members.
     pairs: Vec<(Record, f64)>,
+    pairs_read: usize,
     /// A hash table of places in `found`, sized for each cluster so that it stays in the cache.
     slots: Vec<u32>,
     found: Vec<Neighbour>,
@@ -71,46 +75,77 @@ impl NeighbourFinder {
         partition: &Partition,
         head: Record,
     ) -> &[Neighbour] {
-        let mut pairs = std::mem::take(&mut self.pairs);
-        let mut labelled = 0;
-        pairs.clear();
-        // Without a branch in this loop, the processor waits for many cache misses at once.
-        for member in partition.branch(head) {
-            let listed = graph.neighbours(member);
-            pairs.extend(listed.map(|(other, score)| (partition.head(other), score)));
+        let (mut members, mut labelled) = (std::mem::take(&mut self.members), 0);
+        members.clear();
+        members.extend(partition.branch(head));
+        self.pairs_read = 0;
+        for &member in &members {
+            self.pairs_read +=
+                graph.degree(member) + candidates.as_ref().map_or(0, |c| c.degree(member));
             labelled += labels.of(member).len();
         }
-        let listed = pairs.len();
-        if let Some(candidates) = candidates {
-            let proposed = partition.branch(head).flat_map(|member| candidates.neighbours(member));
-            pairs.extend(proposed.map(|(other, score)| (partition.head(other), score)));
-        }
-        let most = (pairs.len() + labelled).min(graph.record_count());
+        let most = (self.pairs_read + labelled).min(graph.record_count());
         self.found.clear();
         self.slots.clear();
         self.slots.resize((2 * most + 2).next_power_of_two(), Self::FREE);
-        for &(other, score) in pairs[..listed].iter().filter(|&&(other, _)| other != head) {
-            self.entry(other).link.add(score);
+        self.gather(graph, partition, &members, Link::add);
+        if let Some(candidates) = candidates {
+            self.gather(candidates, partition, &members, Link::propose);
         }
-        for &(other, chance) in pairs[listed..].iter().filter(|&&(other, _)| other != head) {
-            self.entry(other).link.propose(chance);
-        }
-        self.pairs = pairs;
         if labelled > 0 {
-            for label in partition.branch(head).flat_map(|member| labels.of(member)) {
+            for label in members.iter().flat_map(|&member| labels.of(member)) {
                 let other = partition.head(label.other);
                 if other != head {
                     self.entry(other).votes.add(label.verdict, label.is_constraint);
                 }
             }
         }
+        self.members = members;
         &self.found
+    }
+
+    /// For the last cluster, counting 1 for each pair read.
+    pub fn work(&self) -> usize {
+        10 + self.pairs_read + 2 * self.found.len()
     }
 
     /// Those of the last cluster's neighbours that pass a test.
     pub fn only(&mut self, test: impl Fn(&Neighbour) -> bool) -> &[Neighbour] {
         self.found.retain(test);
         &self.found
+    }
+
+    /// Adds each pair that leaves a cluster to its link. The first of the `members` is the head.
+    #[inline]
+    fn gather(
+        &mut self,
+        graph: &Graph,
+        partition: &Partition,
+        members: &[Record],
+        add: impl Fn(&mut Link, f64),
+    ) {
+        let mut pairs = std::mem::take(&mut self.pairs);
+        for batch in members.chunks(BATCH) {
+            if members.len() > 8 && graph.record_count() >= LEAST_RECORDS {
+                graph.touch_rows(batch);
+            }
+            let mut outward = 0;
+            for &member in batch {
+                if pairs.len() < outward + graph.degree(member) {
+                    pairs.resize(2 * (outward + graph.degree(member)), (0, 0.0));
+                }
+                // Without a branch in this loop, the processor waits for many cache misses at once.
+                for (other, score) in graph.neighbours(member) {
+                    let other = partition.head(other);
+                    pairs[outward] = (other, score);
+                    outward += usize::from(other != members[0]);
+                }
+            }
+            pairs[..outward]
+                .iter()
+                .for_each(|&(other, score)| add(&mut self.entry(other).link, score));
+        }
+        self.pairs = pairs;
     }
 
     #[inline]

@@ -1,7 +1,8 @@
 //! Constrained agglomerative clustering: the one pass that turns scores and labels into clusters.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use foldhash::HashMap;
-use rayon::prelude::*;
 
 use super::{
     adjacency::{Adjacency, NeighbourFinder},
@@ -12,6 +13,7 @@ use super::{
     link::{Link, Neighbour},
     linkage::Linkage,
     model::MergeModel,
+    prefetch::{BATCH, Prefetcher},
     ranked::Ranked,
     turns::Turns,
 };
@@ -31,6 +33,8 @@ pub struct Criteria<'a> {
     pub adjacency: &'a Adjacency,
     pub model: &'a MergeModel,
     pub labels: &'a Labels,
+    /// Hears the work so far, and may end the search for merges early.
+    pub is_enough: &'a (dyn Fn(usize) -> bool + Sync),
 }
 
 /// A branch's head, the head that took it, and the log-odds.
@@ -42,6 +46,7 @@ pub struct Agglomeration<'a> {
     /// The duplicate-free sources in all the groups of each component that is still scattered.
     pending_sources: HashMap<Record, u32>,
     log: MergeLog,
+    work: AtomicUsize,
 }
 
 /// A merge that the log-odds favour and nothing forbids.
@@ -55,12 +60,18 @@ struct Proposal {
 impl<'a> Agglomeration<'a> {
     pub fn new(criteria: Criteria<'a>, clusters: &'a mut Clusters) -> Self {
         let pending_sources = HashMap::default();
-        Self { criteria, clusters, pending_sources, log: Vec::new() }
+        Self { criteria, clusters, pending_sources, log: Vec::new(), work: AtomicUsize::new(0) }
     }
 
     /// Clusters `records`, which are single and include the whole component of each. They may also
-    /// join the clusters around them.
-    pub fn run(mut self, records: &[Record], guide: &Dendrogram) -> MergeLog {
+    /// join the clusters around them, and so may the `standing` clusters, which are complete.
+    /// Also returns the work that the search for merges took.
+    pub fn run(
+        mut self,
+        records: &[Record],
+        standing: &[Record],
+        guide: &Dendrogram,
+    ) -> (MergeLog, usize) {
         if self.clusters.constraints().has_sources() {
             let labels = self.criteria.labels;
             for &record in records.iter().filter(|&&record| labels.members(record).len() > 1) {
@@ -71,13 +82,13 @@ impl<'a> Agglomeration<'a> {
         }
         self.follow(guide, records);
         self.join_components(records);
-        self.merge_greedily(self.clusters.heads_of(records.iter().copied()));
-        self.log
+        self.merge_greedily(self.clusters.heads_of(records.iter().chain(standing).copied()));
+        (self.log, self.work.into_inner())
     }
 
-    /// The last step alone, for clusters that were formed in shards.
-    pub fn finish(mut self) -> MergeLog {
-        self.merge_greedily(self.clusters.heads());
+    /// The last step alone, from the clusters of `records`, which were formed in shards.
+    pub fn finish(mut self, records: &[Record]) -> MergeLog {
+        self.merge_greedily(self.clusters.heads_of(records.iter().copied()));
         self.log
     }
 
@@ -102,7 +113,7 @@ impl<'a> Agglomeration<'a> {
             assignment::between_two_sources(&adjacency.listed, self.clusters.constraints(), edges)
         {
             let link = adjacency.link(self.clusters.partition(), a, b);
-            let log_odds = self.log_odds(a, b, link);
+            let log_odds = self.approve(a, b, link).unwrap_or_default();
             self.merge(self.smaller_first(a, b), link, log_odds);
         }
     }
@@ -112,7 +123,12 @@ impl<'a> Agglomeration<'a> {
     /// later. A branch that labels tie to other records waits for them.
     fn follow(&mut self, guide: &Dendrogram, records: &[Record]) {
         let Criteria { adjacency, labels, .. } = self.criteria;
-        for (branch, step) in guide.steps_of(records.iter().copied()) {
+        let steps = guide.steps_of(records.iter().copied());
+        for (at, &(branch, step)) in steps.iter().enumerate() {
+            if at % BATCH == 0 {
+                let next = steps[at..].iter().take(BATCH).map(|&(branch, _)| branch);
+                self.prefetcher().pairs(&Vec::from_iter(next));
+            }
             let partition = self.clusters.partition();
             let [added, kept] = [branch, step.into].map(|record| partition.head(record));
             if added == kept {
@@ -161,11 +177,15 @@ impl<'a> Agglomeration<'a> {
         // The size of each cluster that has grown, when its pairs were last read.
         let mut grown: HashMap<Record, u32> = HashMap::default();
         while !unread.is_empty() {
-            let scan = |finder: &mut NeighbourFinder, &head: &Record| self.claims(finder, head);
-            let found =
-                unread.par_iter().with_min_len(512).map_init(NeighbourFinder::default, scan);
-            turns.offer(found.flatten_iter().collect::<Vec<_>>());
+            let is_everyone = unread.len() == self.clusters.partition().list_count();
+            let scan = |finder: &mut NeighbourFinder, head: Record| {
+                self.claims(finder, head, !is_everyone)
+            };
+            turns.offer(self.prefetcher().map(&unread, scan).into_iter().flatten());
             while let Some((head, promised)) = turns.next() {
+                if (self.criteria.is_enough)(*self.work.get_mut()) {
+                    return;
+                }
                 let Some(best) = self.best_proposal(&mut finder, head) else { continue };
                 if best.log_odds < promised - TOLERANCE {
                     turns.offer([best.ranked(&self.criteria.adjacency.listed, head)]);
@@ -177,18 +197,24 @@ impl<'a> Agglomeration<'a> {
                 grown.remove(&added);
                 if self.clusters.partition().size(kept) as f32 >= RESCAN_GROWTH * read_at as f32 {
                     grown.remove(&kept);
-                    turns.offer(self.claims(&mut finder, kept));
+                    turns.offer(self.claims(&mut finder, kept, true));
                 }
             }
             unread = self.clusters.heads_of(grown.drain().map(|(head, _)| head));
         }
     }
 
-    /// The claims to a turn of the cluster itself, and of the smaller neighbours that could join it.
-    fn claims(&self, finder: &mut NeighbourFinder, head: Record) -> Vec<Ranked<Record>> {
+    /// The claims to a turn of the cluster itself, and perhaps of the smaller neighbours that could
+    /// join it.
+    fn claims(
+        &self,
+        finder: &mut NeighbourFinder,
+        head: Record,
+        for_others: bool,
+    ) -> Vec<Ranked<Record>> {
         let size = |head| self.clusters.size(head);
         let neighbours = self.neighbours(finder, head);
-        let smaller = neighbours.iter().filter(|other| size(other.head) < size(head));
+        let smaller = neighbours.iter().filter(|other| for_others && size(other.head) < size(head));
         let theirs = smaller.filter_map(|other| self.propose(head, other));
         let own = self
             .best_among(head, neighbours)
@@ -214,10 +240,11 @@ impl<'a> Agglomeration<'a> {
     }
 
     fn neighbours<'f>(&self, finder: &'f mut NeighbourFinder, head: Record) -> &'f [Neighbour] {
-        let Criteria { linkage, adjacency, labels, model } = self.criteria;
+        let Criteria { linkage, adjacency, labels, model, .. } = self.criteria;
         finder.around(adjacency, labels, self.clusters.partition(), head);
+        self.work.fetch_add(finder.work(), Ordering::Relaxed);
         let neighbours = finder.only(|other| model.has_learned() || linkage.may_favour(other.link));
-        self.clusters.prefetch(neighbours);
+        self.prefetcher().groups(neighbours.iter().map(|other| other.head));
         neighbours
     }
 
@@ -231,12 +258,15 @@ impl<'a> Agglomeration<'a> {
 
     /// The log-odds of a merge, if they favour it.
     fn approve(&self, a: Record, b: Record, link: Link) -> Option<f32> {
-        Some(self.log_odds(a, b, link)).filter(|&log_odds| log_odds >= 0.0)
-    }
-
-    fn log_odds(&self, a: Record, b: Record, link: Link) -> f32 {
-        let Criteria { linkage, model, .. } = self.criteria;
-        model.log_odds(linkage, link, self.clusters.side(a), self.clusters.side(b))
+        let Criteria { linkage, model, labels, .. } = self.criteria;
+        if labels.hubs().void([a, b], link.max()) {
+            return None;
+        }
+        let [a, b] = [a, b].map(|head| self.clusters.side(head));
+        match model.has_learned() {
+            true => model.approve(&linkage.features(link, a, b), a.group.size() * b.group.size()),
+            false => Some(linkage.prior_log_odds(link, a, b)).filter(|&log_odds| log_odds >= 0.0),
+        }
     }
 
     fn share_a_source(&self, a: Record, b: Record) -> bool {
@@ -247,12 +277,13 @@ impl<'a> Agglomeration<'a> {
         self.clusters.constraints().has_sources() && sources(a) & sources(b) != 0
     }
 
+    fn prefetcher(&self) -> Prefetcher<'_> {
+        let Criteria { linkage, adjacency, .. } = self.criteria;
+        Prefetcher { linkage, adjacency, clusters: self.clusters }
+    }
+
     fn smaller_first(&self, a: Record, b: Record) -> [Record; 2] {
-        if self.clusters.is_smaller(&self.criteria.adjacency.listed, a, b) {
-            [a, b]
-        } else {
-            [b, a]
-        }
+        self.clusters.smaller_first(&self.criteria.adjacency.listed, a, b)
     }
 
     fn merge(&mut self, [added, kept]: [Record; 2], link: Link, log_odds: f32) {

@@ -16,8 +16,9 @@ const FORESIGHT: f32 = 2.0;
 const RULE_FAILURE: f32 = 0.03;
 
 /// No model is trusted with long odds where much is at stake: each pair adds this much to the least
-/// chance of a mistake, up to one in a hundred.
+/// chance of a mistake, up to one in a hundred. Both fall once there are more answers than this.
 const LEAST_CHANCE_PER_PAIR: f32 = 1e-7;
+const ANSWERS_FOR_TRUST: f32 = 1000.0;
 
 /// The share of wrong answers that no later check undoes.
 const LASTING_ERRORS: f32 = 0.5;
@@ -30,6 +31,8 @@ pub struct Appraiser {
     /// `None` for an exact oracle.
     error_rates: Option<ErrorRates>,
     min_gain: f32,
+    /// From 1 down to 0.
+    distrust: f32,
 }
 
 impl Appraiser {
@@ -41,7 +44,8 @@ impl Appraiser {
             Reliability::Fallible => Some(ErrorRates::learn(outcomes)),
             Reliability::ErrorRate(rate) => Some(ErrorRates::even(rate as f32)),
         };
-        Self { error_rates, min_gain: settings.min_gain as f32 }
+        let distrust = (ANSWERS_FOR_TRUST / answers.len() as f32).min(1.0).powi(2);
+        Self { error_rates, min_gain: settings.min_gain as f32, distrust }
     }
 
     /// Whether labels leave no doubt.
@@ -75,7 +79,7 @@ impl Appraiser {
         let mut help = if votes.say_nothing() {
             let misleading = self.error_rates.map_or(0.0, |rates| rates.of_misleading(is_merged));
             let net = mistake - LASTING_ERRORS * misleading * (1.0 - mistake);
-            net.max((LEAST_CHANCE_PER_PAIR * stake).min(0.01))
+            net.max(self.distrust * (LEAST_CHANCE_PER_PAIR * stake).min(0.01))
         } else {
             // The more answers there are, the less one more can turn.
             mistake / (f32::from(votes.same) + f32::from(votes.different))

@@ -1,10 +1,16 @@
 //! The clustering before any answer. It is the fixed frame in which answers are read.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{
+    Arc, OnceLock,
+    atomic::{AtomicBool, Ordering},
+};
+
+use rayon::{iter::Either, prelude::*};
+use samecluster_solver::Stop;
 
 use super::{
     agglomeration::{Agglomeration, Criteria},
-    clusters::Clusters,
+    clusters::{Clusters, View},
     cut::{self, Cut, CutReason},
     dendrogram::Dendrogram,
     evidence::Evidence,
@@ -12,6 +18,7 @@ use super::{
     labels::Labels,
     linkage::Linkage,
     model::MergeModel,
+    prefetch::BATCH,
     sampling::SamplingOrder,
     scale::ScoreSummary,
     shards::Shards,
@@ -27,8 +34,17 @@ pub struct Baseline {
     linkage: Linkage,
     clusters: Clusters,
     dendrogram: Dendrogram,
+    is_partial: bool,
     /// A run that has no answers and asks nothing does without it.
     sampling_order: OnceLock<SamplingOrder>,
+}
+
+/// What [`Baseline::recluster`] did.
+pub struct Renewal {
+    /// The records that may have become heads, or ceased to be.
+    pub changed: Vec<Record>,
+    /// As the [`Backlog`](super::backlog::Backlog) counts it.
+    pub work: usize,
 }
 
 impl Baseline {
@@ -38,21 +54,43 @@ impl Baseline {
         settings: &Settings,
         constraints: &Arc<Constraints>,
         fields: Option<&Arc<FieldIndex>>,
+        signal: Stop<'_>,
     ) -> Self {
-        let nearest =
-            fields.filter(|_| graph.pair_count() == 0).map(|f| Arc::new(f.nearest_pairs(graph)));
-        let (cut, linkage, mut draft, mut shards) =
-            first_draft(nearest.as_ref().unwrap_or(graph), settings);
-        let mut linkage = linkage.with_sizes(&draft.sizes());
-        if let Some(fields) = fields {
+        // Every step polls this before it leaves anything out.
+        let was_stopped = AtomicBool::new(false);
+        let stop = &|| {
+            if signal() {
+                was_stopped.store(true, Ordering::Relaxed);
+            }
+            was_stopped.load(Ordering::Relaxed)
+        };
+        let nearest = fields
+            .filter(|_| graph.pair_count() == 0)
+            .map(|f| Arc::new(f.nearest_pairs(graph, stop)));
+        let (cut, linkage, mut draft) =
+            first_draft(nearest.as_ref().unwrap_or(graph), settings, stop);
+        // Finding the shards takes one thread.
+        let (mut shards, (sizes, ranked)) =
+            rayon::join(|| Shards::new(&linkage, stop), || (draft.sizes(), linkage.rank_scores()));
+        let mut linkage = linkage.with_context(&sizes, ranked);
+        if let Some(fields) = fields.filter(|_| !stop()) {
             draft = shards.draft(&linkage, constraints, &draft);
-            let (evidence, candidates) =
-                Evidence::new(linkage.adjacency(), fields, &draft.partition());
-            linkage = linkage.with_evidence(evidence, candidates);
-            (draft, shards) = (draft.cut_at(SURE), Shards::new(&linkage));
+            if let Some((evidence, candidates)) =
+                Evidence::new(linkage.adjacency(), fields, &draft.partition(), stop)
+            {
+                linkage = linkage.with_evidence(evidence, candidates);
+                (draft, shards) = (draft.cut_at(SURE), Shards::new(&linkage, stop));
+            }
         }
-        let (clusters, dendrogram) = shards.cluster(&linkage, constraints, &draft);
-        Self { cut, linkage, clusters, dendrogram, sampling_order: OnceLock::new() }
+        let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, &draft);
+        clusters.freeze();
+        let is_partial = was_stopped.load(Ordering::Relaxed);
+        Self { cut, linkage, clusters, dendrogram, is_partial, sampling_order: OnceLock::new() }
+    }
+
+    /// Whether the signal cut the grouping short.
+    pub fn is_partial(&self) -> bool {
+        self.is_partial
     }
 
     pub fn sampling_order(&self) -> &SamplingOrder {
@@ -72,32 +110,101 @@ impl Baseline {
     }
 
     pub fn labels(&self, answers: &Answers) -> Labels {
-        let (records, constraints) =
-            (self.linkage.graph().record_count(), self.clusters.constraints());
-        Labels::new(records, constraints, answers.iter(), &|pair| self.prior_log_odds(pair))
+        let (graph, constraints) = (self.linkage.graph(), self.clusters.constraints());
+        Labels::new(graph, constraints, answers.iter(), &|pair| self.prior_log_odds(pair))
     }
 
-    /// Clusters anew the clusters of `records`, along with the baseline's clusters that overlap
-    /// them. Returns the records that may have become heads, or ceased to be.
+    /// The result of the pass.
+    pub fn pass(&self, model: &MergeModel, labels: &Labels) -> Clusters {
+        let (mut clusters, partition) = (self.clusters.clone(), self.clusters.partition());
+        let may_reassign = clusters.constraints().has_sources() && !self.is_partial;
+        let falls = |&record: &Record| may_reassign || !self.holds(model, labels, record);
+        let fallen: Vec<Record> =
+            self.linkage.graph().records().into_par_iter().filter(falls).collect();
+        let fallen = clusters.heads_of(fallen);
+        let mut is_fallen = vec![false; partition.labels().len()];
+        fallen.iter().for_each(|&head| is_fallen[head as usize] = true);
+        let mut standing = clusters.heads();
+        standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial);
+        self.recluster(
+            &mut clusters,
+            &fallen,
+            &standing,
+            (model, labels),
+            if self.is_partial { 0 } else { usize::MAX },
+        );
+        clusters
+    }
+
+    /// Clusters anew the clusters of `records`, along with the baseline's clusters that overlap them.
+    /// The `standing` ones may merge, but are not taken apart.
     pub fn recluster(
         &self,
         clusters: &mut Clusters,
         records: &[Record],
-        model: &MergeModel,
-        labels: &Labels,
-    ) -> Vec<Record> {
+        standing: &[Record],
+        (model, labels): (&MergeModel, &Labels),
+        most_work: usize,
+    ) -> Renewal {
         let linkage = &self.linkage;
         let members = clusters.members_of(records.iter().copied());
         let members = clusters.dissolve(linkage, &self.clusters.members_of(members));
-        let merges = Agglomeration::new(
-            Criteria { linkage, adjacency: linkage.adjacency(), model, labels },
-            clusters,
-        )
-        .run(&members, &self.dendrogram);
-        members
-            .into_iter()
-            .chain(merges.into_iter().flat_map(|(added, kept, _)| [added, kept]))
-            .collect()
+        let criteria = Criteria {
+            linkage,
+            adjacency: linkage.adjacency(),
+            model,
+            labels,
+            is_enough: &|work| work > most_work,
+        };
+        let (merges, work) =
+            Agglomeration::new(criteria, clusters).run(&members, standing, &self.dendrogram);
+        let mut changed = members;
+        changed.extend(merges.into_iter().flat_map(|(added, kept, _)| [added, kept]));
+        Renewal { changed, work }
+    }
+
+    /// Of `heads`, those whose clusters stand as they are, and the others.
+    pub fn sift(
+        &self,
+        view: View<'_>,
+        model: &MergeModel,
+        heads: &[Record],
+    ) -> (Vec<Record>, Vec<Record>) {
+        let sift = |heads: &[Record]| {
+            self.clusters.touch(&self.clusters.partition().first_members(heads, 8 * BATCH));
+            view.clusters.partition().first_members(heads, 8 * BATCH);
+            heads.iter().map(|&head| (head, self.stands(view, model, head))).collect::<Vec<_>>()
+        };
+        let side = |(head, stands)| if stands { Either::Left(head) } else { Either::Right(head) };
+        heads.par_chunks(BATCH).flat_map_iter(sift).partition_map(side)
+    }
+
+    /// Whether the cluster at `head` is one of the baseline's that would only be made again.
+    fn stands(
+        &self,
+        View { labels, clusters, .. }: View<'_>,
+        model: &MergeModel,
+        head: Record,
+    ) -> bool {
+        let (now, then) = (clusters.partition(), self.clusters.partition());
+        let is_as_it_was = |(member, original): (Record, Record)| {
+            member == original
+                && now.size(member) == then.size(member)
+                && self.holds(model, labels, member)
+        };
+        // Under the duplicate-free rule, a new model may assign records to other partners.
+        !clusters.constraints().has_sources()
+            && then.is_head(head)
+            && now.branch(head).zip(then.branch(head)).all(is_as_it_was)
+    }
+
+    /// Whether nothing gives cause to take a record out of its cluster here.
+    fn holds(&self, model: &MergeModel, labels: &Labels, record: Record) -> bool {
+        let is_approved = || {
+            let merge = self.clusters.merge_of(record);
+            model.approve(&merge.features, merge.pairs).is_some()
+        };
+        labels.of(record).is_empty() && (self.clusters.partition().is_head(record) || is_approved())
     }
 
     /// The heads of the two groups that hold a pair's records just before they are merged, or in
@@ -116,8 +223,7 @@ impl Baseline {
         if let Some((branch, _)) = self.dendrogram.joining(heads.low(), heads.high()) {
             return Some(clusters.merge_of(branch).features);
         }
-        let (a, b) = (heads.low(), heads.high());
-        let (a, b) = if clusters.is_smaller(graph, a, b) { (a, b) } else { (b, a) };
+        let [a, b] = clusters.smaller_first(graph, heads.low(), heads.high());
         let link = self.linkage.adjacency().link(clusters.partition(), a, b);
         (link.exists() && clusters.sources(a) & clusters.sources(b) == 0)
             .then(|| self.linkage.features(link, clusters.side(a), clusters.side(b)))
@@ -130,23 +236,36 @@ impl Baseline {
     }
 }
 
-/// A clustering by the scores that shows the cut, if one is needed, and the usual sizes of clusters.
-fn first_draft(graph: &Arc<Graph>, settings: &Settings) -> (Cut, Linkage, Dendrogram, Shards) {
+/// A clustering of the excerpt by the scores that shows the cut, if one is needed, and the usual
+/// sizes of clusters.
+fn first_draft(
+    graph: &Arc<Graph>,
+    settings: &Settings,
+    stop: Stop<'_>,
+) -> (Cut, Linkage, Dendrogram) {
     let (scores, given) = (ScoreSummary::of(graph), settings.given_threshold());
     let needs_cut = given.is_none() && scores.are_similarities() && !scores.part_at_one_half;
     let cuts = if needs_cut { cut::candidates(&scores) } else { vec![settings.threshold] };
     let lowest = Linkage::new(graph, &scores, cuts[0]);
-    let shards = Shards::new(&lowest);
+    let (shards, records) = Shards::of_excerpt(&lowest, stop);
     let draft =
         shards.draft(&lowest, &Constraints::default(), &Dendrogram::empty(graph.record_count()));
+    let plain = Cut {
+        score: settings.threshold,
+        reason: given.map_or(CutReason::Default, |_| CutReason::Given),
+    };
     if !needs_cut {
-        let reason = given.map_or(CutReason::Default, |_| CutReason::Given);
-        return (Cut { score: settings.threshold, reason }, lowest, draft, shards);
+        return (plain, lowest, draft);
     }
-    let score = cut::most_distinct(&lowest, &draft, &cuts);
+    if stop() {
+        return (
+            plain,
+            lowest.with_cut(&scores, plain.score),
+            Dendrogram::empty(graph.record_count()),
+        );
+    }
+    let score = cut::most_distinct(&lowest, &draft, &records, &cuts);
     let reason = CutReason::Structure { extreme_share: scores.extreme_share };
     let draft = draft.cut_at(lowest.scale().log_odds(score));
-    let linkage = lowest.with_cut(&scores, score);
-    let shards = Shards::new(&linkage);
-    (Cut { score, reason }, linkage, draft, shards)
+    (Cut { score, reason }, lowest.with_cut(&scores, score), draft)
 }

@@ -1,60 +1,149 @@
 use std::collections::BinaryHeap;
 
+use foldhash::HashMap;
+use rayon::prelude::*;
+
 use super::{
-    baseline::Baseline,
-    doubt::DoubtFinder,
-    queue::{ClusterQueue, Reading},
+    queue::{ClusterQueue, Lead, Reading},
     ranked::Ranked,
-    tracker::{Candidate, Tracker},
+    reader::{Candidate, Reader, Scope, Scratch},
 };
 use crate::Record;
 
-/// The doubts that are worth a question, the most urgent first. It takes clusters from the queue
-/// as far as it must, and puts them back when it is dropped.
+/// After a fit, any number of priorities may be too high. A round looks into so many entries, and so
+/// many more for each doubt that it takes, before it makes do with the best of those.
+const ROUND_EFFORT: usize = 2000;
+const DOUBT_EFFORT: usize = 3;
+
+/// The doubts that are worth a question, the most urgent first. It takes entries from the queue as
+/// far as it must, and puts them back at its [`end`](Self::end).
 pub struct Candidates<'a> {
-    baseline: &'a Baseline,
-    tracker: &'a Tracker,
+    reader: Reader<'a>,
     queue: &'a mut ClusterQueue,
-    finder: DoubtFinder,
-    found: BinaryHeap<Ranked<Candidate>>,
-    taken: Vec<(Record, Reading)>,
+    found: BinaryHeap<Ranked<Box<Candidate>>>,
+    /// How many were looked into, and how many more may be.
+    entries: usize,
+    effort: usize,
+    leads: Vec<(Record, Ranked<Lead>)>,
+    /// For each cluster that got new leads, how many had been taken out by then.
+    relisted_at: HashMap<Record, usize>,
+    readings: Vec<(Record, Reading)>,
+    outdated: Vec<Record>,
 }
 
 impl<'a> Candidates<'a> {
-    pub fn new(baseline: &'a Baseline, tracker: &'a Tracker, queue: &'a mut ClusterQueue) -> Self {
-        let (finder, found, taken) = Default::default();
-        Self { baseline, tracker, queue, finder, found, taken }
+    pub fn new(reader: Reader<'a>, queue: &'a mut ClusterQueue) -> Self {
+        let (found, leads, relisted_at, readings, outdated) = Default::default();
+        Self {
+            reader,
+            queue,
+            found,
+            entries: 0,
+            effort: ROUND_EFFORT,
+            leads,
+            relisted_at,
+            readings,
+            outdated,
+        }
     }
 
     /// The next, if its priority is at least `least`.
     pub fn peek(&mut self, least: f32) -> Option<&Candidate> {
-        let graph = self.baseline.linkage().graph();
-        let to_beat = |found: &BinaryHeap<Ranked<_>>| {
-            found.peek().map_or(least, |top| top.rank.next_up().max(least))
-        };
-        while let Some(head) = self.queue.pop(to_beat(&self.found)) {
-            let reading = self.tracker.read(self.baseline, &mut self.finder, head, |item| {
-                self.found.push(Ranked {
-                    rank: item.priority,
-                    tiebreak: item.doubt.id_hash(graph),
-                    item,
-                });
-            });
-            self.taken.push((head, reading));
+        loop {
+            let best = self.found.peek().map(|top| top.rank).filter(|&rank| rank >= least);
+            if best.is_some() && self.effort == 0 {
+                break;
+            }
+            // The further a round has gone, the more it looks into at a time, in parallel.
+            let (graph, floor) =
+                (self.reader.view.linkage.graph(), best.map_or(least, f32::next_up));
+            let (mut heads, mut leads) = (Vec::new(), Vec::new());
+            for (head, lead) in
+                std::iter::from_fn(|| self.queue.pop(graph, floor)).take(1 + self.entries / 16)
+            {
+                match lead {
+                    Some(lead) => leads.push((head, lead)),
+                    None => heads.push(head),
+                }
+            }
+            let count = heads.len() + leads.len();
+            if count == 0 {
+                break;
+            }
+            (self.entries, self.effort) = (self.entries + count, self.effort.saturating_sub(count));
+            self.look_into(&heads, &leads);
         }
-        self.found.peek().filter(|top| top.rank >= least).map(|top| &top.item)
+        self.found.peek().filter(|top| top.rank >= least).map(|top| &*top.item)
     }
 
-    pub fn next(&mut self, least: f32) -> Option<Candidate> {
+    pub fn next(&mut self, least: f32) -> Option<Ranked<Candidate>> {
         self.peek(least)?;
-        self.found.pop().map(|top| top.item)
+        self.effort += DOUBT_EFFORT;
+        self.found.pop().map(|top| top.with(*top.item))
     }
-}
 
-impl Drop for Candidates<'_> {
-    fn drop(&mut self) {
-        for (head, reading) in self.taken.drain(..) {
-            self.queue.set(self.baseline.linkage().graph(), head, reading);
+    /// Returns records whose clusters turned out to be out of date.
+    pub fn end(self) -> Vec<Record> {
+        let graph = self.reader.view.linkage.graph();
+        for (at, (head, lead)) in self.leads.into_iter().enumerate() {
+            if self.relisted_at.get(&head).is_none_or(|&since| at >= since) {
+                self.queue.put_back(graph, head, lead);
+            }
+        }
+        for (head, reading) in self.readings {
+            self.queue.set(graph, head, reading);
+        }
+        self.outdated
+    }
+
+    /// Reads the clusters at `heads`, and follows `leads`.
+    fn look_into(&mut self, heads: &[Record], leads: &[(Record, Lead)]) {
+        let reader = self.reader;
+        let judge =
+            |candidate: Ranked<Candidate>| (reader.is_outdated(&candidate.item.doubt), candidate);
+        // A large cluster first gets new leads. Only if those run out too are all its doubts taken.
+        let (large, heads): (Vec<Record>, Vec<Record>) = heads.iter().partition(|&&head| {
+            self.queue.has_shortlist(head) && !self.relisted_at.contains_key(&head)
+        });
+        let relist = |scratch: &mut Scratch, head: Record| {
+            reader.read(scratch, head, Scope::All, |_| {}, |_| true)
+        };
+        let new_lists = reader.view.prefetcher().map(&large, relist);
+        let read = |scratch: &mut Scratch, head: Record| {
+            let mut found = Vec::new();
+            let report = |candidate: Ranked<Candidate>| {
+                let judged @ (is_outdated, _) = judge(candidate);
+                found.push(judged);
+                !is_outdated
+            };
+            (reader.read(scratch, head, Scope::All, |_| {}, report), found)
+        };
+        for (&head, (reading, found)) in
+            heads.iter().zip(reader.view.prefetcher().map(&heads, read))
+        {
+            self.readings.push((head, reading));
+            found.into_iter().for_each(|judged| self.take(judged));
+        }
+        let follow =
+            |&(head, lead): &(Record, Lead)| Some((head, lead, judge(reader.follow(head, lead)?)));
+        for (head, lead, judged) in
+            leads.par_iter().with_min_len(32).filter_map(follow).collect::<Vec<_>>()
+        {
+            self.leads.extend((!judged.0).then(|| (head, judged.1.with(lead))));
+            self.take(judged);
+        }
+        for (head, reading) in large.into_iter().zip(new_lists) {
+            self.relisted_at.insert(head, self.leads.len());
+            self.queue.set(reader.view.linkage.graph(), head, reading);
+        }
+    }
+
+    fn take(&mut self, (is_outdated, candidate): (bool, Ranked<Candidate>)) {
+        let doubt = &candidate.item.doubt;
+        // Where everything is outdated, looking further would find nothing better.
+        match is_outdated && self.outdated.len() < ROUND_EFFORT + self.found.len() {
+            true => self.outdated.extend([doubt.part, doubt.cluster]),
+            false => self.found.push(candidate.with(Box::new(candidate.item))),
         }
     }
 }

@@ -8,9 +8,11 @@ use super::{
     evidence::FieldGroup,
     features::{Features, FieldFeatures, SCORE_FEATURES},
     labels::Labels,
-    link::{Link, Neighbour},
+    layered::Layered,
+    link::Link,
     linkage::{Group, Linkage, Side},
     partition::Partition,
+    prefetch::Prefetcher,
 };
 use crate::{Clustering, Constraints, Graph, Record};
 
@@ -23,10 +25,10 @@ pub struct Clusters {
     /// Meaningful for heads.
     summaries: Vec<Summary>,
     /// Meaningful for all other records.
-    merges: Vec<([Record; 2], [f32; SCORE_FEATURES])>,
+    merges: Layered<([Record; 2], [f32; SCORE_FEATURES], f32)>,
     /// The same two for the fields, and empty without them.
     field_groups: Vec<FieldGroup>,
-    field_merges: Vec<FieldFeatures>,
+    field_merges: Layered<FieldFeatures>,
 }
 
 /// A clustering with the scores and labels behind it.
@@ -52,6 +54,8 @@ pub struct Merge {
     /// The representatives of the branch and of the group that took it.
     pub representatives: [Record; 2],
     pub features: Features,
+    /// The product of their sizes.
+    pub pairs: f32,
 }
 
 impl Clusters {
@@ -71,9 +75,9 @@ impl Clusters {
             constraints: constraints.clone(),
             partition: Partition::singletons(records.len()),
             summaries: records.par_iter().enumerate().with_min_len(1 << 16).map(summary).collect(),
-            merges: vec![Default::default(); records.len()],
+            merges: Layered::new(vec![Default::default(); records.len()]),
             field_groups: with_fields.iter().copied().map(FieldGroup::single).collect(),
-            field_merges: vec![FieldFeatures::default(); with_fields.len()],
+            field_merges: Layered::new(vec![FieldFeatures::default(); with_fields.len()]),
         }
     }
 
@@ -81,17 +85,25 @@ impl Clusters {
     pub fn adopt(&mut self, shard: Self, records: &[Record]) {
         let record = |position: Record| records[position as usize];
         self.partition.adopt(&shard.partition, records);
-        for ((&at, summary), (sides, scores)) in
-            records.iter().zip(shard.summaries).zip(shard.merges)
-        {
-            self.summaries[at as usize] =
-                Summary { representative: record(summary.representative), ..summary };
-            self.merges[at as usize] = (sides.map(record), scores);
+        for (position, (&at, summary)) in records.iter().zip(shard.summaries).enumerate() {
+            if shard.partition.is_head(position as Record) {
+                let representative = record(summary.representative);
+                self.summaries[at as usize] = Summary { representative, ..summary };
+            } else {
+                let (sides, scores, pairs) = shard.merges[position];
+                self.merges.set(at as usize, (sides.map(record), scores, pairs));
+            }
         }
-        for ((&at, group), merge) in records.iter().zip(shard.field_groups).zip(shard.field_merges)
-        {
-            (self.field_groups[at as usize], self.field_merges[at as usize]) = (group, merge);
+        for (position, (&at, group)) in records.iter().zip(shard.field_groups).enumerate() {
+            self.field_groups[at as usize] = group;
+            self.field_merges.set(at as usize, shard.field_merges[position]);
         }
+    }
+
+    /// Makes copies cheap.
+    pub fn freeze(&mut self) {
+        self.merges.freeze();
+        self.field_merges.freeze();
     }
 
     pub fn partition(&self) -> &Partition {
@@ -103,13 +115,13 @@ impl Clusters {
     }
 
     pub fn heads(&self) -> Vec<Record> {
-        (0..self.merges.len() as Record).filter(|&r| self.partition.is_head(r)).collect()
+        (0..self.summaries.len() as Record).filter(|&r| self.partition.is_head(r)).collect()
     }
 
     /// Of the clusters that hold `records`, ascending and distinct.
     pub fn heads_of(&self, records: impl IntoIterator<Item = Record>) -> Vec<Record> {
         let mut heads: Vec<Record> = records.into_iter().map(|r| self.partition.head(r)).collect();
-        heads.sort_unstable();
+        heads.par_sort_unstable();
         heads.dedup();
         heads
     }
@@ -125,15 +137,22 @@ impl Clusters {
         self.size(a).total_cmp(&self.size(b)).then_with(by_id).is_lt()
     }
 
+    /// The heads of two clusters.
+    pub fn smaller_first(&self, graph: &Graph, a: Record, b: Record) -> [Record; 2] {
+        if self.is_smaller(graph, a, b) { [a, b] } else { [b, a] }
+    }
+
     #[inline]
     pub fn size(&self, head: Record) -> f32 {
         self.summaries[head as usize].group.size()
     }
 
-    /// Touches the neighbours' summaries, so that the processor waits for all their cache misses at
-    /// once.
-    pub fn prefetch(&self, neighbours: &[Neighbour]) {
-        std::hint::black_box(neighbours.iter().map(|other| self.size(other.head)).sum::<f32>());
+    /// Brings what is kept about `records` into the cache.
+    pub fn touch(&self, records: &[Record]) {
+        let touch = |&record: &Record| {
+            self.size(record).to_bits() ^ self.merges[record as usize].2.to_bits()
+        };
+        std::hint::black_box(records.iter().map(touch).fold(0, |all, bits| all ^ bits));
     }
 
     #[inline]
@@ -161,9 +180,9 @@ impl Clusters {
 
     pub fn merge_of(&self, branch: Record) -> Merge {
         debug_assert!(!self.partition.is_head(branch));
-        let (representatives, scores) = self.merges[branch as usize];
+        let (representatives, scores, pairs) = self.merges[branch as usize];
         let fields = self.field_merges.get(branch as usize).copied();
-        Merge { representatives, features: Features { scores, fields } }
+        Merge { representatives, features: Features { scores, fields }, pairs }
     }
 
     /// Makes singletons of the clusters that hold `records`, and returns their members.
@@ -192,10 +211,12 @@ impl Clusters {
             let groups = &mut self.field_groups;
             let branch = std::mem::replace(&mut groups[added as usize], FieldGroup::single(added));
             groups[kept as usize] = evidence.union(&branch, &groups[kept as usize]);
-            self.field_merges[added as usize] = fields;
+            self.field_merges.set(added as usize, fields);
         }
         let (branch, trunk) = (self.summaries[added as usize], &mut self.summaries[kept as usize]);
-        self.merges[added as usize] = ([branch.representative, trunk.representative], scores);
+        let representatives = [branch.representative, trunk.representative];
+        let pairs = branch.group.size() * trunk.group.size();
+        self.merges.set(added as usize, (representatives, scores, pairs));
         trunk.sources |= branch.sources;
         trunk.group.absorb(&branch.group);
         if labels.members(branch.representative).len() > labels.members(trunk.representative).len()
@@ -203,6 +224,16 @@ impl Clusters {
             trunk.representative = branch.representative;
         }
         self.partition.append(added, kept);
+    }
+}
+
+impl<'a> View<'a> {
+    pub fn prefetcher(self) -> Prefetcher<'a> {
+        Prefetcher {
+            linkage: self.linkage,
+            adjacency: self.linkage.adjacency(),
+            clusters: self.clusters,
+        }
     }
 }
 

@@ -50,23 +50,30 @@ pub fn candidates(scores: &ScoreSummary) -> Vec<f64> {
     (first..=last).map(|step| step as f64 / steps).collect()
 }
 
-/// The best of `cuts`. The dendrogram reaches down to the first.
-pub fn most_distinct(linkage: &Linkage, dendrogram: &Dendrogram, cuts: &[f64]) -> f64 {
+/// The best of `cuts` for `records`, whose dendrogram reaches down to the first.
+pub fn most_distinct(
+    linkage: &Linkage,
+    dendrogram: &Dendrogram,
+    records: &[Record],
+    cuts: &[f64],
+) -> f64 {
     let graph = linkage.graph();
     let heights: Vec<f32> = cuts.iter().map(|&cut| linkage.scale().log_odds(cut)).collect();
     // How many cuts lie at or below a height.
     let rank = |height: f32| heights.partition_point(|&cut| cut <= height);
     let mut changes = vec![Level::default(); cuts.len() + 1];
 
-    let ranks_of = |record: Record| {
-        let later = graph.neighbours(record).filter(move |&(other, _)| other > record);
-        later.map(move |(other, score)| {
-            let joined = dendrogram.joining(record, other).map_or(0, |(_, step)| rank(step.height));
+    let whole = &dendrogram.partition();
+    let ranks_of = |&record: &Record| {
+        graph.later_neighbours(record).map(move |(other, score)| {
+            let step = (whole.head(record) == whole.head(other))
+                .then(|| dendrogram.joining(record, other));
+            let joined = step.flatten().map_or(0, |(_, step)| rank(step.height));
             [rank(linkage.scale().log_odds(score)), joined].map(|rank| rank as u16)
         })
     };
-    let ranks: Vec<[u16; 2]> = graph.records().into_par_iter().flat_map_iter(ranks_of).collect();
-    for [above, inside] in ranks {
+    let ranks: Vec<[u16; 2]> = records.par_iter().flat_map_iter(ranks_of).collect();
+    for &[above, inside] in &ranks {
         changes[above as usize].above += 1.0;
         changes[inside as usize].inside += 1.0;
         changes[above.min(inside) as usize].above_and_inside += 1.0;
@@ -81,7 +88,7 @@ pub fn most_distinct(linkage: &Linkage, dendrogram: &Dendrogram, cuts: &[f64]) -
             changes[rank(death)].persistence -= persistence;
         }
     };
-    for (branch, step) in dendrogram.steps_of(graph.records()) {
+    for (branch, step) in dendrogram.steps_of(records.iter().copied()) {
         let (added, kept) =
             (std::mem::take(&mut groups[branch as usize]), groups[step.into as usize]);
         end(&mut changes, added, step.height);
@@ -89,12 +96,14 @@ pub fn most_distinct(linkage: &Linkage, dendrogram: &Dendrogram, cuts: &[f64]) -
         changes[rank(step.height)].together += added.0 * kept.0;
         groups[step.into as usize] = (added.0 + kept.0, step.height);
     }
-    groups.into_iter().for_each(|group| end(&mut changes, group, f32::NEG_INFINITY));
+    records
+        .iter()
+        .for_each(|&record| end(&mut changes, groups[record as usize], f32::NEG_INFINITY));
 
     let (mut level, mut merits) = (Level::default(), vec![0.0; cuts.len()]);
     for (merit, change) in merits.iter_mut().zip(&changes[1..]).rev() {
         level.add(change);
-        *merit = level.merit(graph.pair_count() as f64, graph.record_count() as f64);
+        *merit = level.merit(ranks.len() as f64, records.len() as f64);
     }
     let best = merits.iter().copied().fold(0.0, f64::max);
     let equals: Vec<usize> = (0..cuts.len()).filter(|&cut| merits[cut] == best).collect();

@@ -1,14 +1,14 @@
 //! The ways in which a clustering may be wrong.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{
     adjacency::NeighbourFinder,
-    clusters::View,
+    clusters::{Clusters, View},
     duplicate_free,
     features::Features,
     labels::{Label, Labels},
-    link::Votes,
+    link::{Link, Neighbour, Votes},
     model::DoubtFeatures,
 };
 use crate::{Graph, Pair, Record};
@@ -25,6 +25,8 @@ pub struct Doubt {
     /// Of the part and of the other side.
     pub representatives: [Record; 2],
     pub features: Features,
+    /// Empty for a merge that was made.
+    pub link: Link,
     pub votes: Votes,
     /// The pairs between the two sides.
     pub stake: f32,
@@ -36,7 +38,8 @@ pub struct Doubt {
 #[derive(Default)]
 pub struct DoubtFinder {
     neighbours: NeighbourFinder,
-    is_brief: bool,
+    /// Saves time by leaving out all features but the prior log-odds.
+    pub is_brief: bool,
 }
 
 impl Doubt {
@@ -55,6 +58,19 @@ impl Doubt {
         DoubtFeatures::new(self.features, self.cluster_size, self.is_merged)
     }
 
+    /// The votes as they stand now.
+    pub fn count_votes(&self, View { labels, clusters, .. }: View<'_>) -> Votes {
+        let (partition, mut votes) = (clusters.partition(), Votes::default());
+        let labelled: HashSet<Record> =
+            partition.branch(self.part).filter(|&member| !labels.of(member).is_empty()).collect();
+        for label in labelled.iter().flat_map(|&member| labels.of(member)) {
+            if partition.head(label.other) == self.cluster && !labelled.contains(&label.other) {
+                votes.add(label.verdict, label.is_constraint);
+            }
+        }
+        votes
+    }
+
     /// Whether its own question was answered, if only with UNSURE, or needs no asking.
     pub fn is_answered(&self, labels: &Labels) -> bool {
         labels.get(self.pair()).is_some() || labels.imply(self.pair()).is_some()
@@ -62,11 +78,6 @@ impl Doubt {
 }
 
 impl DoubtFinder {
-    /// If `is_brief`, it saves time by leaving out all features but the prior log-odds.
-    pub fn new(is_brief: bool) -> Self {
-        Self { is_brief, ..Self::default() }
-    }
-
     /// Every doubt that involves the cluster at `head`, those with its neighbours first.
     pub fn all_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
         self.around(view, head, true, &mut report);
@@ -88,36 +99,66 @@ impl DoubtFinder {
     ) {
         let (graph, partition) = (linkage.graph(), clusters.partition());
         let neighbours = self.neighbours.around(linkage.adjacency(), labels, partition, head);
-        clusters.prefetch(neighbours);
+        view.prefetcher().groups(neighbours.iter().map(|other| other.head));
         for other in neighbours {
-            let sides @ [part, cluster] = match clusters.is_smaller(graph, head, other.head) {
-                true => [head, other.head],
-                false if includes_smaller => [other.head, head],
-                false => continue,
-            };
-            let [ours, theirs] = sides.map(|side| clusters.side(side));
-            let breaks_rule = clusters.sources(part) & clusters.sources(cluster) != 0;
-            report(Doubt {
-                part,
-                cluster,
-                is_merged: false,
-                representatives: sides.map(|side| clusters.representative(side)),
-                features: match self.is_brief {
-                    true => Features::brief(linkage.rough_log_odds(other.link, ours, theirs)),
-                    false => linkage.features(other.link, ours, theirs),
-                },
-                votes: other.votes,
-                stake: clusters.size(part) * clusters.size(cluster),
-                cluster_size: clusters.size(cluster),
-                swap_gain: breaks_rule.then(|| duplicate_free::best_swap(view, sides)),
-            });
+            match clusters.is_smaller(graph, head, other.head) {
+                true => report(between(view, [head, other.head], other, self.is_brief)),
+                false if includes_smaller => {
+                    report(between(view, [other.head, head], other, self.is_brief))
+                }
+                false => {}
+            }
         }
+    }
+}
+
+/// The doubt between the cluster at `head` and one of its branches or neighbours.
+pub fn about(
+    view @ View { linkage, clusters, .. }: View<'_>,
+    head: Record,
+    other: &Neighbour,
+) -> Doubt {
+    match clusters.partition().is_head(other.head) {
+        true => {
+            between(view, clusters.smaller_first(linkage.graph(), head, other.head), other, false)
+        }
+        false => of_branch(clusters, [other.head, head], other.votes),
+    }
+}
+
+/// For two heads, the smaller first.
+#[inline]
+fn between(
+    view @ View { linkage, clusters, .. }: View<'_>,
+    sides @ [part, cluster]: [Record; 2],
+    &Neighbour { link, votes, .. }: &Neighbour,
+    is_brief: bool,
+) -> Doubt {
+    let [ours, theirs] = sides.map(|side| clusters.side(side));
+    let breaks_rule = clusters.sources(part) & clusters.sources(cluster) != 0;
+    Doubt {
+        part,
+        cluster,
+        is_merged: false,
+        representatives: sides.map(|side| clusters.representative(side)),
+        features: match is_brief {
+            true => Features::brief(linkage.rough_log_odds(link, ours, theirs)),
+            false => linkage.features(link, ours, theirs),
+        },
+        link,
+        votes,
+        stake: clusters.size(part) * clusters.size(cluster),
+        cluster_size: clusters.size(cluster),
+        swap_gain: breaks_rule.then(|| duplicate_free::best_swap(view, sides)),
     }
 }
 
 /// One doubt for each branch, against the rest of its cluster.
 fn within(View { labels, clusters, .. }: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
     let partition = clusters.partition();
+    if partition.size(head) > 8 {
+        clusters.touch(&Vec::from_iter(partition.branch(head)));
+    }
     // A branch is a range of places in its cluster's list.
     let members = || (0_u32..).zip(partition.branch(head));
     let labelled = || members().filter(|&(_, member)| !labels.of(member).is_empty());
@@ -128,8 +169,7 @@ fn within(View { labels, clusters, .. }: View<'_>, head: Record, mut report: imp
         inner.extend(stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))));
     }
     for (start, branch) in members().skip(1) {
-        let (size, merge) = (partition.size(branch), clusters.merge_of(branch));
-        let (range, mut votes) = (start..start + size, Votes::default());
+        let (range, mut votes) = (start..start + partition.size(branch), Votes::default());
         let from_branch = &inner[inner.partition_point(|&(place, ..)| place < start)..];
         for (_, other, label) in from_branch.iter().take_while(|(place, ..)| range.contains(place))
         {
@@ -137,16 +177,23 @@ fn within(View { labels, clusters, .. }: View<'_>, head: Record, mut report: imp
                 votes.add(label.verdict, label.is_constraint);
             }
         }
-        report(Doubt {
-            part: branch,
-            cluster: head,
-            is_merged: true,
-            representatives: merge.representatives,
-            features: merge.features,
-            votes,
-            stake: size as f32 * (partition.size(head) - size) as f32,
-            cluster_size: clusters.size(head),
-            swap_gain: None,
-        });
+        report(of_branch(clusters, [branch, head], votes));
+    }
+}
+
+fn of_branch(clusters: &Clusters, [branch, head]: [Record; 2], votes: Votes) -> Doubt {
+    let [size, whole] = [branch, head].map(|record| clusters.partition().size(record));
+    let merge = clusters.merge_of(branch);
+    Doubt {
+        part: branch,
+        cluster: head,
+        is_merged: true,
+        representatives: merge.representatives,
+        features: merge.features,
+        link: Link::default(),
+        votes,
+        stake: size as f32 * (whole - size) as f32,
+        cluster_size: whole as f32,
+        swap_gain: None,
     }
 }

@@ -3,6 +3,7 @@
 use std::{cmp::Ordering, sync::Arc};
 
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{
     adjacency::Adjacency,
@@ -62,17 +63,18 @@ struct Rivals {
 
 impl Evidence {
     /// Also returns the *candidates*: a pair for each two clusters that are alike, scored by the
-    /// chance that the fields give them.
+    /// chance that the fields give them. `None` if it was stopped.
     pub fn new(
         adjacency: &Adjacency,
         fields: &Arc<FieldIndex>,
         draft: &Partition,
-    ) -> (Self, Graph) {
+        stop: Stop<'_>,
+    ) -> Option<(Self, Graph)> {
         let graph = &*adjacency.listed;
-        let neighbourhoods = Neighbourhoods::new(adjacency, fields, draft);
+        let neighbourhoods = (!stop()).then(|| Neighbourhoods::new(adjacency, fields, draft))?;
         let weights = FieldWeights::learn(fields.facets().len(), &neighbourhoods.weak_labels());
         let survey = |finders: &mut Finders, head: Record| {
-            let found = if draft.is_head(head) {
+            let found = if draft.is_head(head) && !stop() {
                 neighbourhoods.contenders(finders, head)
             } else {
                 Vec::new()
@@ -93,12 +95,13 @@ impl Evidence {
         let (rivals, pairs): (Vec<Rivals>, Vec<Vec<(Pair, f64)>>) =
             graph.records().into_par_iter().map_init(Finders::default, survey).unzip();
         drop(neighbourhoods);
+        if stop() {
+            return None;
+        }
         let candidates = graph.with_pairs(pairs.into_iter().flatten().collect());
         let memo = Memo::new(graph.pair_count() + candidates.pair_count());
-        (
-            Self { fields: fields.clone(), weights, drafts: draft.labels().to_vec(), rivals, memo },
-            candidates,
-        )
+        let drafts = draft.labels().to_vec();
+        Some((Self { fields: fields.clone(), weights, drafts, rivals, memo }, candidates))
     }
 
     pub fn fields(&self) -> &Arc<FieldIndex> {

@@ -2,8 +2,8 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::{error_rates::worth_of_denials, reconcile::reconcile};
-use crate::{Constraints, Pair, Record, Verdict};
+use super::{error_rates::worth_of_denials, hubs::Hubs, reconcile::reconcile};
+use crate::{Constraints, Graph, Pair, Record, Verdict};
 
 /// Outweighs any number of answers.
 const CERTAIN: f64 = 1e9;
@@ -24,6 +24,7 @@ pub struct Labels {
     components: Vec<Record>,
     /// Of the components with several members, ascending.
     members: HashMap<Record, Vec<Record>>,
+    hubs: Hubs,
 }
 
 /// An answer or a constraint, as one of its two records sees it.
@@ -44,22 +45,24 @@ impl Labels {
             is_labelled: vec![false; records],
             components: (0..records as Record).collect(),
             members: HashMap::default(),
+            hubs: Hubs::default(),
         }
     }
 
     pub fn new(
-        records: usize,
+        graph: &Graph,
         constraints: &Constraints,
         answers: impl Iterator<Item = (Pair, Verdict)>,
         tiebreak: Tiebreak<'_>,
     ) -> Self {
-        let mut labels = Self::none(records);
+        let mut labels = Self::none(graph.record_count());
         for (pair, together) in constraints.links() {
             labels.set(pair, Some(Verdict::from_same(together)), true);
         }
         answers.for_each(|(pair, verdict)| labels.set(pair, Some(verdict), false));
         let labelled: Vec<Record> = labels.by_record.keys().copied().collect();
         labels.close_over(&labelled, tiebreak);
+        labels.find_hubs(graph, labelled);
         labels
     }
 
@@ -67,12 +70,18 @@ impl Labels {
     /// whose component changed.
     pub fn update(
         &mut self,
+        graph: &Graph,
         changes: &[(Pair, Option<Verdict>)],
         tiebreak: Tiebreak<'_>,
     ) -> Vec<Record> {
         changes.iter().for_each(|&(pair, verdict)| self.set(pair, verdict, false));
         let named: Vec<Record> = changes.iter().flat_map(|(p, _)| [p.low(), p.high()]).collect();
+        self.find_hubs(graph, named.clone());
         [self.close_over(&named, tiebreak), named].concat()
+    }
+
+    pub fn hubs(&self) -> &Hubs {
+        &self.hubs
     }
 
     pub fn is_empty(&self) -> bool {
@@ -115,6 +124,14 @@ impl Labels {
     pub fn rivals(&self, record: Record) -> impl Iterator<Item = Record> {
         let labels = self.members(record).iter().flat_map(|&member| self.of(member));
         labels.filter(|label| label.verdict == Verdict::Different).map(|l| self.component(l.other))
+    }
+
+    fn find_hubs(&mut self, graph: &Graph, mut records: Vec<Record>) {
+        records.sort_unstable();
+        records.dedup();
+        for record in records {
+            self.hubs.update(graph, record, &self.by_record[&record]);
+        }
     }
 
     /// An answer never replaces a constraint.

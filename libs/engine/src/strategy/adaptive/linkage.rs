@@ -33,12 +33,17 @@ const LEAST_COMPARED: f32 = -1.0;
 /// Below the cut, only a candidate with at least this chance is merged before any answer.
 pub const LIKELY_CANDIDATE: f32 = 0.2;
 
+const STEPS_PER_LOG_ODDS: f32 = 256.0;
+
 pub struct Linkage {
     adjacency: Adjacency,
     scale: Scale,
     lowest_score: f64,
-    /// Each record's scores, descending, laid out as the graph's rows.
-    ranked_scores: Vec<f32>,
+    /// The log-odds of each record's scores in steps, descending, laid out as the graph's rows. A
+    /// first draft does without them.
+    ranked: Vec<i16>,
+    /// The log-odds of each record's best score and of its mean score.
+    usual: Vec<[f32; 2]>,
     /// For each size, the log of the number of clusters that are at least so large.
     log_survival: Vec<f32>,
     evidence: Option<Evidence>,
@@ -54,8 +59,8 @@ pub struct Side<'a> {
 /// Sums over a group's records, from which its features follow.
 #[derive(Clone, Copy, Debug)]
 pub struct Group {
-    head: Record,
-    /// The head's. It often saves a look into the graph, which would miss the cache.
+    /// Where the head's scores begin, and how many it has.
+    row: u32,
     degree: u32,
     size: f32,
     /// Of the log-odds of each record's best score, and of its mean score.
@@ -71,29 +76,33 @@ struct Hinge {
 impl Linkage {
     pub fn new(graph: &Arc<Graph>, scores: &ScoreSummary, cut: f64) -> Self {
         let scale = Scale::new(scores, cut);
-        let mut ranked_scores: Vec<f32> =
-            graph.scores().par_iter().map(|&score| score as f32).collect();
-        graph
-            .rows_mut(&mut ranked_scores)
-            .for_each(|row| row.sort_unstable_by(|a, b| b.total_cmp(a)));
         let (adjacency, lowest_score) =
             (Adjacency { listed: graph.clone(), candidates: None }, scores.lowest);
         Self {
             adjacency,
             scale,
             lowest_score,
-            ranked_scores,
+            ranked: Vec::new(),
+            usual: usual_scores(graph, scale),
             log_survival: vec![0.0],
             evidence: None,
         }
     }
 
     pub fn with_cut(self, scores: &ScoreSummary, cut: f64) -> Self {
-        Self { scale: Scale::new(scores, cut), ..self }
+        let scale = Scale::new(scores, cut);
+        Self { scale, usual: usual_scores(self.graph(), scale), ..self }
     }
 
-    /// Takes clusters of these sizes as typical of the data.
-    pub fn with_sizes(self, sizes: &[u64]) -> Self {
+    pub fn rank_scores(&self) -> Vec<i16> {
+        let steps = |&score: &f64| (STEPS_PER_LOG_ODDS * self.scale.log_odds(score)) as i16;
+        let mut ranked: Vec<i16> = self.graph().scores().par_iter().map(steps).collect();
+        self.graph().rows_mut(&mut ranked).for_each(|row| row.sort_unstable_by(|a, b| b.cmp(a)));
+        ranked
+    }
+
+    /// Takes clusters of these sizes as typical of the data, and its [ranked scores](Self::rank_scores).
+    pub fn with_context(self, sizes: &[u64], ranked: Vec<i16>) -> Self {
         let mut counts = vec![0.0_f32; sizes.iter().max().map_or(0, |&size| size as usize) + 2];
         sizes.iter().for_each(|&size| counts[size as usize] += 1.0);
         // The start keeps a size that was never seen possible.
@@ -102,7 +111,7 @@ impl Linkage {
             at_least += *count;
             *count = at_least.ln();
         }
-        Self { log_survival: counts, ..self }
+        Self { log_survival: counts, ranked, ..self }
     }
 
     pub fn with_evidence(self, evidence: Evidence, candidates: Graph) -> Self {
@@ -128,9 +137,19 @@ impl Linkage {
     }
 
     pub fn singleton(&self, record: Record) -> Group {
-        let all = Link::of(self.graph().neighbours(record).map(|(_, score)| score));
-        let [best, background] = [all.max(), all.mean()].map(|score| self.scale.log_odds(score));
-        Group { head: record, degree: all.pairs(), size: 1.0, best, background }
+        let (row, [best, background]) = (self.graph().row(record), self.usual[record as usize]);
+        // Past two billion pairs, a record does without its ranked scores.
+        let (row, degree) = match row.start.try_into() {
+            Ok(start) if !self.ranked.is_empty() => (start, row.len() as u32),
+            _ => (0, 0),
+        };
+        Group { row, degree, size: 1.0, best, background }
+    }
+
+    /// Brings the best scores of a group's head into the cache.
+    #[inline]
+    pub fn touch(&self, group: &Group) -> i16 {
+        self.ranked.get(group.row as usize + 1).copied().unwrap_or_default()
     }
 
     /// Whether the prior could favour a merge, told without a look at the groups.
@@ -253,11 +272,19 @@ impl Linkage {
 
     /// The log-odds of the `n`th best score of a group's head, counting from 1.
     fn nth_best(&self, group: &Group, n: usize) -> f32 {
-        self.scale.log_odds(match n <= group.degree as usize {
-            true => self.ranked_scores[self.graph().row(group.head).start + n - 1].into(),
-            false => self.lowest_score,
-        })
+        match n <= group.degree as usize {
+            true => f32::from(self.ranked[group.row as usize + n - 1]) / STEPS_PER_LOG_ODDS,
+            false => self.scale.log_odds(self.lowest_score),
+        }
     }
+}
+
+fn usual_scores(graph: &Graph, scale: Scale) -> Vec<[f32; 2]> {
+    let usual = |record: Record| {
+        let all = Link::of(graph.neighbours(record).map(|(_, score)| score));
+        [all.max(), all.mean()].map(|score| scale.log_odds(score))
+    };
+    graph.records().into_par_iter().map(usual).collect()
 }
 
 impl Group {

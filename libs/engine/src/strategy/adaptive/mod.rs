@@ -8,6 +8,7 @@ mod adjacency;
 mod agglomeration;
 mod appraisal;
 mod assignment;
+mod backlog;
 mod baseline;
 mod candidates;
 mod clusters;
@@ -17,18 +18,24 @@ mod doubt;
 mod duplicate_free;
 mod error_rates;
 mod evidence;
+mod excerpt;
 mod features;
 mod field_use;
 mod field_weights;
+mod hubs;
 mod labels;
+mod layered;
 mod link;
 mod linkage;
 mod memo;
 mod model;
 mod neighbourhoods;
 mod partition;
+mod pieces;
+mod prefetch;
 mod queue;
 mod ranked;
+mod reader;
 mod reconcile;
 mod regression;
 mod round;
@@ -48,9 +55,10 @@ use clusters::View;
 pub use cut::{Cut, CutReason};
 use doubt::DoubtFinder;
 pub use duplicate_free::SuppressedLink;
+use excerpt::Excerpt;
 pub use field_use::{FacetEvidence, FieldUse};
 use model::MergeModel;
-use rayon::prelude::*;
+use samecluster_solver::Stop;
 use selector::Selector;
 use training::Trainer;
 
@@ -72,12 +80,14 @@ impl Adaptive {
         settings: &Settings,
         constraints: &Arc<Constraints>,
         fields: Option<&Arc<FieldIndex>>,
+        stop: Stop<'_>,
     ) -> Self {
         let baseline = Baseline::new(
             graph,
             settings,
             constraints,
             fields.filter(|fields| !fields.facets().is_empty()),
+            &|| settings.allows_partial && stop(),
         );
         Self { settings: settings.clone(), graph: graph.clone(), baseline, selector: None }
     }
@@ -86,6 +96,9 @@ impl Adaptive {
 impl Strategy for Adaptive {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
         let Self { settings, baseline, selector, .. } = self;
+        if baseline.is_partial() {
+            return Vec::new();
+        }
         let selector = selector.get_or_insert_with(|| Selector::new(baseline, settings, answers));
         selector.ask(baseline, answers, limit)
     }
@@ -101,21 +114,28 @@ impl Strategy for Adaptive {
         true
     }
 
+    fn rest(&mut self) {
+        self.selector = None;
+    }
+
     fn conclusion(&self, answers: &Answers) -> Conclusion {
         let Self { settings, baseline, .. } = self;
         let (linkage, labels) = (baseline.linkage(), &baseline.labels(answers));
         let (mut clusters, mut model) =
             (Cow::Borrowed(baseline.clusters()), MergeModel::prior(linkage));
         if !labels.is_empty() {
-            model = Trainer::default().fit(baseline, labels, answers);
-            let everyone = Vec::from_iter(linkage.graph().records());
-            baseline.recluster(clusters.to_mut(), &everyone, &model, labels);
+            if !baseline.is_partial() {
+                model = Trainer::default().fit(baseline, labels, answers);
+            }
+            clusters = Cow::Owned(baseline.pass(&model, labels));
         }
         let view = View { linkage, labels, clusters: &clusters };
         let appraiser = Appraiser::new(settings, labels, answers);
         let clustering = clusters.clustering();
         Conclusion {
-            estimated_wrong_pairs: Some(expected_wrong_pairs(view, &model, &appraiser)),
+            estimated_wrong_pairs: (!baseline.is_partial())
+                .then(|| expected_wrong_pairs(view, &model, &appraiser)),
+            is_partial: baseline.is_partial(),
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
             field_use: FieldUse::of(&self.graph, linkage, &model, &clustering),
@@ -125,19 +145,19 @@ impl Strategy for Adaptive {
 }
 
 fn expected_wrong_pairs(view: View<'_>, model: &MergeModel, appraiser: &Appraiser) -> f64 {
+    let excerpt = Excerpt::of(view.linkage.graph());
+    let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
     let risk = |finder: &mut DoubtFinder, head: Record| {
         let mut risk = 0.0;
+        finder.is_brief = !model.has_learned();
         finder.own_doubts(view, head, |doubt| {
             let mistake = appraiser.chance_of_mistake(&doubt, model.log_odds_of(&doubt.features));
             risk += f64::from(mistake * doubt.stake);
         });
-        risk
+        weight(head).unwrap_or_default() * risk
     };
-    let risks = view
-        .clusters
-        .heads()
-        .into_par_iter()
-        .map_init(|| DoubtFinder::new(!model.has_learned()), risk);
+    let mut heads = view.clusters.heads();
+    heads.retain(|&head| weight(head).is_some());
     // Summed in order, so that the rounding does not depend on the threads.
-    risks.collect::<Vec<f64>>().iter().sum()
+    view.prefetcher().map(&heads, risk).iter().sum()
 }

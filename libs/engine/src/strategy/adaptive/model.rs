@@ -3,8 +3,7 @@
 use super::{
     evidence::Evidence,
     features::{FACET_FEATURES, FacetFeatures, Features, SCORE_FEATURES, SUMMARY_FEATURES},
-    link::Link,
-    linkage::{Linkage, Side},
+    linkage::Linkage,
     regression::{
         Normal, Observation, Posterior,
         Sign::{Any, Negative, Positive},
@@ -53,8 +52,8 @@ const OPEN_LOG_ODDS: f32 = 1.75;
 const LEEWAY: f32 = 2.0;
 
 /// Among them, either outcome weighs at most so many times the other. The strategy's own questions
-/// come out more evenly than that, so the further the counts exceed it, the nearer to even they weigh.
-const MOST_IMBALANCE: f32 = 3.0;
+/// come out more evenly than that, so the further all answers exceed it, the nearer to even they weigh.
+const MOST_IMBALANCE: f32 = 8.0;
 
 /// A merge's features, and whether its two groups were the same.
 #[derive(Clone, Copy)]
@@ -104,14 +103,19 @@ impl MergeModel {
         let is_open = |other: &Observation| {
             from_sample.cautious_log_odds(&other.features).abs() < OPEN_LOG_ODDS
         };
-        let mut others: Vec<Observation> = others.map(observation).filter(is_open).collect();
-        let counts =
-            [false, true].map(|same| others.iter().filter(|e| e.outcome == same).count() as f32);
+        let mut others: Vec<Observation> = others.map(observation).collect();
+        let imbalances = |others: &[Observation]| {
+            let same = others.iter().filter(|other| other.outcome).count() as f32;
+            let different = others.len() as f32 - same;
+            [different / (same + 1.0), same / (different + 1.0)]
+        };
+        let allowed = imbalances(&others)
+            .map(|all| (MOST_IMBALANCE.powi(2) / all).clamp(1.0, MOST_IMBALANCE));
+        others.retain(is_open);
+        let open = imbalances(&others);
         for other in &mut others {
-            let [own, opposite] =
-                [other.outcome, !other.outcome].map(|same| counts[usize::from(same)]);
-            let imbalance = own / (opposite + 1.0);
-            other.weight = ((MOST_IMBALANCE.powi(2) / imbalance).max(1.0) / imbalance).min(1.0);
+            let outcome = usize::from(other.outcome);
+            other.weight = (allowed[outcome] / open[outcome]).min(1.0);
         }
         let all = [sample, others].concat();
         Self {
@@ -125,18 +129,21 @@ impl MergeModel {
         self.credibility > 0.0
     }
 
-    /// The log-odds that two linked groups are one entity.
+    /// The log-odds of a merge that joins so many `pairs`, if they favour it.
     #[inline]
-    pub fn log_odds(&self, linkage: &Linkage, link: Link, a: Side<'_>, b: Side<'_>) -> f32 {
-        if !self.has_learned() {
-            return linkage.prior_log_odds(link, a, b);
+    pub fn approve(&self, features: &Features, pairs: f32) -> Option<f32> {
+        let prior = features.prior_log_odds();
+        // Most merges fail by both fits, which is quicker to tell.
+        let best = features
+            .in_a_row(&[], |row| self.from_sample.log_odds(row).max(self.from_all.log_odds(row)));
+        if prior + self.credibility * (best - prior) < 0.0 {
+            return None;
         }
-        let features = linkage.features(link, a, b);
-        let learned = self.log_odds_of(&features);
+        let learned = self.log_odds_of(features);
         // Examples are about the baseline's groups, so the larger a merge, the more it takes for
         // them to talk it up.
-        let wary = learned - (a.group.size() * b.group.size()).ln().powi(2) / 8.0;
-        wary.max(learned.min(features.prior_log_odds()))
+        let wary = learned - pairs.ln().powi(2) / 8.0;
+        Some(wary.max(learned.min(prior))).filter(|&log_odds| log_odds >= 0.0)
     }
 
     pub fn log_odds_of(&self, features: &Features) -> f32 {

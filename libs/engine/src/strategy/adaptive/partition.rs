@@ -7,6 +7,7 @@ const END: Record = Record::MAX;
 pub struct Partition {
     heads: Vec<Record>,
     nodes: Vec<Node>,
+    lists: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -21,7 +22,11 @@ struct Node {
 impl Partition {
     pub fn singletons(records: usize) -> Self {
         let records = 0..records as Record;
-        Self { heads: records.clone().collect(), nodes: records.map(Node::alone).collect() }
+        Self {
+            lists: records.len(),
+            heads: records.clone().collect(),
+            nodes: records.map(Node::alone).collect(),
+        }
     }
 
     pub fn head(&self, record: Record) -> Record {
@@ -31,6 +36,10 @@ impl Partition {
     /// Each record's head.
     pub fn labels(&self) -> &[Record] {
         &self.heads
+    }
+
+    pub fn list_count(&self) -> usize {
+        self.lists
     }
 
     pub fn is_head(&self, record: Record) -> bool {
@@ -53,8 +62,24 @@ impl Partition {
         })
     }
 
+    /// About `count` members of the lists at `heads`, in no order. The lists are walked side by side.
+    pub fn first_members(&self, heads: &[Record], count: usize) -> Vec<Record> {
+        let (mut members, mut visited) = (heads.to_vec(), 0);
+        while visited < members.len() && members.len() < count {
+            let next: Vec<Record> =
+                members[visited..].iter().map(|&r| self.nodes[r as usize].next).collect();
+            visited = members.len();
+            members.extend(next.into_iter().filter(|&record| record != END));
+            if members.len() - visited < 4 {
+                break;
+            }
+        }
+        members
+    }
+
     /// Appends the list at head `added` to the one at head `kept`.
     pub fn append(&mut self, added: Record, kept: Record) {
+        self.lists -= 1;
         let mut record = added;
         while record != END {
             self.heads[record as usize] = kept;
@@ -70,6 +95,7 @@ impl Partition {
     /// Takes over the lists of a partition that knows each of `records` by its position there.
     pub fn adopt(&mut self, shard: &Self, records: &[Record]) {
         let record = |position: Record| records.get(position as usize).copied().unwrap_or(END);
+        self.lists -= records.len() - shard.lists;
         for ((&at, &head), node) in records.iter().zip(&shard.heads).zip(&shard.nodes) {
             self.heads[at as usize] = record(head);
             self.nodes[at as usize] =
@@ -79,6 +105,7 @@ impl Partition {
 
     /// Makes a singleton of `record`. The caller does so for its whole list.
     pub fn isolate(&mut self, record: Record) {
+        self.lists += usize::from(!self.is_head(record));
         self.heads[record as usize] = record;
         self.nodes[record as usize] = Node::alone(record);
     }

@@ -1,60 +1,135 @@
 use std::collections::BinaryHeap;
 
-use super::ranked::Ranked;
+use foldhash::HashMap;
+
+use super::{link::Neighbour, ranked::Ranked};
 use crate::{Graph, Record};
 
 /// The clusters by their most urgent doubt.
 ///
-/// Doubts are not stored. A cluster is read again when it reaches the top, so a stale priority
-/// costs one reading and never a bad question.
+/// Doubts themselves are not stored. Each is appraised again when it reaches the top, so a stale
+/// priority costs a little time and never a bad question.
 pub struct ClusterQueue {
     heap: BinaryHeap<Ranked<(Record, u32)>>,
     /// For each record. Only the latest entry in the heap counts.
     versions: Vec<u32>,
     risks: Vec<f32>,
     learnable_risk: f64,
+    shortlists: HashMap<Record, Shortlist>,
 }
 
 /// What a reading of one cluster's doubts found.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Reading {
-    /// Of its most urgent doubt, if any is worth a question.
-    pub priority: Option<f32>,
+    /// A large cluster's most urgent doubts, so that it need not be read again for each.
+    pub leads: Vec<Ranked<Lead>>,
+    pub size: u32,
+    /// The priority of the most urgent other doubt, if any is worth a question.
+    pub rest: Option<f32>,
     /// The wrong pairs to expect from the doubts that belong to it, each discounted again by its
     /// chance: no better model finds the mistakes among long odds.
     pub learnable_risk: f32,
 }
 
+/// A doubt in brief.
+#[derive(Clone, Copy)]
+pub struct Lead {
+    /// A branch or a neighbour, and its size at the time.
+    pub other: Neighbour,
+    pub size: u32,
+    /// The pairs that depend on the doubt besides its own.
+    pub freed: f32,
+}
+
+struct Shortlist {
+    leads: BinaryHeap<Ranked<Lead>>,
+    rest: Option<f32>,
+    size: u32,
+}
+
+/// Whether what was read of a cluster of size `then` is good enough now.
+pub fn is_much_the_same(then: u32, now: u32) -> bool {
+    (then..=then + then / 4).contains(&now)
+}
+
 impl ClusterQueue {
     pub fn new(records: usize) -> Self {
         let (versions, risks) = (vec![0; records], vec![0.0; records]);
-        Self { heap: BinaryHeap::new(), versions, risks, learnable_risk: 0.0 }
-    }
-
-    pub fn set(&mut self, graph: &Graph, head: Record, reading: Reading) {
-        let at = head as usize;
-        self.learnable_risk += f64::from(reading.learnable_risk) - f64::from(self.risks[at]);
-        (self.risks[at], self.versions[at]) =
-            (reading.learnable_risk, self.versions[at].wrapping_add(1));
-        let (tiebreak, item) = (graph.id_hash(head).into(), (head, self.versions[at]));
-        self.heap.extend(reading.priority.map(|rank| Ranked { rank, tiebreak, item }));
-        if self.heap.len() > 2 * self.versions.len() {
-            self.heap.retain(|entry| self.versions[entry.item.0 as usize] == entry.item.1);
+        Self {
+            heap: BinaryHeap::new(),
+            versions,
+            risks,
+            learnable_risk: 0.0,
+            shortlists: HashMap::default(),
         }
     }
 
-    /// Takes out the most urgent cluster, if its priority is at least `least`.
-    pub fn pop(&mut self, least: f32) -> Option<Record> {
+    /// Replaces all that was known of the cluster at `head`.
+    pub fn set(&mut self, graph: &Graph, head: Record, reading: Reading) {
+        let Reading { leads, size, rest, learnable_risk } = reading;
+        let before = std::mem::replace(&mut self.risks[head as usize], learnable_risk);
+        self.learnable_risk += f64::from(learnable_risk) - f64::from(before);
+        if leads.is_empty() {
+            self.shortlists.remove(&head);
+            self.place(graph, head, rest);
+        } else {
+            self.shortlists.insert(head, Shortlist { leads: leads.into(), rest, size });
+            self.place_by_shortlist(graph, head);
+        }
+    }
+
+    /// Takes out the most urgent lead, if its priority is at least `least`. Without a lead, it takes
+    /// out the whole cluster, which is to be read again.
+    pub fn pop(&mut self, graph: &Graph, least: f32) -> Option<(Record, Option<Lead>)> {
         while self.heap.peek()?.rank >= least {
             let (head, version) = self.heap.pop()?.item;
-            if self.versions[head as usize] == version {
-                return Some(head);
+            if self.versions[head as usize] != version {
+                continue;
             }
+            let list = self.shortlists.get_mut(&head);
+            let lead = list
+                .filter(|list| list.leads.peek().map(|top| top.rank) >= list.rest)
+                .and_then(|list| list.leads.pop());
+            if lead.is_some() {
+                self.place_by_shortlist(graph, head);
+            }
+            return Some((head, lead.map(|lead| lead.item)));
         }
         None
     }
 
+    /// For a lead that was taken out since its cluster was last set.
+    pub fn put_back(&mut self, graph: &Graph, head: Record, lead: Ranked<Lead>) {
+        self.shortlists.entry(head).and_modify(|list| list.leads.push(lead));
+        self.place_by_shortlist(graph, head);
+    }
+
+    pub fn has_shortlist(&self, head: Record) -> bool {
+        self.shortlists.contains_key(&head)
+    }
+
+    /// Whether it is good enough for a cluster that has this size now.
+    pub fn has_shortlist_for(&self, head: Record, size: u32) -> bool {
+        self.shortlists.get(&head).is_some_and(|list| is_much_the_same(list.size, size))
+    }
+
     pub fn learnable_risk(&self) -> f32 {
         self.learnable_risk.max(0.0) as f32
+    }
+
+    fn place_by_shortlist(&mut self, graph: &Graph, head: Record) {
+        let Shortlist { leads, rest, .. } = &self.shortlists[&head];
+        let best = leads.peek().map(|top| top.rank).into_iter().chain(*rest).reduce(f32::max);
+        self.place(graph, head, best);
+    }
+
+    fn place(&mut self, graph: &Graph, head: Record, priority: Option<f32>) {
+        let version = &mut self.versions[head as usize];
+        *version = version.wrapping_add(1);
+        let (tiebreak, item) = (graph.id_hash(head).into(), (head, *version));
+        self.heap.extend(priority.map(|rank| Ranked { rank, tiebreak, item }));
+        if self.heap.len() > 2 * self.versions.len() {
+            self.heap.retain(|entry| self.versions[entry.item.0 as usize] == entry.item.1);
+        }
     }
 }

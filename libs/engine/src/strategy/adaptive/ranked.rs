@@ -8,6 +8,13 @@ pub struct Ranked<T> {
     pub item: T,
 }
 
+impl<T> Ranked<T> {
+    /// Another item in the same place.
+    pub fn with<U>(&self, item: U) -> Ranked<U> {
+        Ranked { rank: self.rank, tiebreak: self.tiebreak, item }
+    }
+}
+
 impl<T> Ord for Ranked<T> {
     fn cmp(&self, other: &Self) -> Ordering {
         self.rank.total_cmp(&other.rank).then(self.tiebreak.cmp(&other.tiebreak))
@@ -27,3 +34,11 @@ impl<T> PartialEq for Ranked<T> {
 }
 
 impl<T> Eq for Ranked<T> {}
+
+/// In no order.
+pub fn keep_best<T>(items: &mut Vec<Ranked<T>>, count: usize) {
+    if items.len() > count {
+        items.select_nth_unstable_by(count, |a, b| b.cmp(a));
+        items.truncate(count);
+    }
+}

@@ -5,13 +5,16 @@ use std::cmp::Reverse;
 use foldhash::{HashMap, HashSet};
 
 use super::{clusters::View, doubt::Doubt, labels::Labels};
-use crate::{Pair, Record, Verdict};
+use crate::{Graph, Pair, Record, Verdict};
 
 /// How many records of each side are tried when a doubt is asked about again.
 const SHORTLIST: usize = 8;
 
 /// Records that were asked about this often count as equally worn.
 const MOST_REPEATS: i32 = 3;
+
+/// Of the numbers of their pairs.
+const HUB_RATIO: usize = 64;
 
 /// The components that open questions name. They form stars: the first of a question is in no
 /// other, while many may share the second.
@@ -50,13 +53,23 @@ impl<'a> Round<'a> {
     }
 }
 
+/// The second record of a question may be in many, so between equals that is the place for a hub.
+fn hub_last(graph: &Graph, doubt: &Doubt) -> [Record; 2] {
+    let [ours, theirs] = doubt.representatives;
+    let are_equals = !doubt.is_merged && doubt.stake == doubt.cluster_size.powi(2);
+    match are_equals && graph.degree(ours) > HUB_RATIO * graph.degree(theirs).max(1) {
+        true => [theirs, ours],
+        false => [ours, theirs],
+    }
+}
+
 /// A record of the doubt's part and one of the other side, which were not asked about together.
 pub fn question_about(
     doubt: &Doubt,
     View { linkage, labels, clusters }: View<'_>,
 ) -> Option<[Record; 2]> {
     if doubt.votes.total() == 0 {
-        return Some(doubt.representatives);
+        return Some(hub_last(linkage.graph(), doubt));
     }
     let partition = clusters.partition();
     let part: HashSet<Record> = partition.branch(doubt.part).collect();

@@ -9,10 +9,11 @@ use rayon::prelude::*;
 use super::{
     clusters::{Clusters, View},
     doubt::{Doubt, DoubtFinder},
+    excerpt::Excerpt,
     labels::Labels,
     linkage::Linkage,
     model::{DoubtModel, Example},
-    ranked::Ranked,
+    ranked::{Ranked, keep_best},
     regression::sigmoid,
 };
 use crate::{Pair, Record, chance};
@@ -20,7 +21,8 @@ use crate::{Pair, Record, chance};
 /// More would not change a model of nine weights.
 const LONGEST: usize = 1024;
 
-/// Enough luck to mix kinds of doubt, while most questions stay worth asking in their own right.
+/// Enough luck to mix kinds of doubt, while most questions stay worth asking in their own right. It
+/// grows from 10,000 records on, since among very many doubts the first would all be of one kind.
 const LUCK_POWER: f32 = 0.25;
 const STAKE_POWER: f32 = 0.4;
 
@@ -31,11 +33,12 @@ impl SamplingOrder {
     pub fn new(linkage: &Linkage, clusters: &Clusters) -> Self {
         let (graph, model) = (linkage.graph(), DoubtModel::fit(linkage, std::iter::empty()));
         let view = View { linkage, clusters, labels: &Labels::none(graph.record_count()) };
+        let luck_power = LUCK_POWER * (graph.record_count() as f32 / 1000.0).log10().max(1.0);
         let ranked = |doubt: Doubt| {
             let same = sigmoid(model.log_odds(&doubt.context()));
             let tiebreak = doubt.id_hash(graph);
             let luck = 1.0 - chance::uniform(0, [tiebreak]) as f32;
-            let rank = same * (1.0 - same) * doubt.stake.powf(STAKE_POWER) / luck.powf(LUCK_POWER);
+            let rank = same * (1.0 - same) * doubt.stake.powf(STAKE_POWER) / luck.powf(luck_power);
             Ranked { rank, tiebreak, item: doubt }
         };
         let first_of = |heads: &[Record]| {
@@ -45,15 +48,16 @@ impl SamplingOrder {
                     doubts.extend(doubt.swap_gain.is_none().then(|| ranked(doubt)));
                 });
                 if doubts.len() > 8 * LONGEST {
-                    keep_first(&mut doubts);
+                    keep_best(&mut doubts, LONGEST);
                 }
             }
-            keep_first(&mut doubts);
+            keep_best(&mut doubts, LONGEST);
             doubts
         };
-        let mut doubts: Vec<_> =
-            clusters.heads().par_chunks(32 * LONGEST).flat_map_iter(first_of).collect();
-        keep_first(&mut doubts);
+        let mut heads = clusters.heads();
+        heads.retain(|&head| Excerpt::of(graph).holds(head));
+        let mut doubts: Vec<_> = heads.par_chunks(4 * LONGEST).flat_map_iter(first_of).collect();
+        keep_best(&mut doubts, LONGEST);
         doubts.sort_by(|a, b| b.cmp(a));
         Self(doubts.into_iter().map(|ranked| ranked.item).collect())
     }
@@ -83,12 +87,5 @@ impl SamplingOrder {
         }
         sample.truncate(length);
         sample
-    }
-}
-
-fn keep_first(doubts: &mut Vec<Ranked<Doubt>>) {
-    if doubts.len() > LONGEST {
-        doubts.select_nth_unstable_by(LONGEST, |a, b| b.cmp(a));
-        doubts.truncate(LONGEST);
     }
 }

@@ -37,22 +37,58 @@ pub struct ScoreSummary {
     pairs: usize,
 }
 
+/// Of some scores. The sums are of their distances from an origin among them.
+struct Tally {
+    lowest: f64,
+    highest: f64,
+    sum: f64,
+    squares: f64,
+    /// How many are extreme, below 1, and below, around and above 0.5.
+    bands: [u32; 5],
+}
+
+impl Tally {
+    fn of(scores: &[f64], origin: f64) -> Self {
+        const NEARLY_ONE: f64 = 1.0 - 1e-6;
+        let count = |from: f64, to: f64| -> u32 {
+            scores.iter().map(|&s| u32::from((s >= from) & (s < to))).sum()
+        };
+        let extreme = count(0.0, 0.05_f64.next_up()) + count(0.99, NEARLY_ONE);
+        let bands = [
+            extreme,
+            count(0.0, NEARLY_ONE),
+            count(0.35, 0.45),
+            count(0.45, 0.55),
+            count(0.55, 0.65),
+        ];
+        let mut tally = Self { lowest: 1.0, highest: 0.0, sum: 0.0, squares: 0.0, bands };
+        for &score in scores {
+            tally.lowest = if score < tally.lowest { score } else { tally.lowest };
+            tally.highest = if score > tally.highest { score } else { tally.highest };
+            tally.sum += score - origin;
+            tally.squares += (score - origin).powi(2);
+        }
+        tally
+    }
+}
+
 impl ScoreSummary {
     pub fn of(graph: &Graph) -> Self {
-        const NEARLY_ONE: f64 = 1.0 - 1e-6;
+        // In chunks that are added in order, so that the rounding does not depend on the threads.
         let scores = graph.scores();
-        let count = |test: fn(f64) -> bool| scores.par_iter().filter(|&&s| test(s)).count() as f64;
-        let extreme = count(|score| score <= 0.05 || (0.99..NEARLY_ONE).contains(&score));
-        let below = count(|score| (0.35..0.45).contains(&score));
-        let above = count(|score| (0.55..0.65).contains(&score));
-        let mean = scores.iter().sum::<f64>() / scores.len().max(1) as f64;
-        let squares: f64 = scores.iter().map(|score| (score - mean).powi(2)).sum();
+        let origin = scores.first().copied().unwrap_or_default();
+        let chunks: Vec<Tally> = scores.par_chunks(1 << 16).map(|c| Tally::of(c, origin)).collect();
+        let total = |figure: &dyn Fn(&Tally) -> f64| chunks.iter().map(figure).sum::<f64>();
+        let [extreme, below_one, below, around, above] =
+            std::array::from_fn(|band| total(&|chunk| chunk.bands[band].into()));
+        let [mean, square] =
+            [total(&|c| c.sum), total(&|c| c.squares)].map(|sum| sum / scores.len().max(1) as f64);
         Self {
-            lowest: scores.iter().copied().fold(1.0, f64::min),
-            highest: scores.iter().copied().fold(0.0, f64::max),
-            deviation: (squares / scores.len().max(1) as f64).sqrt(),
-            extreme_share: extreme / count(|score| score < NEARLY_ONE).max(1.0),
-            part_at_one_half: 4.0 * count(|score| (0.45..0.55).contains(&score)) < below.min(above),
+            lowest: chunks.iter().map(|chunk| chunk.lowest).fold(1.0, f64::min),
+            highest: chunks.iter().map(|chunk| chunk.highest).fold(0.0, f64::max),
+            deviation: (square - mean * mean).max(0.0).sqrt(),
+            extreme_share: extreme / below_one.max(1.0),
+            part_at_one_half: 4.0 * around < below.min(above),
             pairs: graph.pair_count(),
         }
     }

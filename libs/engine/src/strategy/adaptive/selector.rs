@@ -7,6 +7,8 @@ use super::{
     candidates::Candidates,
     doubt::Doubt,
     queue::ClusterQueue,
+    ranked::Ranked,
+    reader::Candidate,
     round::{self, Round},
     tracker::Tracker,
 };
@@ -25,6 +27,10 @@ const ANSWERS_PER_NEW_QUESTION: usize = 8;
 
 /// A round holds no question that is less urgent than this share of its first.
 const ROUND_SPREAD: f32 = 0.5;
+
+/// After n questions, a round has at least n² / this whatever their spread, and the sample is at least
+/// as long. It matters from about a thousand on, where one answer changes little.
+const QUOTA_SCALE: usize = 20_000;
 
 pub struct Selector {
     tracker: Tracker,
@@ -95,13 +101,17 @@ impl Selector {
 
     fn choose(&mut self, baseline: &Baseline, limit: usize) -> Vec<([Record; 2], Doubt)> {
         let (view, learnable_risk) = (self.tracker.view(baseline), self.queue.learnable_risk());
-        let mut candidates = Candidates::new(baseline, &self.tracker, &mut self.queue);
-        let Some(first) = candidates.peek(0.0) else { return Vec::new() };
+        let mut candidates = Candidates::new(self.tracker.reader(baseline), &mut self.queue);
+        let first_risk = candidates.peek(0.0).map(|first| first.risk);
         let mut round = Round::new(view.labels, self.open.values().copied());
         let mut chosen = Vec::new();
 
-        let worthwhile = SAMPLE_SCALE * (learnable_risk / first.risk.max(0.1)).sqrt();
-        for doubt in baseline.sampling_order().doubts().iter().take(worthwhile as usize) {
+        let quota = self.questions.pow(2) / QUOTA_SCALE;
+        let worthwhile =
+            first_risk.map_or(0.0, |risk| SAMPLE_SCALE * (learnable_risk / risk.max(0.1)).sqrt());
+        for doubt in
+            baseline.sampling_order().doubts().iter().take((worthwhile as usize).max(quota))
+        {
             let questions = self.questions + chosen.len() + 1;
             if chosen.len() == limit
                 || QUESTIONS_PER_SAMPLED * (self.sample_questions + 1) >= questions
@@ -116,16 +126,20 @@ impl Selector {
 
         let mut least = 0.0_f32;
         while chosen.len() < limit
-            && let Some(candidate) = candidates.next(least)
+            && let Some(Ranked { rank, item: Candidate { doubt, .. }, .. }) = candidates.next(least)
         {
-            let question = round::question_about(&candidate.doubt, view);
+            // While a cluster waits, its doubts may be settled without showing it.
+            let is_open = doubt.votes.total() > 0 || !doubt.is_answered(view.labels);
+            let question = is_open.then(|| round::question_about(&doubt, view)).flatten();
             if let Some(question) = question.filter(|&question| round.admit(question)) {
-                chosen.push((question, candidate.doubt));
-                if !self.keep_busy {
-                    least = least.max(ROUND_SPREAD * candidate.priority);
+                chosen.push((question, doubt));
+                if !self.keep_busy && chosen.len() > quota {
+                    least = least.max(ROUND_SPREAD * rank);
                 }
             }
         }
+        let outdated = candidates.end();
+        self.tracker.hasten(outdated);
         chosen
     }
 }

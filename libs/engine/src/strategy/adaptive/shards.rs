@@ -1,8 +1,6 @@
 //! Clusters a large graph in parts that fit the processor's cache, in parallel.
 //!
-//! No merge is favoured without a pair from the cut up or a likely candidate, so the components of
-//! those pairs are independent. One that is too large is cut at its weakest pairs, and a last pass
-//! over the whole graph makes the merges across such cuts. The parts depend on the data alone.
+//! A last pass makes the merges across the cuts between [`Pieces`]. The parts depend on the data alone.
 
 use std::{
     ops::Range,
@@ -10,78 +8,96 @@ use std::{
 };
 
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{
     adjacency::Adjacency,
     agglomeration::{Agglomeration, Criteria, MergeLog},
     clusters::Clusters,
     dendrogram::Dendrogram,
+    excerpt::Excerpt,
     labels::Labels,
-    linkage::{LIKELY_CANDIDATE, Linkage},
+    linkage::Linkage,
     model::MergeModel,
+    pieces::Pieces,
 };
-use crate::{Constraints, Graph, Record, UnionFind};
+use crate::{Constraints, Graph, Record};
 
-/// In records. A shard takes whole components until it has so many.
+/// In records. A shard takes whole pieces until it has so many.
 const SHARD: usize = 512;
-const LARGEST_COMPONENT: u32 = 8192;
 
-/// Pairs are joined in this order of log-odds, so that the weakest are cut.
-const LEVELS: [f32; 5] = [5.0, 3.0, 2.0, 1.0, 0.0];
+const NOWHERE: u32 = u32::MAX;
 
-pub struct Shards {
-    /// Component after component, each ascending. Records that are alone are left out.
+pub struct Shards<'a> {
+    /// Once this says so, the remaining shards are left as they are.
+    stop: Stop<'a>,
+    /// Piece after piece, each ascending. Records that are alone are left out.
     records: Vec<Record>,
     /// Each record's place there.
     places: Vec<u32>,
-    /// For each shard, where its components begin and the last one ends.
+    /// For each shard, where its pieces begin and the last one ends.
     bounds: Vec<Vec<u32>>,
-    /// Whether no merge across components can be favoured.
-    is_exact: bool,
+    /// Every merge across pieces that can be favoured involves the cluster of one of these.
+    loose_ends: Vec<Record>,
 }
 
-impl Shards {
-    pub fn new(linkage: &Linkage) -> Self {
-        let graph = linkage.graph();
-        let (mut joined, mut sizes) =
-            (UnionFind::new(graph.record_count()), vec![1; graph.record_count()]);
-        let mut is_exact = linkage.evidence().is_none();
-        for [a, b] in connecting_pairs(linkage) {
-            let [a, b] = [a, b].map(|record| joined.find(record));
-            let size = sizes[a as usize] + sizes[b as usize];
-            if a != b && size <= LARGEST_COMPONENT {
-                joined.union(a, b);
-                sizes[a.min(b) as usize] = size;
-            } else {
-                is_exact &= a == b;
-            }
-        }
-        // A component is known by its lowest record, which so comes first here.
-        let (mut places, mut next) = (vec![u32::MAX; sizes.len()], vec![0; sizes.len()]);
+impl<'a> Shards<'a> {
+    pub fn new(linkage: &Linkage, stop: Stop<'a>) -> Self {
+        let pieces = Pieces::new(linkage, stop);
+        let loose_ends = match linkage.evidence() {
+            Some(_) => linkage.graph().records().collect(),
+            None => pieces.loose_ends(),
+        };
+        Self { loose_ends, ..Self::of(&pieces, linkage.graph().records(), linkage.graph(), stop) }
+    }
+
+    /// Those of the [`Excerpt`] alone, and all its records.
+    pub fn of_excerpt(linkage: &Linkage, stop: Stop<'a>) -> (Self, Vec<Record>) {
+        let (graph, pieces) = (linkage.graph(), Pieces::new(linkage, stop));
+        let excerpt = Excerpt::of(graph);
+        // A piece is drawn by its lowest record.
+        let mut is_drawn = vec![None; graph.record_count()];
+        let mut is_held = |&record: &Record| {
+            *is_drawn[pieces.find(record).0 as usize].get_or_insert_with(|| excerpt.holds(record))
+        };
+        let records: Vec<Record> = graph.records().filter(&mut is_held).collect();
+        (Self::of(&pieces, records.iter().copied(), graph, stop), records)
+    }
+
+    /// `ascending` has whole pieces.
+    fn of(
+        pieces: &Pieces,
+        ascending: impl Iterator<Item = Record>,
+        graph: &Graph,
+        stop: Stop<'a>,
+    ) -> Self {
+        let (mut places, mut next) =
+            (vec![NOWHERE; graph.record_count()], vec![0; graph.record_count()]);
         let (mut bounds, mut end) = (vec![vec![0]], 0);
-        for record in graph.records() {
-            let component = joined.find(record) as usize;
-            if sizes[component] == 1 {
+        for record in ascending {
+            let (piece, size) = pieces.find(record);
+            if size == 1 {
                 continue;
             }
-            if component == record as usize {
+            let next = &mut next[piece as usize];
+            if *next == 0 {
                 if bounds.last().is_some_and(|shard| (end - shard[0]) as usize >= SHARD) {
                     bounds.push(vec![end]);
                 }
-                (next[component], end) = (end, end + sizes[component]);
+                (*next, end) = (end, end + size);
                 bounds.last_mut().into_iter().for_each(|shard| shard.push(end));
             }
-            places[record as usize] = next[component];
-            next[component] += 1;
+            places[record as usize] = *next;
+            *next += 1;
         }
         let mut records = vec![0; end as usize];
-        for (record, &place) in (0..).zip(&places).filter(|&(_, &place)| place != u32::MAX) {
+        for (record, &place) in (0..).zip(&places).filter(|&(_, &place)| place != NOWHERE) {
             records[place as usize] = record;
         }
-        Self { records, places, bounds, is_exact }
+        Self { stop, records, places, bounds, loose_ends: Vec::new() }
     }
 
-    /// The merges that the prior favours within the components, the guide's first.
+    /// The merges that the prior favours within the pieces, the guide's first.
     pub fn draft(
         &self,
         linkage: &Linkage,
@@ -105,10 +121,16 @@ impl Shards {
         };
         let mut merges = self.run(linkage, constraints, guide, adopt);
         let mut clusters = whole.into_inner().unwrap_or_else(PoisonError::into_inner);
-        if !self.is_exact {
+        if !self.loose_ends.is_empty() && !(self.stop)() {
             let (model, labels) = (&MergeModel::prior(linkage), &Labels::none(everyone.len()));
-            let criteria = Criteria { linkage, adjacency: linkage.adjacency(), model, labels };
-            merges.extend(Agglomeration::new(criteria, &mut clusters).finish());
+            let criteria = Criteria {
+                linkage,
+                adjacency: linkage.adjacency(),
+                model,
+                labels,
+                is_enough: &|work| self.is_stopped_at(work),
+            };
+            merges.extend(Agglomeration::new(criteria, &mut clusters).finish(&self.loose_ends));
         }
         (clusters, Dendrogram::new(everyone.len(), &merges))
     }
@@ -126,25 +148,45 @@ impl Shards {
             let records = &self.records[span.start as usize..span.end as usize];
             let mut clusters =
                 Clusters::singletons(linkage, &Arc::new(constraints.rule_for(records)), records);
+            let groups = (0..records.len() as Record).map(|position| clusters.side(position).group);
+            std::hint::black_box(groups.fold(0, |all, group| all ^ linkage.touch(group)));
             let adjacency = &self.adjacency(linkage.adjacency(), records, bounds);
-            let criteria =
-                Criteria { linkage, adjacency, model, labels: &Labels::none(records.len()) };
+            let criteria = Criteria {
+                linkage,
+                adjacency,
+                model,
+                labels: &Labels::none(records.len()),
+                is_enough: &|work| self.is_stopped_at(work),
+            };
             let guide = guide.among(records, |record| self.position(record, &span, span.start));
-            let merges = Agglomeration::new(criteria, &mut clusters)
-                .run(&Vec::from_iter(adjacency.listed.records()), &guide);
+            let (merges, _) = Agglomeration::new(criteria, &mut clusters).run(
+                &Vec::from_iter(adjacency.listed.records()),
+                &[],
+                &guide,
+            );
             report(clusters, records);
             merges.into_iter().map(|(added, kept, log_odds)| {
                 (records[added as usize], records[kept as usize], log_odds)
             })
         };
-        self.bounds.par_iter().with_max_len(4).flat_map_iter(cluster).collect()
+        self.bounds
+            .par_iter()
+            .with_max_len(4)
+            .filter(|_| !(self.stop)())
+            .flat_map_iter(cluster)
+            .collect()
     }
 
-    /// The pairs within a shard's components.
+    /// Polling takes a look at the clock, so it is done only now and then.
+    fn is_stopped_at(&self, work: usize) -> bool {
+        work.is_multiple_of(61) && (self.stop)()
+    }
+
+    /// The pairs within a shard's pieces.
     fn adjacency(&self, whole: &Adjacency, records: &[Record], bounds: &[u32]) -> Adjacency {
-        let components = bounds.windows(2).map(|ends| ends[0]..ends[1]);
+        let pieces = bounds.windows(2).map(|ends| ends[0]..ends[1]);
         let own: Vec<Range<u32>> =
-            components.flat_map(|range| std::iter::repeat_n(range.clone(), range.len())).collect();
+            pieces.flat_map(|range| std::iter::repeat_n(range.clone(), range.len())).collect();
         let induced = |graph: &Graph| {
             Arc::new(graph.induced(records, |at, other| self.position(other, &own[at], bounds[0])))
         };
@@ -161,28 +203,4 @@ impl Shards {
         (place.wrapping_sub(within.start) < within.end - within.start)
             .then_some(place.wrapping_sub(first))
     }
-}
-
-/// The pairs that can start a merge, roughly the strongest first.
-fn connecting_pairs(linkage: &Linkage) -> impl Iterator<Item = [Record; 2]> {
-    let Adjacency { listed, candidates } = linkage.adjacency();
-    let sort = |mut levels: [Vec<[Record; 2]>; LEVELS.len() + 1], record: Record| {
-        for (other, score) in listed.neighbours(record).filter(|&(other, _)| other > record) {
-            let log_odds = linkage.scale().log_odds(score);
-            if let Some(level) = LEVELS.iter().position(|&least| log_odds >= least) {
-                levels[level].push([record, other]);
-            }
-        }
-        let proposed = candidates.iter().flat_map(|graph| graph.neighbours(record));
-        let likely =
-            proposed.filter(|&(other, chance)| other > record && chance as f32 >= LIKELY_CANDIDATE);
-        levels[LEVELS.len()].extend(likely.map(|(other, _)| [record, other]));
-        levels
-    };
-    let mut parts: Vec<_> = listed.records().into_par_iter().fold(Default::default, sort).collect();
-    let mut ordered = Vec::new();
-    for level in 0..=LEVELS.len() {
-        ordered.extend(parts.iter_mut().map(|part| std::mem::take(&mut part[level])));
-    }
-    ordered.into_iter().flatten()
 }

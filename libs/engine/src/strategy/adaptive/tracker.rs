@@ -2,31 +2,31 @@
 //!
 //! What it holds may lag behind the result, and serves only to choose questions.
 
+use std::cmp::Reverse;
+
 use rayon::prelude::*;
 
 use super::{
     appraisal::Appraiser,
-    baseline::Baseline,
+    backlog::Backlog,
+    baseline::{Baseline, Renewal},
     clusters::{Clusters, View},
     doubt::{Doubt, DoubtFinder},
     labels::Labels,
     model::{DoubtFeatures, DoubtModel, MergeModel},
     queue::{ClusterQueue, Reading},
-    regression::sigmoid,
-    training::Trainer,
+    reader::{Reader, Scope, Scratch},
+    training::{MOST_OTHERS, Trainer},
 };
 use crate::{Answers, Pair, Record, Settings, Verdict};
 
-/// The models are fitted again once this share of the answers is new to them.
+/// The models are fitted again once this share of the answers is new to them. From so many answers on
+/// they hardly change any more, and the share grows with the count, up to a half.
 const REFIT_SHARE: f32 = 0.1;
+const SETTLED_ANSWERS: f32 = 2000.0;
 
-/// After a fit every cluster is out of date. Each round, and each answer in it, pays for renewing
-/// clusters with so many pairs, so that nobody waits for all of a large graph.
-const SWEEP_PER_ROUND: usize = 100_000;
-const SWEEP_PER_ANSWER: usize = 100;
-
-/// So many confirmed members halve the chance that a cluster's other merges are mistakes.
-const REASSURING: f32 = 30.0;
+/// In records.
+const FIRST_READ: u32 = 1 << 17;
 
 pub struct Tracker {
     settings: Settings,
@@ -40,17 +40,7 @@ pub struct Tracker {
     asked: Vec<(Pair, DoubtFeatures)>,
     /// Answers that came or changed since the models were fitted.
     unfitted: usize,
-    /// The next record of the sweep, and how many it has yet to pass.
-    sweep: Record,
-    stale: usize,
-}
-
-/// A doubt that is worth a question.
-pub struct Candidate {
-    pub doubt: Doubt,
-    pub priority: f32,
-    /// The wrong pairs to expect from it.
-    pub risk: f32,
+    backlog: Backlog,
 }
 
 impl Tracker {
@@ -70,32 +60,35 @@ impl Tracker {
             doubt_model: DoubtModel::fit(baseline.linkage(), std::iter::empty()),
             asked: Vec::new(),
             unfitted: 0,
-            sweep: 0,
-            stale: 0,
+            backlog: Backlog::new(baseline.linkage().graph().record_count()),
             labels,
         };
         if !tracker.labels.is_empty() {
             tracker.fit(baseline, answers);
-            let everyone = Vec::from_iter(baseline.linkage().graph().records());
-            baseline.recluster(
-                &mut tracker.clusters,
-                &everyone,
-                &tracker.merge_model,
-                &tracker.labels,
-            );
+            tracker.clusters = baseline.pass(&tracker.merge_model, &tracker.labels);
             // Answers without a sample did not come from these questions, and would mislead them.
             if tracker.merge_model.has_learned() {
                 tracker.asked = tracker.answered_doubts(baseline, answers);
                 tracker.fit(baseline, answers);
             }
-            tracker.stale = 0;
+            tracker.backlog.clear();
         }
-        tracker.read_all(baseline, &tracker.clusters.heads(), queue);
+        tracker.read_first(baseline, queue);
         tracker
     }
 
     pub fn view<'a>(&'a self, baseline: &'a Baseline) -> View<'a> {
         View { linkage: baseline.linkage(), labels: &self.labels, clusters: &self.clusters }
+    }
+
+    pub fn reader<'a>(&'a self, baseline: &'a Baseline) -> Reader<'a> {
+        let Self { appraiser, doubt_model, merge_model, backlog, .. } = self;
+        Reader { view: self.view(baseline), appraiser, doubt_model, merge_model, backlog }
+    }
+
+    /// Has the clusters of `records` formed anew soon.
+    pub fn hasten(&mut self, records: Vec<Record>) {
+        self.backlog.add(records);
     }
 
     pub fn note_question(&mut self, pair: Pair, doubt: &Doubt) {
@@ -112,70 +105,59 @@ impl Tracker {
         answers: &Answers,
         queue: &mut ClusterQueue,
     ) {
-        let mut records = self.labels.update(changes, &|pair| baseline.prior_log_odds(pair));
+        let touched = self
+            .labels
+            .update(baseline.linkage().graph(), changes, &|pair| baseline.prior_log_odds(pair));
+        let joined = self.join_components(baseline, &touched);
+        self.backlog.add(touched);
         self.unfitted += changes.len();
-        if self.unfitted as f32 > REFIT_SHARE * answers.len() as f32 {
+        let share = REFIT_SHARE * (answers.len() as f32 / SETTLED_ANSWERS).clamp(1.0, 5.0);
+        if self.unfitted as f32 > share * answers.len() as f32 {
             self.fit(baseline, answers);
         }
-        let graph = baseline.linkage().graph();
-        let mut credit = SWEEP_PER_ROUND + SWEEP_PER_ANSWER * changes.len();
-        while self.stale > 0 && credit > 0 {
-            if self.clusters.partition().is_head(self.sweep) {
-                let members = self.clusters.partition().branch(self.sweep);
-                credit =
-                    credit.saturating_sub(members.map(|member| 1 + graph.degree(member)).sum());
-                records.push(self.sweep);
-            }
-            self.sweep = (self.sweep + 1) % graph.record_count() as Record;
-            self.stale -= 1;
-        }
-        self.renew(baseline, &records, queue);
+        let (graph, partition) = (baseline.linkage().graph(), self.clusters.partition());
+        let due = self.backlog.take(graph, partition, changes.len());
+        self.renew(baseline, &due, joined, queue);
     }
 
     /// Catches up with the result.
     pub fn renew_all(&mut self, baseline: &Baseline, answers: &Answers, queue: &mut ClusterQueue) {
         self.fit(baseline, answers);
-        self.stale = 0;
-        self.renew(baseline, &Vec::from_iter(baseline.linkage().graph().records()), queue);
+        self.backlog.clear();
+        self.renew(baseline, &self.clusters.heads(), Vec::new(), queue);
     }
 
-    /// Appraises the doubts about the cluster at `head`.
-    pub fn read(
-        &self,
-        baseline: &Baseline,
-        finder: &mut DoubtFinder,
-        head: Record,
-        mut report: impl FnMut(Candidate),
-    ) -> Reading {
-        let size = |head| self.clusters.partition().size(head) as f32;
-        let mut reading = Reading::default();
-        // The records that the cluster would probably have joined, but for DIFFERENT answers. If a
-        // branch is not the same as the rest, those answers said nothing about it.
-        let mut held_back = 0.0;
-        let confirmed = (self.labels.members(self.clusters.representative(head)).len() - 1) as f32;
-        finder.all_doubts(self.view(baseline), head, |doubt| {
-            let log_odds = || self.doubt_model.log_odds(&doubt.context());
-            if !doubt.is_merged && doubt.votes.different > 0 {
-                let denials = f32::from(doubt.votes.different);
-                held_back += sigmoid(log_odds()).powi(2) * doubt.stake / size(head) / denials;
+    /// A SAME takes effect at once, even if its clusters must wait to be formed anew. Returns the
+    /// heads on both sides of each merge.
+    fn join_components(&mut self, baseline: &Baseline, records: &[Record]) -> Vec<Record> {
+        let (linkage, mut joined) = (baseline.linkage(), Vec::new());
+        for &record in records {
+            let partition = self.clusters.partition();
+            let [a, b] = [record, self.labels.component(record)].map(|r| partition.head(r));
+            if a != b {
+                let sides = self.clusters.smaller_first(linkage.graph(), a, b);
+                let link = linkage.adjacency().link(partition, sides[0], sides[1]);
+                self.clusters.merge(linkage, &self.labels, sides, link);
+                joined.extend(sides);
             }
-            if self.appraiser.is_settled(doubt.votes) {
-                return;
-            }
-            let mut mistake = self.appraiser.chance_of_mistake(&doubt, log_odds());
-            if doubt.is_merged && doubt.votes.say_nothing() {
-                mistake /= 1.0 + confirmed / REASSURING;
-            }
-            let freed = if doubt.is_merged { size(doubt.part) * held_back } else { 0.0 };
-            if doubt.is_merged || doubt.part == head {
-                reading.learnable_risk += mistake * mistake * doubt.stake;
-            }
-            if let Some(priority) = self.appraiser.priority(&doubt, mistake, doubt.stake + freed) {
-                reading.priority = Some(priority.max(reading.priority.unwrap_or(priority)));
-                report(Candidate { doubt, priority, risk: mistake * (doubt.stake + freed) });
-            }
-        });
-        reading
+        }
+        joined
+    }
+
+    /// Of a large graph it reads the largest clusters, where most is at stake, and leaves the others to
+    /// the sweep.
+    fn read_first(&mut self, baseline: &Baseline, queue: &mut ClusterQueue) {
+        let (partition, mut heads) = (self.clusters.partition(), self.clusters.heads());
+        if partition.labels().len() > FIRST_READ as usize {
+            heads.par_sort_unstable_by_key(|&head| (Reverse(partition.size(head)), head));
+            let mut records = 0;
+            heads.retain(|&head| {
+                records += partition.size(head);
+                records - partition.size(head) < FIRST_READ
+            });
+            self.backlog.make_all_stale();
+        }
+        self.read_all(baseline, &heads, queue);
     }
 
     /// The doubts that earlier answers decide, as they would have been asked about.
@@ -202,29 +184,67 @@ impl Tracker {
     }
 
     fn fit(&mut self, baseline: &Baseline, answers: &Answers) {
-        let examples =
-            self.asked.iter().filter_map(|&(pair, doubt)| Some((doubt, self.labels.imply(pair)?)));
+        let examples = self
+            .asked
+            .iter()
+            .step_by(self.asked.len().div_ceil(MOST_OTHERS).max(1))
+            .filter_map(|&(pair, doubt)| Some((doubt, self.labels.imply(pair)?)));
         self.doubt_model = DoubtModel::fit(baseline.linkage(), examples);
         self.merge_model = self.trainer.fit(baseline, &self.labels, answers);
         self.appraiser = Appraiser::new(&self.settings, &self.labels, answers);
-        (self.unfitted, self.stale) = (0, baseline.linkage().graph().record_count());
+        self.unfitted = 0;
+        self.backlog.make_all_stale();
     }
 
-    fn renew(&mut self, baseline: &Baseline, records: &[Record], queue: &mut ClusterQueue) {
-        let renewed =
-            baseline.recluster(&mut self.clusters, records, &self.merge_model, &self.labels);
-        for &record in renewed.iter().filter(|&&record| !self.clusters.partition().is_head(record))
-        {
-            queue.set(baseline.linkage().graph(), record, Reading::default());
+    /// Forms the clusters of `records` anew. `joined` may have become heads otherwise, or ceased to be.
+    fn renew(
+        &mut self,
+        baseline: &Baseline,
+        records: &[Record],
+        mut joined: Vec<Record>,
+        queue: &mut ClusterQueue,
+    ) {
+        let graph = baseline.linkage().graph();
+        let heads = self.clusters.heads_of(records.iter().copied());
+        let (standing, others) = baseline.sift(self.view(baseline), &self.merge_model, &heads);
+        // One look at a standing cluster gives its reading, and tells whether it wants to merge.
+        let (reader, mut restless) = (self.reader(baseline), Vec::new());
+        let look = |scratch: &mut Scratch, head: Record| {
+            let mut is_restless = false;
+            let see =
+                |doubt: &Doubt| is_restless |= !doubt.is_merged && reader.is_overturned(doubt);
+            (reader.read(scratch, head, Scope::Own, see, |_| true), is_restless)
+        };
+        let looks = reader.view.prefetcher().map(&standing, look);
+        for (&head, (reading, is_restless)) in standing.iter().zip(looks) {
+            queue.set(graph, head, reading);
+            restless.extend(is_restless.then_some(head));
         }
-        self.read_all(baseline, &self.clusters.heads_of(renewed), queue);
+        let Renewal { changed, work } = baseline.recluster(
+            &mut self.clusters,
+            &others,
+            &restless,
+            (&self.merge_model, &self.labels),
+            self.backlog.most_work(),
+        );
+        for &record in
+            changed.iter().chain(&joined).filter(|&&r| !self.clusters.partition().is_head(r))
+        {
+            queue.set(graph, record, Reading::default());
+        }
+        let changed = self.clusters.heads_of(changed);
+        self.backlog.settle(changed.iter().chain(&standing).copied(), work);
+        joined.retain(|&head| !queue.has_shortlist_for(head, self.clusters.partition().size(head)));
+        joined.retain(|&head| self.clusters.partition().is_head(head));
+        self.read_all(baseline, &self.clusters.heads_of(changed.into_iter().chain(joined)), queue);
     }
 
     fn read_all(&self, baseline: &Baseline, heads: &[Record], queue: &mut ClusterQueue) {
-        let read =
-            |finder: &mut DoubtFinder, &head: &Record| self.read(baseline, finder, head, drop);
-        let readings: Vec<Reading> =
-            heads.par_iter().with_min_len(64).map_init(DoubtFinder::default, read).collect();
+        let reader = self.reader(baseline);
+        let read = |scratch: &mut Scratch, head: Record| {
+            reader.read(scratch, head, Scope::All, |_| {}, |_| true)
+        };
+        let readings = reader.view.prefetcher().map(heads, read);
         for (&head, reading) in heads.iter().zip(readings) {
             queue.set(baseline.linkage().graph(), head, reading);
         }

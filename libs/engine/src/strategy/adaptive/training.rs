@@ -1,6 +1,5 @@
-use std::collections::BTreeSet;
-
 use foldhash::HashMap;
+use rayon::prelude::*;
 
 use super::{
     baseline::Baseline,
@@ -9,6 +8,9 @@ use super::{
     model::{Example, MergeModel},
 };
 use crate::{Answers, Pair};
+
+/// More would not change the model. They are drawn by their ids.
+pub const MOST_OTHERS: usize = 1 << 14;
 
 /// Reads answers as examples of the baseline's merges, whose features owe nothing to any answer.
 #[derive(Default)]
@@ -21,22 +23,38 @@ impl Trainer {
     /// A function of the set of answers. A merge is one example, and only if the labels settle its
     /// two heads: an answer about stray members says little of their groups.
     pub fn fit(&mut self, baseline: &Baseline, labels: &Labels, answers: &Answers) -> MergeModel {
-        let (sampled, sample): (Vec<Pair>, Vec<Example>) =
+        let (mut sampled, sample): (Vec<Pair>, Vec<Example>) =
             baseline.sampling_order().sample(labels).into_iter().unzip();
         if sample.is_empty() {
             return MergeModel::prior(baseline.linkage());
         }
-        let mut others: BTreeSet<Pair> =
-            answers.iter().map(|(pair, _)| baseline.heads_behind(pair)).collect();
-        for heads in &sampled {
-            others.remove(heads);
+        let graph = baseline.linkage().graph();
+        let mut answered = Vec::from_iter(answers.iter().map(|(pair, _)| pair));
+        if answered.len() > MOST_OTHERS {
+            let luck =
+                |pair: &Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), *pair);
+            answered.par_sort_by_cached_key(luck);
+            answered.truncate(MOST_OTHERS);
         }
-        let example = |heads: Pair| {
-            let outcome = labels.imply(heads)?;
+        let mut others: Vec<Pair> = answered
+            .par_iter()
+            .with_min_len(256)
+            .map(|&pair| baseline.heads_behind(pair))
+            .collect();
+        others.par_sort_unstable();
+        others.dedup();
+        sampled.sort_unstable();
+        let settle = |&heads: &Pair| {
+            let outcome = labels.imply(heads).filter(|_| sampled.binary_search(&heads).is_err())?;
             let features =
-                (*self.features.entry(heads).or_insert_with(|| baseline.features(heads)))?;
-            Some(Example { features, outcome })
+                self.features.get(&heads).copied().unwrap_or_else(|| baseline.features(heads));
+            Some((heads, features, outcome))
         };
-        MergeModel::fit(baseline.linkage(), sample, others.into_iter().filter_map(example))
+        let settled: Vec<_> = others.par_iter().with_min_len(256).filter_map(settle).collect();
+        self.features.extend(settled.iter().map(|&(heads, features, _)| (heads, features)));
+        let example = |(_, features, outcome): (Pair, Option<Features>, bool)| {
+            Some(Example { features: features?, outcome })
+        };
+        MergeModel::fit(baseline.linkage(), sample, settled.into_iter().filter_map(example))
     }
 }

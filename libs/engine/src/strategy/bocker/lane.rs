@@ -24,22 +24,35 @@ pub struct Lane {
 }
 
 impl Lane {
+    /// `members` are ascending.
     pub fn new(graph: &PlusGraph, members: &[Record]) -> Self {
-        let matrix =
-            Matrix::new(
-                members.len(),
-                |u, v| if graph.joins(members[u], members[v]) { 1 } else { -1 },
-            );
-        let stride = members.len();
-        let mut lane = Self {
-            matrix,
+        let (stride, words) = (members.len(), members.len().div_ceil(64));
+        let mut plus = vec![0_u64; stride * words];
+        for (row, &member) in plus.chunks_mut(words).zip(members) {
+            for v in graph
+                .neighbours(member)
+                .iter()
+                .filter_map(|other| members.binary_search(other).ok())
+            {
+                row[v / 64] |= 1 << (v % 64);
+            }
+        }
+        let row = |u: usize| &plus[u * words..][..words];
+        let joins = |u: usize, v: usize| row(u)[v / 64] >> (v % 64) & 1 == 1;
+        // While all weights are 1 or -1, a merge costs a half for each third node on which the two differ.
+        let merge_cost = |cell: usize| {
+            let (u, v) = (cell / stride, cell % stride);
+            let differences: u32 =
+                row(u).iter().zip(row(v)).map(|(a, b)| (a ^ b).count_ones()).sum();
+            differences as i32 - 2 * i32::from(joins(u, v))
+        };
+        Self {
+            matrix: Matrix::new(stride, |u, v| if joins(u, v) { 1 } else { -1 }),
             witnesses: members.to_vec(),
-            merge_costs: vec![0; stride * stride],
+            merge_costs: (0..stride * stride).map(merge_cost).collect(),
             stride,
             unsure: HashSet::default(),
-        };
-        (0..stride).for_each(|third| lane.count_conflicts_through(third, 1));
-        lane
+        }
     }
 
     pub fn matrix(&self) -> &Matrix {

@@ -9,11 +9,13 @@ use std::{
 
 use foldhash::HashMap;
 use lane::Lane;
+use rayon::prelude::*;
 use samecluster_solver::{Options, solve_matrix};
 
 use super::{Conclusion, Strategy};
 use crate::{
-    Answers, Clustering, InvalidSetting, Pair, Record, StrategyName, Verdict, plus_graph::PlusGraph,
+    Answers, Clustering, InvalidSetting, Pair, Record, StopSignal, StrategyName, Verdict,
+    plus_graph::PlusGraph,
 };
 
 const LARGEST_COMPONENT: usize = 2000;
@@ -31,10 +33,11 @@ pub struct Bocker {
     ready: BTreeSet<usize>,
     waiting: HashMap<Pair, usize>,
     labels: Vec<Record>,
+    stop: StopSignal,
 }
 
 impl Bocker {
-    pub fn new(graph: PlusGraph) -> Result<Self, InvalidSetting> {
+    pub fn new(graph: PlusGraph, stop: StopSignal) -> Result<Self, InvalidSetting> {
         let components = graph.unfinished_components(StrategyName::Bocker, LARGEST_COMPONENT)?;
         let mut cliques = graph.components();
         Ok(Self {
@@ -47,11 +50,24 @@ impl Bocker {
             ready: (0..components.len()).collect(),
             waiting: HashMap::default(),
             components,
+            stop,
         })
     }
 
     fn start(&self, component: usize) -> Lane {
         Lane::new(&self.graph, &self.components[component])
+    }
+
+    /// Each member with its label.
+    fn finish(&self, lane: &Lane, component: usize, polls: u32) -> Vec<(Record, Record)> {
+        let (members, polled) = (&self.components[component], AtomicU32::new(0));
+        let stop = || polled.fetch_add(1, Ordering::Relaxed) >= polls || (self.stop)();
+        let labels = solve_matrix(lane.matrix(), &Options::default(), &stop).labels;
+        members
+            .iter()
+            .zip(labels)
+            .map(|(&member, label)| (member, members[label as usize]))
+            .collect()
     }
 }
 
@@ -59,6 +75,7 @@ impl Strategy for Bocker {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
         let mut questions = Vec::new();
         while questions.len() < limit
+            && !(self.stop)()
             && let Some(component) = self.ready.pop_first()
         {
             let mut lane = self.lanes.remove(&component).unwrap_or_else(|| self.start(component));
@@ -67,7 +84,9 @@ impl Strategy for Bocker {
                 self.lanes.insert(component, lane);
                 questions.push(pair);
             } else {
-                finish(&lane, &self.components[component], POLLS_FOR_THE_REST, &mut self.labels);
+                for (member, label) in self.finish(&lane, component, POLLS_FOR_THE_REST) {
+                    self.labels[member as usize] = label;
+                }
                 self.is_finished[component] = true;
             }
         }
@@ -80,22 +99,18 @@ impl Strategy for Bocker {
 
     /// Components that still have questions are finished by local search.
     fn conclusion(&self, answers: &Answers) -> Conclusion {
-        let mut labels = self.labels.clone();
-        for component in (0..self.components.len()).filter(|&c| !self.is_finished[c]) {
+        let finish = |component: usize| {
             let mut lane =
                 self.lanes.get(&component).cloned().unwrap_or_else(|| self.start(component));
             let polls = if lane.next_question(answers).is_some() { 0 } else { POLLS_FOR_THE_REST };
-            finish(&lane, &self.components[component], polls, &mut labels);
+            self.finish(&lane, component, polls)
+        };
+        let unfinished =
+            (0..self.components.len()).into_par_iter().filter(|&c| !self.is_finished[c]);
+        let mut labels = self.labels.clone();
+        for (member, label) in unfinished.flat_map_iter(finish).collect::<Vec<_>>() {
+            labels[member as usize] = label;
         }
         Clustering::from_labels(labels).into()
-    }
-}
-
-fn finish(lane: &Lane, members: &[Record], polls: u32, labels: &mut [Record]) {
-    let polled = AtomicU32::new(0);
-    let stop = || polled.fetch_add(1, Ordering::Relaxed) >= polls;
-    let solution = solve_matrix(lane.matrix(), &Options::default(), &stop);
-    for (&member, label) in members.iter().zip(solution.labels) {
-        labels[member as usize] = members[label as usize];
     }
 }

@@ -46,7 +46,7 @@ impl Pivoting {
         let components = graph.components().into_clustering();
         let mut queue: Vec<Record> =
             records.clone().filter(|&record| !graph.neighbours(record).is_empty()).collect();
-        queue.par_sort_unstable_by_key(|&record| {
+        queue.par_sort_by_cached_key(|&record| {
             (components.cluster_of(record), rule.rank(record), record)
         });
         let mut lanes = Vec::new();

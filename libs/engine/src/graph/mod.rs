@@ -1,3 +1,5 @@
+mod rows;
+
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -14,51 +16,19 @@ pub struct Graph {
 }
 
 impl Graph {
-    /// `pairs` must be ascending and distinct.
-    pub(crate) fn from_sorted(ids: &Ids, pairs: &[(Pair, f64)]) -> Self {
+    /// `pairs` are in any order, in any number of lists. Of a repeated pair, the best score is kept.
+    pub(crate) fn new(ids: &Ids, pairs: Vec<Vec<(Pair, f64)>>) -> Self {
         let hash = |record| chance::digest(ids.get(record)) as u32;
         Self::of((0..ids.len() as Record).into_par_iter().map(hash).collect(), pairs)
     }
 
-    /// The same records with other pairs, in any order. Of a repeated pair, the best score is kept.
-    pub(crate) fn with_pairs(&self, mut pairs: Vec<(Pair, f64)>) -> Self {
-        pairs.par_sort_unstable_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
-        pairs.dedup_by_key(|&mut (pair, _)| pair);
-        Self::of(self.id_hashes.clone(), &pairs)
+    /// The same records with other pairs.
+    pub(crate) fn with_pairs(&self, pairs: Vec<(Pair, f64)>) -> Self {
+        Self::of(self.id_hashes.clone(), vec![pairs])
     }
 
-    fn of(id_hashes: Arc<[u32]>, pairs: &[(Pair, f64)]) -> Self {
-        let records = id_hashes.len();
-        let mut starts = vec![0; records + 1];
-        for (pair, _) in pairs {
-            starts[pair.low() as usize + 1] += 1;
-            starts[pair.high() as usize + 1] += 1;
-        }
-        for record in 0..records {
-            starts[record + 1] += starts[record];
-        }
-        let mut neighbours = vec![0; 2 * pairs.len()];
-        let mut scores = vec![0.0; 2 * pairs.len()];
-        // Each of two threads fills the rows of half the records.
-        let fill = |rows: std::ops::Range<usize>, neighbours: &mut [Record], scores: &mut [f64]| {
-            let mut next: Vec<usize> =
-                starts[rows.clone()].iter().map(|start| start - starts[rows.start]).collect();
-            for &(pair, score) in pairs {
-                for (from, to) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
-                    if let Some(slot) = next.get_mut((from as usize).wrapping_sub(rows.start)) {
-                        (neighbours[*slot], scores[*slot]) = (to, score);
-                        *slot += 1;
-                    }
-                }
-            }
-        };
-        let middle = records / 2;
-        let (neighbour_halves, score_halves) =
-            (neighbours.split_at_mut(starts[middle]), scores.split_at_mut(starts[middle]));
-        rayon::join(
-            || fill(0..middle, neighbour_halves.0, score_halves.0),
-            || fill(middle..records, neighbour_halves.1, score_halves.1),
-        );
+    fn of(id_hashes: Arc<[u32]>, pairs: Vec<Vec<(Pair, f64)>>) -> Self {
+        let rows::Rows { starts, neighbours, scores } = rows::Rows::new(id_hashes.len(), pairs);
         Self { starts, neighbours, scores, id_hashes }
     }
 
@@ -81,6 +51,15 @@ impl Graph {
         self.neighbours[row.clone()].iter().copied().zip(self.scores[row].iter().copied())
     }
 
+    /// Those of the [`neighbours`](Self::neighbours) that are higher than `record`.
+    #[inline]
+    pub(crate) fn later_neighbours(&self, record: Record) -> impl Iterator<Item = (Record, f64)> {
+        let mut row = self.row(record);
+        // Rows are short, and a count has no branch to mispredict.
+        row.start += self.neighbours[row.clone()].iter().filter(|&&other| other < record).count();
+        self.neighbours[row.clone()].iter().copied().zip(self.scores[row].iter().copied())
+    }
+
     pub fn degree(&self, record: Record) -> usize {
         self.row(record).len()
     }
@@ -88,9 +67,7 @@ impl Graph {
     /// Every listed pair once, ascending.
     pub fn pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
         self.records().flat_map(move |low| {
-            self.neighbours(low)
-                .filter(move |&(high, _)| high > low)
-                .map(move |(high, score)| (Pair::new(low, high), score))
+            self.later_neighbours(low).map(move |(high, score)| (Pair::new(low, high), score))
         })
     }
 
@@ -139,7 +116,7 @@ impl Graph {
         position: impl Fn(usize, Record) -> Option<Record>,
     ) -> Self {
         // In loops of their own, so that the processor waits for many cache misses at once.
-        let rows: Vec<_> = records.iter().map(|&record| self.row(record)).collect();
+        let rows = self.touch_rows(records);
         let id_hashes = records.iter().map(|&record| self.id_hash(record)).collect();
         let total = rows.iter().map(ExactSizeIterator::len).sum();
         let (mut neighbours, mut scores) = (Vec::with_capacity(total), Vec::with_capacity(total));
@@ -160,6 +137,29 @@ impl Graph {
         neighbours.truncate(kept);
         scores.truncate(kept);
         Self { starts, neighbours, scores, id_hashes }
+    }
+
+    /// Brings the rows of `records` into the cache, and returns where they lie.
+    pub(crate) fn touch_rows(&self, records: &[Record]) -> Vec<std::ops::Range<usize>> {
+        let rows: Vec<_> = records.iter().map(|&record| self.row(record)).collect();
+        let cell = |at: usize| self.scores[at].to_bits() ^ u64::from(self.neighbours[at]);
+        let ends = rows
+            .iter()
+            .filter(|row| !row.is_empty())
+            .map(|row| cell(row.start) ^ cell(row.end - 1));
+        std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
+        rows
+    }
+
+    /// The same, but it returns up to `most` of their neighbours.
+    pub(crate) fn some_neighbours(&self, records: &[Record], most: usize) -> Vec<Record> {
+        let mut neighbours = Vec::with_capacity(most);
+        for row in self.touch_rows(records) {
+            let room = most - neighbours.len();
+            neighbours
+                .extend_from_slice(&self.neighbours[row.start..row.end.min(row.start + room)]);
+        }
+        neighbours
     }
 
     /// Where a record's pairs lie in [`scores`](Self::scores).

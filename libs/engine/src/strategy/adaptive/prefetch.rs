@@ -1,0 +1,73 @@
+//! A cluster's records, their pairs and its neighbours lie all over the memory, and each tells where
+//! the next is. Fetching them for many clusters in turn has the processor wait for many at once.
+
+use std::hint::black_box;
+
+use rayon::prelude::*;
+
+use super::{adjacency::Adjacency, clusters::Clusters, linkage::Linkage};
+use crate::Record;
+
+/// In clusters.
+pub const BATCH: usize = 64;
+
+/// A graph of fewer records is in the cache anyway.
+pub const LEAST_RECORDS: usize = 1 << 16;
+
+/// No more would stay in the cache.
+const MOST_MEMBERS: usize = 512;
+const MOST_PAIRS: usize = 4096;
+
+#[derive(Clone, Copy)]
+pub struct Prefetcher<'a> {
+    pub linkage: &'a Linkage,
+    pub adjacency: &'a Adjacency,
+    pub clusters: &'a Clusters,
+}
+
+impl Prefetcher<'_> {
+    /// What `visit` gives for each of `heads`, in parallel and in order.
+    pub fn map<S: Default, T: Send>(
+        self,
+        heads: &[Record],
+        visit: impl Fn(&mut S, Record) -> T + Sync,
+    ) -> Vec<T> {
+        let visit_batch = |scratch: &mut S, heads: &[Record]| {
+            self.groups(self.pairs(heads).into_iter());
+            Vec::from_iter(heads.iter().map(|&head| visit(scratch, head)))
+        };
+        // A few large clusters are worth two threads as well.
+        let batch = (heads.len() / 16).clamp(1, BATCH);
+        let is_shard = !std::ptr::eq(self.adjacency, self.linkage.adjacency());
+        let batches = heads.par_chunks(batch).with_min_len(if is_shard || heads.len() < 2 {
+            usize::MAX
+        } else {
+            1
+        });
+        batches.map_init(S::default, visit_batch).flatten_iter().collect()
+    }
+
+    /// Fetches the members of the clusters at `heads` and their pairs. Returns the other records'
+    /// heads.
+    pub fn pairs(self, heads: &[Record]) -> Vec<Record> {
+        let (graph, partition) = (&*self.adjacency.listed, self.clusters.partition());
+        if graph.record_count() < LEAST_RECORDS {
+            return Vec::new();
+        }
+        let members = partition.first_members(heads, MOST_MEMBERS);
+        self.clusters.touch(&members);
+        let mut others = graph.some_neighbours(&members, MOST_PAIRS);
+        others.iter_mut().for_each(|other| *other = partition.head(*other));
+        black_box(others)
+    }
+
+    /// Fetches what the features need of the clusters at `heads`.
+    #[inline]
+    pub fn groups(self, heads: impl Iterator<Item = Record> + Clone) {
+        if self.adjacency.listed.record_count() >= LEAST_RECORDS {
+            let groups = heads.map(|head| self.clusters.side(head).group);
+            black_box(groups.clone().fold(0, |all, group| all ^ group.size().to_bits()));
+            black_box(groups.fold(0, |all, group| all ^ self.linkage.touch(group)));
+        }
+    }
+}

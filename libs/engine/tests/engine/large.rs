@@ -1,0 +1,81 @@
+//! `adaptive` on graphs that it reads only in part, or is stopped on.
+
+use std::sync::{
+    Arc,
+    atomic::{AtomicUsize, Ordering},
+};
+
+use samecluster_engine::{
+    Clustering, Conclusion, Constraints, Inquiry, Knowledge, Pair, Settings, Verdict,
+};
+use samecluster_synth as synth;
+
+use crate::{cases::*, support::*};
+
+#[test]
+fn questions_and_clusters_do_not_depend_on_the_threads() {
+    let sample = synth::typical_graph(160_000, 5);
+    let truth = Clustering::from_labels(sample.entities);
+    let mut settings = Settings::default();
+    settings.budget = Some(1500);
+    let with_threads = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let graph = graph_of(160_000, sample.pairs.iter().copied());
+            (run(&graph, settings.clone(), 256, oracle_of(&truth)), graph)
+        })
+    };
+    let ((clustering, questions), graph) = with_threads(1);
+    assert!(with_threads(3).0 == (clustering.clone(), questions.clone()));
+
+    let unaided = Inquiry::new(graph.clone(), Settings::default()).unwrap().clustering();
+    assert!(5 * wrong_pairs(&clustering, &truth) < wrong_pairs(&unaided, &truth));
+    let answers = questions.into_iter().rev().map(|pair| (pair, oracle_of(&truth)(pair)));
+    assert!(rerun(&graph, Constraints::default(), answers.collect()) == clustering);
+}
+
+#[test]
+fn a_hub_ends_alone_and_is_asked_about_in_growing_rounds() {
+    let sample = synth::hub(20_000);
+    let (graph, truth) = (graph_of(20_001, sample.pairs), Clustering::from_labels(sample.entities));
+    let (mut inquiry, mut rounds) =
+        (start(&graph, Constraints::default(), |s| (s.budget, s.min_gain) = (Some(1000), 0.0)), 0);
+    while let round @ [_, ..] = &inquiry.next_questions(256)[..] {
+        round.iter().for_each(|&pair| _ = inquiry.answer(pair, oracle_of(&truth)(pair)));
+        rounds += 1;
+    }
+    assert_eq!(inquiry.questions_asked(), 1000);
+    assert!(rounds < 150, "{rounds}");
+    assert!(
+        wrong_pairs(&inquiry.clustering(), &truth) <= 45,
+        "only its nine matches may be missed"
+    );
+}
+
+#[test]
+fn a_partial_result_is_marked_and_keeps_answers_and_constraints() {
+    let sample = synth::typical_graph(5000, 5);
+    let dataset = dataset_of(5000, sample.pairs);
+    let mut strong = dataset.graph.pairs().filter(|&(_, score)| score > 0.99).map(|(pair, _)| pair);
+    let (denied, barred) = (strong.next().unwrap(), strong.last().unwrap());
+    let (confirmed, required) = (Pair::new(2000, 2001), Pair::new(2002, 2003));
+    let stopped_after = |polls: usize, allows_partial: bool| -> Conclusion {
+        let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
+        settings.allows_partial = allows_partial;
+        knowledge.answers =
+            [(denied, Verdict::Different), (confirmed, Verdict::Same)].into_iter().collect();
+        knowledge.constraints =
+            Arc::new(Constraints::new(&dataset.ids, vec![required], vec![barred]).unwrap());
+        let polled = AtomicUsize::new(0);
+        let stop = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
+        Inquiry::stoppable(dataset.graph.clone(), settings, knowledge, stop).unwrap().conclusion()
+    };
+    let whole = stopped_after(usize::MAX, true);
+    assert!(!whole.is_partial && stopped_after(0, false).clustering == whole.clustering);
+    assert!(stopped_after(0, true).is_partial);
+    for polls in (0..20).chain((20..400).step_by(12)) {
+        let Conclusion { clustering, is_partial, .. } = stopped_after(polls, true);
+        assert!(is_partial || clustering == whole.clustering, "{polls}");
+        let joins = [confirmed, required, denied, barred].map(|pair| clustering.joins(pair));
+        assert_eq!(joins, [true, true, false, false], "{polls}");
+    }
+}
