@@ -117,7 +117,11 @@ fn records_alone_are_clustered_resumed_and_explained() {
     ask("40");
     let result = ask("150");
     assert!(result.summary.contains("going on from 40 answers"));
-    assert!(result.report["quality"]["pairwise"]["f1"].as_f64().unwrap() > 0.95, "{}", result.report);
+    assert!(
+        result.report["quality"]["pairwise"]["f1"].as_f64().unwrap() > 0.95,
+        "{}",
+        result.report
+    );
     assert_eq!(result.count("unlisted_merges"), 1000 - result.count("clusters"));
     assert_eq!(run(&records, &["--answers", &answers]).clusters, result.clusters);
 

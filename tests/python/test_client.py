@@ -50,7 +50,9 @@ def test_records_alone_get_the_clusters_of_the_command_line(client, clusterer, t
     job = client.submit(records=pd.read_csv(records), ignore_fields=["town"]).wait(progress=False)
     clusterer("run", "--records", records, "--ignore-fields", "town", "--out", "expected.csv")
 
-    assert partition(job.clusters().values) == partition(pd.read_csv(tmp_path / "expected.csv").values)
+    assert partition(job.clusters().values) == partition(
+        pd.read_csv(tmp_path / "expected.csv").values
+    )
     assert "surname" in [field.name for field in job.status().summary.field_weights]
     with pytest.raises(TypeError, match="list of names"):
         client.submit(records=pd.read_csv(records), ignore_fields="all")

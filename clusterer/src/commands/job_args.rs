@@ -10,6 +10,7 @@ use samecluster_proto::v1;
 use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
 use samecluster_tables::{self as tables, ReadOptions, Reader};
 
+use super::progress_bar;
 use crate::job::{InputBuilder, JobSettings, answer_to_wire};
 
 const FIELDS: &str = "Which fields may decide";
@@ -150,9 +151,11 @@ impl JobArgs {
         let (mut reader, mut input) = (Reader::new(self.reading.clone()), InputBuilder::default());
         let fields = (wants_fields && self.records.is_none()).then_some(&mut input.fields);
         if let Some(path) = &self.pairs {
+            let _progress = progress_bar::reading(&reader, path);
             reader.pairs(path, &mut input.dataset, fields)?;
         }
         if let Some(path) = &self.records {
+            let _progress = progress_bar::reading(&reader, path);
             input.fields = match self.pairs {
                 Some(_) => reader.records(path, &mut input.dataset)?,
                 None => reader.records_alone(path, &mut input.dataset)?,

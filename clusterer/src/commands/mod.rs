@@ -4,6 +4,7 @@ mod explain;
 mod generate;
 mod job_args;
 mod measures;
+mod progress_bar;
 mod remote;
 mod run;
 mod serve;

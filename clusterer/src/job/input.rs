@@ -63,12 +63,12 @@ impl InputBuilder {
             true => settings.fields.among(self.fields.names())?,
             false => Vec::new(),
         };
-        let records_before = self.dataset.record_count();
+        let records_before = self.dataset.count_records();
         for (left, right, _) in &self.links {
             self.dataset.add_record(left)?;
             self.dataset.add_record(right)?;
         }
-        let records_from_constraints = (self.dataset.record_count() - records_before) as u64;
+        let records_from_constraints = (self.dataset.count_records() - records_before) as u64;
         let dataset = std::mem::take(&mut self.dataset).build();
         let ids = &dataset.ids;
 

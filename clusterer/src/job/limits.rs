@@ -1,5 +1,9 @@
-use std::time::Instant;
+use std::{
+    sync::{Arc, OnceLock},
+    time::{Duration, Instant},
+};
 
+use samecluster_engine::StopSignal;
 use tokio_util::sync::CancellationToken;
 
 use super::StopReason;
@@ -17,6 +21,18 @@ impl Limits {
             return Some(StopReason::Cancelled);
         }
         self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| StopReason::TimeLimit)
+    }
+
+    /// Fires once a limit has been reached for `grace`.
+    pub fn signal(&self, grace: Duration) -> StopSignal {
+        let (limits, noticed) = (self.clone(), OnceLock::new());
+        Arc::new(move || {
+            let since = || {
+                *noticed
+                    .get_or_init(|| limits.deadline.into_iter().fold(Instant::now(), Instant::min))
+            };
+            limits.reached().is_some() && since().elapsed() >= grace
+        })
     }
 
     /// Lets `work` run until a limit is reached.

@@ -30,7 +30,7 @@ use opentelemetry::Context;
 use outage::Outage;
 use samecluster_engine::{
     Clustering, Conclusion, Cut, Ending, Facet, FieldUse, InvalidSetting, Lineage, Pair,
-    SuppressedLink, Verdict, disagreements,
+    StrategyName, SuppressedLink, Verdict, disagreements,
 };
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
@@ -43,6 +43,10 @@ use crate::oracles::OracleAddress;
 
 /// A provisional result gives the strategies that search this long.
 const PREVIEW_TIME: Duration = Duration::from_secs(1);
+
+/// `adaptive` may go on with its first grouping for this long after a limit, since its result is
+/// partial without it.
+const GRACE: Duration = Duration::from_millis(500);
 
 /// Sees the clustering after so many answers, at growing intervals.
 pub type Observer = Box<dyn Fn(u64, &Clustering) + Send + Sync>;
@@ -68,10 +72,14 @@ pub struct Progress {
     pub rounds: u64,
     /// What is wrong with the oracle, while it is away.
     pub waiting_for: Option<String>,
+    /// Before the first question and after the last.
+    pub is_grouping: bool,
 }
 
 pub struct Outcome {
     pub clustering: Clustering,
+    /// Whether a limit ended the first grouping.
+    pub is_partial: bool,
     pub lineage: Option<Lineage>,
     pub answers: samecluster_engine::Answers,
     pub disagreements: u64,
@@ -143,12 +151,14 @@ async fn run(
     };
     let oracle_optimum = description.as_ref().and_then(|description| description.optimum.clone());
 
-    let settings = job.settings.for_oracle(description.as_ref());
-    let stop = limits.clone();
-    let stop = Arc::new(move || stop.reached().is_some());
-    let mut resumed = resume::resume(&job.input, &settings, &job.history, stop)?;
+    let mut settings = job.settings.for_oracle(description.as_ref());
+    settings.allows_partial = true;
+    let grace = if settings.strategy == StrategyName::Adaptive { GRACE } else { Duration::ZERO };
+    reporter.send_modify(|progress| progress.is_grouping = true);
+    let mut resumed = resume::resume(&job.input, &settings, &job.history, limits.signal(grace))?;
     reporter.send_modify(|progress| {
         (progress.questions, progress.rounds) = (resumed.asked.len() as u64, resumed.rounds);
+        progress.is_grouping = address.is_none();
     });
     let stop_reason = match address.zip(description) {
         Some(oracle) => {
@@ -158,11 +168,18 @@ async fn run(
             limits.allow(interview).await.unwrap_or_else(Ok)?
         }
         None if asks_questions && address.is_none() => StopReason::NoOracle,
-        None => limits.reached().unwrap_or(StopReason::Complete),
+        None => StopReason::Complete,
     };
-    reporter.send_modify(|progress| (progress.open_questions, progress.waiting_for) = (0, None));
-    let resume::Resumed { inquiry, tally, .. } = resumed;
+    let reached = limits.reached();
+    reporter.send_modify(|progress| {
+        (progress.open_questions, progress.waiting_for, progress.is_grouping) = (0, None, true);
+    });
+    let resume::Resumed { mut inquiry, tally, .. } = resumed;
+    inquiry.rest();
     let mut conclusion = inquiry.conclusion();
+    // A strategy that is stopped has no more questions either.
+    let is_cut_short = stop_reason == StopReason::Complete || conclusion.is_partial;
+    let stop_reason = reached.filter(|_| is_cut_short).unwrap_or(stop_reason);
     conclusion.suppressed_links.sort_by_key(|link| !link.is_tie);
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold
@@ -173,6 +190,7 @@ async fn run(
     Ok(Outcome {
         lower_bound: conclusion.lower_bound.or(oracles_bound),
         oracle_optimum,
+        is_partial: conclusion.is_partial,
         disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
         estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
         cut: conclusion.cut,

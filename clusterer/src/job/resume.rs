@@ -50,7 +50,7 @@ pub fn resume(
 
     if !settings.keep_busy {
         let mut inquiry = start(input.knowledge.clone())?;
-        if history.iter().all(|event| replay(event, &mut inquiry, ids)) {
+        if history.iter().all(|event| replay(event, &mut inquiry, ids, stop())) {
             return Ok(Resumed { inquiry, asked, rounds, tally });
         }
     }
@@ -59,9 +59,12 @@ pub fn resume(
     Ok(Resumed { inquiry, asked, rounds, tally })
 }
 
-/// Returns false if the engine does not ask what it asked before.
-fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids) -> bool {
-    if !event.asked.is_empty()
+/// Returns false if the engine does not ask what it asked before. A job that `is_stopped` asks
+/// nothing more, and so only takes the answers.
+fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, is_stopped: bool) -> bool {
+    if is_stopped {
+        inquiry.adopt(&pairs(&event.asked, ids));
+    } else if !event.asked.is_empty()
         && inquiry.next_questions(event.round_limit as usize) != pairs(&event.asked, ids)
     {
         return false;

@@ -101,8 +101,8 @@ impl Upload {
         Ok(())
     }
 
-    fn check_limits(&self) -> Result<(), Status> {
-        let records = self.records.max(self.input.dataset.record_count() as u64);
+    fn check_limits(&mut self) -> Result<(), Status> {
+        let records = self.records.max(self.input.dataset.count_records() as u64);
         for (count, limit, what) in [
             (self.pairs + self.other_rows, self.max_pairs, "pairs"),
             (records, self.max_records, "records"),

@@ -102,6 +102,7 @@ pub fn summary(outcome: &Outcome, dataset: &Dataset) -> v1::JobSummary {
             new_clusters: lineage.new.len() as u64,
             retired_ids: lineage.retired.len() as u64,
         }),
+        partial: outcome.is_partial,
         cut: outcome.cut.map(cut_to_wire),
         unlisted_merges: outcome.field_use.as_ref().map(|used| used.unlisted_merges),
         field_weights: (outcome.field_weights().into_iter())

@@ -11,7 +11,7 @@ mod write;
 pub use cell::Cell;
 pub use error::{Error, Result};
 pub use fields::{Fields, InvalidFields};
-pub use read::{IdStyle, ReadOptions, Reader, SOURCE_SEPARATOR};
+pub use read::{IdStyle, ReadOptions, Reader, RowCount, SOURCE_SEPARATOR};
 pub use vote::Vote;
 pub use write::{
     AnswerLog, ClusterWriter, Kind, Output, TableWriter, WriteOptions, write_dedupe_training,

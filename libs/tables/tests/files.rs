@@ -1,7 +1,9 @@
 use std::{fs, path::Path};
 
 use samecluster_engine::{DatasetBuilder, Verdict};
-use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, Reader, WriteOptions};
+use samecluster_tables::{
+    Cell, ClusterWriter, IdStyle, Kind, Output, Reader, TableWriter, WriteOptions,
+};
 
 fn with_file<T>(contents: impl AsRef<[u8]>, read: impl FnOnce(&Path) -> T) -> T {
     let folder = tempfile::tempdir().unwrap();
@@ -97,4 +99,21 @@ fn an_abandoned_output_leaves_the_old_file_and_nothing_else() {
         assert_eq!(fs::read_to_string(path).unwrap(), "old");
         assert_eq!(fs::read_dir(path.parent().unwrap()).unwrap().count(), 1);
     });
+}
+
+#[test]
+fn a_bad_parquet_row_is_named_however_far_the_decoding_has_run_ahead() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("pairs.parquet");
+    let columns = [("left", Kind::Text), ("right", Kind::Integer), ("score", Kind::Float)];
+    let mut writer = TableWriter::create(Some(&path), &columns, WriteOptions::default()).unwrap();
+    for row in 1..=400_000 {
+        let score = if row == 140_001 { 7.0 } else { 0.5 };
+        writer.write_cells(&[Cell::Text("a"), Cell::Integer(row), Cell::Float(score)]).unwrap();
+    }
+    writer.finish().unwrap();
+    let mut reader = Reader::default();
+    let error = reader.pairs(&path, &mut DatasetBuilder::default(), None).unwrap_err();
+    assert!(error.to_string().contains("row 140001: `score` is \"7\""), "{error}");
+    assert_eq!(reader.row_count().get(), 140_001);
 }

@@ -3,7 +3,6 @@ mod args;
 mod field_report;
 mod invitation;
 mod page;
-mod progress_bar;
 mod report;
 mod state;
 mod summary;
@@ -17,7 +16,7 @@ use samecluster_oracle_server::backend::{Ilp, IlpSource};
 use samecluster_service::stop_signal;
 use samecluster_tables::{self as tables, Cell, ClusterWriter, Kind, Output, Reader, TableWriter};
 
-use super::measures;
+use super::{measures, progress_bar};
 use crate::{
     job::{self, Job, StopReason},
     oracles::{Embedded, OracleSpec},
@@ -31,10 +30,13 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let settings = args.job.settings()?;
     let wants_fields = args.shows_fields() || settings.weighs_fields();
     let (reader, input) = args.job.read_input(args.answers_out.as_ref(), wants_fields)?;
+    let indexing = progress_bar::spinner("indexing the records");
     let input = Arc::new(input.build(&settings)?);
+    let field_index = input.field_index();
+    drop(indexing);
     let dataset = &input.dataset;
     if let (None, Some(path), 2..) = (&args.job.pairs, &args.job.records, dataset.ids.len()) {
-        let has_evidence = input.field_index().is_some_and(|index| !index.facets().is_empty());
+        let has_evidence = field_index.is_some_and(|index| !index.facets().is_empty());
         anyhow::ensure!(
             has_evidence,
             "{}: no field can serve as evidence, and no file of scored pairs was given",
@@ -44,15 +46,23 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.out.as_deref().map(|path| TableWriter::check(path, dataset.ids.len())).transpose()?;
     let mut embedded =
         Embedded::new(args.rehearsal(), args.human.clone(), 0, args.access.resolve()?);
-    let stop = stop_signal()?;
+    // Until there is a result to keep, Ctrl-C simply ends the process.
+    let mut stop = None;
     let spec =
         if settings.engine.strategy.asks_questions() { &args.oracle } else { &OracleSpec::None };
     if *spec == OracleSpec::Ilp {
         let mut source = IlpSource::default();
         (source.threshold, source.time_limit) = (settings.engine.threshold, settings.time_limit);
         let _spinner = progress_bar::spinner("solving for the ilp oracle");
+        let stop = stop.insert(stop_signal()?);
         embedded.ilp = Some(Ilp::prepare(dataset, &source, &|| stop.is_cancelled())?);
     }
+    let reading = match (&args.truth, spec) {
+        (_, OracleSpec::Truth(path) | OracleSpec::Votes(path)) | (Some(path), _) => {
+            Some(progress_bar::reading(&reader, path))
+        }
+        _ => None,
+    };
     let oracle = embedded.open(spec, &reader).await?;
     let truth = match (&args.truth, &args.oracle) {
         (Some(path), _) => Some((Arc::new(reader.truth(path)?), path.as_path())),
@@ -68,6 +78,8 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         compare(dataset, &clustering, truth, path)
     });
     let thresholding = thresholding.transpose()?;
+    drop(reading);
+    let stop = stop.map_or_else(stop_signal, Ok)?;
 
     let mut job = Job {
         id: job::new_id(),
@@ -96,7 +108,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let invitation = invitation::invite(&embedded, &args).await?;
     let running = job::start(job, &args.job.trace_parent(), stop);
     let trace_id = running.trace_id.clone();
-    progress_bar::show(running.progress.clone(), settings.engine.budget).await;
+    progress_bar::show(running.progress.clone(), dataset.ids.len(), settings.engine.budget).await;
     let outcome = running.outcome().await;
     if let Some(invitation) = invitation {
         invitation.end().await;
@@ -144,7 +156,11 @@ fn write_clusters(
         fields,
         args.writing,
     )?;
-    for (id, &cluster) in ids.iter().zip(outcome.clustering.labels()) {
+    let progress = progress_bar::writing(args.out.as_deref(), ids.len());
+    for (row, (id, &cluster)) in (0..).zip(ids.iter().zip(outcome.clustering.labels())) {
+        if row % 4096 == 0 {
+            progress.set_position(row);
+        }
         writer.write(
             id,
             names.map_or(Cell::Integer(cluster.into()), |names| {

@@ -61,6 +61,7 @@ impl Report<'_> {
             "trace_id": self.trace_id,
         });
         report["timed_out_questions"] = tally.timed_out.into();
+        report["partial"] = outcome.is_partial.into();
         field_report::add_to_json(self, &mut report);
         if let Some(cut) = outcome.cut {
             report["cut"] = json!({"score": cut.score, "reason": cut.reason.as_str()});

@@ -47,6 +47,9 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
         line("cut", reason);
     }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
+    if outcome.is_partial {
+        line("warning", "it stopped before all records were grouped; the others are single".into());
+    }
     for (label, value) in field_report::summary(report) {
         line(label, value);
     }

@@ -15,8 +15,8 @@ use columns::{Column, Columns, is_named};
 pub use options::ReadOptions;
 use samecluster_engine::{DatasetBuilder, Truth};
 use source::{Opened, Wanted};
-pub use table::SOURCE_SEPARATOR;
 use table::{Key, Table};
+pub use table::{RowCount, SOURCE_SEPARATOR};
 
 use crate::{Cell, Error, Fields, Result, Vote};
 
@@ -26,6 +26,7 @@ use crate::{Cell, Error, Fields, Result, Vote};
 pub struct Reader {
     options: ReadOptions,
     ids: Option<IdStyle>,
+    rows: RowCount,
 }
 
 /// How the pairs gave their ids, so that results can give them back in the same way.
@@ -40,7 +41,11 @@ pub struct IdStyle {
 
 impl Reader {
     pub fn new(options: ReadOptions) -> Self {
-        Self { options, ids: None }
+        Self { options, ..Self::default() }
+    }
+
+    pub fn row_count(&self) -> RowCount {
+        self.rows.clone()
     }
 
     pub fn id_style(&self) -> IdStyle {
@@ -110,7 +115,7 @@ impl Reader {
         };
         let mut table = match source::open(path, wanted)? {
             Opened::Nomenklatura(text) => return nomenklatura::read(text, take),
-            opened => as_table(path, opened)?,
+            opened => self.as_table(path, opened)?,
         };
         let ([left, right], answer) =
             (self.pair_keys(&table, self.splink_id_in(&table))?, table.require(columns.answer)?);
@@ -165,9 +170,12 @@ impl Reader {
         let (key, group, mut truth) =
             (self.record_key(&table)?, table.require(group)?, Truth::default());
         table.0.select(&key.columns().chain([group]).collect::<Vec<_>>());
+        let (group, mut buffers) =
+            (Key { id: group, source: None }, (String::new(), String::new()));
         while table.advance()? {
+            let id = self.spell(table.key_in(key, &mut buffers.0)?.into());
             truth
-                .insert(&self.id(&table, key)?, &table.id(group)?)
+                .insert(&id, table.key_in(group, &mut buffers.1)?)
                 .map_err(|cause| table.error(cause))?;
         }
         Ok(truth)
@@ -199,19 +207,17 @@ impl Reader {
     }
 
     fn open(&self, path: &Path, columns: &[Column<'_>], keeps_all_columns: bool) -> Result<Table> {
-        as_table(
-            path,
-            source::open(path, Wanted { columns, options: &self.options, keeps_all_columns })?,
-        )
+        let wanted = Wanted { columns, options: &self.options, keeps_all_columns };
+        self.as_table(path, source::open(path, wanted)?)
     }
-}
 
-fn as_table(path: &Path, opened: Opened) -> Result<Table> {
-    match opened {
-        Opened::Rows(source) => Ok(Table(source)),
-        Opened::Pace(_) => Err(Error::new(path, "a PACE graph can only be the pairs")),
-        Opened::Nomenklatura(_) => {
-            Err(Error::new(path, "nomenklatura's judgements can only be answers or votes"))
+    fn as_table(&self, path: &Path, opened: Opened) -> Result<Table> {
+        match opened {
+            Opened::Rows(source) => Ok(Table::new(source, &self.rows)),
+            Opened::Pace(_) => Err(Error::new(path, "a PACE graph can only be the pairs")),
+            Opened::Nomenklatura(_) => {
+                Err(Error::new(path, "nomenklatura's judgements can only be answers or votes"))
+            }
         }
     }
 }

@@ -31,7 +31,7 @@ impl Reader {
             keeps_all_columns: false,
         };
         let mut table = match source::open(path, wanted)? {
-            Opened::Rows(source) => Table(source),
+            Opened::Rows(source) => Table::new(source, &self.rows),
             Opened::Pace(text) => return pace::read(text, dataset),
             Opened::Nomenklatura(_) => {
                 return Err(Error::new(path, "this holds judgements; give it to --answers"));
@@ -54,6 +54,7 @@ impl Reader {
 
         let is_whole = |cell: Cell<'_>| matches!(cell, Cell::Integer(_) | Cell::Float(_));
         let (mut are_numbers, mut is_first) = (false, true);
+        let mut buffers = (String::new(), String::new());
         while table.advance()? {
             let score = score.map_or(Ok(1.0), |column| table.parse(column, parser))?;
             if std::mem::take(&mut is_first) {
@@ -65,8 +66,8 @@ impl Reader {
                 dataset.add_numbered_pair(a, b, score).map_err(|cause| table.error(cause))?;
                 continue;
             }
-            let ids = [table.key(left)?, table.key(right)?];
-            dataset.add_pair(&ids[0], &ids[1], score).map_err(|cause| table.error(cause))?;
+            let ids = [table.key_in(left, &mut buffers.0)?, table.key_in(right, &mut buffers.1)?];
+            dataset.add_pair(ids[0], ids[1], score).map_err(|cause| table.error(cause))?;
             for (side, id) in ids.iter().enumerate() {
                 if let Some(fields) =
                     fields.as_mut().filter(|f| !twins.is_empty() && f.values_of(id).is_none())

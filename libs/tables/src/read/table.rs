@@ -1,4 +1,11 @@
-use std::{borrow::Cow, fmt::Display};
+use std::{
+    borrow::Cow,
+    fmt::Display,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+    },
+};
 
 use super::{columns::Column, source::Source};
 use crate::{Cell, Error, Result, error::excerpt};
@@ -10,7 +17,11 @@ pub const SOURCE_SEPARATOR: &str = "-__-";
 const EXACT_FLOATS: f64 = 1e15;
 
 /// A source's rows, with errors that name the column.
-pub(super) struct Table(pub Box<dyn Source>);
+pub(super) struct Table(pub Box<dyn Source>, RowCount);
+
+/// How many rows a [`Reader`](super::Reader) has read from its current file, for another thread to show.
+#[derive(Clone, Debug, Default)]
+pub struct RowCount(Arc<AtomicU64>);
 
 /// Where a record's id is, and its source if ids are keyed by one.
 #[derive(Clone, Copy)]
@@ -19,7 +30,22 @@ pub(super) struct Key {
     pub source: Option<usize>,
 }
 
+impl RowCount {
+    pub fn get(&self) -> u64 {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    fn set(&self, rows: u64) {
+        self.0.store(rows, Ordering::Relaxed);
+    }
+}
+
 impl Table {
+    pub fn new(source: Box<dyn Source>, rows: &RowCount) -> Self {
+        rows.set(0);
+        Self(source, rows.clone())
+    }
+
     pub fn header(&self) -> &[String] {
         self.0.header()
     }
@@ -46,6 +72,7 @@ impl Table {
     }
 
     pub fn advance(&mut self) -> Result<bool> {
+        self.1.set(self.1.get() + 1);
         self.0.advance()
     }
 
@@ -54,25 +81,46 @@ impl Table {
     }
 
     pub fn id(&self, column: usize) -> Result<Cow<'_, str>> {
-        let problem = match self.cell(column) {
-            Cell::Text("") => "is empty",
-            Cell::Text(id) if id.contains('\n') => "spans lines; is a quote left open?",
-            Cell::Float(id) if id.is_nan() => "is empty",
-            Cell::Float(id) if id.abs() >= EXACT_FLOATS => {
-                "is a number too long to be exact; store ids as text"
-            }
-            id => return Ok(id.text()),
-        };
-        Err(self.error(format_args!("`{}` {problem}", self.header()[column])))
+        self.id_cell(column).map(Cell::text)
     }
 
     pub fn key(&self, key: Key) -> Result<Cow<'_, str>> {
         match key.source {
-            Some(source) => {
-                Ok(format!("{}{SOURCE_SEPARATOR}{}", self.id(source)?, self.id(key.id)?).into())
-            }
+            Some(_) => self.key_in(key, &mut String::new()).map(|id| id.to_owned().into()),
             None => self.id(key.id),
         }
+    }
+
+    /// The same without an allocation: an id that must be put together is put in `buffer`.
+    pub fn key_in<'a>(&'a self, key: Key, buffer: &'a mut String) -> Result<&'a str> {
+        buffer.clear();
+        if let Some(source) = key.source {
+            buffer.push_str(&self.id(source)?);
+            buffer.push_str(SOURCE_SEPARATOR);
+        }
+        match self.id_cell(key.id)? {
+            Cell::Text(id) if buffer.is_empty() => return Ok(id),
+            Cell::Integer(id) => buffer.push_str(itoa::Buffer::new().format(id)),
+            id => buffer.push_str(&id.text()),
+        }
+        Ok(buffer)
+    }
+
+    #[inline]
+    fn id_cell(&self, column: usize) -> Result<Cell<'_>> {
+        let problem = match self.cell(column) {
+            Cell::Text("") => "is empty",
+            // Without an early exit, this is quicker on short texts.
+            Cell::Text(id) if id.bytes().fold(false, |found, byte| found | (byte == b'\n')) => {
+                "spans lines; is a quote left open?"
+            }
+            Cell::Float(id) if id.is_nan() => "is empty",
+            Cell::Float(id) if id.abs() >= EXACT_FLOATS => {
+                "is a number too long to be exact; store ids as text"
+            }
+            id => return Ok(id),
+        };
+        Err(self.error(format_args!("`{}` {problem}", self.header()[column])))
     }
 
     /// `parser` fails with a description of what it expects.

@@ -92,7 +92,14 @@ impl Kind {
 
 /// The source, which may be empty, and the id within it.
 pub(super) fn split(id: &str, is_keyed_by_source: bool) -> (&str, &str) {
-    is_keyed_by_source.then(|| id.split_once(SOURCE_SEPARATOR)).flatten().unwrap_or(("", id))
+    // Quicker on short texts than `split_once`, which prepares a search each time.
+    let find = || {
+        id.as_bytes()
+            .windows(SOURCE_SEPARATOR.len())
+            .position(|at| at == SOURCE_SEPARATOR.as_bytes())
+    };
+    let at = is_keyed_by_source.then(find).flatten();
+    at.map_or(("", id), |at| (&id[..at], &id[at + SOURCE_SEPARATOR.len()..]))
 }
 
 pub(super) fn typed(text: &str, kind: Kind) -> Cell<'_> {
@@ -104,5 +111,7 @@ pub(super) fn typed(text: &str, kind: Kind) -> Cell<'_> {
 
 /// `007` and `+7` are not integers: they would not come back the same.
 fn as_integer(text: &str) -> Option<i64> {
-    text.parse().ok().filter(|&number| itoa::Buffer::new().format(number) == text)
+    let is_plain = text == "0"
+        || text.strip_prefix('-').unwrap_or(text).starts_with(|c| matches!(c, '1'..='9'));
+    is_plain.then(|| text.parse().ok())?
 }

@@ -20,7 +20,8 @@ pub(super) struct ParquetRows {
 }
 
 enum Column {
-    Text(Vec<ByteArray>),
+    /// The texts in a row, and where each ends.
+    Text(Vec<u8>, Vec<usize>),
     Integer(Vec<i64>),
     Float(Vec<f64>),
 }
@@ -30,7 +31,11 @@ impl ParquetRows {
         let (mut fields, mut buffers) = (Vec::new(), Vec::new());
         for &(name, kind) in columns {
             let (physical, meaning, buffer) = match kind {
-                Kind::Text => (Physical::BYTE_ARRAY, ConvertedType::UTF8, Column::Text(Vec::new())),
+                Kind::Text => (
+                    Physical::BYTE_ARRAY,
+                    ConvertedType::UTF8,
+                    Column::Text(Vec::new(), Vec::new()),
+                ),
                 Kind::Integer => {
                     (Physical::INT64, ConvertedType::NONE, Column::Integer(Vec::new()))
                 }
@@ -56,7 +61,10 @@ impl ParquetRows {
     pub fn push(&mut self, cells: &[Cell<'_>]) -> Result<()> {
         for (column, &cell) in self.columns.iter_mut().zip(cells) {
             match (column, cell) {
-                (Column::Text(values), cell) => values.push(cell.text().as_ref().into()),
+                (Column::Text(bytes, ends), cell) => {
+                    bytes.extend_from_slice(cell.text().as_bytes());
+                    ends.push(bytes.len());
+                }
                 (Column::Integer(values), Cell::Integer(number)) => values.push(number),
                 (Column::Float(values), Cell::Float(number)) => values.push(number),
                 _ => {
@@ -82,8 +90,15 @@ impl ParquetRows {
         for column in &mut self.columns {
             let Some(mut writer) = group.next_column()? else { break };
             match column {
-                Column::Text(values) => {
-                    writer.typed::<ByteArrayType>().write_batch(&std::mem::take(values), None, None)
+                Column::Text(bytes, ends) => {
+                    let (bytes, mut start) = (bytes::Bytes::from(std::mem::take(bytes)), 0);
+                    let value =
+                        |end| ByteArray::from(bytes.slice(std::mem::replace(&mut start, end)..end));
+                    writer.typed::<ByteArrayType>().write_batch(
+                        &Vec::from_iter(ends.drain(..).map(value)),
+                        None,
+                        None,
+                    )
                 }
                 Column::Integer(values) => {
                     writer.typed::<Int64Type>().write_batch(&std::mem::take(values), None, None)

@@ -131,14 +131,18 @@ impl Wanted<'_> {
 
 /// Without padding, and without the apostrophe that kept it from being a formula.
 fn tidy(cell: &str) -> &str {
+    if has_plain_ends(cell) { cell } else { crate::formula::unescape(trim(cell)) }
+}
+
+fn has_plain_ends(cell: &str) -> bool {
     let is_plain = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_alphanumeric);
-    if is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last()) {
-        return cell;
-    }
-    crate::formula::unescape(trim(cell))
+    is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last())
 }
 
 fn trim(cell: &str) -> &str {
+    if has_plain_ends(cell) {
+        return cell;
+    }
     cell.trim_matches(|c: char| {
         c.is_whitespace() || matches!(c, '\u{200b}' | '\u{feff}' | '\u{1a}')
     })

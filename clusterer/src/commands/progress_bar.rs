@@ -1,0 +1,83 @@
+//! What a command is doing. It is drawn only if standard error is a terminal, and cleared afterwards.
+
+use std::{fmt::Write, path::Path, time::Duration};
+
+use indicatif::{HumanCount, ProgressBar, ProgressState, ProgressStyle};
+use samecluster_tables::Reader;
+use tokio::sync::watch;
+
+use crate::job::Progress;
+
+const REDRAW_EVERY: Duration = Duration::from_millis(100);
+
+const PLAIN: &str = "{spinner} {elapsed} {msg}";
+
+/// Follows a job until it ends.
+pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, budget: Option<u64>) {
+    let bar = spinner("starting");
+    if bar.is_hidden() {
+        return;
+    }
+    let asking = style(match budget {
+        Some(_) => "{spinner} {elapsed} {bar:30} {pos}/{len} answered, {msg}",
+        None => "{spinner} {elapsed} {pos} answered, {msg}",
+    });
+    bar.set_length(budget.unwrap_or_default());
+    loop {
+        let now = progress.borrow_and_update().clone();
+        bar.set_style(if now.is_grouping { style(PLAIN) } else { asking.clone() });
+        bar.set_position(now.questions - now.open_questions);
+        bar.set_message(match now.waiting_for {
+            _ if now.is_grouping => format!("grouping {} records", HumanCount(records as u64)),
+            Some(fault) => format!("waiting: {fault}"),
+            None => format!("{} open, round {}", now.open_questions, now.rounds),
+        });
+        // A fast oracle makes thousands of changes in that time.
+        let _ =
+            tokio::time::timeout(REDRAW_EVERY, async { while progress.changed().await.is_ok() {} })
+                .await;
+        if progress.has_changed().is_err() {
+            break;
+        }
+    }
+}
+
+/// Shows that work goes on, until it is dropped.
+pub fn spinner(message: &'static str) -> ProgressBar {
+    start(style(PLAIN), message.to_owned())
+}
+
+/// Counts the rows of the file that `reader` reads next.
+pub fn reading(reader: &Reader, path: &Path) -> ProgressBar {
+    let count = reader.row_count();
+    let rows = move |_: &ProgressState, out: &mut dyn Write| {
+        let _ = write!(out, "{}", HumanCount(count.get()));
+    };
+    start(
+        style("{spinner} {elapsed} {rows} rows read from {wide_msg}").with_key("rows", rows),
+        path.display().to_string(),
+    )
+}
+
+/// Hidden if the rows go to standard output, which may be the same terminal.
+pub fn writing(path: Option<&Path>, rows: usize) -> ProgressBar {
+    let Some(path) = path else { return ProgressBar::hidden() };
+    let bar = start(
+        style("{spinner} {elapsed} {bar:30} {percent}% written to {wide_msg}"),
+        path.display().to_string(),
+    );
+    bar.set_length(rows as u64);
+    bar
+}
+
+fn start(style: ProgressStyle, message: String) -> ProgressBar {
+    let bar = ProgressBar::no_length().with_style(style).with_message(message);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(REDRAW_EVERY);
+    }
+    bar
+}
+
+fn style(template: &str) -> ProgressStyle {
+    ProgressStyle::with_template(template).expect("a valid template")
+}
