@@ -30,8 +30,8 @@ enum Command {
     Queue(queue::Args),
     /// Time and memory at ten million pairs, beside Splink and Leiden
     Speed(speed::Args),
-    /// Generate the files that `speed` reads
-    Workloads { folder: std::path::PathBuf },
+    /// Generate the files of one workload that `speed` reads
+    Workload { name: speed::Workload, folder: std::path::PathBuf },
 }
 
 fn main() -> anyhow::Result<ExitCode> {
@@ -44,7 +44,7 @@ fn main() -> anyhow::Result<ExitCode> {
         Command::Quality(args) => quality::run(&args)?,
         Command::Queue(args) => queue::run(&args)?,
         Command::Speed(args) => speed::run(&args)?,
-        Command::Workloads { folder } => speed::Workloads::generate(&folder)?,
+        Command::Workload { name, folder } => name.generate(&folder)?,
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -1,65 +1,80 @@
-use std::path::{Path, PathBuf};
+//! Generated files, kept between runs.
 
+use std::{
+    path::{Path, PathBuf},
+    process::Command,
+};
+
+use anyhow::{Context, ensure};
+use clap::ValueEnum;
 use samecluster_synth as synth;
 
-use crate::data::write_sample;
+use super::ids::{self, IdKind};
+use crate::{command, data::write_sample};
 
-/// Generated files, kept between runs.
-pub struct Workloads(PathBuf);
+pub const LARGE_RECORDS: u32 = 2_500_000;
+pub const PEOPLE: u32 = 1_000_000;
 
-/// Each name with its formats.
-const ALL: [(&str, &[&str]); 6] = [
-    ("a", &["parquet", "csv"]),
-    ("b", &["parquet"]),
-    ("hub", &["parquet"]),
-    ("clique", &["parquet"]),
-    ("chain", &["parquet"]),
-    ("d", &["parquet"]),
-];
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Workload {
+    Large,
+    Tenth,
+    ShortIds,
+    Uuids,
+    SplinkIds,
+    Hub,
+    Clique,
+    Chain,
+    Complete,
+    Tangle,
+    Knot,
+    People,
+    FewerPeople,
+}
 
-impl Workloads {
-    /// In a process of its own, because a child's peak memory starts from its parent's.
-    pub fn prepare(folder: &Path) -> anyhow::Result<Self> {
-        let mut command = std::process::Command::new(std::env::current_exe()?);
-        anyhow::ensure!(
-            command.arg("workloads").arg(folder).status()?.success(),
-            "cannot generate the workloads"
-        );
-        Ok(Self(folder.to_owned()))
-    }
-
-    pub fn generate(folder: &Path) -> anyhow::Result<()> {
-        for (name, formats) in ALL {
-            if formats
-                .iter()
-                .all(|format| folder.join(name).join(format!("truth.{format}")).exists())
-            {
-                continue;
-            }
-            let sample = match name {
-                "a" => synth::typical_graph(2_500_000, 1),
-                "b" => synth::typical_graph(250_000, 1),
-                "hub" => synth::hub(100_000),
-                "clique" => synth::complete_graph(3000, 1, 0.05, 1),
-                "chain" => synth::chain(1_000_000),
-                _ => synth::complete_graph(1879, 191, 0.002, 1),
-            };
-            formats
-                .iter()
-                .try_for_each(|format| write_sample(&sample, &folder.join(name), format))?;
+impl Workload {
+    /// Returns its folder below `root`.
+    pub fn prepare(self, root: &Path) -> anyhow::Result<PathBuf> {
+        let name = self.to_possible_value().context("a workload has no name")?;
+        let (folder, unfinished) = (root.join(name.get_name()), root.join("unfinished"));
+        if !folder.exists() {
+            let _ = std::fs::remove_dir_all(&unfinished);
+            // In a process of its own, because a child's peak memory starts from its parent's.
+            let mut command = Command::new(std::env::current_exe()?);
+            let status = command.args(["workload", name.get_name()]).arg(&unfinished).status()?;
+            ensure!(status.success(), "cannot generate {}", folder.display());
+            std::fs::rename(unfinished, &folder)?;
         }
-        Ok(())
+        Ok(folder)
     }
 
-    pub fn file(&self, name: &str, file: &str) -> PathBuf {
-        self.0.join(name).join(file)
+    pub fn generate(self, folder: &Path) -> anyhow::Result<()> {
+        let large = || synth::typical_graph(LARGE_RECORDS, 1);
+        let sample = match self {
+            Self::ShortIds => return ids::write(large(), IdKind::Short, folder),
+            Self::Uuids => return ids::write(large(), IdKind::Uuid, folder),
+            Self::SplinkIds => return ids::write(large(), IdKind::SourceAndNumber, folder),
+            Self::People => return people(PEOPLE, folder),
+            Self::FewerPeople => return people(PEOPLE / 10, folder),
+            Self::Large => large(),
+            Self::Tenth => synth::typical_graph(LARGE_RECORDS / 10, 1),
+            Self::Hub => synth::hub(100_000),
+            Self::Clique => synth::complete_graph(3000, 1, 0.05, 1),
+            Self::Chain => synth::chain(1_000_000),
+            Self::Complete => synth::complete_graph(1879, 191, 0.002, 1),
+            Self::Tangle => synth::complete_graph(1990, 20, 0.1, 1),
+            Self::Knot => synth::complete_graph(600, 20, 0.1, 1),
+        };
+        if let Self::Large = self {
+            write_sample(&sample, folder, "csv")?;
+        }
+        write_sample(&sample, folder, "parquet")
     }
+}
 
-    pub fn pairs(&self, name: &str) -> PathBuf {
-        self.file(name, "pairs.parquet")
-    }
-
-    pub fn truth(&self, name: &str) -> PathBuf {
-        self.file(name, "truth.parquet")
-    }
+fn people(records: u32, folder: &Path) -> anyhow::Result<()> {
+    let mut command = command::clusterer()?;
+    command.args(["generate", "--seed=1", &format!("--records={records}"), "--out"]).arg(folder);
+    ensure!(command.status()?.success(), "cannot generate people");
+    Ok(())
 }
