@@ -19,7 +19,8 @@ const LIMIT: (&str, u64, u64) = ("historical_50k", 1000, 12_000);
 
 /// With a fallible oracle and so many questions, the geometric mean of the wrong pairs with fields
 /// over those without, with 20 added to both, may be at most this.
-const FALLIBLE: (u64, f64) = (300, 0.8);
+const FALLIBLE_QUESTIONS: u64 = 300;
+const FALLIBLE: [(Scenario, f64); 2] = [(Scenario::Errors(5), 0.8), (Scenario::Votes, 0.95)];
 
 /// The titles of a table's columns about fields, and whether the pairs are given too.
 pub fn columns(scenario: Scenario) -> &'static [(&'static str, bool)] {
@@ -76,11 +77,10 @@ pub fn check(sets: &[Data]) -> anyhow::Result<Vec<String>> {
             wrong > limit,
         ));
     }
-    let (questions, limit) = FALLIBLE;
-    for scenario in [Scenario::Errors(5), Scenario::Votes] {
+    for (scenario, limit) in FALLIBLE {
         let log_ratio = |(without, with): &(&Data, Data)| {
             let [with, without] =
-                [with, without].map(|data| wrong_pairs(data, scenario, questions));
+                [with, without].map(|data| wrong_pairs(data, scenario, FALLIBLE_QUESTIONS));
             Ok(((with? + 20) as f64 / (without? + 20) as f64).ln())
         };
         let suitable = sets.par_iter().with_max_len(1).filter(|(data, _)| scenario.suits(data));

@@ -32,6 +32,10 @@ const ROUND_SPREAD: f32 = 0.5;
 /// as long. It matters from about a thousand on, where one answer changes little.
 const QUOTA_SCALE: usize = 20_000;
 
+/// In a small graph every answer bears on the other questions, so that quota is at most one for so
+/// many records.
+const RECORDS_PER_QUESTION: usize = 200;
+
 pub struct Selector {
     tracker: Tracker,
     queue: ClusterQueue,
@@ -106,7 +110,8 @@ impl Selector {
         let mut round = Round::new(view.labels, self.open.values().copied());
         let mut chosen = Vec::new();
 
-        let quota = self.questions.pow(2) / QUOTA_SCALE;
+        let records = view.linkage.graph().record_count();
+        let quota = (self.questions.pow(2) / QUOTA_SCALE).min(records / RECORDS_PER_QUESTION);
         let worthwhile =
             first_risk.map_or(0.0, |risk| SAMPLE_SCALE * (learnable_risk / risk.max(0.1)).sqrt());
         for doubt in
