@@ -90,7 +90,7 @@ impl DatasetBuilder {
         right: i64,
         score: f64,
     ) -> Result<(), InvalidInput> {
-        let keys = [left, right].map(|id| self.ids.key_of_number(id));
+        let keys = [self.ids.key_of_number(left), self.ids.key_of_number(right)];
         self.add_keys((left != right).then_some(keys), score)
     }
 

@@ -214,6 +214,9 @@ impl<'a> Agglomeration<'a> {
     ) -> Vec<Ranked<Record>> {
         let size = |head| self.clusters.size(head);
         let neighbours = self.neighbours(finder, head);
+        if neighbours.is_empty() {
+            return Vec::new();
+        }
         let smaller = neighbours.iter().filter(|other| for_others && size(other.head) < size(head));
         let theirs = smaller.filter_map(|other| self.propose(head, other));
         let own = self
@@ -262,7 +265,7 @@ impl<'a> Agglomeration<'a> {
         if labels.hubs().void([a, b], link.max()) {
             return None;
         }
-        let [a, b] = [a, b].map(|head| self.clusters.side(head));
+        let (a, b) = (self.clusters.side(a), self.clusters.side(b));
         match model.has_learned() {
             true => model.approve(&linkage.features(link, a, b), a.group.size() * b.group.size()),
             false => Some(linkage.prior_log_odds(link, a, b)).filter(|&log_odds| log_odds >= 0.0),

@@ -16,6 +16,9 @@ const LARGEST: u32 = 8192;
 /// Pairs are joined in this order of log-odds.
 const LEVELS: [f32; 5] = [5.0, 3.0, 2.0, 1.0, 0.0];
 
+/// In records.
+const BATCH: usize = 1 << 13;
+
 /// Set in a root's cell.
 const ROOT: u32 = 1 << 31;
 
@@ -54,7 +57,7 @@ impl Pieces {
     }
 
     fn join(&mut self, pair: [Record; 2]) {
-        let [(a, ours), (b, theirs)] = pair.map(|record| self.find(record));
+        let ((a, ours), (b, theirs)) = (self.find(pair[0]), self.find(pair[1]));
         for (record, root) in [(pair[0], a), (pair[1], b)] {
             let cell = &mut self.cells[record as usize];
             *cell = std::hint::select_unpredictable(record == root, *cell, root);
@@ -81,20 +84,27 @@ impl Pieces {
 /// In lists, roughly the strongest first.
 fn connecting_pairs(linkage: &Linkage) -> Vec<Vec<[Record; 2]>> {
     let Adjacency { listed, candidates } = linkage.adjacency();
-    let sort = |mut levels: [Vec<[Record; 2]>; LEVELS.len() + 1], record: Record| {
-        for (other, score) in listed.later_neighbours(record) {
-            let log_odds = linkage.scale().log_odds(score);
-            if log_odds >= 0.0 {
-                let level = LEVELS.iter().filter(|&&least| log_odds < least).count();
-                levels[level].push([record, other]);
+    let sort = |first: usize| {
+        let mut levels: [Vec<[Record; 2]>; LEVELS.len() + 1] = Default::default();
+        for record in listed.records().skip(first).take(BATCH) {
+            for (other, score) in listed.later_neighbours(record) {
+                let log_odds = linkage.scale().log_odds(score);
+                if log_odds >= 0.0 {
+                    let level = LEVELS.iter().filter(|&&least| log_odds < least).count();
+                    levels[level].push([record, other]);
+                }
+            }
+            if let Some(candidates) = candidates {
+                let likely = candidates
+                    .later_neighbours(record)
+                    .filter(|&(_, chance)| chance as f32 >= LIKELY_CANDIDATE);
+                levels[LEVELS.len()].extend(likely.map(|(other, _)| [record, other]));
             }
         }
-        let proposed = candidates.iter().flat_map(|graph| graph.later_neighbours(record));
-        let likely = proposed.filter(|&(_, chance)| chance as f32 >= LIKELY_CANDIDATE);
-        levels[LEVELS.len()].extend(likely.map(|(other, _)| [record, other]));
         levels
     };
-    let mut parts: Vec<_> = listed.records().into_par_iter().fold(Default::default, sort).collect();
+    let mut parts: Vec<_> =
+        (0..listed.record_count()).into_par_iter().step_by(BATCH).map(sort).collect();
     let mut ordered = Vec::new();
     for level in 0..=LEVELS.len() {
         ordered.extend(parts.iter_mut().map(|part| std::mem::take(&mut part[level])));
