@@ -34,7 +34,7 @@ fn questions_and_clusters_do_not_depend_on_the_threads() {
 }
 
 #[test]
-fn a_hub_ends_alone_and_is_asked_about_in_growing_rounds() {
+fn a_hub_is_asked_about_in_growing_rounds() {
     let graph = graph_of(20_001, synth::hub(20_000).pairs);
     let (mut inquiry, mut rounds) =
         (start(&graph, Constraints::default(), |s| (s.budget, s.min_gain) = (Some(1000), 0.0)), 0);
@@ -44,7 +44,17 @@ fn a_hub_ends_alone_and_is_asked_about_in_growing_rounds() {
     }
     assert_eq!(inquiry.questions_asked(), 1000);
     assert!(rounds < 150, "{rounds}");
-    assert_eq!(inquiry.clustering().cluster_count(), 20_001);
+}
+
+#[test]
+fn a_record_that_many_answers_set_apart_takes_no_new_partner() {
+    let graph = graph_of(1001, synth::hub(1000).pairs);
+    let clusters_after = |denials: u32| {
+        let answers = (1..=denials).map(|leaf| (Pair::new(0, leaf), Verdict::Different));
+        rerun(&graph, Constraints::default(), answers.collect()).cluster_count()
+    };
+    assert!(clusters_after(31) < 1001);
+    assert_eq!(clusters_after(32), 1001);
 }
 
 #[test]
