@@ -50,6 +50,7 @@ pub fn spinner(message: &'static str) -> ProgressBar {
 /// Counts the rows of the file that `reader` reads next.
 pub fn reading(reader: &Reader, path: &Path) -> ProgressBar {
     let count = reader.row_count();
+    count.reset();
     let rows = move |_: &ProgressState, out: &mut dyn Write| {
         let _ = write!(out, "{}", HumanCount(count.get()));
     };

@@ -35,6 +35,10 @@ impl RowCount {
         self.0.load(Ordering::Relaxed)
     }
 
+    pub fn reset(&self) {
+        self.set(0);
+    }
+
     fn set(&self, rows: u64) {
         self.0.store(rows, Ordering::Relaxed);
     }
@@ -42,7 +46,7 @@ impl RowCount {
 
 impl Table {
     pub fn new(source: Box<dyn Source>, rows: &RowCount) -> Self {
-        rows.set(0);
+        rows.reset();
         Self(source, rows.clone())
     }
 
@@ -72,8 +76,9 @@ impl Table {
     }
 
     pub fn advance(&mut self) -> Result<bool> {
-        self.1.set(self.1.get() + 1);
-        self.0.advance()
+        let has_row = self.0.advance()?;
+        self.1.set(self.1.get() + u64::from(has_row));
+        Ok(has_row)
     }
 
     pub fn cell(&self, column: usize) -> Cell<'_> {
