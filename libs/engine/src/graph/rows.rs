@@ -17,7 +17,6 @@ pub struct Rows {
 }
 
 /// A stretch of the arrays, with the row within its block that each cell belongs to.
-#[derive(Default)]
 struct Cells<'a> {
     rows: &'a mut [u16],
     neighbours: &'a mut [Record],

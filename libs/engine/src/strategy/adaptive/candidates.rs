@@ -105,10 +105,7 @@ impl<'a> Candidates<'a> {
         let (large, heads): (Vec<Record>, Vec<Record>) = heads.iter().partition(|&&head| {
             self.queue.has_shortlist(head) && !self.relisted_at.contains_key(&head)
         });
-        let relist = |scratch: &mut Scratch, head: Record| {
-            reader.read(scratch, head, Scope::All, |_| {}, |_| true)
-        };
-        let new_lists = reader.view.prefetcher().map(&large, relist);
+        let new_lists = reader.read_all(&large);
         let read = |scratch: &mut Scratch, head: Record| {
             let mut found = Vec::new();
             let report = |candidate: Ranked<Candidate>| {

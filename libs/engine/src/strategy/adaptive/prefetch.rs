@@ -39,11 +39,7 @@ impl Prefetcher<'_> {
         // A few large clusters are worth two threads as well.
         let batch = (heads.len() / 16).clamp(1, BATCH);
         let is_shard = !std::ptr::eq(self.adjacency, self.linkage.adjacency());
-        let batches = heads.par_chunks(batch).with_min_len(if is_shard || heads.len() < 2 {
-            usize::MAX
-        } else {
-            1
-        });
+        let batches = heads.par_chunks(batch).with_min_len(if is_shard { usize::MAX } else { 1 });
         batches.map_init(S::default, visit_batch).flatten_iter().collect()
     }
 

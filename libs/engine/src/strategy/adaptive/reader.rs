@@ -103,6 +103,13 @@ impl Reader<'_> {
         reading
     }
 
+    /// A reading of all the doubts about each cluster at `heads`, in parallel.
+    pub fn read_all(self, heads: &[Record]) -> Vec<Reading> {
+        let read =
+            |scratch: &mut Scratch, head| self.read(scratch, head, Scope::All, |_| {}, |_| true);
+        self.view.prefetcher().map(heads, read)
+    }
+
     /// The doubt behind a lead of the cluster at `head`, unless its other side has changed, and so
     /// been read.
     pub fn follow(

@@ -240,11 +240,7 @@ impl Tracker {
     }
 
     fn read_all(&self, baseline: &Baseline, heads: &[Record], queue: &mut ClusterQueue) {
-        let reader = self.reader(baseline);
-        let read = |scratch: &mut Scratch, head: Record| {
-            reader.read(scratch, head, Scope::All, |_| {}, |_| true)
-        };
-        let readings = reader.view.prefetcher().map(heads, read);
+        let readings = self.reader(baseline).read_all(heads);
         for (&head, reading) in heads.iter().zip(readings) {
             queue.set(baseline.linkage().graph(), head, reading);
         }
