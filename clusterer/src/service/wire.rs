@@ -128,6 +128,7 @@ fn cut_to_wire(cut: Cut) -> v1::Cut {
         CutReason::Given => v1::CutReason::Given,
         CutReason::Default => v1::CutReason::Default,
         CutReason::Structure { .. } => v1::CutReason::Structure,
+        CutReason::Answers { .. } => v1::CutReason::Answers,
         _ => v1::CutReason::Unspecified,
     };
     v1::Cut { score: cut.score, reason: reason.into() }

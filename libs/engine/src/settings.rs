@@ -1,6 +1,6 @@
 use std::{fmt, str::FromStr};
 
-const DEFAULT_THRESHOLD: f64 = 0.5;
+pub(crate) const DEFAULT_THRESHOLD: f64 = 0.5;
 
 /// Everything that, with the input and the answers, decides a result.
 #[derive(Clone, Debug, PartialEq)]

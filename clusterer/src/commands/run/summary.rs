@@ -121,6 +121,9 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
 /// Which cut was taken from the data, and why.
 pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
     let cut = outcome.cut?;
+    if let CutReason::Answers { first } = cut.reason {
+        return Some(format!("{}, since the answers showed that {first} was too high", cut.score));
+    }
     let CutReason::Structure { extreme_share } = cut.reason else { return None };
     if input.dataset.graph.pair_count() == 0 {
         return Some(format!(

@@ -174,3 +174,20 @@ fn a_wrong_answer_about_a_large_cluster_is_checked_and_overruled() {
     assert_eq!(result.cluster_count(), 1);
     assert_eq!(inquiry.answers().overruled_by(&result), [(first, Verdict::Different)]);
 }
+
+#[test]
+fn an_oracle_that_is_often_unsure_is_not_asked_at_long_odds() {
+    // Couples, each a near miss of the next, for an oracle that takes a seventh of those for matches.
+    let couples = (0..600).map(|i| (2 * i, 2 * i + 1, 0.999));
+    let near_misses = (0..599).map(|i| (2 * i + 1, 2 * i + 2, 0.02 + 0.001 * f64::from(i % 100)));
+    let graph = graph_of(1200, couples.chain(near_misses));
+    let truth = Clustering::from_labels((0..1200).map(|record| record / 2).collect());
+    let mut inquiry =
+        start(&graph, Constraints::default(), |s| s.reliability = Reliability::Fallible);
+    inquiry.run(8, |pair| match graph.score(pair) {
+        Some(_) => Verdict::from_same(truth.joins(pair) || draw(1, pair) < 0.14),
+        None => Verdict::Unsure,
+    });
+    let wrong = wrong_pairs(&inquiry.clustering(), &truth);
+    assert!(wrong < 60, "{wrong} wrong pairs, where asking about all would leave about 340");
+}

@@ -82,3 +82,21 @@ pub fn wrong_pairs(result: &Clustering, truth: &Clustering) -> u64 {
     let shared = within(&mut both.chunk_by(|a, b| a == b).map(|run| run.len() as u64));
     within(&mut result.sizes().into_iter().chain(truth.sizes())) - 2 * shared
 }
+
+/// As from a nearest-neighbour search among entities of 40: each record is listed with a few others
+/// of its own, and its best scores are with near copies.
+pub fn nearest_neighbours(entities: u32, seed: u64) -> (Arc<Graph>, Clustering) {
+    let records = 40 * entities;
+    let truth = Clustering::from_labels((0..records).map(|record| record / 40).collect());
+    let listed = all_pairs(records).filter_map(|pair| {
+        let (is_copy, luck) = (pair.low() / 2 == pair.high() / 2, draw(seed, pair));
+        let score = match truth.joins(pair) {
+            true if is_copy && pair.low() % 8 == 0 => 0.97,
+            true if draw(!seed, pair) < 0.15 => 0.3 + 0.6 * luck * luck,
+            false if draw(!seed, pair) < 2.5 / f64::from(records) => 0.1 + 0.45 * luck,
+            _ => return None,
+        };
+        Some((pair.low(), pair.high(), score))
+    });
+    (graph_of(records, listed), truth)
+}

@@ -4,6 +4,7 @@ mod cases;
 mod cut;
 mod fields;
 mod graph;
+mod ladder;
 mod large;
 mod no_harm;
 mod pivots;

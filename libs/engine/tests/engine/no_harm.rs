@@ -6,8 +6,8 @@ use samecluster_engine::{Answers, Clustering, Constraints, Graph, Pair, Reliabil
 
 use crate::{cases::*, support::*};
 
-fn inputs() -> [(Arc<Graph>, Clustering); 2] {
-    [people(3000, 7), similarities(700, 0.55, 0.78, 0.2)]
+fn inputs() -> [(Arc<Graph>, Clustering); 3] {
+    [people(3000, 7), similarities(700, 0.55, 0.78, 0.2), nearest_neighbours(30, 2)]
 }
 
 /// By the measure of the benchmark, in which a few pairs decide nothing.

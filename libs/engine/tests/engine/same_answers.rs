@@ -120,6 +120,12 @@ proptest! {
     fn on_similarities(events in events(500), kind: (u64, bool, bool, bool)) {
         check(&similarities(150, 0.6, 0.8, 0.17), &events, kind)?;
     }
+
+    /// Here answers move the cut, and undoing them moves it back.
+    #[test]
+    fn on_nearest_neighbours(events in events(300), kind: (u64, bool, bool, bool)) {
+        check(&nearest_neighbours(15, kind.0), &events, kind)?;
+    }
 }
 
 #[test]

@@ -104,6 +104,11 @@ impl NeighbourFinder {
         &self.found
     }
 
+    /// Of the last cluster, in their list's order.
+    pub fn members(&self) -> &[Record] {
+        &self.members
+    }
+
     /// For the last cluster, counting 1 for each pair read.
     pub fn work(&self) -> usize {
         10 + self.pairs_read + 2 * self.found.len()

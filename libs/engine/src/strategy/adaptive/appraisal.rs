@@ -3,7 +3,7 @@
 use super::{
     doubt::Doubt, error_rates::ErrorRates, labels::Labels, link::Votes, regression::sigmoid,
 };
-use crate::{Answers, Reliability, Settings};
+use crate::{Answers, Reliability, Settings, Verdict};
 
 /// Below 1, because small groups that are settled first are placed with one question later.
 const STAKE_POWER: f32 = 0.75;
@@ -23,6 +23,12 @@ const ANSWERS_FOR_TRUST: f32 = 1000.0;
 /// The share of wrong answers that no later check undoes.
 const LASTING_ERRORS: f32 = 0.5;
 
+/// The share of UNSURE answers starts as if from so many others.
+const ASSUMED_SURE: f32 = 10.0;
+
+/// A doubt up to this stake has only one other pair with which to check an answer.
+const SMALL_STAKE: f32 = 4.0;
+
 /// What each UNSURE leaves of the hope that another pair will do better.
 const HOPE_AFTER_UNSURE: f32 = 0.25;
 
@@ -30,6 +36,8 @@ const HOPE_AFTER_UNSURE: f32 = 0.25;
 pub struct Appraiser {
     /// `None` for an exact oracle.
     error_rates: Option<ErrorRates>,
+    /// The share of a fallible oracle's answers that are UNSURE.
+    unsure: f32,
     min_gain: f32,
     /// From 1 down to 0.
     distrust: f32,
@@ -45,12 +53,22 @@ impl Appraiser {
             Reliability::ErrorRate(rate) => Some(ErrorRates::even(rate as f32)),
         };
         let distrust = (ANSWERS_FOR_TRUST / answers.len() as f32).min(1.0).powi(2);
-        Self { error_rates, min_gain: settings.min_gain as f32, distrust }
+        let unsure = error_rates.map_or(0.0, |_| {
+            let count = answers.iter().filter(|&(_, said)| said == Verdict::Unsure).count();
+            count as f32 / (answers.len() as f32 + ASSUMED_SURE)
+        });
+        Self { error_rates, unsure, min_gain: settings.min_gain as f32, distrust }
     }
 
     /// Whether labels leave no doubt.
     pub fn is_settled(&self, votes: Votes) -> bool {
         votes.constrained || (self.error_rates.is_none() && !votes.say_nothing())
+    }
+
+    /// The chance that a fallible oracle is unsure of the pairs that could check its answer.
+    #[inline]
+    pub fn unverifiable(&self, doubt: &Doubt) -> f32 {
+        self.unsure * (SMALL_STAKE / doubt.stake).min(1.0)
     }
 
     /// The chance that a doubt's two sides should be otherwise than they are. `log_odds` is what
@@ -78,7 +96,9 @@ impl Appraiser {
         }
         let mut help = if votes.say_nothing() {
             let misleading = self.error_rates.map_or(0.0, |rates| rates.of_misleading(is_merged));
-            let net = mistake - LASTING_ERRORS * misleading * (1.0 - mistake);
+            // An oracle that is often unsure is not to be counted on for what it does answer.
+            let lasting = LASTING_ERRORS * misleading + self.unverifiable(doubt);
+            let net = mistake - lasting * (1.0 - mistake);
             net.max(self.distrust * (LEAST_CHANCE_PER_PAIR * stake).min(0.01))
         } else {
             // The more answers there are, the less one more can turn.

@@ -23,7 +23,7 @@ use super::{
     scale::ScoreSummary,
     shards::Shards,
 };
-use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings};
+use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, settings::DEFAULT_THRESHOLD};
 
 /// Merges that the scores give these log-odds are tried first when the fields are added, which
 /// saves a search among them.
@@ -48,10 +48,10 @@ pub struct Renewal {
 }
 
 impl Baseline {
-    /// Of the constraints it takes only the duplicate-free rule.
+    /// Without a `cut` it finds one. Of the constraints it takes only the duplicate-free rule.
     pub fn new(
         graph: &Arc<Graph>,
-        settings: &Settings,
+        cut: Option<Cut>,
         constraints: &Arc<Constraints>,
         fields: Option<&Arc<FieldIndex>>,
         signal: Stop<'_>,
@@ -67,8 +67,7 @@ impl Baseline {
         let nearest = fields
             .filter(|_| graph.pair_count() == 0)
             .map(|f| Arc::new(f.nearest_pairs(graph, stop)));
-        let (cut, linkage, mut draft) =
-            first_draft(nearest.as_ref().unwrap_or(graph), settings, stop);
+        let (cut, linkage, mut draft) = first_draft(nearest.as_ref().unwrap_or(graph), cut, stop);
         // Finding the shards takes one thread.
         let (mut shards, (sizes, ranked)) =
             rayon::join(|| Shards::new(&linkage, stop), || (draft.sizes(), linkage.rank_scores()));
@@ -240,20 +239,17 @@ impl Baseline {
 /// sizes of clusters.
 fn first_draft(
     graph: &Arc<Graph>,
-    settings: &Settings,
+    given: Option<Cut>,
     stop: Stop<'_>,
 ) -> (Cut, Linkage, Dendrogram) {
-    let (scores, given) = (ScoreSummary::of(graph), settings.given_threshold());
+    let scores = ScoreSummary::of(graph);
+    let plain = given.unwrap_or(Cut { score: DEFAULT_THRESHOLD, reason: CutReason::Default });
     let needs_cut = given.is_none() && scores.are_similarities() && !scores.part_at_one_half;
-    let cuts = if needs_cut { cut::candidates(&scores) } else { vec![settings.threshold] };
+    let cuts = if needs_cut { cut::candidates(&scores) } else { vec![plain.score] };
     let lowest = Linkage::new(graph, &scores, cuts[0]);
     let (shards, records) = Shards::of_excerpt(&lowest, stop);
     let draft =
         shards.draft(&lowest, &Constraints::default(), &Dendrogram::empty(graph.record_count()));
-    let plain = Cut {
-        score: settings.threshold,
-        reason: given.map_or(CutReason::Default, |_| CutReason::Given),
-    };
     if !needs_cut {
         return (plain, lowest, draft);
     }

@@ -12,7 +12,7 @@ use crate::Record;
 const LEAST_AGREEMENT: f64 = 0.9;
 const AGREEMENT_POWER: i32 = 16;
 
-/// The score from which `adaptive` joins two records before any answer.
+/// The score from which `adaptive` joins two records before it learns from answers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Cut {
@@ -30,6 +30,17 @@ pub enum CutReason {
     /// Only this share of the scores lies near 0 or 1, so they are not probabilities, and the
     /// clusters are most distinct at this cut.
     Structure { extreme_share: f64 },
+    /// Answers showed that most merges below the `first` cut are right too.
+    Answers { first: f64 },
+}
+
+impl Cut {
+    /// To a round score near `score`.
+    pub(super) fn lowered_to(self, score: f64) -> Self {
+        let first = if let CutReason::Answers { first } = self.reason { first } else { self.score };
+        let steps = 10_f64.powf((10.0 / (self.score - score).max(1e-12)).log10().ceil());
+        Self { score: (score * steps).ceil() / steps, reason: CutReason::Answers { first } }
+    }
 }
 
 impl CutReason {
@@ -38,6 +49,7 @@ impl CutReason {
             Self::Given => "given",
             Self::Default => "default",
             Self::Structure { .. } => "structure",
+            Self::Answers { .. } => "answers",
         }
     }
 }

@@ -10,6 +10,7 @@ use super::{
     labels::{Label, Labels},
     link::{Link, Neighbour, Votes},
     model::DoubtFeatures,
+    ties::{TIE_FEATURES, TieFinder},
 };
 use crate::{Graph, Pair, Record};
 
@@ -27,6 +28,8 @@ pub struct Doubt {
     pub features: Features,
     /// Empty for a merge that was made.
     pub link: Link,
+    /// All 0 for any other.
+    pub ties: [f32; TIE_FEATURES],
     pub votes: Votes,
     /// The pairs between the two sides.
     pub stake: f32,
@@ -38,6 +41,7 @@ pub struct Doubt {
 #[derive(Default)]
 pub struct DoubtFinder {
     neighbours: NeighbourFinder,
+    ties: TieFinder,
     /// Saves time by leaving out all features but the prior log-odds.
     pub is_brief: bool,
 }
@@ -55,7 +59,7 @@ impl Doubt {
 
     /// What the doubt model reads.
     pub fn context(&self) -> DoubtFeatures {
-        DoubtFeatures::new(self.features, self.cluster_size, self.is_merged)
+        DoubtFeatures::new(self.features, self.cluster_size, self.is_merged, self.ties)
     }
 
     /// The votes as they stand now.
@@ -81,13 +85,13 @@ impl DoubtFinder {
     /// Every doubt that involves the cluster at `head`, those with its neighbours first.
     pub fn all_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
         self.around(view, head, true, &mut report);
-        within(view, head, report);
+        self.within(view, head, report);
     }
 
     /// The same, but a doubt between two clusters belongs to the smaller alone.
     pub fn own_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
         self.around(view, head, false, &mut report);
-        within(view, head, report);
+        self.within(view, head, report);
     }
 
     fn around(
@@ -108,6 +112,44 @@ impl DoubtFinder {
                 }
                 false => {}
             }
+        }
+    }
+
+    /// One doubt for each branch, against the rest of the cluster whose neighbours were just found.
+    fn within(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
+        let (View { labels, clusters, .. }, members) = (view, self.neighbours.members());
+        if members.len() > 8 {
+            clusters.touch(members);
+        }
+        // A branch is a range of places in its cluster's list.
+        let placed = || (0_u32..).zip(members.iter().copied());
+        let labelled = || placed().filter(|&(_, member)| !labels.of(member).is_empty());
+        let places: HashMap<Record, u32> =
+            labelled().map(|(place, member)| (member, place)).collect();
+        let mut inner: Vec<(u32, u32, &Label)> = Vec::new();
+        for (place, member) in labelled() {
+            let stated = labels.of(member).iter();
+            inner.extend(
+                stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))),
+            );
+        }
+        let ties = if self.is_brief { &[] } else { self.ties.of(view, members) };
+        for (start, branch) in placed().skip(1) {
+            let range = start..start + clusters.partition().size(branch);
+            let mut votes = Votes::default();
+            let from_branch = &inner[inner.partition_point(|&(place, ..)| place < start)..];
+            for (_, other, label) in
+                from_branch.iter().take_while(|(place, ..)| range.contains(place))
+            {
+                if !range.contains(other) {
+                    votes.add(label.verdict, label.is_constraint);
+                }
+            }
+            let mut doubt = of_branch(clusters, [branch, head], votes);
+            if let Some(ties) = ties.get(start as usize) {
+                doubt.ties = ties.features(view, doubt.stake, doubt.features.coverage());
+            }
+            report(doubt);
         }
     }
 }
@@ -146,38 +188,11 @@ fn between(
             false => linkage.features(link, ours, theirs),
         },
         link,
+        ties: [0.0; TIE_FEATURES],
         votes,
         stake: clusters.size(part) * clusters.size(cluster),
         cluster_size: clusters.size(cluster),
         swap_gain: breaks_rule.then(|| duplicate_free::best_swap(view, sides)),
-    }
-}
-
-/// One doubt for each branch, against the rest of its cluster.
-fn within(View { labels, clusters, .. }: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
-    let partition = clusters.partition();
-    if partition.size(head) > 8 {
-        clusters.touch(&Vec::from_iter(partition.branch(head)));
-    }
-    // A branch is a range of places in its cluster's list.
-    let members = || (0_u32..).zip(partition.branch(head));
-    let labelled = || members().filter(|&(_, member)| !labels.of(member).is_empty());
-    let places: HashMap<Record, u32> = labelled().map(|(place, member)| (member, place)).collect();
-    let mut inner: Vec<(u32, u32, &Label)> = Vec::new();
-    for (place, member) in labelled() {
-        let stated = labels.of(member).iter();
-        inner.extend(stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))));
-    }
-    for (start, branch) in members().skip(1) {
-        let (range, mut votes) = (start..start + partition.size(branch), Votes::default());
-        let from_branch = &inner[inner.partition_point(|&(place, ..)| place < start)..];
-        for (_, other, label) in from_branch.iter().take_while(|(place, ..)| range.contains(place))
-        {
-            if !range.contains(other) {
-                votes.add(label.verdict, label.is_constraint);
-            }
-        }
-        report(of_branch(clusters, [branch, head], votes));
     }
 }
 
@@ -191,6 +206,7 @@ fn of_branch(clusters: &Clusters, [branch, head]: [Record; 2], votes: Votes) -> 
         representatives: merge.representatives,
         features: merge.features,
         link: Link::default(),
+        ties: [0.0; TIE_FEATURES],
         votes,
         stake: size as f32 * (whole - size) as f32,
         cluster_size: whole as f32,

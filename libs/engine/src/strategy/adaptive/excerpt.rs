@@ -3,7 +3,7 @@
 use crate::{Graph, Record, chance};
 
 /// About so many. A graph that has no more is its own excerpt.
-const RECORDS: f64 = 131_072.0;
+pub const RECORDS: u32 = 1 << 17;
 
 /// Draws groups of records by the id of one member, so the data alone decides.
 #[derive(Clone, Copy)]
@@ -14,7 +14,7 @@ pub struct Excerpt<'a> {
 
 impl<'a> Excerpt<'a> {
     pub fn of(graph: &'a Graph) -> Self {
-        Self { graph, share: RECORDS / graph.record_count() as f64 }
+        Self { graph, share: f64::from(RECORDS) / graph.record_count() as f64 }
     }
 
     pub fn holds(self, member: Record) -> bool {

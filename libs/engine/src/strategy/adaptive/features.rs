@@ -1,5 +1,6 @@
 //! All that the models may know of a merge. No answer enters here.
 
+use super::ties::TIE_FEATURES;
 use crate::fields::{Comparison, MOST_FACETS};
 
 pub const SCORE_FEATURES: usize = 9;
@@ -8,9 +9,11 @@ pub const SCORE_FEATURES: usize = 9;
 pub const SUMMARY_FEATURES: usize = 6;
 pub const FACET_FEATURES: usize = 4;
 
-/// With two for the doubt model.
+/// Those that only the doubt model has.
+pub const CONTEXT_FEATURES: usize = 2 + TIE_FEATURES;
+
 pub const MOST_FEATURES: usize =
-    SCORE_FEATURES + 2 + SUMMARY_FEATURES + FACET_FEATURES * MOST_FACETS;
+    SCORE_FEATURES + CONTEXT_FEATURES + SUMMARY_FEATURES + FACET_FEATURES * MOST_FACETS;
 
 /// Whether both sides have a value, and the measures of its agreement; or a weight for each.
 pub type FacetFeatures = [f32; FACET_FEATURES];
@@ -41,6 +44,11 @@ impl Features {
         self.scores[0]
     }
 
+    /// The log of the share of pairs that are listed.
+    pub fn coverage(&self) -> f32 {
+        self.scores[3]
+    }
+
     /// Gives `read` the features in a row: those of the scores, the `context`, those of the fields.
     #[inline]
     pub fn in_a_row<T>(&self, context: &[f32], read: impl FnOnce(&[f32]) -> T) -> T {
@@ -50,7 +58,7 @@ impl Features {
             row[SCORE_FEATURES..length].copy_from_slice(context);
         };
         let Some(FieldFeatures { summary, comparison }) = &self.fields else {
-            let mut row = [0.0; SCORE_FEATURES + 2];
+            let mut row = [0.0; SCORE_FEATURES + CONTEXT_FEATURES];
             begin(&mut row);
             return read(&row[..length]);
         };

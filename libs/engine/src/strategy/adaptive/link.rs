@@ -55,6 +55,18 @@ impl Link {
         self.max = self.max.max(score);
     }
 
+    /// Takes another link's listed pairs.
+    #[inline]
+    pub fn absorb(&mut self, other: Self) {
+        self.pairs += other.pairs;
+        self.sum += other.sum;
+        self.max = self.max.max(other.max);
+    }
+
+    pub fn sum(self) -> f32 {
+        self.sum
+    }
+
     pub fn pairs(self) -> u32 {
         self.pairs
     }

@@ -1,7 +1,7 @@
 //! The default strategy. `docs/adaptive.md` states it as formulas.
 //!
-//! The data alone gives a [`Baseline`]. The result is one pass over it with the standing answers,
-//! and so cannot depend on how they came. The [`Selector`] keeps incremental state of its own,
+//! The data alone gives a [`Ladder`] of baselines. The standing answers pick one, and the result is one pass
+//! over it with them, which cannot depend on how they came. The [`Selector`] keeps incremental state of its own,
 //! which only chooses questions.
 
 mod adjacency;
@@ -24,6 +24,7 @@ mod field_use;
 mod field_weights;
 mod hubs;
 mod labels;
+mod ladder;
 mod layered;
 mod link;
 mod linkage;
@@ -33,6 +34,7 @@ mod neighbourhoods;
 mod partition;
 mod pieces;
 mod prefetch;
+mod probes;
 mod queue;
 mod ranked;
 mod reader;
@@ -43,6 +45,7 @@ mod sampling;
 mod scale;
 mod selector;
 mod shards;
+mod ties;
 mod tracker;
 mod training;
 mod turns;
@@ -50,13 +53,13 @@ mod turns;
 use std::{borrow::Cow, sync::Arc};
 
 use appraisal::Appraiser;
-use baseline::Baseline;
 use clusters::View;
 pub use cut::{Cut, CutReason};
 use doubt::DoubtFinder;
 pub use duplicate_free::SuppressedLink;
 use excerpt::Excerpt;
 pub use field_use::{FacetEvidence, FieldUse};
+use ladder::Ladder;
 use model::MergeModel;
 use samecluster_solver::Stop;
 use selector::Selector;
@@ -67,9 +70,7 @@ use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings, Ver
 
 pub struct Adaptive {
     settings: Settings,
-    /// The pairs that were given.
-    graph: Arc<Graph>,
-    baseline: Baseline,
+    ladder: Ladder,
     /// Set up at the first question, which a run without an oracle never reaches.
     selector: Option<Selector>,
 }
@@ -82,25 +83,25 @@ impl Adaptive {
         fields: Option<&Arc<FieldIndex>>,
         stop: Stop<'_>,
     ) -> Self {
-        let baseline = Baseline::new(
+        let ladder = Ladder::new(
             graph,
             settings,
             constraints,
             fields.filter(|fields| !fields.facets().is_empty()),
             &|| settings.allows_partial && stop(),
         );
-        Self { settings: settings.clone(), graph: graph.clone(), baseline, selector: None }
+        Self { settings: settings.clone(), ladder, selector: None }
     }
 }
 
 impl Strategy for Adaptive {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let Self { settings, baseline, selector, .. } = self;
-        if baseline.is_partial() {
+        let Self { settings, ladder, selector, .. } = self;
+        if ladder.baseline(0).is_partial() {
             return Vec::new();
         }
-        let selector = selector.get_or_insert_with(|| Selector::new(baseline, settings, answers));
-        selector.ask(baseline, answers, limit)
+        let selector = selector.get_or_insert_with(|| Selector::new(ladder, settings, answers));
+        selector.ask(ladder, answers, limit)
     }
 
     fn learn(&mut self, pair: Pair, verdict: Verdict) {
@@ -119,8 +120,9 @@ impl Strategy for Adaptive {
     }
 
     fn conclusion(&self, answers: &Answers) -> Conclusion {
-        let Self { settings, baseline, .. } = self;
-        let (linkage, labels) = (baseline.linkage(), &baseline.labels(answers));
+        let Self { settings, ladder, .. } = self;
+        let (baseline, labels) = &ladder.settle(answers);
+        let linkage = baseline.linkage();
         let (mut clusters, mut model) =
             (Cow::Borrowed(baseline.clusters()), MergeModel::prior(linkage));
         if !labels.is_empty() {
@@ -138,7 +140,7 @@ impl Strategy for Adaptive {
             is_partial: baseline.is_partial(),
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
-            field_use: FieldUse::of(&self.graph, linkage, &model, &clustering),
+            field_use: FieldUse::of(ladder.graph(), linkage, &model, &clustering),
             ..clustering.into()
         }
     }

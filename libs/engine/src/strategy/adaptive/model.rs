@@ -2,12 +2,15 @@
 
 use super::{
     evidence::Evidence,
-    features::{FACET_FEATURES, FacetFeatures, Features, SCORE_FEATURES, SUMMARY_FEATURES},
+    features::{
+        CONTEXT_FEATURES, FACET_FEATURES, FacetFeatures, Features, SCORE_FEATURES, SUMMARY_FEATURES,
+    },
     linkage::Linkage,
     regression::{
         Normal, Observation, Posterior,
         Sign::{Any, Negative, Positive},
     },
+    ties::TIE_FEATURES,
 };
 
 /// The weights that matchers typically call for, in the order of [`Features`]. The signs see to it
@@ -42,6 +45,14 @@ const FACET_PRIORS: [Normal; FACET_FEATURES] = [
     Normal::new(0.0, 1.2, Any),
 ];
 
+const CONTEXT_PRIORS: [Normal; CONTEXT_FEATURES] = [
+    Normal::new(0.0, 0.3, Any), // the size of the larger side
+    Normal::new(0.0, 0.5, Any), // the merge was made
+    Normal::new(0.3, 0.4, Any), // a branch's scores within its cluster over those outside
+    Normal::new(0.3, 0.4, Any), // the same for the best of them
+    Normal::new(0.3, 0.4, Any), // the share of its pairs that are listed, over that at its merge
+];
+
 /// A sample of this size moves the log-odds half way to the regression's.
 const HALF_CREDIBLE: f32 = 6.0;
 
@@ -74,7 +85,7 @@ pub struct MergeModel {
 #[derive(Clone, Copy)]
 pub struct DoubtFeatures {
     merge: Features,
-    context: [f32; 2],
+    context: [f32; CONTEXT_FEATURES],
 }
 
 /// Judges which merges are in doubt. It decides none, so it may learn from any answer.
@@ -123,6 +134,11 @@ impl MergeModel {
             from_sample,
             credibility: size.powi(2) / (size.powi(2) + HALF_CREDIBLE.powi(2)),
         }
+    }
+
+    /// From the sample alone.
+    pub fn fair_log_odds(&self, features: &Features) -> f32 {
+        features.in_a_row(&[], |row| self.from_sample.log_odds(row))
     }
 
     pub fn has_learned(&self) -> bool {
@@ -174,16 +190,28 @@ impl MergeModel {
 }
 
 impl DoubtFeatures {
-    pub fn new(merge: Features, larger_size: f32, is_merged: bool) -> Self {
-        Self { merge, context: [larger_size.ln(), f32::from(is_merged) - 0.5] }
+    pub fn new(
+        merge: Features,
+        larger_size: f32,
+        is_merged: bool,
+        ties: [f32; TIE_FEATURES],
+    ) -> Self {
+        let [pull, lead, coverage] = ties;
+        Self {
+            merge,
+            context: [larger_size.ln(), f32::from(is_merged) - 0.5, pull, lead, coverage],
+        }
+    }
+
+    pub fn is_merged(&self) -> bool {
+        self.context[1] > 0.0
     }
 }
 
 impl DoubtModel {
     /// Each example is a doubt, and whether its two sides were the same.
     pub fn fit(linkage: &Linkage, examples: impl Iterator<Item = (DoubtFeatures, bool)>) -> Self {
-        let mut priors =
-            priors(linkage, &[0.3, 0.5].map(|deviation| Normal::new(0.0, deviation, Any)));
+        let mut priors = priors(linkage, &CONTEXT_PRIORS);
         priors.iter_mut().for_each(|normal| normal.sign = Any);
         let observation = |(DoubtFeatures { merge, context }, outcome)| Observation {
             features: merge.in_a_row(&context, <[f32]>::to_vec),

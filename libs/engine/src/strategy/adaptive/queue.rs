@@ -2,7 +2,7 @@ use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
-use super::{link::Neighbour, ranked::Ranked};
+use super::{link::Neighbour, ranked::Ranked, ties::TIE_FEATURES};
 use crate::{Graph, Record};
 
 /// The clusters by their most urgent doubt.
@@ -39,6 +39,7 @@ pub struct Lead {
     pub size: u32,
     /// The pairs that depend on the doubt besides its own.
     pub freed: f32,
+    pub ties: [f32; TIE_FEATURES],
 }
 
 struct Shortlist {

@@ -85,6 +85,7 @@ impl Reader<'_> {
                     other: neighbour,
                     size: size(other) as u32,
                     freed,
+                    ties: doubt.ties,
                 }));
             }
         };
@@ -115,7 +116,7 @@ impl Reader<'_> {
     pub fn follow(
         self,
         head: Record,
-        Lead { other, size, freed }: Lead,
+        Lead { other, size, freed, ties }: Lead,
     ) -> Option<Ranked<Candidate>> {
         let partition = self.view.clusters.partition();
         let cluster = partition.head(other.head);
@@ -123,7 +124,7 @@ impl Reader<'_> {
         if !is_in_place || !is_much_the_same(size, partition.size(other.head)) {
             return None;
         }
-        let mut doubt = doubt::about(self.view, head, &other);
+        let mut doubt = Doubt { ties, ..doubt::about(self.view, head, &other) };
         if other.votes.total() > 0 || self.view.labels.get(doubt.pair()).is_some() {
             doubt.votes = doubt.count_votes(self.view);
         }
@@ -156,7 +157,14 @@ impl Reader<'_> {
         if self.appraiser.is_settled(doubt.votes) {
             return None;
         }
-        let log_odds = self.doubt_model.log_odds(&doubt.context());
+        let mut log_odds = self.doubt_model.log_odds(&doubt.context());
+        // Where answers cannot be checked, the doubt model learns the oracle's mistakes.
+        let unverifiable = self.appraiser.unverifiable(doubt);
+        if unverifiable > 0.0 {
+            let excess = self.merge_model.fair_log_odds(&doubt.features) - log_odds;
+            log_odds +=
+                unverifiable * if doubt.is_merged { excess.max(0.0) } else { excess.min(0.0) };
+        }
         let mistake = self.appraiser.chance_of_mistake(doubt, log_odds);
         if !doubt.is_merged || !doubt.votes.say_nothing() {
             return Some(mistake);

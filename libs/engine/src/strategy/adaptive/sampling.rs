@@ -13,6 +13,7 @@ use super::{
     labels::Labels,
     linkage::Linkage,
     model::{DoubtModel, Example},
+    probes::Probes,
     ranked::{Ranked, keep_best},
     regression::sigmoid,
 };
@@ -26,7 +27,10 @@ const LONGEST: usize = 1024;
 const LUCK_POWER: f32 = 0.25;
 const STAKE_POWER: f32 = 0.4;
 
-pub struct SamplingOrder(Vec<Doubt>);
+pub struct SamplingOrder {
+    doubts: Vec<Doubt>,
+    probes: Probes,
+}
 
 impl SamplingOrder {
     /// Uncertain and costly doubts tend to come first.
@@ -34,36 +38,48 @@ impl SamplingOrder {
         let (graph, model) = (linkage.graph(), DoubtModel::fit(linkage, std::iter::empty()));
         let view = View { linkage, clusters, labels: &Labels::none(graph.record_count()) };
         let luck_power = LUCK_POWER * (graph.record_count() as f32 / 1000.0).log10().max(1.0);
-        let ranked = |doubt: Doubt| {
-            let same = sigmoid(model.log_odds(&doubt.context()));
+        let ranked = |doubt: Doubt, merit: f32| {
             let tiebreak = doubt.id_hash(graph);
             let luck = 1.0 - chance::uniform(0, [tiebreak]) as f32;
-            let rank = same * (1.0 - same) * doubt.stake.powf(STAKE_POWER) / luck.powf(luck_power);
+            let rank = merit * doubt.stake.powf(STAKE_POWER) / luck.powf(luck_power);
             Ranked { rank, tiebreak, item: doubt }
         };
         let first_of = |heads: &[Record]| {
-            let (mut finder, mut doubts) = (DoubtFinder::default(), Vec::new());
+            let (mut finder, mut lists) = (DoubtFinder::default(), [Vec::new(), Vec::new()]);
             for &head in heads {
+                let [doubts, probes] = &mut lists;
                 finder.own_doubts(view, head, |doubt| {
-                    doubts.extend(doubt.swap_gain.is_none().then(|| ranked(doubt)));
+                    if doubt.swap_gain.is_none() {
+                        let same = sigmoid(model.log_odds(&doubt.context()));
+                        doubts.push(ranked(doubt, same * (1.0 - same)));
+                        probes.extend(Probes::suits(&doubt).then(|| ranked(doubt, 1.0)));
+                    }
                 });
-                if doubts.len() > 8 * LONGEST {
-                    keep_best(&mut doubts, LONGEST);
-                }
+                let long = lists.iter_mut().filter(|list| list.len() > 8 * LONGEST);
+                long.for_each(|list| keep_best(list, LONGEST));
             }
-            keep_best(&mut doubts, LONGEST);
-            doubts
+            lists.iter_mut().for_each(|list| keep_best(list, LONGEST));
+            lists.into()
         };
         let mut heads = clusters.heads();
         heads.retain(|&head| Excerpt::of(graph).holds(head));
-        let mut doubts: Vec<_> = heads.par_chunks(4 * LONGEST).flat_map_iter(first_of).collect();
-        keep_best(&mut doubts, LONGEST);
-        doubts.sort_by(|a, b| b.cmp(a));
-        Self(doubts.into_iter().map(|ranked| ranked.item).collect())
+        let (doubts, probes): (Vec<_>, Vec<_>) =
+            heads.par_chunks(4 * LONGEST).map(first_of).unzip();
+        let in_order = |lists: Vec<Vec<Ranked<Doubt>>>| {
+            let mut all = lists.concat();
+            keep_best(&mut all, LONGEST);
+            all.sort_by(|a, b| b.cmp(a));
+            all.into_iter().map(|ranked| ranked.item)
+        };
+        Self { doubts: in_order(doubts).collect(), probes: Probes::new(in_order(probes)) }
     }
 
     pub fn doubts(&self) -> &[Doubt] {
-        &self.0
+        &self.doubts
+    }
+
+    pub fn probes(&self) -> &Probes {
+        &self.probes
     }
 
     /// Each example with the heads of its merge.
@@ -73,7 +89,7 @@ impl SamplingOrder {
     /// they could not raise the rarer outcome by more than a fifth.
     pub fn sample(&self, labels: &Labels) -> Vec<(Pair, Example)> {
         let (mut sample, mut length, mut gaps, mut outcomes) = (Vec::new(), 0, 0, [0, 0]);
-        for doubt in &self.0 {
+        for doubt in &self.doubts {
             match labels.imply(doubt.pair()) {
                 Some(outcome) => {
                     outcomes[usize::from(outcome)] += 1;

@@ -122,6 +122,16 @@ impl Scale {
         raw - self.offset
     }
 
+    /// The score that has these log-odds, or else the nearest.
+    pub fn score(self, log_odds: f32) -> f64 {
+        let raw = f64::from(log_odds + self.offset);
+        let score = match self.kind {
+            Kind::Probability { .. } => 1.0 / (1.0 + (-raw).exp()),
+            Kind::Similarity { slope } => raw / f64::from(slope),
+        };
+        score.clamp(0.0, 1.0)
+    }
+
     /// As [`log_odds`](Self::log_odds), but it tells near-certain probabilities apart.
     pub fn unbounded_log_odds(self, score: f64) -> f64 {
         let raw = match self.kind {

@@ -3,9 +3,9 @@
 use foldhash::HashMap;
 
 use super::{
-    baseline::Baseline,
     candidates::Candidates,
     doubt::Doubt,
+    ladder::{LEAST_SAMPLE, Ladder},
     queue::ClusterQueue,
     ranked::Ranked,
     reader::Candidate,
@@ -37,6 +37,9 @@ const QUOTA_SCALE: usize = 20_000;
 const RECORDS_PER_QUESTION: usize = 200;
 
 pub struct Selector {
+    settings: Settings,
+    /// Of the baseline that the tracker follows.
+    rung: usize,
     tracker: Tracker,
     queue: ClusterQueue,
     /// The questions that are out, each with its record of the smaller side first.
@@ -47,13 +50,16 @@ pub struct Selector {
     is_current: bool,
     questions: usize,
     sample_questions: usize,
-    keep_busy: bool,
 }
 
 impl Selector {
-    pub fn new(baseline: &Baseline, settings: &Settings, answers: &Answers) -> Self {
+    pub fn new(ladder: &Ladder, settings: &Settings, answers: &Answers) -> Self {
+        let rung = ladder.rung_to_ask(answers);
+        let baseline = ladder.baseline(rung);
         let mut queue = ClusterQueue::new(baseline.linkage().graph().record_count());
         Self {
+            settings: settings.clone(),
+            rung,
             tracker: Tracker::new(baseline, settings, answers, &mut queue),
             queue,
             open: HashMap::default(),
@@ -61,7 +67,6 @@ impl Selector {
             is_current: true,
             questions: 0,
             sample_questions: 0,
-            keep_busy: settings.keep_busy,
         }
     }
 
@@ -74,24 +79,18 @@ impl Selector {
         self.news.push((pair, verdict));
     }
 
-    pub fn ask(&mut self, baseline: &Baseline, answers: &Answers, mut limit: usize) -> Vec<Pair> {
+    pub fn ask(&mut self, ladder: &Ladder, answers: &Answers, mut limit: usize) -> Vec<Pair> {
         if !self.news.is_empty() {
-            self.tracker.update(
-                baseline,
-                &std::mem::take(&mut self.news),
-                answers,
-                &mut self.queue,
-            );
-            self.is_current = false;
+            self.take_news(ladder, answers);
         }
-        if !self.keep_busy {
+        if !self.settings.keep_busy {
             limit = limit.min(1 + answers.len() / ANSWERS_PER_NEW_QUESTION);
         }
-        let mut chosen = self.choose(baseline, limit);
+        let mut chosen = self.choose(ladder, limit);
         if chosen.is_empty() && self.open.is_empty() && !self.is_current {
-            self.tracker.renew_all(baseline, answers, &mut self.queue);
+            self.tracker.renew_all(ladder.baseline(self.rung), answers, &mut self.queue);
             self.is_current = true;
-            chosen = self.choose(baseline, limit);
+            chosen = self.choose(ladder, limit);
         }
         self.questions += chosen.len();
         let send = |(question, doubt): ([Record; 2], Doubt)| {
@@ -103,20 +102,40 @@ impl Selector {
         chosen.into_iter().map(send).collect()
     }
 
-    fn choose(&mut self, baseline: &Baseline, limit: usize) -> Vec<([Record; 2], Doubt)> {
+    fn take_news(&mut self, ladder: &Ladder, answers: &Answers) {
+        let (baseline, news) = (ladder.baseline(self.rung), std::mem::take(&mut self.news));
+        self.tracker.update(baseline, &news, answers, &mut self.queue);
+        self.is_current = false;
+        // The tracker's labels are at hand, and differ only where answers tie.
+        if ladder.rung(self.tracker.view(baseline).labels) != self.rung
+            && ladder.rung_to_ask(answers) != self.rung
+        {
+            let (open, questions) = (std::mem::take(&mut self.open), self.questions);
+            *self = Self { open, questions, ..Self::new(ladder, &self.settings, answers) };
+        }
+    }
+
+    fn choose(&mut self, ladder: &Ladder, limit: usize) -> Vec<([Record; 2], Doubt)> {
+        let baseline = ladder.baseline(self.rung);
         let (view, learnable_risk) = (self.tracker.view(baseline), self.queue.learnable_risk());
         let mut candidates = Candidates::new(self.tracker.reader(baseline), &mut self.queue);
         let first_risk = candidates.peek(0.0).map(|first| first.risk);
         let mut round = Round::new(view.labels, self.open.values().copied());
         let mut chosen = Vec::new();
 
+        if ladder.continues_below(self.rung) && self.tracker.finds_mostly_matches() {
+            let probes = baseline.sampling_order().probes().next(view.labels);
+            let admitted = probes.filter(|probe| round.admit(probe.representatives)).take(limit);
+            chosen.extend(admitted.map(|probe| (probe.representatives, *probe)));
+        }
+
         let records = view.linkage.graph().record_count();
         let quota = (self.questions.pow(2) / QUOTA_SCALE).min(records / RECORDS_PER_QUESTION);
         let worthwhile =
             first_risk.map_or(0.0, |risk| SAMPLE_SCALE * (learnable_risk / risk.max(0.1)).sqrt());
-        for doubt in
-            baseline.sampling_order().doubts().iter().take((worthwhile as usize).max(quota))
-        {
+        let length = (worthwhile as usize).max(quota);
+        let length = if self.rung > 0 { length.max(LEAST_SAMPLE) } else { length };
+        for doubt in baseline.sampling_order().doubts().iter().take(length) {
             let questions = self.questions + chosen.len() + 1;
             if chosen.len() == limit
                 || QUESTIONS_PER_SAMPLED * (self.sample_questions + 1) >= questions
@@ -138,7 +157,7 @@ impl Selector {
             let question = is_open.then(|| round::question_about(&doubt, view)).flatten();
             if let Some(question) = question.filter(|&question| round.admit(question)) {
                 chosen.push((question, doubt));
-                if !self.keep_busy && chosen.len() > quota {
+                if !self.settings.keep_busy && chosen.len() > quota {
                     least = least.max(ROUND_SPREAD * rank);
                 }
             }

@@ -12,6 +12,7 @@ use super::{
     baseline::{Baseline, Renewal},
     clusters::{Clusters, View},
     doubt::{Doubt, DoubtFinder},
+    excerpt,
     labels::Labels,
     model::{DoubtFeatures, DoubtModel, MergeModel},
     queue::{ClusterQueue, Reading},
@@ -25,8 +26,9 @@ use crate::{Answers, Pair, Record, Settings, Verdict};
 const REFIT_SHARE: f32 = 0.1;
 const SETTLED_ANSWERS: f32 = 2000.0;
 
-/// In records.
-const FIRST_READ: u32 = 1 << 17;
+/// Of so many questions, and with one more that found none.
+const LATEST: usize = 40;
+const MOSTLY: f32 = 0.6;
 
 pub struct Tracker {
     settings: Settings,
@@ -97,6 +99,14 @@ impl Tracker {
         }
     }
 
+    /// Whether most of the latest questions about merges that were not made have found matches.
+    pub fn finds_mostly_matches(&self) -> bool {
+        let latest = self.asked.iter().rev().take(LATEST).filter(|(_, doubt)| !doubt.is_merged());
+        let outcomes = Vec::from_iter(latest.filter_map(|&(pair, _)| self.labels.imply(pair)));
+        let matches = outcomes.iter().filter(|&&is_same| is_same).count();
+        matches as f32 > MOSTLY * (outcomes.len() + 1) as f32
+    }
+
     /// Takes new, changed and retracted answers, after which `answers` stand.
     pub fn update(
         &mut self,
@@ -148,12 +158,12 @@ impl Tracker {
     /// the sweep.
     fn read_first(&mut self, baseline: &Baseline, queue: &mut ClusterQueue) {
         let (partition, mut heads) = (self.clusters.partition(), self.clusters.heads());
-        if partition.labels().len() > FIRST_READ as usize {
+        if partition.labels().len() > excerpt::RECORDS as usize {
             heads.par_sort_unstable_by_key(|&head| (Reverse(partition.size(head)), head));
             let mut records = 0;
             heads.retain(|&head| {
                 records += partition.size(head);
-                records - partition.size(head) < FIRST_READ
+                records - partition.size(head) < excerpt::RECORDS
             });
             self.backlog.make_all_stale();
         }

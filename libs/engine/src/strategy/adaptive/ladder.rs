@@ -1,0 +1,94 @@
+//! Lowers the cut when answers show that it is far too high.
+//!
+//! Learning undoes merges well, since each merge of the baseline can be an example. It adds them
+//! badly: a baseline of scraps has no example of the large merges that would follow. So the baseline
+//! is then made again from a lower cut, one *rung* at a time.
+
+use std::sync::{Arc, OnceLock};
+
+use samecluster_solver::Stop;
+
+use super::{
+    baseline::Baseline,
+    cut::{Cut, CutReason},
+    labels::Labels,
+    probes::RUNG_HEIGHT,
+};
+use crate::{Answers, Constraints, FieldIndex, Graph, Settings};
+
+const RUNGS: usize = 6;
+
+/// A lower rung chooses the questions at once, but makes the result only when its sample is so long.
+pub const LEAST_SAMPLE: usize = 6;
+
+pub struct Ladder {
+    graph: Arc<Graph>,
+    constraints: Arc<Constraints>,
+    fields: Option<Arc<FieldIndex>>,
+    /// From the top down. Each is made when answers first lead to it.
+    rungs: [OnceLock<Baseline>; RUNGS],
+}
+
+impl Ladder {
+    /// `stop` can cut only the top rung short.
+    pub fn new(
+        graph: &Arc<Graph>,
+        settings: &Settings,
+        constraints: &Arc<Constraints>,
+        fields: Option<&Arc<FieldIndex>>,
+        stop: Stop<'_>,
+    ) -> Self {
+        let given = settings.given_threshold().map(|score| Cut { score, reason: CutReason::Given });
+        let mut rungs: [OnceLock<Baseline>; RUNGS] = Default::default();
+        rungs[0] = Baseline::new(graph, given, constraints, fields, stop).into();
+        let (graph, constraints, fields) = (graph.clone(), constraints.clone(), fields.cloned());
+        Self { graph, constraints, fields, rungs }
+    }
+
+    /// The pairs that were given.
+    pub fn graph(&self) -> &Arc<Graph> {
+        &self.graph
+    }
+
+    pub fn baseline(&self, rung: usize) -> &Baseline {
+        self.rungs[rung].get_or_init(|| {
+            let above = self.baseline(rung - 1);
+            let cut = above.cut().lowered_to(above.linkage().scale().score(-RUNG_HEIGHT));
+            Baseline::new(&self.graph, Some(cut), &self.constraints, self.fields.as_ref(), &|| {
+                false
+            })
+        })
+    }
+
+    /// Whether answers may lead below a rung.
+    pub fn continues_below(&self, rung: usize) -> bool {
+        let top = self.baseline(0);
+        rung + 1 < RUNGS && !top.is_partial() && top.cut().reason != CutReason::Given
+    }
+
+    /// The first whose cut the labels do not refute.
+    pub fn rung(&self, labels: &Labels) -> usize {
+        let is_refuted = |&rung: &usize| {
+            !labels.is_empty()
+                && self.continues_below(rung)
+                && self.baseline(rung).sampling_order().probes().refute_the_cut(labels)
+        };
+        (0..).take_while(is_refuted).count()
+    }
+
+    /// The rung that chooses the questions after these answers.
+    pub fn rung_to_ask(&self, answers: &Answers) -> usize {
+        self.rung(&self.baseline(0).labels(answers))
+    }
+
+    /// The baseline that makes the result, and the answers as it reads them.
+    pub fn settle(&self, answers: &Answers) -> (&Baseline, Labels) {
+        let labels = self.baseline(0).labels(answers);
+        let mut rung = self.rung(&labels);
+        if rung > 0 && self.baseline(rung).sampling_order().sample(&labels).len() < LEAST_SAMPLE {
+            rung -= 1;
+        }
+        let baseline = self.baseline(rung);
+        (baseline, if rung == 0 { labels } else { baseline.labels(answers) })
+    }
+}
