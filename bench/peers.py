@@ -1,6 +1,9 @@
 """The tools that the speed benchmark runs beside samecluster: PEER FOLDER OUT."""
 
+import json
 import sys
+import time
+from pathlib import Path
 
 
 def threshold(folder: str, out: str) -> None:
@@ -63,8 +66,11 @@ def score(folder: str, out: str) -> None:
     linker.training.estimate_u_using_random_sampling(max_pairs=1e6)
     for columns in (("given_name", "surname"), ("street",)):
         linker.training.estimate_parameters_using_expectation_maximisation(block_on(*columns))
+    started = time.perf_counter()
     predictions = linker.inference.predict().as_duckdbpyrelation()
     predictions.select("id_l, id_r, match_probability").to_parquet(out, overwrite=True)
+    report = {"prediction_seconds": time.perf_counter() - started}
+    Path(out).with_name("report.json").write_text(json.dumps(report))
 
 
 def leiden(folder: str, out: str) -> None:

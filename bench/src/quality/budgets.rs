@@ -30,8 +30,8 @@ const HELD: &[(&str, Scenario, Budget)] = &[
     ("gym", Truth, held(74, 45, "65 at 74")),
     ("gym", Truth, held(150, 0, "8 at 150")),
     ("landmarks", Truth, held(750, 0, "238 at 1593")),
-    // Asking about the 41 best pairs by any simple ranking leaves 209 or more.
-    ("allsports", Truth, Budget { known_excess: 6, ..held(41, 205, "217 at 41") }),
+    // Under half of the best pairs are matches, so which ones fit into 41 questions is largely luck.
+    ("allsports", Truth, Budget { known_excess: 4, ..held(41, 205, "217 at 41") }),
     ("allsports", Truth, held(400, 145, "")),
     ("gym", Votes, held(175, 60, "135 at 175")),
     ("landmarks", Votes, held(1548, 250, "1221 at 3139")),

@@ -24,7 +24,7 @@ pub fn print(sets: &[&Data], scenario: Scenario) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A line for each limit that `adaptive` exceeds by over 2%.
+/// A line for each limit that `adaptive` exceeds, beyond what is known.
 pub fn check(sets: &[Data]) -> anyhow::Result<Vec<String>> {
     let mut cases = Vec::new();
     for (data, scenario) in sets.iter().flat_map(|data| Scenario::ALL.map(|s| (data, s))) {
@@ -37,7 +37,7 @@ pub fn check(sets: &[Data]) -> anyhow::Result<Vec<String>> {
         let (name, oracle, questions) = (&data.name, scenario.name(), budget.questions);
         let line = format!("{name}, {oracle}, {questions} questions: {wrong} wrong, limit {limit}");
         let line = if wrong > limit { line + ", MISSED" } else { line };
-        Ok((line, wrong as f64 > (1.02 * limit as f64).max((limit + budget.known_excess) as f64)))
+        Ok((line, wrong > limit + budget.known_excess))
     };
     let results =
         cases.par_iter().with_max_len(1).map(measure).collect::<anyhow::Result<Vec<_>>>()?;

@@ -21,11 +21,21 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
             &mut Run::clusterer(&pairs, &[])?,
         ])?;
         let extra = (with.peak_bytes - without.peak_bytes) / f64::from(records);
-        let cells = [splink, with, without].map(|run| run.time_and_memory());
-        rows.push([&[records.to_string()][..], &cells, &[format!("{extra:.0} B")]].concat());
+        let prediction = format!("{:.1} s", splink.figure("/prediction_seconds"));
+        let [splink, with, without] = [splink, with, without].map(|run| run.time_and_memory());
+        rows.push(
+            [records.to_string(), splink, prediction, with, without, format!("{extra:.0} B")]
+                .into(),
+        );
     }
-    let header =
-        ["Records", "Splink trains and scores", "With fields", "Without", "More for each record"];
+    let header = [
+        "Records",
+        "Splink trains and scores",
+        "Its last prediction step",
+        "With fields",
+        "Without",
+        "More for each record",
+    ];
     print_table("Fields", &header, rows);
     Ok(())
 }

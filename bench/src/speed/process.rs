@@ -102,7 +102,7 @@ impl Run {
         self.scratch.path().join("out.parquet")
     }
 
-    /// `Null` for a peer.
+    /// `Null` if there is none.
     pub fn report(&self) -> Value {
         let text = std::fs::read(self.scratch.path().join("report.json")).unwrap_or_default();
         serde_json::from_slice(&text).unwrap_or_default()
