@@ -31,11 +31,11 @@ const HELD: &[(&str, Scenario, Budget)] = &[
     ("gym", Truth, held(150, 0, "8 at 150")),
     ("landmarks", Truth, held(750, 0, "238 at 1593")),
     // Under half of the best pairs are matches, so which ones fit into 41 questions is largely luck.
-    ("allsports", Truth, Budget { known_excess: 4, ..held(41, 205, "217 at 41") }),
+    ("allsports", Truth, Budget { known_excess: 2, ..held(41, 205, "217 at 41") }),
     ("allsports", Truth, held(400, 145, "")),
     ("gym", Votes, held(175, 60, "135 at 175")),
     ("landmarks", Votes, held(1548, 250, "1221 at 3139")),
-    ("allsports", Votes, held(41, 210, "218 at 41")),
+    ("allsports", Votes, Budget { known_excess: 1, ..held(41, 210, "218 at 41") }),
     ("allsports", Votes, held(400, 160, "")),
     ("cora", Truth, held(230, 9923, "")),
     ("cora", Truth, held(920, 4900, "")),

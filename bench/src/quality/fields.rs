@@ -17,10 +17,13 @@ const ADAPTIVE: Method = Method::Strategy(StrategyName::Adaptive);
 /// A data set, its questions to an exact oracle, and the most wrong pairs that may remain.
 const LIMIT: (&str, u64, u64) = ("historical_50k", 1000, 12_000);
 
-/// With a fallible oracle and so many questions, the geometric mean of the wrong pairs with fields
-/// over those without, with 20 added to both, may be at most this.
-const FALLIBLE_QUESTIONS: u64 = 300;
-const FALLIBLE: [(Scenario, f64); 2] = [(Scenario::Errors(5), 0.8), (Scenario::Votes, 0.95)];
+/// With a fallible oracle, the geometric mean of the wrong pairs with fields over those without, with
+/// 20 added to both: the oracle, the questions, the one data set if not all, and the most it may be.
+const FALLIBLE: [(Scenario, u64, Option<&str>, f64); 3] = [
+    (Scenario::Errors(5), 300, None, 0.8),
+    (Scenario::Votes, 100, Some("abt_buy"), 0.8),
+    (Scenario::Votes, 1000, Some("abt_buy"), 0.8),
+];
 
 /// The titles of a table's columns about fields, and whether the pairs are given too.
 pub fn columns(scenario: Scenario) -> &'static [(&'static str, bool)] {
@@ -77,18 +80,22 @@ pub fn check(sets: &[Data]) -> anyhow::Result<Vec<String>> {
             wrong > limit,
         ));
     }
-    for (scenario, limit) in FALLIBLE {
+    for (scenario, questions, only, limit) in FALLIBLE {
         let log_ratio = |(without, with): &(&Data, Data)| {
             let [with, without] =
-                [with, without].map(|data| wrong_pairs(data, scenario, FALLIBLE_QUESTIONS));
+                [with, without].map(|data| wrong_pairs(data, scenario, questions));
             Ok(((with? + 20) as f64 / (without? + 20) as f64).ln())
         };
-        let suitable = sets.par_iter().with_max_len(1).filter(|(data, _)| scenario.suits(data));
+        let suitable = sets
+            .par_iter()
+            .with_max_len(1)
+            .filter(|(data, _)| scenario.suits(data) && only.is_none_or(|name| data.name == name));
         let logs = suitable.map(log_ratio).collect::<anyhow::Result<Vec<f64>>>()?;
         let ratio = (logs.iter().sum::<f64>() / logs.len() as f64).exp();
         results.push((
             format!(
-                "{}: fields leave {ratio:.2} of the wrong pairs, limit {limit}",
+                "{}, {}, {questions} questions: fields leave {ratio:.2} of the wrong pairs, limit {limit}",
+                only.unwrap_or("all data"),
                 scenario.name()
             ),
             ratio > limit,

@@ -76,11 +76,12 @@ fn telemetry(bench: &Bench<'_>, runtime: &Runtime) -> anyhow::Result<()> {
             off.figure("/questions").to_string(),
             off.time_and_memory(),
             format!("{:+.1}%", 100.0 * (on.seconds / off.seconds - 1.0)),
+            format!("{:+.1}%", 100.0 * (on.processor_seconds / off.processor_seconds - 1.0)),
         ]);
     }
     print_table(
         "Tracing and metrics on the large graph",
-        &["Strategy", "Questions", "Off", "On"],
+        &["Strategy", "Questions", "Off", "On", "On, in processor time"],
         rows,
     );
     Ok(())

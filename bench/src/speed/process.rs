@@ -30,6 +30,8 @@ pub struct Run {
 pub struct Measured {
     pub seconds: f64,
     pub peak_bytes: f64,
+    /// On all cores together.
+    pub processor_seconds: f64,
     pub report: Value,
 }
 
@@ -67,16 +69,16 @@ impl Bench<'_> {
         &self,
         mut runs: [&mut Run; N],
     ) -> anyhow::Result<[Measured; N]> {
-        let mut samples: [Vec<[f64; 2]>; N] = std::array::from_fn(|_| Vec::new());
+        let mut samples: [Vec<[f64; 3]>; N] = std::array::from_fn(|_| Vec::new());
         for _ in 0..self.repeats {
             for (run, samples) in runs.iter_mut().zip(&mut samples) {
                 samples.push(run.once()?);
             }
         }
         Ok(std::array::from_fn(|at| {
-            let [seconds, peak_bytes] =
-                [0, 1].map(|figure| quantile(samples[at].iter().map(|s| s[figure]), 0.5));
-            Measured { seconds, peak_bytes, report: runs[at].report() }
+            let [seconds, peak_bytes, processor_seconds] =
+                [0, 1, 2].map(|figure| quantile(samples[at].iter().map(|s| s[figure]), 0.5));
+            Measured { seconds, peak_bytes, processor_seconds, report: runs[at].report() }
         }))
     }
 }
@@ -108,8 +110,8 @@ impl Run {
         serde_json::from_slice(&text).unwrap_or_default()
     }
 
-    /// Seconds from start to exit, and peak bytes.
-    fn once(&mut self) -> anyhow::Result<[f64; 2]> {
+    /// Seconds from start to exit, peak bytes, and seconds on the processor.
+    fn once(&mut self) -> anyhow::Result<[f64; 3]> {
         let (command, log, started) =
             (&mut self.command, tempfile::NamedTempFile::new()?, Instant::now());
         let usage = command.stdout(Stdio::null()).stderr(log.reopen()?).spawn()?.wait4()?;
@@ -120,7 +122,7 @@ impl Run {
             bytes / 1e6,
             Vec::from_iter(command.get_args().skip(1).take(3))
         );
-        Ok([seconds, bytes])
+        Ok([seconds, bytes, (usage.rusage.utime + usage.rusage.stime).as_secs_f64()])
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, time::Instant};
 
-use samecluster_engine::{DatasetBuilder, Inquiry, Reliability, Settings};
+use samecluster_engine::{DatasetBuilder, Inquiry, Pair, Reliability, Settings};
 use samecluster_tables::Reader;
 
 use super::{
@@ -27,22 +27,21 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
     let mut inquiry = Inquiry::new(dataset.graph, settings)?;
     let mut open = VecDeque::from(inquiry.next_questions(OPEN_QUESTIONS));
     let (mut answers, mut undos) = (Vec::new(), Vec::new());
+    let verdict =
+        |pair: Pair| truth.verdict(dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+    let mut mistaken = None;
     for count in 1..=ANSWERS {
-        let Some(pair) = open.pop_front() else { break };
-        let mut wait = |act: &dyn Fn(&mut Inquiry)| {
-            let started = Instant::now();
-            act(&mut inquiry);
-            // An undo leaves no free place, but asking for one more has the engine take it in.
-            let room = OPEN_QUESTIONS.saturating_sub(inquiry.open_questions());
-            open.extend(inquiry.next_questions(room.max(1)));
-            1e3 * started.elapsed().as_secs_f64()
-        };
-        let verdict = truth.verdict(dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
-        if count.is_multiple_of(UNDONE) {
-            answers.push(wait(&|inquiry| _ = inquiry.answer(pair, verdict.opposite())));
-            undos.push(wait(&|inquiry| inquiry.retract(pair)));
-        }
-        answers.push(wait(&|inquiry| _ = inquiry.answer(pair, verdict)));
+        let (Some(pair), started) = (open.pop_front(), Instant::now()) else { break };
+        // An undo frees no place, so the engine takes it in with the next answer.
+        let undone = mistaken.take().inspect(|&earlier| {
+            inquiry.retract(earlier);
+            inquiry.answer(earlier, verdict(earlier));
+        });
+        mistaken = count.is_multiple_of(UNDONE).then_some(pair);
+        inquiry.answer(pair, mistaken.map_or(verdict(pair), |_| verdict(pair).opposite()));
+        open.extend(inquiry.next_questions(OPEN_QUESTIONS - open.len()));
+        let waits = if undone.is_some() { &mut undos } else { &mut answers };
+        waits.push(1e3 * started.elapsed().as_secs_f64());
     }
     let row = |(title, waits): (&str, Vec<f64>)| {
         let cells = [0.5, 0.99, 1.0]
@@ -53,7 +52,7 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
     print_table(
         "Until the next questions",
         &header,
-        [("An answer", answers), ("An undo", undos)].map(row),
+        [("An answer", answers), ("An undo and an answer", undos)].map(row),
     );
     Ok(())
 }

@@ -11,19 +11,20 @@ use samecluster_solver::Stop;
 use super::{
     agglomeration::{Agglomeration, Criteria},
     clusters::{Clusters, View},
-    cut::{self, Cut, CutReason},
+    cut::Cut,
     dendrogram::Dendrogram,
+    draft::Draft,
     evidence::Evidence,
     features::Features,
     labels::Labels,
     linkage::Linkage,
     model::MergeModel,
+    pieces::Pieces,
     prefetch::BATCH,
     sampling::SamplingOrder,
-    scale::ScoreSummary,
     shards::Shards,
 };
-use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, settings::DEFAULT_THRESHOLD};
+use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record};
 
 /// Merges that the scores give these log-odds are tried first when the fields are added, which
 /// saves a search among them.
@@ -67,18 +68,16 @@ impl Baseline {
         let nearest = fields
             .filter(|_| graph.pair_count() == 0)
             .map(|f| Arc::new(f.nearest_pairs(graph, stop)));
-        let (cut, linkage, mut draft) = first_draft(nearest.as_ref().unwrap_or(graph), cut, stop);
-        // Finding the shards takes one thread.
-        let (mut shards, (sizes, ranked)) =
-            rayon::join(|| Shards::new(&linkage, stop), || (draft.sizes(), linkage.rank_scores()));
-        let mut linkage = linkage.with_context(&sizes, ranked);
+        let Draft { cut, mut linkage, dendrogram: mut draft, mut shards } =
+            Draft::new(nearest.as_ref().unwrap_or(graph), cut, stop);
         if let Some(fields) = fields.filter(|_| !stop()) {
             draft = shards.draft(&linkage, constraints, &draft);
             if let Some((evidence, candidates)) =
                 Evidence::new(linkage.adjacency(), fields, &draft.partition(), stop)
             {
                 linkage = linkage.with_evidence(evidence, candidates);
-                (draft, shards) = (draft.cut_at(SURE), Shards::new(&linkage, stop));
+                (draft, shards) =
+                    (draft.cut_at(SURE), Shards::new(&linkage, &Pieces::new(&linkage, stop), stop));
             }
         }
         let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, &draft);
@@ -233,35 +232,4 @@ impl Baseline {
         self.features(self.heads_behind(pair))
             .map_or(f32::NEG_INFINITY, |features| features.prior_log_odds())
     }
-}
-
-/// A clustering of the excerpt by the scores that shows the cut, if one is needed, and the usual
-/// sizes of clusters.
-fn first_draft(
-    graph: &Arc<Graph>,
-    given: Option<Cut>,
-    stop: Stop<'_>,
-) -> (Cut, Linkage, Dendrogram) {
-    let scores = ScoreSummary::of(graph);
-    let plain = given.unwrap_or(Cut { score: DEFAULT_THRESHOLD, reason: CutReason::Default });
-    let needs_cut = given.is_none() && scores.are_similarities() && !scores.part_at_one_half;
-    let cuts = if needs_cut { cut::candidates(&scores) } else { vec![plain.score] };
-    let lowest = Linkage::new(graph, &scores, cuts[0]);
-    let (shards, records) = Shards::of_excerpt(&lowest, stop);
-    let draft =
-        shards.draft(&lowest, &Constraints::default(), &Dendrogram::empty(graph.record_count()));
-    if !needs_cut {
-        return (plain, lowest, draft);
-    }
-    if stop() {
-        return (
-            plain,
-            lowest.with_cut(&scores, plain.score),
-            Dendrogram::empty(graph.record_count()),
-        );
-    }
-    let score = cut::most_distinct(&lowest, &draft, &records, &cuts);
-    let reason = CutReason::Structure { extreme_share: scores.extreme_share };
-    let draft = draft.cut_at(lowest.scale().log_odds(score));
-    (Cut { score, reason }, lowest.with_cut(&scores, score), draft)
 }

@@ -15,6 +15,12 @@ use crate::Record;
 const ROUND_EFFORT: usize = 2000;
 const DOUBT_EFFORT: usize = 3;
 
+/// The further a round has gone, the more it looks into at a time.
+const ENTRIES_PER_EXTRA: usize = 16;
+
+/// A large round is looked into in about so many batches, each in parallel.
+const BATCHES: usize = 8;
+
 /// The doubts that are worth a question, the most urgent first. It takes entries from the queue as
 /// far as it must, and puts them back at its [`end`](Self::end).
 pub struct Candidates<'a> {
@@ -24,6 +30,8 @@ pub struct Candidates<'a> {
     /// How many were looked into, and how many more may be.
     entries: usize,
     effort: usize,
+    /// So many entries are looked into at a time, even if fewer would show the next doubt.
+    least_batch: usize,
     leads: Vec<(Record, Ranked<Lead>)>,
     /// For each cluster that got new leads, how many had been taken out by then.
     relisted_at: HashMap<Record, usize>,
@@ -32,7 +40,8 @@ pub struct Candidates<'a> {
 }
 
 impl<'a> Candidates<'a> {
-    pub fn new(reader: Reader<'a>, queue: &'a mut ClusterQueue) -> Self {
+    /// For a round that is `expected` to take at least so many.
+    pub fn new(reader: Reader<'a>, queue: &'a mut ClusterQueue, expected: usize) -> Self {
         let (found, leads, relisted_at, readings, outdated) = Default::default();
         Self {
             reader,
@@ -40,6 +49,7 @@ impl<'a> Candidates<'a> {
             found,
             entries: 0,
             effort: ROUND_EFFORT,
+            least_batch: expected / BATCHES,
             leads,
             relisted_at,
             readings,
@@ -54,13 +64,13 @@ impl<'a> Candidates<'a> {
             if best.is_some() && self.effort == 0 {
                 break;
             }
-            // The further a round has gone, the more it looks into at a time, in parallel.
             let (graph, floor) =
                 (self.reader.view.linkage.graph(), best.map_or(least, f32::next_up));
             let (mut heads, mut leads) = (Vec::new(), Vec::new());
-            for (head, lead) in
-                std::iter::from_fn(|| self.queue.pop(graph, floor)).take(1 + self.entries / 16)
-            {
+            for taken in 0..self.least_batch.max(1 + self.entries / ENTRIES_PER_EXTRA) {
+                let is_filling = (1..self.least_batch).contains(&taken);
+                let entry = self.queue.pop(graph, if is_filling { least } else { floor });
+                let Some((head, lead)) = entry else { break };
                 match lead {
                     Some(lead) => leads.push((head, lead)),
                     None => heads.push(head),
@@ -99,33 +109,39 @@ impl<'a> Candidates<'a> {
     /// Reads the clusters at `heads`, and follows `leads`.
     fn look_into(&mut self, heads: &[Record], leads: &[(Record, Lead)]) {
         let reader = self.reader;
-        let judge =
-            |candidate: Ranked<Candidate>| (reader.is_outdated(&candidate.item.doubt), candidate);
+        let judge = |candidate: Ranked<Candidate>| {
+            (reader.is_outdated(&candidate.item.doubt), candidate.with(Box::new(candidate.item)))
+        };
         // A large cluster first gets new leads. Only if those run out too are all its doubts taken.
         let (large, heads): (Vec<Record>, Vec<Record>) = heads.iter().partition(|&&head| {
             self.queue.has_shortlist(head) && !self.relisted_at.contains_key(&head)
         });
-        let new_lists = reader.read_all(&large);
         let read = |scratch: &mut Scratch, head: Record| {
             let mut found = Vec::new();
             let report = |candidate: Ranked<Candidate>| {
-                let judged @ (is_outdated, _) = judge(candidate);
-                found.push(judged);
+                let (is_outdated, boxed) = judge(candidate);
+                found.push((is_outdated, boxed));
                 !is_outdated
             };
             (reader.read(scratch, head, Scope::All, |_| {}, report), found)
         };
-        for (&head, (reading, found)) in
-            heads.iter().zip(reader.view.prefetcher().map(&heads, read))
-        {
+        let follow =
+            |&(head, lead): &(Record, Lead)| Some((head, lead, judge(reader.follow(head, lead)?)));
+        let others = || {
+            let followed = leads.par_iter().with_min_len(32).filter_map(follow);
+            (reader.read_all(&large), followed.collect::<Vec<_>>())
+        };
+        let read_heads = || reader.view.prefetcher().map(&heads, read);
+        // In a small round, handing over to other threads would cost more than it saves.
+        let (readings, (new_lists, followed)) = match self.least_batch {
+            0 => (read_heads(), others()),
+            _ => rayon::join(read_heads, others),
+        };
+        for (&head, (reading, found)) in heads.iter().zip(readings) {
             self.readings.push((head, reading));
             found.into_iter().for_each(|judged| self.take(judged));
         }
-        let follow =
-            |&(head, lead): &(Record, Lead)| Some((head, lead, judge(reader.follow(head, lead)?)));
-        for (head, lead, judged) in
-            leads.par_iter().with_min_len(32).filter_map(follow).collect::<Vec<_>>()
-        {
+        for (head, lead, judged) in followed {
             self.leads.extend((!judged.0).then(|| (head, judged.1.with(lead))));
             self.take(judged);
         }
@@ -135,12 +151,12 @@ impl<'a> Candidates<'a> {
         }
     }
 
-    fn take(&mut self, (is_outdated, candidate): (bool, Ranked<Candidate>)) {
+    fn take(&mut self, (is_outdated, candidate): (bool, Ranked<Box<Candidate>>)) {
         let doubt = &candidate.item.doubt;
         // Where everything is outdated, looking further would find nothing better.
         match is_outdated && self.outdated.len() < ROUND_EFFORT + self.found.len() {
             true => self.outdated.extend([doubt.part, doubt.cluster]),
-            false => self.found.push(candidate.with(Box::new(candidate.item))),
+            false => self.found.push(candidate),
         }
     }
 }

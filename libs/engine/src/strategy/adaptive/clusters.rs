@@ -12,7 +12,7 @@ use super::{
     link::Link,
     linkage::{Group, Linkage, Side},
     partition::Partition,
-    prefetch::Prefetcher,
+    prefetch::{Prefetcher, filled},
 };
 use crate::{Clustering, Constraints, Graph, Record};
 
@@ -75,9 +75,9 @@ impl Clusters {
             constraints: constraints.clone(),
             partition: Partition::singletons(records.len()),
             summaries: records.par_iter().enumerate().with_min_len(1 << 16).map(summary).collect(),
-            merges: Layered::new(vec![Default::default(); records.len()]),
+            merges: Layered::new(filled(Default::default(), records.len())),
             field_groups: with_fields.iter().copied().map(FieldGroup::single).collect(),
-            field_merges: Layered::new(vec![FieldFeatures::default(); with_fields.len()]),
+            field_merges: Layered::new(filled(FieldFeatures::default(), with_fields.len())),
         }
     }
 

@@ -1,40 +1,40 @@
+use std::num::NonZeroU32;
+
 use rayon::prelude::*;
 
-use super::partition::Partition;
+use super::{partition::Partition, prefetch::filled};
 use crate::Record;
 
 /// A sequence of merges, each of a branch into another group.
 pub struct Dendrogram {
     /// For each record, how it stopped being a head.
     steps: Vec<Option<Step>>,
-    length: u32,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Step {
     /// The head of the group that took the branch.
     pub into: Record,
-    /// The step's place in the sequence.
-    pub order: u32,
+    /// The step's place in the sequence, from 1.
+    pub order: NonZeroU32,
     /// The lowest log-odds of this merge and of those below it.
     pub height: f32,
 }
 
 impl Dendrogram {
     pub fn empty(records: usize) -> Self {
-        Self { steps: vec![None; records], length: 0 }
+        Self { steps: filled(None, records) }
     }
 
     /// Each merge is a branch's head, the head that took it, and the log-odds.
     pub fn new(records: usize, merges: &[(Record, Record, f32)]) -> Self {
         let mut dendrogram = Self::empty(records);
-        let mut heights = vec![f32::INFINITY; records];
-        for &(branch, into, log_odds) in merges {
+        let mut heights = filled(f32::INFINITY, records);
+        for (&(branch, into, log_odds), place) in merges.iter().zip(0..) {
             let height = log_odds.min(heights[branch as usize]).min(heights[into as usize]);
             heights[into as usize] = height;
             dendrogram.steps[branch as usize] =
-                Some(Step { into, order: dendrogram.length, height });
-            dendrogram.length += 1;
+                Some(Step { into, order: NonZeroU32::MIN.saturating_add(place), height });
         }
         dendrogram
     }
@@ -51,7 +51,7 @@ impl Dendrogram {
             let step = self.steps[record as usize]?;
             Some(Step { into: position(step.into)?, ..step })
         };
-        Self { steps: records.iter().map(step).collect(), length: self.length }
+        Self { steps: records.iter().map(step).collect() }
     }
 
     /// The steps that merged `records`, in order.
@@ -64,7 +64,8 @@ impl Dendrogram {
 
     /// The step that first put two records in one group, with the head of its branch.
     pub fn joining(&self, mut a: Record, mut b: Record) -> Option<(Record, Step)> {
-        let order = |record: Record| self.steps[record as usize].map_or(u32::MAX, |s| s.order);
+        let order =
+            |record: Record| self.steps[record as usize].map_or(u32::MAX, |s| s.order.get());
         loop {
             if order(a) > order(b) {
                 (a, b) = (b, a);

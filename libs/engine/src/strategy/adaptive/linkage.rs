@@ -89,11 +89,6 @@ impl Linkage {
         }
     }
 
-    pub fn with_cut(self, scores: &ScoreSummary, cut: f64) -> Self {
-        let scale = Scale::new(scores, cut);
-        Self { scale, usual: usual_scores(self.graph(), scale), ..self }
-    }
-
     pub fn rank_scores(&self) -> Vec<i16> {
         let steps = |&score: &f64| (STEPS_PER_LOG_ODDS * self.scale.log_odds(score)) as i16;
         let mut ranked: Vec<i16> = self.graph().scores().par_iter().map(steps).collect();

@@ -15,6 +15,7 @@ mod clusters;
 mod cut;
 mod dendrogram;
 mod doubt;
+mod draft;
 mod duplicate_free;
 mod error_rates;
 mod evidence;
@@ -45,6 +46,7 @@ mod sampling;
 mod scale;
 mod selector;
 mod shards;
+mod tiered_heap;
 mod ties;
 mod tracker;
 mod training;
@@ -100,8 +102,14 @@ impl Strategy for Adaptive {
         if ladder.baseline(0).is_partial() {
             return Vec::new();
         }
-        let selector = selector.get_or_insert_with(|| Selector::new(ladder, settings, answers));
-        selector.ask(ladder, answers, limit)
+        let is_large = ladder.graph().record_count() >= prefetch::LEAST_RECORDS;
+        let mut ask = || {
+            let new = || Selector::new(ladder, settings, answers);
+            selector.get_or_insert_with(new).ask(ladder, answers, limit)
+        };
+        // A large round has thousands of short parallel steps. From outside the pool, each would
+        // first wait for a thread to wake.
+        if is_large { rayon::scope(|_| ask()) } else { ask() }
     }
 
     fn learn(&mut self, pair: Pair, verdict: Verdict) {

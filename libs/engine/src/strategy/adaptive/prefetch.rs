@@ -67,3 +67,8 @@ impl Prefetcher<'_> {
         }
     }
 }
+
+/// As `vec![item; length]`, but all threads share the wait for fresh memory.
+pub fn filled<T: Clone + Send>(item: T, length: usize) -> Vec<T> {
+    rayon::iter::repeat_n(item, length).with_min_len(LEAST_RECORDS).collect()
+}

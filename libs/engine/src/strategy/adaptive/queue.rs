@@ -2,7 +2,7 @@ use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
-use super::{link::Neighbour, ranked::Ranked, ties::TIE_FEATURES};
+use super::{link::Neighbour, ranked::Ranked, tiered_heap::TieredHeap, ties::TIE_FEATURES};
 use crate::{Graph, Record};
 
 /// The clusters by their most urgent doubt.
@@ -10,9 +10,11 @@ use crate::{Graph, Record};
 /// Doubts themselves are not stored. Each is appraised again when it reaches the top, so a stale
 /// priority costs a little time and never a bad question.
 pub struct ClusterQueue {
-    heap: BinaryHeap<Ranked<(Record, u32)>>,
+    heap: TieredHeap<Ranked<(Record, u32)>>,
     /// For each record. Only the latest entry in the heap counts.
     versions: Vec<u32>,
+    /// The length of the heap at which the others are dropped.
+    crowded: usize,
     risks: Vec<f32>,
     learnable_risk: f64,
     shortlists: HashMap<Record, Shortlist>,
@@ -57,8 +59,9 @@ impl ClusterQueue {
     pub fn new(records: usize) -> Self {
         let (versions, risks) = (vec![0; records], vec![0.0; records]);
         Self {
-            heap: BinaryHeap::new(),
+            heap: TieredHeap::new(),
             versions,
+            crowded: records / 8,
             risks,
             learnable_risk: 0.0,
             shortlists: HashMap::default(),
@@ -82,8 +85,8 @@ impl ClusterQueue {
     /// Takes out the most urgent lead, if its priority is at least `least`. Without a lead, it takes
     /// out the whole cluster, which is to be read again.
     pub fn pop(&mut self, graph: &Graph, least: f32) -> Option<(Record, Option<Lead>)> {
-        while self.heap.peek()?.rank >= least {
-            let (head, version) = self.heap.pop()?.item;
+        loop {
+            let (head, version) = self.heap.pop_if(|top| top.rank >= least)?.item;
             if self.versions[head as usize] != version {
                 continue;
             }
@@ -96,7 +99,6 @@ impl ClusterQueue {
             }
             return Some((head, lead.map(|lead| lead.item)));
         }
-        None
     }
 
     /// For a lead that was taken out since its cluster was last set.
@@ -128,9 +130,10 @@ impl ClusterQueue {
         let version = &mut self.versions[head as usize];
         *version = version.wrapping_add(1);
         let (tiebreak, item) = (graph.id_hash(head).into(), (head, *version));
-        self.heap.extend(priority.map(|rank| Ranked { rank, tiebreak, item }));
-        if self.heap.len() > 2 * self.versions.len() {
+        priority.into_iter().for_each(|rank| self.heap.push(Ranked { rank, tiebreak, item }));
+        if self.heap.len() > self.crowded {
             self.heap.retain(|entry| self.versions[entry.item.0 as usize] == entry.item.1);
+            self.crowded = self.crowded.max(self.heap.len() * 3 / 2);
         }
     }
 }

@@ -118,7 +118,10 @@ impl Selector {
     fn choose(&mut self, ladder: &Ladder, limit: usize) -> Vec<([Record; 2], Doubt)> {
         let baseline = ladder.baseline(self.rung);
         let (view, learnable_risk) = (self.tracker.view(baseline), self.queue.learnable_risk());
-        let mut candidates = Candidates::new(self.tracker.reader(baseline), &mut self.queue);
+        let records = view.linkage.graph().record_count();
+        let quota = (self.questions.pow(2) / QUOTA_SCALE).min(records / RECORDS_PER_QUESTION);
+        let mut candidates =
+            Candidates::new(self.tracker.reader(baseline), &mut self.queue, quota.min(limit));
         let first_risk = candidates.peek(0.0).map(|first| first.risk);
         let mut round = Round::new(view.labels, self.open.values().copied());
         let mut chosen = Vec::new();
@@ -129,8 +132,6 @@ impl Selector {
             chosen.extend(admitted.map(|probe| (probe.representatives, *probe)));
         }
 
-        let records = view.linkage.graph().record_count();
-        let quota = (self.questions.pow(2) / QUOTA_SCALE).min(records / RECORDS_PER_QUESTION);
         let worthwhile =
             first_risk.map_or(0.0, |risk| SAMPLE_SCALE * (learnable_risk / risk.max(0.1)).sqrt());
         let length = (worthwhile as usize).max(quota);

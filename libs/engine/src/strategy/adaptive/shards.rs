@@ -42,18 +42,17 @@ pub struct Shards<'a> {
 }
 
 impl<'a> Shards<'a> {
-    pub fn new(linkage: &Linkage, stop: Stop<'a>) -> Self {
-        let pieces = Pieces::new(linkage, stop);
+    pub fn new(linkage: &Linkage, pieces: &Pieces, stop: Stop<'a>) -> Self {
         let loose_ends = match linkage.evidence() {
             Some(_) => linkage.graph().records().collect(),
             None => pieces.loose_ends(),
         };
-        Self { loose_ends, ..Self::of(&pieces, linkage.graph().records(), linkage.graph(), stop) }
+        Self { loose_ends, ..Self::of(pieces, linkage.graph().records(), linkage.graph(), stop) }
     }
 
     /// Those of the [`Excerpt`] alone, and all its records.
-    pub fn of_excerpt(linkage: &Linkage, stop: Stop<'a>) -> (Self, Vec<Record>) {
-        let (graph, pieces) = (linkage.graph(), Pieces::new(linkage, stop));
+    pub fn of_excerpt(linkage: &Linkage, pieces: &Pieces, stop: Stop<'a>) -> (Self, Vec<Record>) {
+        let graph = linkage.graph();
         let excerpt = Excerpt::of(graph);
         // A piece is drawn by its lowest record.
         let mut is_drawn = vec![None; graph.record_count()];
@@ -61,7 +60,7 @@ impl<'a> Shards<'a> {
             *is_drawn[pieces.find(record).0 as usize].get_or_insert_with(|| excerpt.holds(record))
         };
         let records: Vec<Record> = graph.records().filter(&mut is_held).collect();
-        (Self::of(&pieces, records.iter().copied(), graph, stop), records)
+        (Self::of(pieces, records.iter().copied(), graph, stop), records)
     }
 
     /// `ascending` has whole pieces.
