@@ -22,7 +22,7 @@ const LIMIT: (&str, u64, u64) = ("historical_50k", 1000, 12_000);
 const FALLIBLE: [(Scenario, u64, Option<&str>, f64); 3] = [
     (Scenario::Errors(5), 300, None, 0.8),
     (Scenario::Votes, 100, Some("abt_buy"), 0.8),
-    (Scenario::Votes, 1000, Some("abt_buy"), 0.8),
+    (Scenario::Votes, 1000, Some("abt_buy"), 0.95),
 ];
 
 /// The titles of a table's columns about fields, and whether the pairs are given too.
