@@ -19,8 +19,9 @@ const LIMIT: (&str, u64, u64) = ("historical_50k", 1000, 12_000);
 
 /// With a fallible oracle, the geometric mean of the wrong pairs with fields over those without, with
 /// 20 added to both: the oracle, the questions, the one data set if not all, and the most it may be.
-const FALLIBLE: [(Scenario, u64, Option<&str>, f64); 3] = [
+const FALLIBLE: [(Scenario, u64, Option<&str>, f64); 4] = [
     (Scenario::Errors(5), 300, None, 0.8),
+    (Scenario::Votes, 300, None, 0.95),
     (Scenario::Votes, 100, Some("abt_buy"), 0.8),
     (Scenario::Votes, 1000, Some("abt_buy"), 0.95),
 ];
