@@ -93,7 +93,7 @@ pub(crate) fn start(
     };
     Ok(match settings.strategy {
         StrategyName::Adaptive => {
-            Box::new(Adaptive::new(graph, settings, constraints, fields, stop))
+            Box::new(Adaptive::new(graph, settings, constraints, fields, signal))
         }
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {

@@ -9,6 +9,7 @@ use super::{
     assignment,
     clusters::Clusters,
     dendrogram::Dendrogram,
+    features::Features,
     labels::Labels,
     link::{Link, Neighbour},
     linkage::Linkage,
@@ -40,6 +41,14 @@ pub struct Criteria<'a> {
 /// A branch's head, the head that took it, and the log-odds.
 pub type MergeLog = Vec<(Record, Record, f32)>;
 
+/// Merges to try first.
+#[derive(Clone, Copy)]
+pub struct Guide<'a> {
+    pub dendrogram: &'a Dendrogram,
+    /// What they led to under the same linkage, if that is at hand.
+    pub clusters: Option<&'a Clusters>,
+}
+
 pub struct Agglomeration<'a> {
     criteria: Criteria<'a>,
     clusters: &'a mut Clusters,
@@ -70,7 +79,7 @@ impl<'a> Agglomeration<'a> {
         mut self,
         records: &[Record],
         standing: &[Record],
-        guide: &Dendrogram,
+        guide: Guide<'_>,
     ) -> (MergeLog, usize) {
         if self.clusters.constraints().has_sources() {
             let labels = self.criteria.labels;
@@ -121,36 +130,60 @@ impl<'a> Agglomeration<'a> {
     /// Repeats the guide's merges where they are still approved. The guide owes nothing to answers,
     /// so an answer about the head of a branch goes on speaking for that branch whatever is learned
     /// later. A branch that labels tie to other records waits for them.
-    fn follow(&mut self, guide: &Dendrogram, records: &[Record]) {
-        let Criteria { adjacency, labels, .. } = self.criteria;
-        let steps = guide.steps_of(records.iter().copied());
-        for (at, &(branch, step)) in steps.iter().enumerate() {
-            if at % BATCH == 0 {
-                let next = steps[at..].iter().take(BATCH).map(|&(branch, _)| branch);
-                self.prefetcher().pairs(&Vec::from_iter(next));
+    fn follow(&mut self, guide: Guide<'_>, records: &[Record]) {
+        // After an assignment, a group of the same size as in the guide may be another group.
+        let earlier = guide.clusters.filter(|clusters| !clusters.constraints().has_sources());
+        for steps in guide.dendrogram.steps_of(records.iter().copied()).chunks(BATCH) {
+            let branches = Vec::from_iter(steps.iter().map(|&(branch, _)| branch));
+            match earlier {
+                Some(earlier) => [earlier, self.clusters].iter().for_each(|c| c.touch(&branches)),
+                None => drop(self.prefetcher().pairs(&branches)),
             }
-            let partition = self.clusters.partition();
-            let [added, kept] = [branch, step.into].map(|record| partition.head(record));
-            if added == kept {
-                continue;
+            for &(branch, step) in steps {
+                let sides = [branch, step.into].map(|r| self.clusters.partition().head(r));
+                if sides[0] != sides[1] {
+                    let earlier = earlier.filter(|_| sides == [branch, step.into]);
+                    self.repeat(sides, earlier.and_then(|earlier| self.recall(earlier, sides)));
+                }
             }
-            let link = adjacency.link(partition, added, kept);
-            let is_theirs = |r| labels.component(partition.head(r)) == labels.component(kept);
-            let is_whole = || labels.members(added).iter().all(|&r| partition.head(r) == added);
-            let is_barred = || {
-                let mut stated = partition.branch(added).flat_map(|member| labels.of(member));
-                stated.any(|label| label.verdict == Verdict::Different && is_theirs(label.other))
-            };
-            if is_theirs(added) {
-                self.merge([added, kept], link, f32::INFINITY);
-            } else if link.exists()
-                && is_whole()
-                && !is_barred()
-                && !self.share_a_source(added, kept)
-                && let Some(log_odds) = self.approve(added, kept, link)
-            {
-                self.merge([added, kept], link, log_odds);
+        }
+    }
+
+    /// The features of an `earlier` merge, if both its groups have formed again and neither is a hub.
+    fn recall(&self, earlier: &Clusters, sides @ [added, kept]: [Record; 2]) -> Option<Features> {
+        let (merge, size) = (earlier.merge_of(added), self.clusters.size(added));
+        let is_as_it_was = size == earlier.partition().size(added) as f32
+            && size * self.clusters.size(kept) == merge.pairs;
+        (is_as_it_was && !self.criteria.labels.hubs().void(sides, 0.0)).then_some(merge.features)
+    }
+
+    /// One of the guide's merges. With `known` features, no pair need be read.
+    fn repeat(&mut self, sides @ [added, kept]: [Record; 2], known: Option<Features>) {
+        let Criteria { linkage, adjacency, labels, model, .. } = self.criteria;
+        let partition = self.clusters.partition();
+        let is_theirs = |r| labels.component(partition.head(r)) == labels.component(kept);
+        let is_whole = || labels.members(added).iter().all(|&r| partition.head(r) == added);
+        let is_barred = || {
+            let mut stated = partition.branch(added).flat_map(|member| labels.of(member));
+            stated.any(|label| label.verdict == Verdict::Different && is_theirs(label.other))
+        };
+        let is_bound = is_theirs(added);
+        if !is_bound && (!is_whole() || is_barred() || self.share_a_source(added, kept)) {
+            return;
+        }
+        let bound = is_bound.then_some(f32::INFINITY);
+        if let Some(features) = known {
+            let pairs = self.clusters.size(added) * self.clusters.size(kept);
+            if let Some(log_odds) = bound.or_else(|| model.approve(&features, pairs)) {
+                self.clusters.merge_with(linkage, labels, sides, features);
+                self.log.push((added, kept, log_odds));
             }
+            return;
+        }
+        let link = adjacency.link(partition, added, kept);
+        let approve = || link.exists().then(|| self.approve(added, kept, link))?;
+        if let Some(log_odds) = bound.or_else(approve) {
+            self.merge(sides, link, log_odds);
         }
     }
 

@@ -23,9 +23,6 @@ const ANSWERS_FOR_TRUST: f32 = 1000.0;
 /// The share of wrong answers that no later check undoes.
 const LASTING_ERRORS: f32 = 0.5;
 
-/// The share of UNSURE answers starts as if from so many others.
-const ASSUMED_SURE: f32 = 10.0;
-
 /// A doubt up to this stake has only one other pair with which to check an answer.
 const SMALL_STAKE: f32 = 4.0;
 
@@ -55,7 +52,7 @@ impl Appraiser {
         let distrust = (ANSWERS_FOR_TRUST / answers.len() as f32).min(1.0).powi(2);
         let unsure = error_rates.map_or(0.0, |_| {
             let count = answers.iter().filter(|&(_, said)| said == Verdict::Unsure).count();
-            count as f32 / (answers.len() as f32 + ASSUMED_SURE)
+            count as f32 / answers.len().max(1) as f32
         });
         Self { error_rates, unsure, min_gain: settings.min_gain as f32, distrust }
     }

@@ -9,7 +9,7 @@ use rayon::{iter::Either, prelude::*};
 use samecluster_solver::Stop;
 
 use super::{
-    agglomeration::{Agglomeration, Criteria},
+    agglomeration::{Agglomeration, Criteria, Guide},
     clusters::{Clusters, View},
     cut::Cut,
     dendrogram::Dendrogram,
@@ -154,8 +154,8 @@ impl Baseline {
             labels,
             is_enough: &|work| work > most_work,
         };
-        let (merges, work) =
-            Agglomeration::new(criteria, clusters).run(&members, standing, &self.dendrogram);
+        let guide = Guide { dendrogram: &self.dendrogram, clusters: Some(&self.clusters) };
+        let (merges, work) = Agglomeration::new(criteria, clusters).run(&members, standing, guide);
         let mut changed = members;
         changed.extend(merges.into_iter().flat_map(|(added, kept, _)| [added, kept]));
         Renewal { changed, work }

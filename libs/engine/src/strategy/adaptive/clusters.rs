@@ -6,13 +6,14 @@ use rayon::prelude::*;
 
 use super::{
     evidence::FieldGroup,
-    features::{Features, FieldFeatures, SCORE_FEATURES},
+    features::{Features, FieldFeatures},
     labels::Labels,
     layered::Layered,
     link::Link,
-    linkage::{Group, Linkage, Side},
+    linkage::{Linkage, Side},
     partition::Partition,
     prefetch::{Prefetcher, filled},
+    slot::{Slot, Summary},
 };
 use crate::{Clustering, Constraints, Graph, Record};
 
@@ -22,11 +23,8 @@ use crate::{Clustering, Constraints, Graph, Record};
 pub struct Clusters {
     constraints: Arc<Constraints>,
     partition: Partition,
-    /// Meaningful for heads.
-    summaries: Vec<Summary>,
-    /// Meaningful for all other records.
-    merges: Layered<([Record; 2], [f32; SCORE_FEATURES], f32)>,
-    /// The same two for the fields, and empty without them.
+    slots: Vec<Slot>,
+    /// The same for the fields, of the heads and of all other records. Empty without fields.
     field_groups: Vec<FieldGroup>,
     field_merges: Layered<FieldFeatures>,
 }
@@ -37,15 +35,6 @@ pub struct View<'a> {
     pub linkage: &'a Linkage,
     pub labels: &'a Labels,
     pub clusters: &'a Clusters,
-}
-
-/// Aligned so that it lies in one cache line.
-#[derive(Clone, Copy)]
-#[repr(align(32))]
-struct Summary {
-    group: Group,
-    representative: Record,
-    sources: u32,
 }
 
 /// How a branch was merged.
@@ -65,17 +54,12 @@ impl Clusters {
         constraints: &Arc<Constraints>,
         records: &[Record],
     ) -> Self {
-        let summary = |(position, &record): (usize, &Record)| Summary {
-            group: linkage.singleton(record),
-            representative: position as Record,
-            sources: constraints.source_bit(position as Record),
-        };
+        let slot = |(position, &record)| single(linkage, constraints, record, position as Record);
         let with_fields = linkage.evidence().map_or(&[][..], |_| records);
         Self {
             constraints: constraints.clone(),
             partition: Partition::singletons(records.len()),
-            summaries: records.par_iter().enumerate().with_min_len(1 << 16).map(summary).collect(),
-            merges: Layered::new(filled(Default::default(), records.len())),
+            slots: records.par_iter().enumerate().with_min_len(1 << 16).map(slot).collect(),
             field_groups: with_fields.iter().copied().map(FieldGroup::single).collect(),
             field_merges: Layered::new(filled(FieldFeatures::default(), with_fields.len())),
         }
@@ -85,14 +69,8 @@ impl Clusters {
     pub fn adopt(&mut self, shard: Self, records: &[Record]) {
         let record = |position: Record| records[position as usize];
         self.partition.adopt(&shard.partition, records);
-        for (position, (&at, summary)) in records.iter().zip(shard.summaries).enumerate() {
-            if shard.partition.is_head(position as Record) {
-                let representative = record(summary.representative);
-                self.summaries[at as usize] = Summary { representative, ..summary };
-            } else {
-                let (sides, scores, pairs) = shard.merges[position];
-                self.merges.set(at as usize, (sides.map(record), scores, pairs));
-            }
+        for (&at, slot) in records.iter().zip(shard.slots) {
+            self.slots[at as usize] = slot.renamed(record);
         }
         for (position, (&at, group)) in records.iter().zip(shard.field_groups).enumerate() {
             self.field_groups[at as usize] = group;
@@ -100,9 +78,8 @@ impl Clusters {
         }
     }
 
-    /// Makes copies cheap.
+    /// Makes copies cheaper.
     pub fn freeze(&mut self) {
-        self.merges.freeze();
         self.field_merges.freeze();
     }
 
@@ -115,7 +92,7 @@ impl Clusters {
     }
 
     pub fn heads(&self) -> Vec<Record> {
-        (0..self.summaries.len() as Record).filter(|&r| self.partition.is_head(r)).collect()
+        (0..self.slots.len() as Record).filter(|&r| self.partition.is_head(r)).collect()
     }
 
     /// Of the clusters that hold `records`, ascending and distinct.
@@ -144,21 +121,19 @@ impl Clusters {
 
     #[inline]
     pub fn size(&self, head: Record) -> f32 {
-        self.summaries[head as usize].group.size()
+        self.slots[head as usize].summary().group.size()
     }
 
     /// Brings what is kept about `records` into the cache.
     pub fn touch(&self, records: &[Record]) {
-        let touch = |&record: &Record| {
-            self.size(record).to_bits() ^ self.merges[record as usize].2.to_bits()
-        };
-        std::hint::black_box(records.iter().map(touch).fold(0, |all, bits| all ^ bits));
+        let is_head = |&&record: &&Record| matches!(self.slots[record as usize], Slot::Head(_));
+        std::hint::black_box(records.iter().filter(is_head).count());
     }
 
     #[inline]
     pub fn side(&self, head: Record) -> Side<'_> {
         Side {
-            group: &self.summaries[head as usize].group,
+            group: &self.slots[head as usize].summary().group,
             fields: self.field_groups.get(head as usize),
         }
     }
@@ -166,12 +141,12 @@ impl Clusters {
     /// The record that a question about the cluster should name: one of its largest labelled
     /// component, or else the one that all others were merged into.
     pub fn representative(&self, head: Record) -> Record {
-        self.summaries[head as usize].representative
+        self.slots[head as usize].summary().representative
     }
 
     /// One bit for each duplicate-free source in the cluster.
     pub fn sources(&self, head: Record) -> u32 {
-        self.summaries[head as usize].sources
+        self.slots[head as usize].summary().sources
     }
 
     pub fn constraints(&self) -> &Constraints {
@@ -179,8 +154,7 @@ impl Clusters {
     }
 
     pub fn merge_of(&self, branch: Record) -> Merge {
-        debug_assert!(!self.partition.is_head(branch));
-        let (representatives, scores, pairs) = self.merges[branch as usize];
+        let (representatives, pairs, scores) = self.slots[branch as usize].merge();
         let fields = self.field_merges.get(branch as usize).copied();
         Merge { representatives, features: Features { scores, fields }, pairs }
     }
@@ -190,7 +164,7 @@ impl Clusters {
         let members = self.members_of(records.iter().copied());
         for &record in &members {
             self.partition.isolate(record);
-            self.summaries[record as usize] = Summary::of(record, linkage, &self.constraints);
+            self.slots[record as usize] = single(linkage, &self.constraints, record, record);
             if let Some(group) = self.field_groups.get_mut(record as usize) {
                 *group = FieldGroup::single(record);
             }
@@ -206,23 +180,35 @@ impl Clusters {
         [added, kept]: [Record; 2],
         link: Link,
     ) {
-        let Features { scores, fields } = linkage.features(link, self.side(added), self.side(kept));
+        let features = linkage.features(link, self.side(added), self.side(kept));
+        self.merge_with(linkage, labels, [added, kept], features);
+    }
+
+    /// The same, for a merge whose features are known.
+    pub fn merge_with(
+        &mut self,
+        linkage: &Linkage,
+        labels: &Labels,
+        [added, kept]: [Record; 2],
+        Features { scores, fields }: Features,
+    ) {
         if let Some((evidence, fields)) = linkage.evidence().zip(fields) {
             let groups = &mut self.field_groups;
             let branch = std::mem::replace(&mut groups[added as usize], FieldGroup::single(added));
             groups[kept as usize] = evidence.union(&branch, &groups[kept as usize]);
             self.field_merges.set(added as usize, fields);
         }
-        let (branch, trunk) = (self.summaries[added as usize], &mut self.summaries[kept as usize]);
+        let [branch, mut trunk] = [added, kept].map(|head| *self.slots[head as usize].summary());
         let representatives = [branch.representative, trunk.representative];
         let pairs = branch.group.size() * trunk.group.size();
-        self.merges.set(added as usize, (representatives, scores, pairs));
+        self.slots[added as usize] = Slot::branch(representatives, pairs, scores);
         trunk.sources |= branch.sources;
         trunk.group.absorb(&branch.group);
         if labels.members(branch.representative).len() > labels.members(trunk.representative).len()
         {
             trunk.representative = branch.representative;
         }
+        self.slots[kept as usize] = Slot::Head(trunk);
         self.partition.append(added, kept);
     }
 }
@@ -237,9 +223,8 @@ impl<'a> View<'a> {
     }
 }
 
-impl Summary {
-    fn of(record: Record, linkage: &Linkage, constraints: &Constraints) -> Self {
-        let (group, sources) = (linkage.singleton(record), constraints.source_bit(record));
-        Self { group, representative: record, sources }
-    }
+/// For a `record` that is known by its `position`.
+fn single(linkage: &Linkage, constraints: &Constraints, record: Record, position: Record) -> Slot {
+    let (group, sources) = (linkage.singleton(record), constraints.source_bit(position));
+    Slot::Head(Summary { group, representative: position, sources })
 }

@@ -12,6 +12,10 @@ use crate::Record;
 const LEAST_AGREEMENT: f64 = 0.9;
 const AGREEMENT_POWER: i32 = 16;
 
+/// Outliers alone give a kappa of about a half, as they lie both below the cut and outside one huge
+/// cluster.
+const LEAST_KAPPA: f64 = 2.0 / 3.0;
+
 /// The score from which `adaptive` joins two records before it learns from answers.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -38,7 +42,7 @@ impl Cut {
     /// To a round score near `score`.
     pub(super) fn lowered_to(self, score: f64) -> Self {
         let first = if let CutReason::Answers { first } = self.reason { first } else { self.score };
-        let steps = 10_f64.powf((10.0 / (self.score - score).max(1e-12)).log10().ceil());
+        let steps = decimal_steps((self.score - score).max(1e-12) / 10.0);
         Self { score: (score * steps).ceil() / steps, reason: CutReason::Answers { first } }
     }
 }
@@ -54,10 +58,14 @@ impl CutReason {
     }
 }
 
+/// How many steps from 0 to 1 make round scores that are at most `widest` apart.
+fn decimal_steps(widest: f64) -> f64 {
+    10_f64.powf((1.0 / widest).log10().ceil())
+}
+
 /// Round scores from the lowest to the highest, ascending.
 pub fn candidates(scores: &ScoreSummary) -> Vec<f64> {
-    let digits = (20.0 / (scores.highest - scores.lowest)).log10().ceil();
-    let steps = 10_f64.powf(digits);
+    let steps = decimal_steps((scores.highest - scores.lowest) / 20.0);
     let [first, last] = [scores.lowest, scores.highest].map(|score| (score * steps) as u64);
     (first..=last).map(|step| step as f64 / steps).collect()
 }
@@ -158,8 +166,8 @@ impl Level {
         let by_chance = either - 2.0 * self.above * self.inside / pairs;
         let lists_only_matches =
             self.inside > 0.9 * self.together && self.together < records * records / 20.0;
-        let is_sound =
-            agreement >= LEAST_AGREEMENT && (disputed < by_chance / 2.0 || lists_only_matches);
+        let is_sound = agreement >= LEAST_AGREEMENT
+            && (disputed < (1.0 - LEAST_KAPPA) * by_chance || lists_only_matches);
         if is_sound { self.persistence * agreement.powi(AGREEMENT_POWER) } else { 0.0 }
     }
 }

@@ -42,8 +42,18 @@ pub struct Doubt {
 pub struct DoubtFinder {
     neighbours: NeighbourFinder,
     ties: TieFinder,
-    /// Saves time by leaving out all features but the prior log-odds.
-    pub is_brief: bool,
+    pub detail: Detail,
+}
+
+/// Which features a doubt gets. Fewer save time.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Detail {
+    /// The prior log-odds alone.
+    Prior,
+    /// Those that the merge model reads.
+    Merge,
+    #[default]
+    All,
 }
 
 impl Doubt {
@@ -104,11 +114,12 @@ impl DoubtFinder {
         let (graph, partition) = (linkage.graph(), clusters.partition());
         let neighbours = self.neighbours.around(linkage.adjacency(), labels, partition, head);
         view.prefetcher().groups(neighbours.iter().map(|other| other.head));
+        let is_brief = self.detail == Detail::Prior;
         for other in neighbours {
             match clusters.is_smaller(graph, head, other.head) {
-                true => report(between(view, [head, other.head], other, self.is_brief)),
+                true => report(between(view, [head, other.head], other, is_brief)),
                 false if includes_smaller => {
-                    report(between(view, [other.head, head], other, self.is_brief))
+                    report(between(view, [other.head, head], other, is_brief))
                 }
                 false => {}
             }
@@ -133,7 +144,7 @@ impl DoubtFinder {
                 stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))),
             );
         }
-        let ties = if self.is_brief { &[] } else { self.ties.of(view, members) };
+        let ties = if self.detail == Detail::All { self.ties.of(view, members) } else { &[] };
         for (start, branch) in placed().skip(1) {
             let range = start..start + clusters.partition().size(branch);
             let mut votes = Votes::default();

@@ -6,15 +6,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use samecluster_solver::Stop;
-
 use super::{
     baseline::Baseline,
     cut::{Cut, CutReason},
     labels::Labels,
     probes::RUNG_HEIGHT,
 };
-use crate::{Answers, Constraints, FieldIndex, Graph, Settings};
+use crate::{Answers, Constraints, FieldIndex, Graph, Settings, StopSignal};
 
 const RUNGS: usize = 6;
 
@@ -25,24 +23,24 @@ pub struct Ladder {
     graph: Arc<Graph>,
     constraints: Arc<Constraints>,
     fields: Option<Arc<FieldIndex>>,
+    stop: StopSignal,
     /// From the top down. Each is made when answers first lead to it.
     rungs: [OnceLock<Baseline>; RUNGS],
 }
 
 impl Ladder {
-    /// `stop` can cut only the top rung short.
     pub fn new(
         graph: &Arc<Graph>,
         settings: &Settings,
         constraints: &Arc<Constraints>,
         fields: Option<&Arc<FieldIndex>>,
-        stop: Stop<'_>,
+        stop: StopSignal,
     ) -> Self {
         let given = settings.given_threshold().map(|score| Cut { score, reason: CutReason::Given });
         let mut rungs: [OnceLock<Baseline>; RUNGS] = Default::default();
-        rungs[0] = Baseline::new(graph, given, constraints, fields, stop).into();
+        rungs[0] = Baseline::new(graph, given, constraints, fields, &*stop).into();
         let (graph, constraints, fields) = (graph.clone(), constraints.clone(), fields.cloned());
-        Self { graph, constraints, fields, rungs }
+        Self { graph, constraints, fields, stop, rungs }
     }
 
     /// The pairs that were given.
@@ -54,16 +52,21 @@ impl Ladder {
         self.rungs[rung].get_or_init(|| {
             let above = self.baseline(rung - 1);
             let cut = above.cut().lowered_to(above.linkage().scale().score(-RUNG_HEIGHT));
-            Baseline::new(&self.graph, Some(cut), &self.constraints, self.fields.as_ref(), &|| {
-                false
-            })
+            Baseline::new(
+                &self.graph,
+                Some(cut),
+                &self.constraints,
+                self.fields.as_ref(),
+                &*self.stop,
+            )
         })
     }
 
     /// Whether answers may lead below a rung.
     pub fn continues_below(&self, rung: usize) -> bool {
-        let top = self.baseline(0);
-        rung + 1 < RUNGS && !top.is_partial() && top.cut().reason != CutReason::Given
+        rung + 1 < RUNGS
+            && !self.baseline(rung).is_partial()
+            && self.baseline(0).cut().reason != CutReason::Given
     }
 
     /// The first whose cut the labels do not refute.
@@ -76,16 +79,30 @@ impl Ladder {
         (0..).take_while(is_refuted).count()
     }
 
-    /// The rung that chooses the questions after these answers.
-    pub fn rung_to_ask(&self, answers: &Answers) -> usize {
-        self.rung(&self.baseline(0).labels(answers))
+    /// Whether the signal cut the making of some rung short.
+    pub fn is_partial(&self) -> bool {
+        self.rungs.iter().filter_map(OnceLock::get).any(Baseline::is_partial)
+    }
+
+    /// The rung that chooses the questions, and the answers as it reads them. `None` once the
+    /// ladder is partial.
+    pub fn to_ask(&self, answers: &Answers) -> Option<(usize, Labels)> {
+        let labels = self.baseline(0).labels(answers);
+        let rung = self.rung(&labels);
+        let baseline = self.baseline(rung);
+        let read = || if rung == 0 { labels } else { baseline.labels(answers) };
+        (!self.is_partial()).then(|| (rung, read()))
     }
 
     /// The baseline that makes the result, and the answers as it reads them.
     pub fn settle(&self, answers: &Answers) -> (&Baseline, Labels) {
         let labels = self.baseline(0).labels(answers);
+        let is_ready = |baseline: &Baseline| {
+            !baseline.is_partial()
+                && baseline.sampling_order().sample(&labels).len() >= LEAST_SAMPLE
+        };
         let mut rung = self.rung(&labels);
-        if rung > 0 && self.baseline(rung).sampling_order().sample(&labels).len() < LEAST_SAMPLE {
+        if rung > 0 && !is_ready(self.baseline(rung)) {
             rung -= 1;
         }
         let baseline = self.baseline(rung);

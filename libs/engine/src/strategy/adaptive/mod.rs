@@ -46,6 +46,7 @@ mod sampling;
 mod scale;
 mod selector;
 mod shards;
+mod slot;
 mod tiered_heap;
 mod ties;
 mod tracker;
@@ -57,18 +58,17 @@ use std::{borrow::Cow, sync::Arc};
 use appraisal::Appraiser;
 use clusters::View;
 pub use cut::{Cut, CutReason};
-use doubt::DoubtFinder;
+use doubt::{Detail, DoubtFinder};
 pub use duplicate_free::SuppressedLink;
 use excerpt::Excerpt;
 pub use field_use::{FacetEvidence, FieldUse};
 use ladder::Ladder;
 use model::MergeModel;
-use samecluster_solver::Stop;
 use selector::Selector;
 use training::Trainer;
 
 use super::{Conclusion, Strategy};
-use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings, Verdict};
+use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings, StopSignal, Verdict};
 
 pub struct Adaptive {
     settings: Settings,
@@ -83,14 +83,14 @@ impl Adaptive {
         settings: &Settings,
         constraints: &Arc<Constraints>,
         fields: Option<&Arc<FieldIndex>>,
-        stop: Stop<'_>,
+        stop: &StopSignal,
     ) -> Self {
         let ladder = Ladder::new(
             graph,
             settings,
             constraints,
             fields.filter(|fields| !fields.facets().is_empty()),
-            &|| settings.allows_partial && stop(),
+            if settings.allows_partial { stop.clone() } else { Arc::new(|| false) },
         );
         Self { settings: settings.clone(), ladder, selector: None }
     }
@@ -99,13 +99,15 @@ impl Adaptive {
 impl Strategy for Adaptive {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
         let Self { settings, ladder, selector, .. } = self;
-        if ladder.baseline(0).is_partial() {
+        if ladder.is_partial() {
             return Vec::new();
         }
         let is_large = ladder.graph().record_count() >= prefetch::LEAST_RECORDS;
         let mut ask = || {
-            let new = || Selector::new(ladder, settings, answers);
-            selector.get_or_insert_with(new).ask(ladder, answers, limit)
+            if selector.is_none() {
+                *selector = Selector::new(ladder, settings, answers);
+            }
+            selector.as_mut().map_or_else(Vec::new, |selector| selector.ask(ladder, answers, limit))
         };
         // A large round has thousands of short parallel steps. From outside the pool, each would
         // first wait for a thread to wake.
@@ -145,7 +147,7 @@ impl Strategy for Adaptive {
         Conclusion {
             estimated_wrong_pairs: (!baseline.is_partial())
                 .then(|| expected_wrong_pairs(view, &model, &appraiser)),
-            is_partial: baseline.is_partial(),
+            is_partial: ladder.is_partial(),
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
             field_use: FieldUse::of(ladder.graph(), linkage, &model, &clustering),
@@ -159,7 +161,7 @@ fn expected_wrong_pairs(view: View<'_>, model: &MergeModel, appraiser: &Appraise
     let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
     let risk = |finder: &mut DoubtFinder, head: Record| {
         let mut risk = 0.0;
-        finder.is_brief = !model.has_learned();
+        finder.detail = if model.has_learned() { Detail::Merge } else { Detail::Prior };
         finder.own_doubts(view, head, |doubt| {
             let mistake = appraiser.chance_of_mistake(&doubt, model.log_odds_of(&doubt.features));
             risk += f64::from(mistake * doubt.stake);

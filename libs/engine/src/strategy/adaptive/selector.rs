@@ -5,6 +5,7 @@ use foldhash::HashMap;
 use super::{
     candidates::Candidates,
     doubt::Doubt,
+    labels::Labels,
     ladder::{LEAST_SAMPLE, Ladder},
     queue::ClusterQueue,
     ranked::Ranked,
@@ -37,7 +38,6 @@ const QUOTA_SCALE: usize = 20_000;
 const RECORDS_PER_QUESTION: usize = 200;
 
 pub struct Selector {
-    settings: Settings,
     /// Of the baseline that the tracker follows.
     rung: usize,
     tracker: Tracker,
@@ -53,14 +53,22 @@ pub struct Selector {
 }
 
 impl Selector {
-    pub fn new(ladder: &Ladder, settings: &Settings, answers: &Answers) -> Self {
-        let rung = ladder.rung_to_ask(answers);
+    /// `None` if the ladder is partial.
+    pub fn new(ladder: &Ladder, settings: &Settings, answers: &Answers) -> Option<Self> {
+        ladder.to_ask(answers).map(|start| Self::at(start, ladder, settings, answers))
+    }
+
+    fn at(
+        (rung, labels): (usize, Labels),
+        ladder: &Ladder,
+        settings: &Settings,
+        answers: &Answers,
+    ) -> Self {
         let baseline = ladder.baseline(rung);
         let mut queue = ClusterQueue::new(baseline.linkage().graph().record_count());
         Self {
-            settings: settings.clone(),
             rung,
-            tracker: Tracker::new(baseline, settings, answers, &mut queue),
+            tracker: Tracker::new(baseline, settings, (answers, labels), &mut queue),
             queue,
             open: HashMap::default(),
             news: Vec::new(),
@@ -83,7 +91,10 @@ impl Selector {
         if !self.news.is_empty() {
             self.take_news(ladder, answers);
         }
-        if !self.settings.keep_busy {
+        if ladder.is_partial() {
+            return Vec::new();
+        }
+        if !self.tracker.settings().keep_busy {
             limit = limit.min(1 + answers.len() / ANSWERS_PER_NEW_QUESTION);
         }
         let mut chosen = self.choose(ladder, limit);
@@ -108,10 +119,14 @@ impl Selector {
         self.is_current = false;
         // The tracker's labels are at hand, and differ only where answers tie.
         if ladder.rung(self.tracker.view(baseline).labels) != self.rung
-            && ladder.rung_to_ask(answers) != self.rung
+            && let Some(start) = ladder.to_ask(answers).filter(|&(rung, _)| rung != self.rung)
         {
             let (open, questions) = (std::mem::take(&mut self.open), self.questions);
-            *self = Self { open, questions, ..Self::new(ladder, &self.settings, answers) };
+            *self = Self {
+                open,
+                questions,
+                ..Self::at(start, ladder, self.tracker.settings(), answers)
+            };
         }
     }
 
@@ -158,7 +173,7 @@ impl Selector {
             let question = is_open.then(|| round::question_about(&doubt, view)).flatten();
             if let Some(question) = question.filter(|&question| round.admit(question)) {
                 chosen.push((question, doubt));
-                if !self.settings.keep_busy && chosen.len() > quota {
+                if !self.tracker.settings().keep_busy && chosen.len() > quota {
                     least = least.max(ROUND_SPREAD * rank);
                 }
             }

@@ -12,7 +12,7 @@ use samecluster_solver::Stop;
 
 use super::{
     adjacency::Adjacency,
-    agglomeration::{Agglomeration, Criteria, MergeLog},
+    agglomeration::{Agglomeration, Criteria, Guide, MergeLog},
     clusters::Clusters,
     dendrogram::Dendrogram,
     excerpt::Excerpt,
@@ -161,7 +161,7 @@ impl<'a> Shards<'a> {
             let (merges, _) = Agglomeration::new(criteria, &mut clusters).run(
                 &Vec::from_iter(adjacency.listed.records()),
                 &[],
-                &guide,
+                Guide { dendrogram: &guide, clusters: None },
             );
             report(clusters, records);
             merges.into_iter().map(|(added, kept, log_odds)| {

@@ -8,12 +8,6 @@ use crate::Record;
 
 pub const TIE_FEATURES: usize = 3;
 
-/// Keeps the ratio of two sums of scores finite.
-const LEAST_SUM: f32 = 0.1;
-
-/// The log-odds that stand in for the best score outside, if no pair leads there.
-const NO_RIVAL: f32 = -4.0;
-
 /// A branch's listed pairs.
 #[derive(Clone, Copy, Default)]
 pub struct Ties {
@@ -78,10 +72,9 @@ impl Ties {
         if inside.pairs() == 0 {
             return [0.0; TIE_FEATURES];
         }
-        let rival = if outside.pairs() > 0 { scale.log_odds(outside.max()) } else { NO_RIVAL };
         [
-            saturate(((inside.sum() + LEAST_SUM) / (outside.sum() + LEAST_SUM)).ln()),
-            saturate(scale.log_odds(inside.max()) - rival),
+            saturate(((1.0 + inside.sum()) / (1.0 + outside.sum())).ln()),
+            saturate(scale.log_odds(inside.max()) - scale.log_odds(outside.max())),
             (inside.pairs() as f32 / stake).ln() - coverage,
         ]
     }

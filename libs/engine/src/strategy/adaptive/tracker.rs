@@ -49,10 +49,9 @@ impl Tracker {
     pub fn new(
         baseline: &Baseline,
         settings: &Settings,
-        answers: &Answers,
+        (answers, labels): (&Answers, Labels),
         queue: &mut ClusterQueue,
     ) -> Self {
-        let labels = baseline.labels(answers);
         let mut tracker = Self {
             settings: settings.clone(),
             clusters: baseline.clusters().clone(),
@@ -77,6 +76,10 @@ impl Tracker {
         }
         tracker.read_first(baseline, queue);
         tracker
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
     }
 
     pub fn view<'a>(&'a self, baseline: &'a Baseline) -> View<'a> {
