@@ -108,3 +108,25 @@ fn a_state_file_of_format_1_goes_on_with_every_answer() {
     assert_eq!((resumed.count("questions"), after.lines().count()), (80, 81));
     assert!(resumed.clusters == run(&example("pairs.csv"), &["--answers", &answers]).clusters);
 }
+
+#[test]
+fn answers_lower_a_cut_that_is_too_high_and_the_summary_names_both() {
+    let (mut pairs, mut truth) = (String::from("left,right,score\n"), String::from("id,entity\n"));
+    // Entities of 40, in which each record is listed with a few others and one stranger.
+    for record in 0..1200_u32 {
+        for step in [1, 3, 7, 12] {
+            let usual = 0.3 + f64::from(((record * 7 + step * 13) % 20).pow(2)) / 700.0;
+            let score = if step == 1 && record % 8 == 0 { 0.97 } else { usual };
+            writeln!(pairs, "{record},{},{score}", record / 40 * 40 + (record + step) % 40)
+                .unwrap();
+        }
+        let (stranger, score) = ((record * 7 + 41) % 1200, 0.1 + f64::from(record % 10) / 25.0);
+        writeln!(pairs, "{record},{stranger},{score}").unwrap();
+        writeln!(truth, "{record},{}", record / 40).unwrap();
+    }
+    let scratch = Scratch::new();
+    let oracle = format!("--oracle=truth:{}", scratch.write("truth.csv", truth));
+    let result = run(&scratch.write("pairs.csv", pairs), &[&oracle, "--budget=80"]);
+    assert_eq!((&result.report["cut"]["reason"], result.wrong_pairs()), (&"answers".into(), 0));
+    assert!(result.summary.contains("since the answers showed that 0.9 was too high"));
+}

@@ -1,6 +1,6 @@
 //! What a job works on, whether it came from files or from an upload.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{bail, ensure};
 use foldhash::HashMap;
@@ -30,7 +30,7 @@ pub struct Input {
     /// The positions of the fields that the strategy may weigh.
     chosen_fields: Vec<usize>,
     /// Built for the first job that needs it, which a mere upload never is.
-    field_index: OnceLock<Arc<FieldIndex>>,
+    field_index: Mutex<Option<Arc<FieldIndex>>>,
 }
 
 #[derive(Default)]
@@ -104,7 +104,7 @@ impl InputBuilder {
             records_from_constraints,
             previous: self.previous,
             chosen_fields,
-            field_index: OnceLock::new(),
+            field_index: Mutex::default(),
         })
     }
 
@@ -140,16 +140,19 @@ impl Input {
         !self.chosen_fields.is_empty()
     }
 
-    /// Of the chosen fields, if there are any.
-    pub fn field_index(&self) -> Option<&Arc<FieldIndex>> {
-        let build =
-            || Arc::new(self.fields.index(&self.dataset, self.chosen_fields.iter().copied()));
-        self.has_chosen_fields().then(|| self.field_index.get_or_init(build))
+    /// Of the chosen fields, if there are any and `stop` leaves time to index them.
+    pub fn field_index(&self, stop: &(dyn Fn() -> bool + Sync)) -> Option<Arc<FieldIndex>> {
+        let mut index = self.field_index.lock().unwrap_or_else(PoisonError::into_inner);
+        if index.is_none() && self.has_chosen_fields() {
+            let chosen = self.chosen_fields.iter().copied();
+            *index = self.fields.index_until(&self.dataset, chosen, stop).map(Arc::new);
+        }
+        index.clone()
     }
 
     /// Those of the chosen fields that are no evidence.
-    pub fn unused_fields(&self) -> &[(String, Unused)] {
-        self.field_index().map_or(&[], |index| index.unused())
+    pub fn unused_fields(&self) -> Vec<(String, Unused)> {
+        self.field_index(&|| false).map_or_else(Vec::new, |index| index.unused().to_vec())
     }
 
     pub fn lineage(&self, clustering: &Clustering) -> Option<Lineage> {

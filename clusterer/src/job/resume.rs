@@ -25,7 +25,7 @@ pub fn resume(
 ) -> Result<Resumed, InvalidSetting> {
     let ids = &input.dataset.ids;
     let start = |mut knowledge: Knowledge| {
-        knowledge.fields = input.field_index().cloned();
+        knowledge.fields = input.field_index(&|| settings.allows_partial && stop());
         Inquiry::stoppable(input.dataset.graph.clone(), settings.clone(), knowledge, stop.clone())
     };
     let declined = |event: &Event| pairs(&event.declined, ids);

@@ -16,6 +16,7 @@ mod ledger;
 mod lineage;
 mod natural_order;
 mod numbering;
+mod offsets;
 mod pair;
 mod plus_graph;
 mod quality;

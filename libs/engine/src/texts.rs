@@ -4,13 +4,13 @@ use std::hash::BuildHasher;
 
 use hashbrown::{HashTable, hash_table::Entry};
 
-use crate::numbering::small_number;
+use crate::{numbering::small_number, offsets::Offsets};
 
 /// A list of strings in one buffer.
 #[derive(Clone, Debug, Default)]
 pub struct Texts {
     buffer: String,
-    ends: Vec<usize>,
+    ends: Offsets,
 }
 
 impl Texts {
@@ -22,30 +22,31 @@ impl Texts {
 
     #[inline]
     pub fn get(&self, index: usize) -> &str {
-        let start = if index == 0 { 0 } else { self.ends[index - 1] };
-        &self.buffer[start..self.ends[index]]
+        let start = if index == 0 { 0 } else { self.ends.get(index - 1) };
+        &self.buffer[start..self.ends.get(index)]
     }
 
     /// Brings the texts at `indexes` into the cache, waiting for all at once.
     pub(crate) fn touch(&self, indexes: &[u32]) {
-        let last_byte =
-            |&index: &u32| self.buffer.as_bytes().get(self.ends[index as usize].wrapping_sub(1));
+        let last_byte = |&index: &u32| {
+            self.buffer.as_bytes().get(self.ends.get(index as usize).wrapping_sub(1))
+        };
         std::hint::black_box(indexes.iter().filter_map(last_byte).fold(0, |all, byte| all ^ byte));
     }
 
     /// With room for as much as `other` holds.
     pub(crate) fn as_large_as(other: &Self) -> Self {
-        Self {
-            buffer: String::with_capacity(other.buffer.len()),
-            ends: Vec::with_capacity(other.len()),
-        }
+        let mut texts = Self::default();
+        texts.buffer.reserve_exact(other.buffer.len());
+        texts.ends.reserve_exact(other.len());
+        texts
     }
 
     pub(crate) fn append(&mut self, others: &[&Self]) {
         self.buffer.reserve_exact(others.iter().map(|other| other.buffer.len()).sum());
         self.ends.reserve_exact(others.iter().map(|other| other.len()).sum());
         for other in others {
-            self.ends.extend(other.ends.iter().map(|end| self.buffer.len() + end));
+            other.ends.iter().for_each(|end| self.ends.push(self.buffer.len() + end));
             self.buffer.push_str(&other.buffer);
         }
     }
@@ -60,7 +61,7 @@ impl Texts {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.ends.is_empty()
+        self.len() == 0
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
@@ -125,7 +126,7 @@ impl Interner {
     /// Brings all into the cache by reading it in order, which is quicker than missing it at random.
     pub(crate) fn touch(&self) {
         let bytes = self.texts.buffer.bytes().step_by(64).map(usize::from);
-        let ends = self.texts.ends.iter().step_by(8).copied();
+        let ends = (0..self.texts.len()).step_by(16).map(|index| self.texts.ends.get(index));
         let indexes = self.table.iter().step_by(8).map(|&index| index as usize);
         std::hint::black_box(bytes.chain(ends).chain(indexes).fold(0, |all, word| all ^ word));
     }

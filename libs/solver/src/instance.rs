@@ -3,6 +3,9 @@ use foldhash::HashMap;
 /// Each node's cluster, as a number below the number of nodes.
 pub type Labels = Vec<u32>;
 
+/// The bonus between two single records.
+const ONE_PAIR: i64 = 2;
+
 /// A sparse problem whose nodes may stand for several records.
 ///
 /// Two nodes gain `bonus - size · size` by being together, where the bonus is twice the `+` pairs
@@ -13,6 +16,7 @@ pub struct Instance {
     ends: Vec<usize>,
     /// Ascending within each node's row.
     neighbours: Vec<u32>,
+    /// Empty while all are [`ONE_PAIR`].
     bonuses: Vec<i64>,
 }
 
@@ -21,15 +25,18 @@ impl Instance {
     pub fn from_rows<R: IntoIterator<Item = u32>>(rows: impl IntoIterator<Item = R>) -> Self {
         let mut instance = Self::default();
         for row in rows {
-            instance.push(1, row.into_iter().map(|neighbour| (neighbour, 2)));
+            instance.push(1, row.into_iter().map(|neighbour| (neighbour, ONE_PAIR)));
         }
         instance
     }
 
     pub(crate) fn push(&mut self, size: i64, row: impl IntoIterator<Item = (u32, i64)>) {
         for (neighbour, bonus) in row {
+            if bonus != ONE_PAIR || !self.bonuses.is_empty() {
+                self.bonuses.resize(self.neighbours.len(), ONE_PAIR);
+                self.bonuses.push(bonus);
+            }
             self.neighbours.push(neighbour);
-            self.bonuses.push(bonus);
         }
         self.sizes.push(size);
         self.ends.push(self.neighbours.len());
@@ -52,7 +59,8 @@ impl Instance {
     }
 
     pub(crate) fn row(&self, node: u32) -> impl Iterator<Item = (u32, i64)> {
-        self.neighbours(node).iter().copied().zip(self.bonuses[self.span(node)].iter().copied())
+        let bonus = |at: usize| self.bonuses.get(at).copied().unwrap_or(ONE_PAIR);
+        self.span(node).map(move |at| (self.neighbours[at], bonus(at)))
     }
 
     /// The work of reading every row.
@@ -83,6 +91,11 @@ impl Instance {
     /// One component, with its nodes numbered by their place in `members`.
     pub(crate) fn induced(&self, members: &[u32]) -> Self {
         let places: HashMap<u32, u32> = members.iter().copied().zip(0..).collect();
+        // The processor then waits for their cache misses at once.
+        let first = |&member: &u32| {
+            self.neighbours(member).first().map(|&n| self.size(member) + i64::from(n))
+        };
+        std::hint::black_box(members.iter().filter_map(first).sum::<i64>());
         let mut part = Self::default();
         for &member in members {
             part.push(

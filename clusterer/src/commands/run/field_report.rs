@@ -22,7 +22,7 @@ pub fn summary(report: &Report<'_>) -> Vec<(&'static str, String)> {
     } else if !weights.is_empty() {
         line("none carried weight".to_owned());
     }
-    if let unused @ [_, ..] = report.input.unused_fields() {
+    if let unused @ [_, ..] = &report.input.unused_fields()[..] {
         let named = unused.iter().take(NAMED_IN_SUMMARY);
         let named: Vec<_> = named
             .map(|(name, reason)| format!("{} ({})", name.escape_debug(), reason.as_str()))
@@ -64,7 +64,7 @@ pub fn section(report: &Report<'_>) -> Markup {
                 td { (format!("{:.1}", (weight * 10.0).round() / 10.0 + 0.0)) }
                 td { div.bar style=(format!("width: {:.1}rem", 10.0 * weight.max(0.0) / heaviest)) {} }
             } }
-            @for (name, reason) in report.input.unused_fields() {
+            @for (name, reason) in &report.input.unused_fields() {
                 tr { td dir="auto" { (name) } td colspan="3" { "not used: " (reason.explanation()) } }
             }
         }

@@ -15,6 +15,7 @@ use samecluster_engine::{Clustering, Dataset, Quality, Truth};
 use samecluster_oracle_server::backend::{Ilp, IlpSource};
 use samecluster_service::stop_signal;
 use samecluster_tables::{self as tables, Cell, ClusterWriter, Kind, Output, Reader, TableWriter};
+use tokio::task::spawn_blocking;
 
 use super::{measures, progress_bar};
 use crate::{
@@ -32,7 +33,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (reader, input) = args.job.read_input(args.answers_out.as_ref(), wants_fields)?;
     let indexing = progress_bar::spinner("indexing the records");
     let input = Arc::new(input.build(&settings)?);
-    let field_index = input.field_index();
+    let field_index = input.field_index(&|| false);
     drop(indexing);
     let dataset = &input.dataset;
     if let (None, Some(path), 2..) = (&args.job.pairs, &args.job.records, dataset.ids.len()) {
@@ -63,6 +64,11 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
         _ => None,
     };
+    // Each of these takes one core.
+    let has_truth = args.truth.is_some() || matches!(args.oracle, OracleSpec::Truth(_));
+    let (graph, threshold) = (dataset.graph.clone(), settings.engine.threshold);
+    let thresholding = has_truth
+        .then(|| spawn_blocking(move || samecluster_engine::components(&graph, threshold)));
     let oracle = embedded.open(spec, &reader).await?;
     let truth = match (&args.truth, &args.oracle) {
         (Some(path), _) => Some((Arc::new(reader.truth(path)?), path.as_path())),
@@ -73,11 +79,12 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         _ => None,
     };
     // Measured first, so that a truth that does not fit is refused before anything is paid for.
-    let thresholding = truth.as_ref().map(|(truth, path)| {
-        let clustering = samecluster_engine::components(&dataset.graph, settings.engine.threshold);
-        compare(dataset, &clustering, truth, path)
-    });
-    let thresholding = thresholding.transpose()?;
+    let thresholding = match truth.as_ref().zip(thresholding) {
+        Some(((truth, path), clustering)) => {
+            Some(compare(dataset, &clustering.await?, truth, path)?)
+        }
+        None => None,
+    };
     drop(reading);
     let stop = stop.map_or_else(stop_signal, Ok)?;
 

@@ -48,7 +48,10 @@ pub fn summary(report: &Report<'_>, escaped_cells: u64) -> String {
     }
     line("clusters", format!("{} by {}", outcome.clustering.cluster_count(), engine.strategy));
     if outcome.is_partial {
-        line("warning", "it stopped before all records were grouped; the others are single".into());
+        line(
+            "warning",
+            "it stopped before the grouping was done, so some matches are still apart".into(),
+        );
     }
     for (label, value) in field_report::summary(report) {
         line(label, value);

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::{Ids, Pair, Record, chance};
+use crate::{Ids, Pair, Record, chance, offsets::Offsets};
 
 /// The listed pairs and their scores, as adjacency arrays with ascending neighbours.
 #[derive(Clone, Debug)]
 pub struct Graph {
-    starts: Vec<usize>,
+    starts: Offsets,
     neighbours: Vec<Record>,
     scores: Vec<f64>,
     id_hashes: Arc<[u32]>,
@@ -29,7 +29,7 @@ impl Graph {
 
     fn of(id_hashes: Arc<[u32]>, pairs: Vec<Vec<(Pair, f64)>>) -> Self {
         let rows::Rows { starts, neighbours, scores } = rows::Rows::new(id_hashes.len(), pairs);
-        Self { starts, neighbours, scores, id_hashes }
+        Self { starts: Offsets::from_iter(starts), neighbours, scores, id_hashes }
     }
 
     pub fn record_count(&self) -> usize {
@@ -95,16 +95,14 @@ impl Graph {
     ) -> impl ParallelIterator<Item = &'a mut [T]> {
         const BATCH: usize = 4096;
         let batches = (0..self.record_count()).step_by(BATCH).map(|first| {
-            let starts = &self.starts[first..=self.record_count().min(first + BATCH)];
-            (
-                starts,
-                cells.split_off_mut(..starts[starts.len() - 1] - starts[0]).unwrap_or_default(),
-            )
+            let records = first..self.record_count().min(first + BATCH);
+            let length = self.starts.get(records.end) - self.starts.get(first);
+            (records, cells.split_off_mut(..length).unwrap_or_default())
         });
-        batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(|(starts, mut cells)| {
-            starts
-                .windows(2)
-                .map(move |row| cells.split_off_mut(..row[1] - row[0]).unwrap_or_default())
+        batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(move |(records, mut cells)| {
+            records.map(move |record| {
+                cells.split_off_mut(..self.degree(record as Record)).unwrap_or_default()
+            })
         })
     }
 
@@ -124,7 +122,7 @@ impl Graph {
             neighbours.extend_from_slice(&self.neighbours[row.clone()]);
             scores.extend_from_slice(&self.scores[row.clone()]);
         }
-        let (mut starts, mut read, mut kept) = (vec![0], 0, 0);
+        let (mut starts, mut read, mut kept) = (Offsets::from_iter([0]), 0, 0);
         for (at, row) in rows.iter().enumerate() {
             for from in read..read + row.len() {
                 let found = position(at, neighbours[from]);
@@ -151,19 +149,9 @@ impl Graph {
         rows
     }
 
-    /// The same, but it returns up to `most` of their neighbours.
-    pub(crate) fn some_neighbours(&self, records: &[Record], most: usize) -> Vec<Record> {
-        let mut neighbours = Vec::with_capacity(most);
-        for row in self.touch_rows(records) {
-            let room = most - neighbours.len();
-            neighbours
-                .extend_from_slice(&self.neighbours[row.start..row.end.min(row.start + room)]);
-        }
-        neighbours
-    }
-
     /// Where a record's pairs lie in [`scores`](Self::scores).
+    #[inline]
     pub(crate) fn row(&self, record: Record) -> std::ops::Range<usize> {
-        self.starts[record as usize]..self.starts[record as usize + 1]
+        self.starts.get(record as usize)..self.starts.get(record as usize + 1)
     }
 }

@@ -100,7 +100,10 @@ impl Table {
     pub fn key_in<'a>(&'a self, key: Key, buffer: &'a mut String) -> Result<&'a str> {
         buffer.clear();
         if let Some(source) = key.source {
-            buffer.push_str(&self.id(source)?);
+            match self.id_cell(source)? {
+                Cell::Text(source) => buffer.push_str(source),
+                source => buffer.push_str(&source.text()),
+            }
             buffer.push_str(SOURCE_SEPARATOR);
         }
         match self.id_cell(key.id)? {
@@ -115,6 +118,7 @@ impl Table {
     fn id_cell(&self, column: usize) -> Result<Cell<'_>> {
         let problem = match self.cell(column) {
             Cell::Text("") => "is empty",
+            id @ Cell::Text(_) if self.0.is_one_line(column) => return Ok(id),
             // Without an early exit, this is quicker on short texts.
             Cell::Text(id) if id.bytes().fold(false, |found, byte| found | (byte == b'\n')) => {
                 "spans lines; is a quote left open?"

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use foldhash::HashMap;
+use samecluster_solver::Stop;
 
 use super::{
     adjacency::{Adjacency, NeighbourFinder},
@@ -34,8 +35,9 @@ pub struct Criteria<'a> {
     pub adjacency: &'a Adjacency,
     pub model: &'a MergeModel,
     pub labels: &'a Labels,
-    /// Hears the work so far, and may end the search for merges early.
-    pub is_enough: &'a (dyn Fn(usize) -> bool + Sync),
+    /// Either ends the search for merges early.
+    pub stop: Stop<'a>,
+    pub most_work: usize,
 }
 
 /// A branch's head, the head that took it, and the log-odds.
@@ -206,7 +208,7 @@ impl<'a> Agglomeration<'a> {
     /// not read again for every newcomer.
     fn merge_greedily(&mut self, mut unread: Vec<Record>) {
         let mut finder = NeighbourFinder::default();
-        let mut turns = Turns::default();
+        let (mut turns, mut taken) = (Turns::default(), 0_u64);
         // The size of each cluster that has grown, when its pairs were last read.
         let mut grown: HashMap<Record, u32> = HashMap::default();
         while !unread.is_empty() {
@@ -216,7 +218,10 @@ impl<'a> Agglomeration<'a> {
             };
             turns.offer(self.prefetcher().map(&unread, scan).into_iter().flatten());
             while let Some((head, promised)) = turns.next() {
-                if (self.criteria.is_enough)(*self.work.get_mut()) {
+                taken += 1;
+                // Polling takes a look at the clock, so it is done only now and then.
+                let is_stopped = taken % 64 == 0 && (self.criteria.stop)();
+                if is_stopped || *self.work.get_mut() > self.criteria.most_work {
                     return;
                 }
                 let Some(best) = self.best_proposal(&mut finder, head) else { continue };
@@ -279,7 +284,10 @@ impl<'a> Agglomeration<'a> {
         let Criteria { linkage, adjacency, labels, model, .. } = self.criteria;
         finder.around(adjacency, labels, self.clusters.partition(), head);
         self.work.fetch_add(finder.work(), Ordering::Relaxed);
-        let neighbours = finder.only(|other| model.has_learned() || linkage.may_favour(other.link));
+        let neighbours = finder.only(|&Neighbour { link, .. }| match model.has_learned() {
+            true => link.pairs() > 1 || link.max() >= model.least_score(),
+            false => linkage.may_favour(link),
+        });
         self.prefetcher().groups(neighbours.iter().map(|other| other.head));
         neighbours
     }
@@ -314,8 +322,8 @@ impl<'a> Agglomeration<'a> {
     }
 
     fn prefetcher(&self) -> Prefetcher<'_> {
-        let Criteria { linkage, adjacency, .. } = self.criteria;
-        Prefetcher { linkage, adjacency, clusters: self.clusters }
+        let Criteria { linkage, adjacency, model, .. } = self.criteria;
+        Prefetcher { linkage, adjacency, clusters: self.clusters, least_score: model.least_score() }
     }
 
     fn smaller_first(&self, a: Record, b: Record) -> [Record; 2] {

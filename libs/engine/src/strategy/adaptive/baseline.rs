@@ -80,7 +80,7 @@ impl Baseline {
                     (draft.cut_at(SURE), Shards::new(&linkage, &Pieces::new(&linkage, stop), stop));
             }
         }
-        let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, &draft);
+        let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, draft);
         clusters.freeze();
         let is_partial = was_stopped.load(Ordering::Relaxed);
         Self { cut, linkage, clusters, dendrogram, is_partial, sampling_order: OnceLock::new() }
@@ -152,7 +152,8 @@ impl Baseline {
             adjacency: linkage.adjacency(),
             model,
             labels,
-            is_enough: &|work| work > most_work,
+            stop: &|| false,
+            most_work,
         };
         let guide = Guide { dendrogram: &self.dendrogram, clusters: Some(&self.clusters) };
         let (merges, work) = Agglomeration::new(criteria, clusters).run(&members, standing, guide);

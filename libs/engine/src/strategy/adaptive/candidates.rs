@@ -1,9 +1,8 @@
-use std::collections::BinaryHeap;
-
 use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{
+    found::{Found, Run},
     queue::{ClusterQueue, Lead, Reading},
     ranked::Ranked,
     reader::{Candidate, Reader, Scope, Scratch},
@@ -26,7 +25,7 @@ const BATCHES: usize = 8;
 pub struct Candidates<'a> {
     reader: Reader<'a>,
     queue: &'a mut ClusterQueue,
-    found: BinaryHeap<Ranked<Box<Candidate>>>,
+    found: Found,
     /// How many were looked into, and how many more may be.
     entries: usize,
     effort: usize,
@@ -83,13 +82,13 @@ impl<'a> Candidates<'a> {
             (self.entries, self.effort) = (self.entries + count, self.effort.saturating_sub(count));
             self.look_into(&heads, &leads);
         }
-        self.found.peek().filter(|top| top.rank >= least).map(|top| &*top.item)
+        self.found.peek().filter(|top| top.rank >= least).map(|top| &top.item)
     }
 
     pub fn next(&mut self, least: f32) -> Option<Ranked<Candidate>> {
         self.peek(least)?;
         self.effort += DOUBT_EFFORT;
-        self.found.pop().map(|top| top.with(*top.item))
+        self.found.pop()
     }
 
     /// Returns records whose clusters turned out to be out of date.
@@ -109,24 +108,25 @@ impl<'a> Candidates<'a> {
     /// Reads the clusters at `heads`, and follows `leads`.
     fn look_into(&mut self, heads: &[Record], leads: &[(Record, Lead)]) {
         let reader = self.reader;
-        let judge = |candidate: Ranked<Candidate>| {
-            (reader.is_outdated(&candidate.item.doubt), candidate.with(Box::new(candidate.item)))
-        };
         // A large cluster first gets new leads. Only if those run out too are all its doubts taken.
         let (large, heads): (Vec<Record>, Vec<Record>) = heads.iter().partition(|&&head| {
             self.queue.has_shortlist(head) && !self.relisted_at.contains_key(&head)
         });
         let read = |scratch: &mut Scratch, head: Record| {
-            let mut found = Vec::new();
+            let (mut found, mut outdated) = (Vec::new(), Vec::new());
             let report = |candidate: Ranked<Candidate>| {
-                let (is_outdated, boxed) = judge(candidate);
-                found.push((is_outdated, boxed));
+                let is_outdated = reader.is_outdated(&candidate.item.doubt);
+                if is_outdated { &mut outdated } else { &mut found }.push(candidate);
                 !is_outdated
             };
-            (reader.read(scratch, head, Scope::All, |_| {}, report), found)
+            let reading = reader.read(scratch, head, Scope::All, |_| {}, report);
+            (reading, Run::new(found), outdated)
         };
-        let follow =
-            |&(head, lead): &(Record, Lead)| Some((head, lead, judge(reader.follow(head, lead)?)));
+        let follow = |&(head, lead): &(Record, Lead)| {
+            let candidate = reader.follow(head, lead)?;
+            let is_outdated = reader.is_outdated(&candidate.item.doubt);
+            Some((head, candidate.with(lead), is_outdated, candidate))
+        };
         let others = || {
             let followed = leads.par_iter().with_min_len(32).filter_map(follow);
             (reader.read_all(&large), followed.collect::<Vec<_>>())
@@ -137,26 +137,33 @@ impl<'a> Candidates<'a> {
             0 => (read_heads(), others()),
             _ => rayon::join(read_heads, others),
         };
-        for (&head, (reading, found)) in heads.iter().zip(readings) {
+        for (&head, (reading, found, outdated)) in heads.iter().zip(readings) {
             self.readings.push((head, reading));
-            found.into_iter().for_each(|judged| self.take(judged));
+            self.found.add(found);
+            outdated.into_iter().for_each(|candidate| self.set_aside(candidate));
         }
-        for (head, lead, judged) in followed {
-            self.leads.extend((!judged.0).then(|| (head, judged.1.with(lead))));
-            self.take(judged);
+        let mut found = Vec::with_capacity(followed.len());
+        for (head, lead, is_outdated, candidate) in followed {
+            if is_outdated {
+                self.set_aside(candidate);
+            } else {
+                self.leads.push((head, lead));
+                found.push(candidate);
+            }
         }
+        self.found.add(Run::new(found));
         for (head, reading) in large.into_iter().zip(new_lists) {
             self.relisted_at.insert(head, self.leads.len());
             self.queue.set(reader.view.linkage.graph(), head, reading);
         }
     }
 
-    fn take(&mut self, (is_outdated, candidate): (bool, Ranked<Box<Candidate>>)) {
+    /// For one that is outdated. Where everything is, looking further would find nothing better.
+    fn set_aside(&mut self, candidate: Ranked<Candidate>) {
         let doubt = &candidate.item.doubt;
-        // Where everything is outdated, looking further would find nothing better.
-        match is_outdated && self.outdated.len() < ROUND_EFFORT + self.found.len() {
+        match self.outdated.len() < ROUND_EFFORT + self.found.len() {
             true => self.outdated.extend([doubt.part, doubt.cluster]),
-            false => self.found.push(candidate),
+            false => self.found.add(Run::new(vec![candidate])),
         }
     }
 }

@@ -12,7 +12,7 @@ use super::{
     link::Link,
     linkage::{Linkage, Side},
     partition::Partition,
-    prefetch::{Prefetcher, filled},
+    prefetch::{BATCH, Prefetcher, filled},
     slot::{Slot, Summary},
 };
 use crate::{Clustering, Constraints, Graph, Record};
@@ -23,7 +23,7 @@ use crate::{Clustering, Constraints, Graph, Record};
 pub struct Clusters {
     constraints: Arc<Constraints>,
     partition: Partition,
-    slots: Vec<Slot>,
+    slots: Layered<Slot>,
     /// The same for the fields, of the heads and of all other records. Empty without fields.
     field_groups: Vec<FieldGroup>,
     field_merges: Layered<FieldFeatures>,
@@ -59,7 +59,9 @@ impl Clusters {
         Self {
             constraints: constraints.clone(),
             partition: Partition::singletons(records.len()),
-            slots: records.par_iter().enumerate().with_min_len(1 << 16).map(slot).collect(),
+            slots: Layered::new(
+                records.par_iter().enumerate().with_min_len(1 << 16).map(slot).collect(),
+            ),
             field_groups: with_fields.iter().copied().map(FieldGroup::single).collect(),
             field_merges: Layered::new(filled(FieldFeatures::default(), with_fields.len())),
         }
@@ -69,8 +71,8 @@ impl Clusters {
     pub fn adopt(&mut self, shard: Self, records: &[Record]) {
         let record = |position: Record| records[position as usize];
         self.partition.adopt(&shard.partition, records);
-        for (&at, slot) in records.iter().zip(shard.slots) {
-            self.slots[at as usize] = slot.renamed(record);
+        for (position, &at) in records.iter().enumerate() {
+            self.slots.set(at as usize, shard.slots[position].renamed(record));
         }
         for (position, (&at, group)) in records.iter().zip(shard.field_groups).enumerate() {
             self.field_groups[at as usize] = group;
@@ -78,8 +80,9 @@ impl Clusters {
         }
     }
 
-    /// Makes copies cheaper.
+    /// Makes copies cheap.
     pub fn freeze(&mut self) {
+        self.slots.freeze();
         self.field_merges.freeze();
     }
 
@@ -92,7 +95,9 @@ impl Clusters {
     }
 
     pub fn heads(&self) -> Vec<Record> {
-        (0..self.slots.len() as Record).filter(|&r| self.partition.is_head(r)).collect()
+        (0..self.partition.labels().len() as Record)
+            .filter(|&r| self.partition.is_head(r))
+            .collect()
     }
 
     /// Of the clusters that hold `records`, ascending and distinct.
@@ -162,9 +167,12 @@ impl Clusters {
     /// Makes singletons of the clusters that hold `records`, and returns their members.
     pub fn dissolve(&mut self, linkage: &Linkage, records: &[Record]) -> Vec<Record> {
         let members = self.members_of(records.iter().copied());
-        for &record in &members {
+        for (at, &record) in members.iter().enumerate() {
+            if at % BATCH == 0 {
+                linkage.graph().touch_rows(&members[at..members.len().min(at + BATCH)]);
+            }
             self.partition.isolate(record);
-            self.slots[record as usize] = single(linkage, &self.constraints, record, record);
+            self.slots.set(record as usize, single(linkage, &self.constraints, record, record));
             if let Some(group) = self.field_groups.get_mut(record as usize) {
                 *group = FieldGroup::single(record);
             }
@@ -201,14 +209,14 @@ impl Clusters {
         let [branch, mut trunk] = [added, kept].map(|head| *self.slots[head as usize].summary());
         let representatives = [branch.representative, trunk.representative];
         let pairs = branch.group.size() * trunk.group.size();
-        self.slots[added as usize] = Slot::branch(representatives, pairs, scores);
+        self.slots.set(added as usize, Slot::branch(representatives, pairs, scores));
         trunk.sources |= branch.sources;
         trunk.group.absorb(&branch.group);
         if labels.members(branch.representative).len() > labels.members(trunk.representative).len()
         {
             trunk.representative = branch.representative;
         }
-        self.slots[kept as usize] = Slot::Head(trunk);
+        self.slots.set(kept as usize, Slot::Head(trunk));
         self.partition.append(added, kept);
     }
 }
@@ -219,6 +227,7 @@ impl<'a> View<'a> {
             linkage: self.linkage,
             adjacency: self.linkage.adjacency(),
             clusters: self.clusters,
+            least_score: 0.0,
         }
     }
 }

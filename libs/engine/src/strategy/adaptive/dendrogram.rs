@@ -27,10 +27,10 @@ impl Dendrogram {
     }
 
     /// Each merge is a branch's head, the head that took it, and the log-odds.
-    pub fn new(records: usize, merges: &[(Record, Record, f32)]) -> Self {
+    pub fn new(records: usize, merges: impl Iterator<Item = (Record, Record, f32)>) -> Self {
         let mut dendrogram = Self::empty(records);
         let mut heights = filled(f32::INFINITY, records);
-        for (&(branch, into, log_odds), place) in merges.iter().zip(0..) {
+        for ((branch, into, log_odds), place) in merges.zip(0..) {
             let height = log_odds.min(heights[branch as usize]).min(heights[into as usize]);
             heights[into as usize] = height;
             dendrogram.steps[branch as usize] =

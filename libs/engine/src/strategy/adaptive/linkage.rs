@@ -42,8 +42,6 @@ pub struct Linkage {
     /// The log-odds of each record's scores in steps, descending, laid out as the graph's rows. A
     /// first draft does without them.
     ranked: Vec<i16>,
-    /// The log-odds of each record's best score and of its mean score.
-    usual: Vec<[f32; 2]>,
     /// For each size, the log of the number of clusters that are at least so large.
     log_survival: Vec<f32>,
     evidence: Option<Evidence>,
@@ -83,7 +81,6 @@ impl Linkage {
             scale,
             lowest_score,
             ranked: Vec::new(),
-            usual: usual_scores(graph, scale),
             log_survival: vec![0.0],
             evidence: None,
         }
@@ -132,7 +129,9 @@ impl Linkage {
     }
 
     pub fn singleton(&self, record: Record) -> Group {
-        let (row, [best, background]) = (self.graph().row(record), self.usual[record as usize]);
+        let row = self.graph().row(record);
+        let all = Link::of(self.graph().scores()[row.clone()].iter().copied());
+        let [best, background] = [all.max(), all.mean()].map(|score| self.scale.log_odds(score));
         // Past two billion pairs, a record does without its ranked scores.
         let (row, degree) = match row.start.try_into() {
             Ok(start) if !self.ranked.is_empty() => (start, row.len() as u32),
@@ -199,6 +198,15 @@ impl Linkage {
             saturate(mean - (next(a) + next(b)) / 2.0),
         ];
         Features { scores, fields }
+    }
+
+    /// Those of two single records whose other scores are all the lowest. No context speaks more for
+    /// a pair with this score, but the fields may.
+    pub fn best_features(&self, score: f64) -> Option<Features> {
+        let [own, lowest] = [score, self.lowest_score].map(|score| self.scale.log_odds(score));
+        let lead = saturate(own - lowest);
+        let scores = [own, 1.0, 0.0, 0.0, 0.0, lead, 0.0, 0.0, lead];
+        self.evidence.is_none().then_some(Features { scores, fields: None })
     }
 
     /// The prior log-odds, and what the fields add to the features.
@@ -272,14 +280,6 @@ impl Linkage {
             false => self.scale.log_odds(self.lowest_score),
         }
     }
-}
-
-fn usual_scores(graph: &Graph, scale: Scale) -> Vec<[f32; 2]> {
-    let usual = |record: Record| {
-        let all = Link::of(graph.neighbours(record).map(|(_, score)| score));
-        [all.max(), all.mean()].map(|score| scale.log_odds(score))
-    };
-    graph.records().into_par_iter().map(usual).collect()
 }
 
 impl Group {

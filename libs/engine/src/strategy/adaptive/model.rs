@@ -79,6 +79,8 @@ pub struct MergeModel {
     from_all: Posterior,
     /// From 0 to 1: how far the log-odds move from the prior's to the regression's.
     credibility: f32,
+    /// One pair with a lower score merges no two groups. Most links are such.
+    least_score: f64,
 }
 
 /// A merge's features, the size of the larger side, and whether the merge was made.
@@ -129,11 +131,23 @@ impl MergeModel {
             other.weight = (allowed[outcome] / open[outcome]).min(1.0);
         }
         let all = [sample, others].concat();
-        Self {
+        let mut model = Self {
             from_all: Posterior::fit(&priors, &all),
             from_sample,
             credibility: size.powi(2) / (size.powi(2) + HALF_CREDIBLE.powi(2)),
+            least_score: 0.0,
+        };
+        for step in (1..=16).map(|halvings| 0.5_f64.powi(halvings)) {
+            let best = linkage.best_features(model.least_score + step);
+            if best.is_some_and(|features| !model.either_fit_favours(&features)) {
+                model.least_score += step;
+            }
         }
+        model
+    }
+
+    pub fn least_score(&self) -> f64 {
+        self.least_score
     }
 
     /// From the sample alone.
@@ -149,10 +163,7 @@ impl MergeModel {
     #[inline]
     pub fn approve(&self, features: &Features, pairs: f32) -> Option<f32> {
         let prior = features.prior_log_odds();
-        // Most merges fail by both fits, which is quicker to tell.
-        let best = features
-            .in_a_row(&[], |row| self.from_sample.log_odds(row).max(self.from_all.log_odds(row)));
-        if prior + self.credibility * (best - prior) < 0.0 {
+        if !self.either_fit_favours(features) {
             return None;
         }
         let learned = self.log_odds_of(features);
@@ -160,6 +171,15 @@ impl MergeModel {
         // them to talk it up.
         let wary = learned - pairs.ln().powi(2) / 8.0;
         Some(wary.max(learned.min(prior))).filter(|&log_odds| log_odds >= 0.0)
+    }
+
+    /// Most merges fail by both, which is quicker to tell than their log-odds.
+    #[inline]
+    fn either_fit_favours(&self, features: &Features) -> bool {
+        let prior = features.prior_log_odds();
+        let best = features
+            .in_a_row(&[], |row| self.from_sample.log_odds(row).max(self.from_all.log_odds(row)));
+        prior + self.credibility * (best - prior) >= 0.0
     }
 
     pub fn log_odds_of(&self, features: &Features) -> f32 {

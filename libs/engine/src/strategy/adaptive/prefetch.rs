@@ -23,6 +23,8 @@ pub struct Prefetcher<'a> {
     pub linkage: &'a Linkage,
     pub adjacency: &'a Adjacency,
     pub clusters: &'a Clusters,
+    /// The clusters at the far end of weaker pairs will hardly be looked at.
+    pub least_score: f64,
 }
 
 impl Prefetcher<'_> {
@@ -52,8 +54,15 @@ impl Prefetcher<'_> {
         }
         let members = partition.first_members(heads, MOST_MEMBERS);
         self.clusters.touch(&members);
-        let mut others = graph.some_neighbours(&members, MOST_PAIRS);
-        others.iter_mut().for_each(|other| *other = partition.head(*other));
+        let (mut others, mut count, mut last) = (vec![0; MOST_PAIRS], 0, 0);
+        graph.touch_rows(&members);
+        // Without a branch in this loop, the processor waits for many cache misses at once.
+        for (other, score) in members.iter().flat_map(|&r| graph.neighbours(r)).take(MOST_PAIRS) {
+            others[count] = partition.head(other);
+            count += usize::from((score >= self.least_score) & (others[count] != last));
+            last = partition.head(other);
+        }
+        others.truncate(count);
         black_box(others)
     }
 
@@ -61,6 +70,7 @@ impl Prefetcher<'_> {
     #[inline]
     pub fn groups(self, heads: impl Iterator<Item = Record> + Clone) {
         if self.adjacency.listed.record_count() >= LEAST_RECORDS {
+            black_box(heads.clone().fold(0, |all, head| all ^ self.adjacency.listed.id_hash(head)));
             let groups = heads.map(|head| self.clusters.side(head).group);
             black_box(groups.clone().fold(0, |all, group| all ^ group.size().to_bits()));
             black_box(groups.fold(0, |all, group| all ^ self.linkage.touch(group)));

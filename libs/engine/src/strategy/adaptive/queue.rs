@@ -1,8 +1,8 @@
-use std::collections::BinaryHeap;
+use std::collections::{BinaryHeap, binary_heap::PeekMut};
 
 use foldhash::HashMap;
 
-use super::{link::Neighbour, ranked::Ranked, tiered_heap::TieredHeap, ties::TIE_FEATURES};
+use super::{link::Neighbour, ranked::Ranked, ties::TIE_FEATURES};
 use crate::{Graph, Record};
 
 /// The clusters by their most urgent doubt.
@@ -10,7 +10,7 @@ use crate::{Graph, Record};
 /// Doubts themselves are not stored. Each is appraised again when it reaches the top, so a stale
 /// priority costs a little time and never a bad question.
 pub struct ClusterQueue {
-    heap: TieredHeap<Ranked<(Record, u32)>>,
+    heap: BinaryHeap<Ranked<(Record, u32)>>,
     /// For each record. Only the latest entry in the heap counts.
     versions: Vec<u32>,
     /// The length of the heap at which the others are dropped.
@@ -59,7 +59,7 @@ impl ClusterQueue {
     pub fn new(records: usize) -> Self {
         let (versions, risks) = (vec![0; records], vec![0.0; records]);
         Self {
-            heap: TieredHeap::new(),
+            heap: BinaryHeap::new(),
             versions,
             crowded: records / 8,
             risks,
@@ -86,7 +86,8 @@ impl ClusterQueue {
     /// out the whole cluster, which is to be read again.
     pub fn pop(&mut self, graph: &Graph, least: f32) -> Option<(Record, Option<Lead>)> {
         loop {
-            let (head, version) = self.heap.pop_if(|top| top.rank >= least)?.item;
+            let top = self.heap.peek_mut().filter(|top| top.rank >= least)?;
+            let (head, version) = PeekMut::pop(top).item;
             if self.versions[head as usize] != version {
                 continue;
             }

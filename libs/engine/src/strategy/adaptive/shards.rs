@@ -103,35 +103,42 @@ impl<'a> Shards<'a> {
         constraints: &Constraints,
         guide: &Dendrogram,
     ) -> Dendrogram {
-        Dendrogram::new(self.places.len(), &self.run(linkage, constraints, guide, |_, _| {}))
+        let merges = self.run(linkage, constraints, guide, |_, _| {});
+        Dendrogram::new(self.places.len(), merges.into_iter().flatten())
     }
 
     /// All merges that the prior favours, the guide's first.
     pub fn cluster(
-        &self,
+        self,
         linkage: &Linkage,
         constraints: &Arc<Constraints>,
-        guide: &Dendrogram,
+        guide: Dendrogram,
     ) -> (Clusters, Dendrogram) {
-        let everyone = Vec::from_iter(linkage.graph().records());
-        let whole = Mutex::new(Clusters::singletons(linkage, constraints, &everyone));
+        let records = linkage.graph().record_count();
+        let whole =
+            Clusters::singletons(linkage, constraints, &Vec::from_iter(0..records as Record));
+        let whole = Mutex::new(whole);
         let adopt = |shard, records: &[Record]| {
             whole.lock().unwrap_or_else(PoisonError::into_inner).adopt(shard, records)
         };
-        let mut merges = self.run(linkage, constraints, guide, adopt);
+        let mut merges = self.run(linkage, constraints, &guide, adopt);
+        // Freed first, since memory is at its peak here.
+        let Self { stop, loose_ends, .. } = { self };
+        drop(guide);
         let mut clusters = whole.into_inner().unwrap_or_else(PoisonError::into_inner);
-        if !self.loose_ends.is_empty() && !(self.stop)() {
-            let (model, labels) = (&MergeModel::prior(linkage), &Labels::none(everyone.len()));
+        if !loose_ends.is_empty() && !stop() {
+            let (model, labels) = (&MergeModel::prior(linkage), &Labels::none(records));
             let criteria = Criteria {
                 linkage,
                 adjacency: linkage.adjacency(),
                 model,
                 labels,
-                is_enough: &|work| self.is_stopped_at(work),
+                stop,
+                most_work: usize::MAX,
             };
-            merges.extend(Agglomeration::new(criteria, &mut clusters).finish(&self.loose_ends));
+            merges.push(Agglomeration::new(criteria, &mut clusters).finish(&loose_ends));
         }
-        (clusters, Dendrogram::new(everyone.len(), &merges))
+        (clusters, Dendrogram::new(records, merges.into_iter().flatten()))
     }
 
     fn run(
@@ -140,22 +147,23 @@ impl<'a> Shards<'a> {
         constraints: &Constraints,
         guide: &Dendrogram,
         report: impl Fn(Clusters, &[Record]) + Sync,
-    ) -> MergeLog {
+    ) -> Vec<MergeLog> {
         let model = &MergeModel::prior(linkage);
         let cluster = |bounds: &Vec<u32>| {
             let span = bounds[0]..bounds[bounds.len() - 1];
             let records = &self.records[span.start as usize..span.end as usize];
+            let adjacency = &self.adjacency(linkage.adjacency(), records, bounds);
             let mut clusters =
                 Clusters::singletons(linkage, &Arc::new(constraints.rule_for(records)), records);
             let groups = (0..records.len() as Record).map(|position| clusters.side(position).group);
             std::hint::black_box(groups.fold(0, |all, group| all ^ linkage.touch(group)));
-            let adjacency = &self.adjacency(linkage.adjacency(), records, bounds);
             let criteria = Criteria {
                 linkage,
                 adjacency,
                 model,
                 labels: &Labels::none(records.len()),
-                is_enough: &|work| self.is_stopped_at(work),
+                stop: self.stop,
+                most_work: usize::MAX,
             };
             let guide = guide.among(records, |record| self.position(record, &span, span.start));
             let (merges, _) = Agglomeration::new(criteria, &mut clusters).run(
@@ -164,21 +172,12 @@ impl<'a> Shards<'a> {
                 Guide { dendrogram: &guide, clusters: None },
             );
             report(clusters, records);
-            merges.into_iter().map(|(added, kept, log_odds)| {
+            let rename = |&(added, kept, log_odds): &(Record, Record, f32)| {
                 (records[added as usize], records[kept as usize], log_odds)
-            })
+            };
+            merges.iter().map(rename).collect()
         };
-        self.bounds
-            .par_iter()
-            .with_max_len(4)
-            .filter(|_| !(self.stop)())
-            .flat_map_iter(cluster)
-            .collect()
-    }
-
-    /// Polling takes a look at the clock, so it is done only now and then.
-    fn is_stopped_at(&self, work: usize) -> bool {
-        work.is_multiple_of(61) && (self.stop)()
+        self.bounds.par_iter().with_max_len(4).filter(|_| !(self.stop)()).map(cluster).collect()
     }
 
     /// The pairs within a shard's pieces.

@@ -15,7 +15,7 @@ pub const MOST_OTHERS: usize = 1 << 14;
 /// Reads answers as examples of the baseline's merges, whose features owe nothing to any answer.
 #[derive(Default)]
 pub struct Trainer {
-    /// By the heads of each merge. It only saves time.
+    /// Of the last fit's merges, by their heads. It only saves time.
     features: HashMap<Pair, Option<Features>>,
 }
 
@@ -51,7 +51,7 @@ impl Trainer {
             Some((heads, features, outcome))
         };
         let settled: Vec<_> = others.par_iter().with_min_len(256).filter_map(settle).collect();
-        self.features.extend(settled.iter().map(|&(heads, features, _)| (heads, features)));
+        self.features = settled.iter().map(|&(heads, features, _)| (heads, features)).collect();
         let example = |(_, features, outcome): (Pair, Option<Features>, bool)| {
             Some(Example { features: features?, outcome })
         };

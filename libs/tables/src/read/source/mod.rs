@@ -32,6 +32,11 @@ pub(super) trait Source {
 
     fn cell(&self, column: usize) -> Cell<'_>;
 
+    /// Whether a cell is known to have no line break, without a look at it.
+    fn is_one_line(&self, _column: usize) -> bool {
+        false
+    }
+
     /// An error at the current row, or at the header before the first.
     fn error(&self, cause: &dyn std::fmt::Display) -> Error;
 }

@@ -1,6 +1,7 @@
 //! A Parquet file, or a folder of them as Spark writes.
 
 mod batches;
+mod texts;
 mod values;
 
 use std::{
@@ -115,6 +116,10 @@ impl Source for Parts {
             Values::Floats(values) => values[self.place - 1].map_or(Cell::Text(""), Cell::Float),
             Values::Texts(values) => Cell::Text(values.get(self.place - 1)),
         }
+    }
+
+    fn is_one_line(&self, column: usize) -> bool {
+        !matches!(&self.batch.columns[column], Values::Texts(texts) if texts.has_line_break)
     }
 
     fn error(&self, cause: &dyn Display) -> Error {

@@ -8,9 +8,8 @@ use parquet::{
     record::Field,
     schema::types::ColumnDescPtr,
 };
-use samecluster_engine::Texts;
 
-use crate::read::source::trim;
+use super::texts::TextColumn;
 
 const BATCH_ROWS: usize = 16_384;
 
@@ -18,7 +17,7 @@ const BATCH_ROWS: usize = 16_384;
 pub(super) enum Values {
     Integers(Vec<Option<i64>>),
     Floats(Vec<Option<f64>>),
-    Texts(Texts),
+    Texts(TextColumn),
 }
 
 /// The next batch of a column, and its length.
@@ -45,15 +44,8 @@ pub(super) fn read_batch(
             .collect())
     }
     fn texts(values: Vec<Option<impl AsRef<[u8]>>>) -> (Values, usize) {
-        let mut texts = Texts::default();
-        for value in &values {
-            let bytes = value.as_ref().map_or(&[][..], AsRef::as_ref);
-            match str::from_utf8(bytes) {
-                Ok(text) => texts.push(trim(text)),
-                Err(_) => texts.push(trim(&String::from_utf8_lossy(bytes))),
-            }
-        }
-        (Values::Texts(texts), values.len())
+        let cells = values.iter().map(|value| value.as_ref().map_or(&[][..], AsRef::as_ref));
+        (Values::Texts(TextColumn::new(cells)), values.len())
     }
     let integers = |values: Vec<_>| (values.len(), Values::Integers(values));
     let floats = |values: Vec<_>| (values.len(), Values::Floats(values));
