@@ -1,5 +1,7 @@
 use std::cmp::Ordering;
 
+use rayon::prelude::*;
+
 use crate::{
     Pair, Record, Texts,
     natural_order::{natural_order, sorted_indexes},
@@ -17,15 +19,23 @@ impl Ids {
     /// Sorts distinct ids, and also returns the record that each of them became.
     pub(crate) fn sort(unsorted: &Texts) -> (Self, Vec<Record>) {
         let order = sorted_indexes(unsorted);
-        let mut sorted = Texts::as_large_as(unsorted);
-        let mut records = vec![0; order.len()];
-        for (record, &index) in order.iter().enumerate() {
-            if record % 256 == 0 {
-                unsorted.touch(&order[record..order.len().min(record + 256)]);
+        let gather = |indexes: &[u32]| {
+            let mut texts = Texts::default();
+            for batch in indexes.chunks(256) {
+                unsorted.touch(batch);
+                batch.iter().for_each(|&index| texts.push(unsorted.get(index as usize)));
             }
-            sorted.push(unsorted.get(index as usize));
-            records[index as usize] = record as Record;
-        }
+            texts
+        };
+        let invert = || {
+            let mut records = vec![0; order.len()];
+            (0..).zip(&order).for_each(|(record, &index)| records[index as usize] = record);
+            records
+        };
+        let (parts, records): (Vec<Texts>, _) =
+            rayon::join(|| order.par_chunks(1 << 14).map(gather).collect(), invert);
+        let mut sorted = Texts::default();
+        sorted.append(&Vec::from_iter(&parts));
         (Self(sorted), records)
     }
 

@@ -22,8 +22,18 @@ impl Texts {
 
     #[inline]
     pub fn get(&self, index: usize) -> &str {
-        let start = if index == 0 { 0 } else { self.ends.get(index - 1) };
-        &self.buffer[start..self.ends.get(index)]
+        &self.buffer[self.span(index)]
+    }
+
+    /// Quicker than a comparison with [`get`](Self::get), which looks for the edges of characters.
+    #[inline]
+    fn has_at(&self, index: u32, text: &str) -> bool {
+        self.buffer.as_bytes()[self.span(index as usize)] == *text.as_bytes()
+    }
+
+    #[inline]
+    fn span(&self, index: usize) -> std::ops::Range<usize> {
+        index.checked_sub(1).map_or(0, |before| self.ends.get(before))..self.ends.get(index)
     }
 
     /// Brings the texts at `indexes` into the cache, waiting for all at once.
@@ -32,14 +42,6 @@ impl Texts {
             self.buffer.as_bytes().get(self.ends.get(index as usize).wrapping_sub(1))
         };
         std::hint::black_box(indexes.iter().filter_map(last_byte).fold(0, |all, byte| all ^ byte));
-    }
-
-    /// With room for as much as `other` holds.
-    pub(crate) fn as_large_as(other: &Self) -> Self {
-        let mut texts = Self::default();
-        texts.buffer.reserve_exact(other.buffer.len());
-        texts.ends.reserve_exact(other.len());
-        texts
     }
 
     pub(crate) fn append(&mut self, others: &[&Self]) {
@@ -65,7 +67,11 @@ impl Texts {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &str> {
-        (0..self.len()).map(|index| self.get(index))
+        let mut start = 0;
+        (0..self.len()).map(move |index| {
+            let end = self.ends.get(index);
+            &self.buffer[std::mem::replace(&mut start, end)..end]
+        })
     }
 }
 
@@ -101,7 +107,7 @@ impl Interner {
         }
         let entry = table.entry(
             hasher.hash_one(text),
-            |&index| texts.get(index as usize) == text,
+            |&index| texts.has_at(index, text),
             |&index| hasher.hash_one(texts.get(index as usize)),
         );
         match entry {
@@ -120,7 +126,7 @@ impl Interner {
             return self.by_number.get(number as usize)?.checked_sub(1);
         }
         let hash = self.hasher.hash_one(text);
-        self.table.find(hash, |&index| self.texts.get(index as usize) == text).copied()
+        self.table.find(hash, |&index| self.texts.has_at(index, text)).copied()
     }
 
     /// Brings all into the cache by reading it in order, which is quicker than missing it at random.

@@ -34,8 +34,8 @@ pub struct Conclusion {
     pub suppressed_links: Vec<SuppressedLink>,
     /// From `adaptive`, if any field could serve as evidence.
     pub field_use: Option<FieldUse>,
-    /// From `adaptive`, if it was stopped during its first grouping. The records that it had not
-    /// reached are single, unless answers or constraints join them.
+    /// From `adaptive`, if it was stopped while it grouped the records by their scores. Some matches
+    /// are then still apart, but answers and constraints hold.
     pub is_partial: bool,
 }
 

@@ -60,8 +60,11 @@ impl Reader {
             if std::mem::take(&mut is_first) {
                 are_numbers = is_whole(table.cell(left.id));
             }
-            if let (Cell::Integer(a), Cell::Integer(b), None, []) =
-                (table.cell(left.id), table.cell(right.id), left.source, &twins[..])
+            if are_numbers
+                && left.source.is_none()
+                && twins.is_empty()
+                && let (Cell::Integer(a), Cell::Integer(b)) =
+                    (table.cell(left.id), table.cell(right.id))
             {
                 dataset.add_numbered_pair(a, b, score).map_err(|cause| table.error(cause))?;
                 continue;

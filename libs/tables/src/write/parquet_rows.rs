@@ -1,23 +1,35 @@
-use std::sync::Arc;
+use std::{collections::VecDeque, sync::Arc, thread::JoinHandle};
 
+use bytes::Bytes;
 use parquet::{
     basic::{Compression, ConvertedType, Repetition, Type as Physical},
+    column::writer::{ColumnCloseResult, get_column_writer, get_typed_column_writer_mut},
     data_type::{ByteArray, ByteArrayType, DoubleType, Int64Type},
     errors::{ParquetError, Result},
-    file::{properties::WriterProperties, writer::SerializedFileWriter},
-    schema::types::Type,
+    file::{
+        properties::{WriterProperties, WriterPropertiesPtr},
+        writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite},
+    },
+    schema::types::{ColumnDescPtr, Type},
 };
 
 use crate::{Cell, Kind, Output};
 
 const GROUP_ROWS: usize = 1 << 17;
 
+/// So many row groups are encoded at a time, each in a thread of its own.
+const GROUPS_AT_ONCE: usize = 2;
+
 /// Gathers rows into row groups.
 pub(super) struct ParquetRows {
     writer: SerializedFileWriter<Output>,
     columns: Vec<Column>,
     rows: usize,
+    encoding: VecDeque<JoinHandle<Result<Vec<Chunk>>>>,
 }
+
+/// One column of a row group, as it is written.
+type Chunk = (Bytes, ColumnCloseResult);
 
 enum Column {
     /// The texts in a row, and where each ends.
@@ -55,6 +67,7 @@ impl ParquetRows {
             writer: SerializedFileWriter::new(output, schema.into(), properties.build().into())?,
             columns: buffers,
             rows: 0,
+            encoding: VecDeque::new(),
         })
     }
 
@@ -82,34 +95,65 @@ impl ParquetRows {
         if self.rows > 0 {
             self.flush()?;
         }
+        self.write_groups(0)?;
         self.writer.into_inner()
     }
 
     fn flush(&mut self) -> Result<()> {
-        let mut group = self.writer.next_row_group()?;
-        for column in &mut self.columns {
-            let Some(mut writer) = group.next_column()? else { break };
-            match column {
-                Column::Text(bytes, ends) => {
-                    let (bytes, mut start) = (bytes::Bytes::from(std::mem::take(bytes)), 0);
-                    let value =
-                        |end| ByteArray::from(bytes.slice(std::mem::replace(&mut start, end)..end));
-                    writer.typed::<ByteArrayType>().write_batch(
-                        &Vec::from_iter(ends.drain(..).map(value)),
-                        None,
-                        None,
-                    )
-                }
-                Column::Integer(values) => {
-                    writer.typed::<Int64Type>().write_batch(&std::mem::take(values), None, None)
-                }
-                Column::Float(values) => {
-                    writer.typed::<DoubleType>().write_batch(&std::mem::take(values), None, None)
-                }
-            }?;
-            writer.close()?;
-        }
+        self.write_groups(GROUPS_AT_ONCE - 1)?;
+        let descriptions = self.writer.schema_descr().columns().iter().cloned();
+        let columns = Vec::from_iter(self.columns.iter_mut().map(Column::take).zip(descriptions));
+        let properties = self.writer.properties().clone();
+        let encode =
+            move |(column, description): (Column, _)| column.encode(description, &properties);
+        let encode_all = move || columns.into_iter().map(encode).collect();
+        self.encoding.push_back(std::thread::Builder::new().spawn(encode_all)?);
         self.rows = 0;
-        group.close().map(drop)
+        Ok(())
+    }
+
+    /// Until so many are `left`.
+    fn write_groups(&mut self, left: usize) -> Result<()> {
+        for encoding in self.encoding.drain(..self.encoding.len().saturating_sub(left)) {
+            let chunks = encoding
+                .join()
+                .map_err(|_| ParquetError::General("encoding broke off".into()))??;
+            let mut group = self.writer.next_row_group()?;
+            chunks.into_iter().try_for_each(|(bytes, close)| group.append_column(&bytes, close))?;
+            group.close()?;
+        }
+        Ok(())
+    }
+}
+
+impl Column {
+    fn take(&mut self) -> Self {
+        match self {
+            Self::Text(bytes, ends) => Self::Text(std::mem::take(bytes), std::mem::take(ends)),
+            Self::Integer(values) => Self::Integer(std::mem::take(values)),
+            Self::Float(values) => Self::Float(std::mem::take(values)),
+        }
+    }
+
+    fn encode(self, description: ColumnDescPtr, properties: &WriterPropertiesPtr) -> Result<Chunk> {
+        let mut sink = TrackedWrite::new(Vec::new());
+        let pages = Box::new(SerializedPageWriter::new(&mut sink));
+        let mut writer = get_column_writer(description, properties.clone(), pages);
+        match self {
+            Self::Text(bytes, ends) => {
+                let (bytes, mut start) = (Bytes::from(bytes), 0);
+                let value =
+                    |end| ByteArray::from(bytes.slice(std::mem::replace(&mut start, end)..end));
+                let values = Vec::from_iter(ends.into_iter().map(value));
+                get_typed_column_writer_mut::<ByteArrayType>(&mut writer)
+                    .write_batch(&values, None, None)
+            }
+            Self::Integer(values) => get_typed_column_writer_mut::<Int64Type>(&mut writer)
+                .write_batch(&values, None, None),
+            Self::Float(values) => get_typed_column_writer_mut::<DoubleType>(&mut writer)
+                .write_batch(&values, None, None),
+        }?;
+        let close = writer.close()?;
+        Ok((sink.into_inner()?.into(), close))
     }
 }

@@ -201,7 +201,7 @@ impl Baseline {
     fn holds(&self, model: &MergeModel, labels: &Labels, record: Record) -> bool {
         let is_approved = || {
             let merge = self.clusters.merge_of(record);
-            model.approve(&merge.features, merge.pairs).is_some()
+            model.favours(&merge.features, merge.pairs)
         };
         labels.of(record).is_empty() && (self.clusters.partition().is_head(record) || is_approved())
     }

@@ -63,12 +63,11 @@ impl<'a> Candidates<'a> {
             if best.is_some() && self.effort == 0 {
                 break;
             }
-            let (graph, floor) =
-                (self.reader.view.linkage.graph(), best.map_or(least, f32::next_up));
+            let floor = best.map_or(least, f32::next_up);
             let (mut heads, mut leads) = (Vec::new(), Vec::new());
             for taken in 0..self.least_batch.max(1 + self.entries / ENTRIES_PER_EXTRA) {
                 let is_filling = (1..self.least_batch).contains(&taken);
-                let entry = self.queue.pop(graph, if is_filling { least } else { floor });
+                let entry = self.queue.pop(if is_filling { least } else { floor });
                 let Some((head, lead)) = entry else { break };
                 match lead {
                     Some(lead) => leads.push((head, lead)),
@@ -94,11 +93,11 @@ impl<'a> Candidates<'a> {
     /// Returns records whose clusters turned out to be out of date.
     pub fn end(self) -> Vec<Record> {
         let graph = self.reader.view.linkage.graph();
-        for (at, (head, lead)) in self.leads.into_iter().enumerate() {
-            if self.relisted_at.get(&head).is_none_or(|&since| at >= since) {
-                self.queue.put_back(graph, head, lead);
-            }
-        }
+        // Backwards, which is about the order of their lists.
+        let leads = self.leads.into_iter().enumerate().rev();
+        let current = leads
+            .filter(|(at, (head, _))| self.relisted_at.get(head).is_none_or(|since| at >= since));
+        self.queue.put_back(graph, current.map(|(_, lead)| lead));
         for (head, reading) in self.readings {
             self.queue.set(graph, head, reading);
         }

@@ -17,6 +17,10 @@ impl<'a> Excerpt<'a> {
         Self { graph, share: f64::from(RECORDS) / graph.record_count() as f64 }
     }
 
+    pub fn halved(self) -> Self {
+        Self { share: self.share / 2.0, ..self }
+    }
+
     pub fn holds(self, member: Record) -> bool {
         self.weight(member, 1).is_some()
     }

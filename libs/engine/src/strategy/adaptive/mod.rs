@@ -157,7 +157,7 @@ impl Strategy for Adaptive {
 }
 
 fn expected_wrong_pairs(view: View<'_>, model: &MergeModel, appraiser: &Appraiser) -> f64 {
-    let excerpt = Excerpt::of(view.linkage.graph());
+    let excerpt = Excerpt::of(view.linkage.graph()).halved();
     let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
     let risk = |finder: &mut DoubtFinder, head: Record| {
         let mut risk = 0.0;

@@ -139,7 +139,7 @@ impl MergeModel {
         };
         for step in (1..=16).map(|halvings| 0.5_f64.powi(halvings)) {
             let best = linkage.best_features(model.least_score + step);
-            if best.is_some_and(|features| !model.either_fit_favours(&features)) {
+            if best.is_some_and(|features| model.bounds(&features)[1] < 0.0) {
                 model.least_score += step;
             }
         }
@@ -163,7 +163,7 @@ impl MergeModel {
     #[inline]
     pub fn approve(&self, features: &Features, pairs: f32) -> Option<f32> {
         let prior = features.prior_log_odds();
-        if !self.either_fit_favours(features) {
+        if self.bounds(features)[1] < 0.0 {
             return None;
         }
         let learned = self.log_odds_of(features);
@@ -173,13 +173,20 @@ impl MergeModel {
         Some(wary.max(learned.min(prior))).filter(|&log_odds| log_odds >= 0.0)
     }
 
-    /// Most merges fail by both, which is quicker to tell than their log-odds.
+    /// Whether it [approves](Self::approve), which mostly takes less work than the log-odds.
     #[inline]
-    fn either_fit_favours(&self, features: &Features) -> bool {
-        let prior = features.prior_log_odds();
-        let best = features
-            .in_a_row(&[], |row| self.from_sample.log_odds(row).max(self.from_all.log_odds(row)));
-        prior + self.credibility * (best - prior) >= 0.0
+    pub fn favours(&self, features: &Features, pairs: f32) -> bool {
+        self.bounds(features)[0].min(features.prior_log_odds()) >= 0.0
+            || self.approve(features, pairs).is_some()
+    }
+
+    /// The [log-odds](Self::log_odds_of) lie between those by each fit alone. The lower comes first.
+    #[inline]
+    fn bounds(&self, features: &Features) -> [f32; 2] {
+        features.in_a_row(&[], |row| {
+            let [fair, refined] = [&self.from_sample, &self.from_all].map(|fit| fit.log_odds(row));
+            [fair.min(refined), fair.max(refined)].map(|z| row[0] + self.credibility * (z - row[0]))
+        })
     }
 
     pub fn log_odds_of(&self, features: &Features) -> f32 {

@@ -1,6 +1,6 @@
 use std::collections::{BinaryHeap, binary_heap::PeekMut};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::{link::Neighbour, ranked::Ranked, ties::TIE_FEATURES};
 use crate::{Graph, Record};
@@ -23,7 +23,7 @@ pub struct ClusterQueue {
 /// What a reading of one cluster's doubts found.
 #[derive(Default)]
 pub struct Reading {
-    /// A large cluster's most urgent doubts, so that it need not be read again for each.
+    /// A large cluster's most urgent doubts, ascending, so that it need not be read again for each.
     pub leads: Vec<Ranked<Lead>>,
     pub size: u32,
     /// The priority of the most urgent other doubt, if any is worth a question.
@@ -45,7 +45,8 @@ pub struct Lead {
 }
 
 struct Shortlist {
-    leads: BinaryHeap<Ranked<Lead>>,
+    /// The most urgent last.
+    leads: Vec<Ranked<Lead>>,
     rest: Option<f32>,
     size: u32,
 }
@@ -77,35 +78,42 @@ impl ClusterQueue {
             self.shortlists.remove(&head);
             self.place(graph, head, rest);
         } else {
-            self.shortlists.insert(head, Shortlist { leads: leads.into(), rest, size });
-            self.place_by_shortlist(graph, head);
+            self.shortlists.insert(head, Shortlist { leads, rest, size });
+            self.place(graph, head, self.shortlists[&head].priority());
         }
     }
 
     /// Takes out the most urgent lead, if its priority is at least `least`. Without a lead, it takes
     /// out the whole cluster, which is to be read again.
-    pub fn pop(&mut self, graph: &Graph, least: f32) -> Option<(Record, Option<Lead>)> {
+    pub fn pop(&mut self, least: f32) -> Option<(Record, Option<Lead>)> {
         loop {
-            let top = self.heap.peek_mut().filter(|top| top.rank >= least)?;
-            let (head, version) = PeekMut::pop(top).item;
+            let mut top = self.heap.peek_mut().filter(|top| top.rank >= least)?;
+            let (head, version) = top.item;
             if self.versions[head as usize] != version {
+                PeekMut::pop(top);
                 continue;
             }
             let list = self.shortlists.get_mut(&head);
-            let lead = list
-                .filter(|list| list.leads.peek().map(|top| top.rank) >= list.rest)
-                .and_then(|list| list.leads.pop());
-            if lead.is_some() {
-                self.place_by_shortlist(graph, head);
+            let taken = list.and_then(|list| Some((list.take_lead()?, list.priority())));
+            match taken {
+                Some((_, Some(priority))) => top.rank = priority,
+                _ => drop(PeekMut::pop(top)),
             }
-            return Some((head, lead.map(|lead| lead.item)));
+            return Some((head, taken.map(|(lead, _)| lead)));
         }
     }
 
-    /// For a lead that was taken out since its cluster was last set.
-    pub fn put_back(&mut self, graph: &Graph, head: Record, lead: Ranked<Lead>) {
-        self.shortlists.entry(head).and_modify(|list| list.leads.push(lead));
-        self.place_by_shortlist(graph, head);
+    /// For leads that were taken out since their clusters were last set.
+    pub fn put_back(&mut self, graph: &Graph, leads: impl Iterator<Item = (Record, Ranked<Lead>)>) {
+        let mut heads = HashSet::default();
+        for (head, lead) in leads {
+            self.shortlists.entry(head).and_modify(|list| list.leads.push(lead));
+            heads.insert(head);
+        }
+        for head in heads {
+            self.shortlists.entry(head).and_modify(|list| list.leads.sort());
+            self.place(graph, head, self.shortlists[&head].priority());
+        }
     }
 
     pub fn has_shortlist(&self, head: Record) -> bool {
@@ -121,12 +129,6 @@ impl ClusterQueue {
         self.learnable_risk.max(0.0) as f32
     }
 
-    fn place_by_shortlist(&mut self, graph: &Graph, head: Record) {
-        let Shortlist { leads, rest, .. } = &self.shortlists[&head];
-        let best = leads.peek().map(|top| top.rank).into_iter().chain(*rest).reduce(f32::max);
-        self.place(graph, head, best);
-    }
-
     fn place(&mut self, graph: &Graph, head: Record, priority: Option<f32>) {
         let version = &mut self.versions[head as usize];
         *version = version.wrapping_add(1);
@@ -136,5 +138,16 @@ impl ClusterQueue {
             self.heap.retain(|entry| self.versions[entry.item.0 as usize] == entry.item.1);
             self.crowded = self.crowded.max(self.heap.len() * 3 / 2);
         }
+    }
+}
+
+impl Shortlist {
+    fn priority(&self) -> Option<f32> {
+        self.leads.last().map(|lead| lead.rank).into_iter().chain(self.rest).reduce(f32::max)
+    }
+
+    /// Unless another doubt may be more urgent.
+    fn take_lead(&mut self) -> Option<Lead> {
+        self.leads.pop_if(|lead| Some(lead.rank) >= self.rest).map(|lead| lead.item)
     }
 }

@@ -96,7 +96,7 @@ impl Reader<'_> {
         if leads.len() >= LEAST_FOR_LEADS {
             let count = leads.len() / DOUBTS_PER_LEAD;
             keep_best(&mut leads, count + 1);
-            leads.select_nth_unstable(0);
+            leads.sort_unstable();
             (reading.leads, reading.size) = (leads.split_off(1), size(head) as u32);
         }
         reading.rest = leads.drain(..).map(|lead| lead.rank).reduce(f32::max);
@@ -145,7 +145,7 @@ impl Reader<'_> {
         };
         doubt.votes.say_nothing()
             && doubt.swap_gain.is_none()
-            && self.merge_model.approve(&doubt.features, pairs).is_some() != doubt.is_merged
+            && self.merge_model.favours(&doubt.features, pairs) != doubt.is_merged
             && (doubt.is_merged
                 || !self.view.labels.hubs().void([doubt.part, doubt.cluster], doubt.link.max()))
     }

@@ -1,8 +1,9 @@
 //! Bayesian logistic regression, by Laplace's approximation.
 
-use super::features::MOST_FEATURES;
-
 const NEWTON_STEPS: usize = 25;
+
+/// So many rows of a matrix are multiplied at once.
+const BAND: usize = 16;
 
 /// A normal prior on one weight, which may be held to one side of 0.
 #[derive(Clone, Copy, Debug)]
@@ -29,8 +30,9 @@ pub struct Observation {
 #[derive(Clone, Debug)]
 pub struct Posterior {
     weights: Vec<f32>,
-    /// The inverse of the precision's Cholesky factor, column after column from the diagonal down.
-    spread: Vec<f32>,
+    /// The inverse of the precision's Cholesky factor, in bands of rows. Each band has its columns up
+    /// to the diagonal.
+    spread: Vec<Vec<[f32; BAND]>>,
 }
 
 /// Row `i` has the cells up to the diagonal.
@@ -88,10 +90,9 @@ impl Posterior {
             let whitened: Vec<f64> = spread.iter().map(whiten).collect();
             let decrement = whitened.iter().map(|value| value * value).sum::<f64>().sqrt();
             if decrement < 0.05 || steps >= NEWTON_STEPS {
-                let column = |j: usize| spread[j..].iter().map(move |row| row[j] as f32);
                 return Self {
                     weights: weights.iter().map(|&weight| weight as f32).collect(),
-                    spread: (0..prior.len()).flat_map(column).collect(),
+                    spread: spread.chunks(BAND).map(columns).collect(),
                 };
             }
             // A full step would overshoot when the outcomes are nearly separable.
@@ -122,17 +123,25 @@ impl Posterior {
     /// Of the log-odds.
     #[inline]
     pub fn variance(&self, features: &[f32]) -> f32 {
-        let mut whitened = [0.0; MOST_FEATURES];
-        let (whitened, mut spread) = (&mut whitened[..features.len()], &self.spread[..]);
-        for (j, &feature) in features.iter().enumerate() {
-            let column;
-            (column, spread) = spread.split_at(features.len() - j);
-            if feature != 0.0 {
-                whitened[j..].iter_mut().zip(column).for_each(|(sum, cell)| *sum += cell * feature);
+        let whiten = |band: &Vec<[f32; BAND]>| {
+            let mut sums = [0.0; BAND];
+            for (column, feature) in band.iter().zip(features) {
+                sums.iter_mut().zip(column).for_each(|(sum, cell)| *sum += cell * feature);
             }
-        }
-        whitened.iter().map(|value| value * value).sum()
+            sums
+        };
+        self.spread
+            .iter()
+            .map(whiten)
+            .fold(0.0, |total, sums| sums.iter().fold(total, |t, x| t + x * x))
     }
+}
+
+/// Of some rows of a [`Triangle`], with 0 where those have no cell.
+fn columns(rows: &[Vec<f64>]) -> Vec<[f32; BAND]> {
+    let cell =
+        |i: usize, j: usize| rows.get(i).and_then(|row| row.get(j)).map_or(0.0, |&x| x as f32);
+    (0..rows[rows.len() - 1].len()).map(|j| std::array::from_fn(|i| cell(i, j))).collect()
 }
 
 pub fn sigmoid(log_odds: f32) -> f32 {

@@ -35,6 +35,7 @@ impl TextColumn {
         Self::new(Vec::from_iter(texts.iter().map(|text| text.as_bytes())).into_iter())
     }
 
+    #[inline]
     pub fn get(&self, row: usize) -> &str {
         trim(&self.buffer[self.bounds[row]..self.bounds[row + 1]])
     }
