@@ -64,7 +64,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
         _ => None,
     };
-    // Each of these takes one core.
+    // Runs beside the reading of the truth, which leaves a core free.
     let has_truth = args.truth.is_some() || matches!(args.oracle, OracleSpec::Truth(_));
     let (graph, threshold) = (dataset.graph.clone(), settings.engine.threshold);
     let thresholding = has_truth

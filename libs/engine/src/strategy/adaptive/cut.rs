@@ -171,3 +171,19 @@ impl Level {
         if is_sound { self.persistence * agreement.powi(AGREEMENT_POWER) } else { 0.0 }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_huge_cluster_is_no_sound_cut_for_leaving_out_a_few_outliers() {
+        let merit = |above, inside, above_and_inside| {
+            Level { above, inside, above_and_inside, together: 2e4, persistence: 1.0 }
+                .merit(1000.0, 300.0)
+        };
+        // Both agree at about 0.97, but only the second has many pairs that could have disagreed.
+        assert_eq!(merit(960.0, 910.0, 908.0), 0.0);
+        assert!(merit(560.0, 530.0, 528.0) > 0.0);
+    }
+}

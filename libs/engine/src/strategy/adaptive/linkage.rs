@@ -200,8 +200,8 @@ impl Linkage {
         Features { scores, fields }
     }
 
-    /// Those of two single records whose other scores are all the lowest. No context speaks more for
-    /// a pair with this score, but the fields may.
+    /// Those of two single records whose other scores are all the lowest. Hardly any context speaks more
+    /// for a pair with this score. `None` if there are fields, which may.
     pub fn best_features(&self, score: f64) -> Option<Features> {
         let [own, lowest] = [score, self.lowest_score].map(|score| self.scale.log_odds(score));
         let lead = saturate(own - lowest);

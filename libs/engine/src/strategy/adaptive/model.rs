@@ -79,7 +79,7 @@ pub struct MergeModel {
     from_all: Posterior,
     /// From 0 to 1: how far the log-odds move from the prior's to the regression's.
     credibility: f32,
-    /// One pair with a lower score merges no two groups. Most links are such.
+    /// A lone pair with a lower score is passed over. Most links are such.
     least_score: f64,
 }
 
