@@ -30,10 +30,16 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
         ]);
     }
     let folder = bench.prepare(Workload::People)?;
+    let pairs = folder.join("pairs.csv");
     let flag = format!("--records={}", folder.join("records.csv").display());
-    let delay =
-        longest_delay(bench, || Run::clusterer(&folder.join("pairs.csv"), &[&flag]), &[1.0, 5.0])?;
-    rows.push(vec!["`adaptive`".to_owned(), "A million people with fields".to_owned(), delay]);
+    let oracle = format!("--oracle=truth:{}", folder.join("truth.csv").display());
+    for (title, flags, limits) in [
+        ("A million people with fields", &[&*flag][..], &[1.0, 2.0, 3.0, 4.0, 5.0][..]),
+        ("The same, after answers", &[&flag, &oracle], &[30.0]),
+    ] {
+        let delay = longest_delay(bench, || Run::clusterer(&pairs, flags), limits)?;
+        rows.push(vec!["`adaptive`".to_owned(), title.to_owned(), delay]);
+    }
     print_table("From the time limit to the result", &["Strategy", "Workload", "Longest"], rows);
     Ok(())
 }

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use foldhash::HashMap;
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{FieldIndex, profile::Token};
 use crate::{Graph, Record, chance};
@@ -62,9 +63,15 @@ pub struct HitFinder {
 }
 
 impl CandidateIndex {
-    /// `groups` has a record of each record's group.
-    pub fn new(fields: &FieldIndex, graph: &Graph, groups: &[Record]) -> Self {
-        let members = blocks(postings(fields, graph), graph, groups);
+    /// `groups` has a record of each record's group. `None` if it was stopped.
+    pub fn new(
+        fields: &FieldIndex,
+        graph: &Graph,
+        groups: &[Record],
+        stop: Stop<'_>,
+    ) -> Option<Self> {
+        let postings = postings(fields, graph, stop)?;
+        let members = (!stop()).then(|| blocks(postings, graph, groups))?;
         let mut starts = vec![0; groups.len() + 1];
         members.iter().for_each(|member| starts[member.group as usize] += 1);
         (0..groups.len()).for_each(|group| starts[group + 1] += starts[group]);
@@ -74,7 +81,7 @@ impl CandidateIndex {
             *start -= 1;
             places[*start as usize] = place;
         }
-        Self { members, places, starts }
+        (!stop()).then_some(Self { members, places, starts })
     }
 
     /// Up to `most` other groups, those that share the most and the rarest keys first.
@@ -110,7 +117,7 @@ impl CandidateIndex {
 }
 
 /// Each record with each of its keys, by key.
-fn postings(fields: &FieldIndex, graph: &Graph) -> Vec<(u32, Record)> {
+fn postings(fields: &FieldIndex, graph: &Graph, stop: Stop<'_>) -> Option<Vec<(u32, Record)>> {
     let records = graph.record_count();
     // A token that no other record has finds nothing.
     let rarest = Token::rarity_of(2.0, records);
@@ -141,10 +148,12 @@ fn postings(fields: &FieldIndex, graph: &Graph) -> Vec<(u32, Record)> {
         }
         (postings, ranked)
     };
-    let parts = graph.records().into_par_iter().fold(Default::default, add);
-    let mut postings = concatenate(parts.map(|(postings, _)| postings).collect());
-    postings.par_sort_unstable_by_key(|&(key, _)| key);
-    postings
+    let goes_on = |record: &Record| !record.is_multiple_of(4096) || !stop();
+    let records = graph.records().into_par_iter().take_any_while(goes_on);
+    let parts = records.fold(Default::default, add).map(|(postings, _)| postings).collect();
+    let mut postings = (!stop()).then(|| concatenate(parts))?;
+    (!stop()).then(|| postings.par_sort_unstable_by_key(|&(key, _)| key))?;
+    Some(postings)
 }
 
 /// The blocks of the keys that several groups have, and not too many.

@@ -16,7 +16,10 @@ impl FieldIndex {
     /// Each record's nearest, scored from 0 to 1, until `stop` says so.
     pub(crate) fn nearest_pairs(&self, graph: &Graph, stop: Stop<'_>) -> Graph {
         let singles = Vec::from_iter(graph.records());
-        let (index, weights) = (CandidateIndex::new(self, graph, &singles), self.information());
+        let Some(index) = CandidateIndex::new(self, graph, &singles, stop) else {
+            return graph.with_pairs(Vec::new());
+        };
+        let weights = self.information();
         let nearest = |finder: &mut HitFinder, &record: &Record| {
             let scored = index.hits(finder, record, COMPARED).iter().map(|hit| {
                 let comparison = self.compare(self.profile(record), self.profile(hit.group));

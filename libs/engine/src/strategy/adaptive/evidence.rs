@@ -71,7 +71,7 @@ impl Evidence {
         stop: Stop<'_>,
     ) -> Option<(Self, Graph)> {
         let graph = &*adjacency.listed;
-        let neighbourhoods = (!stop()).then(|| Neighbourhoods::new(adjacency, fields, draft))?;
+        let neighbourhoods = Neighbourhoods::new(adjacency, fields, draft, stop)?;
         let weights = FieldWeights::learn(fields.facets().len(), &neighbourhoods.weak_labels());
         let survey = |finders: &mut Finders, head: Record| {
             let found = if draft.is_head(head) && !stop() {

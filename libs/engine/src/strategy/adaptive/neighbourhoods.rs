@@ -1,6 +1,7 @@
 //! Compares the clusters that the scores give with those that are listed with them or alike.
 
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{
     adjacency::{Adjacency, NeighbourFinder},
@@ -47,14 +48,20 @@ pub struct Contender {
 }
 
 impl<'a> Neighbourhoods<'a> {
-    pub fn new(adjacency: &'a Adjacency, fields: &'a FieldIndex, partition: &'a Partition) -> Self {
+    /// `None` if it was stopped.
+    pub fn new(
+        adjacency: &'a Adjacency,
+        fields: &'a FieldIndex,
+        partition: &'a Partition,
+        stop: Stop<'_>,
+    ) -> Option<Self> {
         let graph = &*adjacency.listed;
-        let index = CandidateIndex::new(fields, graph, partition.labels());
+        let index = CandidateIndex::new(fields, graph, partition.labels(), stop)?;
         let profile = |record| {
             partition.is_head(record).then(|| fields.group_profile(partition.branch(record)))?
         };
         let profiles = graph.records().into_par_iter().map(profile).collect();
-        Self {
+        (!stop()).then(|| Self {
             adjacency,
             graph,
             fields,
@@ -62,7 +69,7 @@ impl<'a> Neighbourhoods<'a> {
             index,
             profiles,
             no_labels: Labels::none(graph.record_count()),
-        }
+        })
     }
 
     /// The best scored neighbours of the cluster at `head`, and those that share most with it.
