@@ -8,9 +8,8 @@ use samecluster_solver::Stop;
 use super::{
     adjacency::{Adjacency, NeighbourFinder},
     assignment,
-    clusters::Clusters,
+    clusters::{Clusters, Merge},
     dendrogram::Dendrogram,
-    features::Features,
     labels::Labels,
     link::{Link, Neighbour},
     linkage::Linkage,
@@ -151,16 +150,16 @@ impl<'a> Agglomeration<'a> {
         }
     }
 
-    /// The features of an `earlier` merge, if both its groups have formed again and neither is a hub.
-    fn recall(&self, earlier: &Clusters, sides @ [added, kept]: [Record; 2]) -> Option<Features> {
+    /// An `earlier` merge, if both its groups have formed again and neither is a hub.
+    fn recall(&self, earlier: &Clusters, sides @ [added, kept]: [Record; 2]) -> Option<Merge> {
         let (merge, size) = (earlier.merge_of(added), self.clusters.size(added));
         let is_as_it_was = size == earlier.partition().size(added) as f32
             && size * self.clusters.size(kept) == merge.pairs;
-        (is_as_it_was && !self.criteria.labels.hubs().void(sides, 0.0)).then_some(merge.features)
+        (is_as_it_was && !self.criteria.labels.hubs().void(sides, 0.0)).then_some(merge)
     }
 
-    /// One of the guide's merges. With `known` features, no pair need be read.
-    fn repeat(&mut self, sides @ [added, kept]: [Record; 2], known: Option<Features>) {
+    /// One of the guide's merges. If it is `known`, no pair need be read.
+    fn repeat(&mut self, sides @ [added, kept]: [Record; 2], known: Option<Merge>) {
         let Criteria { linkage, adjacency, labels, model, .. } = self.criteria;
         let partition = self.clusters.partition();
         let is_theirs = |r| labels.component(partition.head(r)) == labels.component(kept);
@@ -174,8 +173,7 @@ impl<'a> Agglomeration<'a> {
             return;
         }
         let bound = is_bound.then_some(f32::INFINITY);
-        if let Some(features) = known {
-            let pairs = self.clusters.size(added) * self.clusters.size(kept);
+        if let Some(Merge { features, pairs, .. }) = known {
             if let Some(log_odds) = bound.or_else(|| model.approve(&features, pairs)) {
                 self.clusters.merge_with(linkage, labels, sides, features);
                 self.log.push((added, kept, log_odds));

@@ -167,14 +167,14 @@ impl Clusters {
     /// Makes singletons of the clusters that hold `records`, and returns their members.
     pub fn dissolve(&mut self, linkage: &Linkage, records: &[Record]) -> Vec<Record> {
         let members = self.members_of(records.iter().copied());
-        for (at, &record) in members.iter().enumerate() {
-            if at % BATCH == 0 {
-                linkage.graph().touch_rows(&members[at..members.len().min(at + BATCH)]);
-            }
-            self.partition.isolate(record);
-            self.slots.set(record as usize, single(linkage, &self.constraints, record, record));
-            if let Some(group) = self.field_groups.get_mut(record as usize) {
-                *group = FieldGroup::single(record);
+        for batch in members.chunks(BATCH) {
+            linkage.graph().touch_rows(batch);
+            for &record in batch {
+                self.partition.isolate(record);
+                self.slots.set(record as usize, single(linkage, &self.constraints, record, record));
+                if let Some(group) = self.field_groups.get_mut(record as usize) {
+                    *group = FieldGroup::single(record);
+                }
             }
         }
         members
