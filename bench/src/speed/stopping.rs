@@ -35,7 +35,7 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
     let oracle = format!("--oracle=truth:{}", folder.join("truth.csv").display());
     for (title, flags, limits) in [
         ("A million people with fields", &[&*flag][..], &[1.0, 2.0, 3.0, 4.0, 5.0][..]),
-        ("The same, after answers", &[&flag, &oracle], &[30.0]),
+        ("The same, after answers", &[&flag, &oracle], &[15.0, 30.0]),
     ] {
         let delay = longest_delay(bench, || Run::clusterer(&pairs, flags), limits)?;
         rows.push(vec!["`adaptive`".to_owned(), title.to_owned(), delay]);

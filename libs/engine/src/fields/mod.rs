@@ -15,7 +15,7 @@ use std::fmt;
 pub(crate) use candidates::{CandidateIndex, HitFinder};
 pub(crate) use comparison::{Comparison, MOST_FACETS};
 pub use kind::FieldKind;
-pub(crate) use profile::{GroupProfile, Profile};
+pub(crate) use profile::{GroupProfile, LARGEST_GROUP, Profile};
 use profile::{Rarities, Token};
 use rayon::prelude::*;
 pub use screening::Unused;

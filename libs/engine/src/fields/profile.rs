@@ -5,7 +5,7 @@ use std::cmp::{Ordering, Reverse};
 use rayon::prelude::*;
 
 /// A group's profile stops changing once it stands for so many records.
-const LARGEST_GROUP: u8 = 100;
+pub const LARGEST_GROUP: u8 = 100;
 
 /// In each facet a group keeps its commonest tokens: so many, or as many as a member has.
 const GROUP_TOKENS: usize = 96;
@@ -25,14 +25,12 @@ pub struct Profile<'a> {
     /// How many members have each token, and each facet. Both are empty for one record.
     counts: &'a [u8],
     filled: &'a [u8],
-    size: u8,
 }
 
 pub struct GroupProfile {
     tokens: Box<[Token]>,
     /// The lengths, the filled and the counts of a [`Profile`], in one allocation.
     numbers: Box<[u8]>,
-    size: u8,
 }
 
 /// One facet of a profile.
@@ -113,7 +111,7 @@ impl Rarities {
 
 impl<'a> Profile<'a> {
     pub fn single(tokens: &'a [Token], lengths: &'a [u8]) -> Self {
-        Self { tokens, lengths, counts: &[], filled: &[], size: 1 }
+        Self { tokens, lengths, counts: &[], filled: &[] }
     }
 
     #[inline]
@@ -135,15 +133,10 @@ impl<'a> Profile<'a> {
     pub fn touch(self) -> u32 {
         self.tokens.iter().step_by(16).fold(self.lengths[0].into(), |sum, token| sum ^ token.0)
     }
-
-    /// Whether more members would change nothing.
-    pub fn is_full(self) -> bool {
-        self.size >= LARGEST_GROUP
-    }
 }
 
 impl GroupProfile {
-    /// Neither is [full](Profile::is_full).
+    /// Each stands for fewer records than [`LARGEST_GROUP`].
     pub fn union(a: Profile<'_>, b: Profile<'_>) -> Self {
         let facets = a.lengths.len();
         let mut tokens = Vec::with_capacity(a.tokens.len() + b.tokens.len());
@@ -168,7 +161,7 @@ impl GroupProfile {
             (numbers[facet], numbers[facets + facet]) =
                 ((tokens.len() - start) as u8, a.filled + b.filled);
         }
-        Self { tokens: tokens.into(), numbers: numbers.into(), size: a.size + b.size }
+        Self { tokens: tokens.into(), numbers: numbers.into() }
     }
 
     /// `None` for a single record, which has a profile already.
@@ -182,7 +175,7 @@ impl GroupProfile {
     pub fn view(&self) -> Profile<'_> {
         let (facets, counts) = self.numbers.split_at(self.numbers.len() - self.tokens.len());
         let (lengths, filled) = facets.split_at(facets.len() / 2);
-        Profile { tokens: &self.tokens, lengths, counts, filled, size: self.size }
+        Profile { tokens: &self.tokens, lengths, counts, filled }
     }
 }
 

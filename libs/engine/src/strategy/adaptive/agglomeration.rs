@@ -39,7 +39,7 @@ pub struct Criteria<'a> {
     pub most_work: usize,
 }
 
-/// A branch's head, the head that took it, and the log-odds.
+/// A branch's head, the head that took it, and the log-odds: for a recalled merge, the prior's.
 pub type MergeLog = Vec<(Record, Record, f32)>;
 
 /// Merges to try first.
@@ -160,7 +160,7 @@ impl<'a> Agglomeration<'a> {
 
     /// One of the guide's merges. If it is `known`, no pair need be read.
     fn repeat(&mut self, sides @ [added, kept]: [Record; 2], known: Option<Merge>) {
-        let Criteria { linkage, adjacency, labels, model, .. } = self.criteria;
+        let Criteria { adjacency, labels, model, .. } = self.criteria;
         let partition = self.clusters.partition();
         let is_theirs = |r| labels.component(partition.head(r)) == labels.component(kept);
         let is_whole = || labels.members(added).iter().all(|&r| partition.head(r) == added);
@@ -174,9 +174,9 @@ impl<'a> Agglomeration<'a> {
         }
         let bound = is_bound.then_some(f32::INFINITY);
         if let Some(Merge { features, pairs, .. }) = known {
-            if let Some(log_odds) = bound.or_else(|| model.approve(&features, pairs)) {
-                self.clusters.merge_with(linkage, labels, sides, features);
-                self.log.push((added, kept, log_odds));
+            if is_bound || model.favours(&features, pairs) {
+                self.clusters.merge_with(labels, sides, features);
+                self.log.push((added, kept, features.prior_log_odds()));
             }
             return;
         }
@@ -283,10 +283,11 @@ impl<'a> Agglomeration<'a> {
         finder.around(adjacency, labels, self.clusters.partition(), head);
         self.work.fetch_add(finder.work(), Ordering::Relaxed);
         let neighbours = finder.only(|&Neighbour { link, .. }| match model.has_learned() {
-            true => link.pairs() > 1 || link.max() >= model.least_score(),
+            true => linkage.may_reach(link, model.least_score()),
             false => linkage.may_favour(link),
         });
         self.prefetcher().groups(neighbours.iter().map(|other| other.head));
+        self.prefetcher().fields(neighbours);
         neighbours
     }
 

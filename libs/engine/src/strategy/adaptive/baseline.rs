@@ -23,6 +23,7 @@ use super::{
     prefetch::BATCH,
     sampling::SamplingOrder,
     shards::Shards,
+    unmade::UnmadeMerges,
 };
 use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record};
 
@@ -38,6 +39,8 @@ pub struct Baseline {
     is_partial: bool,
     /// A run that has no answers and asks nothing does without it.
     sampling_order: OnceLock<SamplingOrder>,
+    /// Only with fields.
+    unmade: OnceLock<UnmadeMerges>,
 }
 
 /// What [`Baseline::recluster`] did.
@@ -83,7 +86,8 @@ impl Baseline {
         let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, draft);
         clusters.freeze();
         let is_partial = was_stopped.load(Ordering::Relaxed);
-        Self { cut, linkage, clusters, dendrogram, is_partial, sampling_order: OnceLock::new() }
+        let (sampling_order, unmade) = Default::default();
+        Self { cut, linkage, clusters, dendrogram, is_partial, sampling_order, unmade }
     }
 
     /// Whether the signal cut the grouping short.
@@ -93,6 +97,23 @@ impl Baseline {
 
     pub fn sampling_order(&self) -> &SamplingOrder {
         self.sampling_order.get_or_init(|| SamplingOrder::new(&self.linkage, &self.clusters))
+    }
+
+    /// Does ahead of time what would make a later [pass](Self::pass) slow, unless it is stopped.
+    pub fn prepare(&self, stop: Stop<'_>) {
+        self.unmade(stop);
+    }
+
+    fn unmade(&self, stop: Stop<'_>) -> Option<&UnmadeMerges> {
+        let Self { linkage, clusters, unmade, .. } = self;
+        // Under the duplicate-free rule, a pass lets no cluster stand.
+        let is_of_use = linkage.evidence().is_some() && !clusters.constraints().has_sources();
+        if is_of_use && unmade.get().is_none() {
+            let labels = &Labels::none(linkage.graph().record_count());
+            let found = UnmadeMerges::of(View { linkage, labels, clusters }, stop)?;
+            return Some(unmade.get_or_init(|| found));
+        }
+        unmade.get()
     }
 
     pub fn cut(&self) -> Cut {
@@ -122,7 +143,8 @@ impl Baseline {
         let fallen = clusters.heads_of(fallen);
         let mut is_fallen = vec![false; partition.labels().len()];
         fallen.iter().for_each(|&head| is_fallen[head as usize] = true);
-        let mut standing = clusters.heads();
+        let unmade = model.has_learned().then(|| self.unmade(&|| false)).flatten();
+        let mut standing = unmade.map_or_else(|| clusters.heads(), |unmade| unmade.favoured(model));
         standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial);
         self.recluster(
             &mut clusters,

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::{
-    evidence::FieldGroup,
     features::{Features, FieldFeatures},
+    field_group::FieldGroup,
     labels::Labels,
     layered::Layered,
     link::Link,
@@ -189,21 +189,20 @@ impl Clusters {
         link: Link,
     ) {
         let features = linkage.features(link, self.side(added), self.side(kept));
-        self.merge_with(linkage, labels, [added, kept], features);
+        self.merge_with(labels, [added, kept], features);
     }
 
     /// The same, for a merge whose features are known.
     pub fn merge_with(
         &mut self,
-        linkage: &Linkage,
         labels: &Labels,
         [added, kept]: [Record; 2],
         Features { scores, fields }: Features,
     ) {
-        if let Some((evidence, fields)) = linkage.evidence().zip(fields) {
+        if let Some(fields) = fields {
             let groups = &mut self.field_groups;
             let branch = std::mem::replace(&mut groups[added as usize], FieldGroup::single(added));
-            groups[kept as usize] = evidence.union(&branch, &groups[kept as usize]);
+            groups[kept as usize].absorb(branch);
             self.field_merges.set(added as usize, fields);
         }
         let [branch, mut trunk] = [added, kept].map(|head| *self.slots[head as usize].summary());

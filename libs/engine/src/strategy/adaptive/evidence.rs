@@ -1,6 +1,6 @@
 //! What the fields say about merging two groups. No answer enters here.
 
-use std::{cmp::Ordering, sync::Arc};
+use std::{cmp::Ordering, hint::black_box, sync::Arc};
 
 use rayon::prelude::*;
 use samecluster_solver::Stop;
@@ -8,16 +8,14 @@ use samecluster_solver::Stop;
 use super::{
     adjacency::Adjacency,
     features::{FieldFeatures, saturate},
+    field_group::FieldGroup,
     field_weights::FieldWeights,
     memo::Memo,
     neighbourhoods::{Finders, Neighbourhoods},
     partition::Partition,
     regression::sigmoid,
 };
-use crate::{
-    FieldIndex, Graph, Pair, Record, chance,
-    fields::{Comparison, GroupProfile, Profile},
-};
+use crate::{FieldIndex, Graph, Pair, Record, fields::Comparison};
 
 const HOPELESS: f32 = -10.0;
 
@@ -42,16 +40,6 @@ pub struct Evidence {
     /// For those heads.
     rivals: Vec<Rivals>,
     memo: Memo,
-}
-
-/// A group's tokens.
-#[derive(Clone)]
-pub struct FieldGroup {
-    head: Record,
-    /// `None` for a single record.
-    profile: Option<Arc<GroupProfile>>,
-    /// Of the merges that made the profile.
-    signature: u64,
 }
 
 /// The two other clusters that the fields make likeliest.
@@ -126,18 +114,14 @@ impl Evidence {
         }
     }
 
-    pub fn union(&self, added: &FieldGroup, kept: &FieldGroup) -> FieldGroup {
-        let [ours, theirs] = [kept, added].map(|group| self.profile(group));
-        let whole = match (ours.is_full(), theirs.is_full()) {
-            (true, _) => kept,
-            (_, true) => added,
-            _ => &FieldGroup {
-                profile: Some(Arc::new(GroupProfile::union(ours, theirs))),
-                signature: added.signature_with(kept),
-                ..*kept
-            },
-        };
-        FieldGroup { head: kept.head, ..whole.clone() }
+    /// Brings what [`weigh`](Self::weigh) reads into the cache. Each step finds the next.
+    pub fn touch<'a>(&self, groups: impl Iterator<Item = &'a FieldGroup> + Clone) {
+        black_box(groups.clone().fold(0, |all, group| all ^ group.head()));
+        let drafts = groups.clone().map(|group| self.drafts[group.head() as usize]);
+        black_box(drafts.clone().fold(0, |all, draft| all ^ draft));
+        black_box(groups.clone().filter(|group| group.is_ready()).count());
+        black_box(drafts.fold(0, |all, draft| all ^ self.rivals[draft as usize].best));
+        black_box(groups.fold(0, |all, group| all ^ group.profile(&self.fields).touch()));
     }
 
     /// The prior log-odds of a merge, with its features. `by_scores` is `None` if no pair is listed.
@@ -151,7 +135,7 @@ impl Evidence {
         let comparison = self.compare(small, large);
         let by_fields = self.weights.log_odds(&comparison);
         let margin = |own: &FieldGroup, other: &FieldGroup| {
-            let [own, other] = [own, other].map(|group| self.drafts[group.head as usize]);
+            let [own, other] = [own, other].map(|group| self.drafts[group.head() as usize]);
             let Rivals { best, log_odds } = self.rivals[own as usize];
             saturate(by_fields - log_odds[usize::from(best == other)])
         };
@@ -181,23 +165,8 @@ impl Evidence {
     }
 
     fn compare(&self, a: &FieldGroup, b: &FieldGroup) -> Comparison {
-        self.memo.get(a.signature_with(b), || self.fields.compare(self.profile(a), self.profile(b)))
-    }
-
-    fn profile<'a>(&'a self, group: &'a FieldGroup) -> Profile<'a> {
-        group
-            .profile
-            .as_ref()
-            .map_or_else(|| self.fields.profile(group.head), |profile| profile.view())
-    }
-}
-
-impl FieldGroup {
-    pub fn single(record: Record) -> Self {
-        Self { head: record, profile: None, signature: record.into() }
-    }
-
-    fn signature_with(&self, other: &Self) -> u64 {
-        chance::bits(0, [self.signature.min(other.signature), self.signature.max(other.signature)])
+        self.memo.get(a.signature_with(b), || {
+            self.fields.compare(a.profile(&self.fields), b.profile(&self.fields))
+        })
     }
 }

@@ -17,8 +17,9 @@ impl<'a> Excerpt<'a> {
         Self { graph, share: f64::from(RECORDS) / graph.record_count() as f64 }
     }
 
-    pub fn halved(self) -> Self {
-        Self { share: self.share / 2.0, ..self }
+    /// Enough for a rough sum.
+    pub fn thinned(self) -> Self {
+        Self { share: self.share / 8.0, ..self }
     }
 
     pub fn holds(self, member: Record) -> bool {

@@ -90,6 +90,7 @@ impl Ladder {
         let labels = self.baseline(0).labels(answers);
         let rung = self.rung(&labels);
         let baseline = self.baseline(rung);
+        baseline.prepare(&*self.stop);
         let read = || if rung == 0 { labels } else { baseline.labels(answers) };
         (!self.is_partial()).then(|| (rung, read()))
     }

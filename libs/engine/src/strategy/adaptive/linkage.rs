@@ -6,8 +6,9 @@ use rayon::prelude::*;
 
 use super::{
     adjacency::Adjacency,
-    evidence::{Evidence, FieldGroup},
+    evidence::Evidence,
     features::{Features, FieldFeatures, saturate},
+    field_group::FieldGroup,
     link::Link,
     scale::{Scale, ScoreSummary},
 };
@@ -200,13 +201,30 @@ impl Linkage {
         Features { scores, fields }
     }
 
-    /// Those of two single records whose other scores are all the lowest. Hardly any context speaks more
-    /// for a pair with this score. `None` if there are fields, which may.
-    pub fn best_features(&self, score: f64) -> Option<Features> {
+    /// Those of two single records whose other scores are all the lowest, and whose fields are not
+    /// [compared](Self::compares). Hardly any context speaks more for a pair with this score.
+    pub fn best_features(&self, score: f64) -> Features {
         let [own, lowest] = [score, self.lowest_score].map(|score| self.scale.log_odds(score));
         let lead = saturate(own - lowest);
         let scores = [own, 1.0, 0.0, 0.0, 0.0, lead, 0.0, 0.0, lead];
-        self.evidence.is_none().then_some(Features { scores, fields: None })
+        Features { scores, fields: self.evidence.as_ref().map(Evidence::passed_over) }
+    }
+
+    /// Whether the fields of two groups with this link are looked at.
+    #[inline]
+    pub fn compares(&self, link: Link) -> bool {
+        self.evidence.is_some()
+            && (link.pairs() == 0
+                || link.candidate_chance() > 0.0
+                || self.scale.log_odds(link.max()) >= LEAST_COMPARED)
+    }
+
+    /// Whether a link is worth weighing under a model with this
+    /// [`least_score`](super::model::MergeModel::least_score).
+    #[inline]
+    pub fn may_reach(&self, link: Link, least_score: f64) -> bool {
+        link.max() >= least_score
+            || if self.evidence.is_some() { self.compares(link) } else { link.pairs() > 1 }
     }
 
     /// The prior log-odds, and what the fields add to the features.
@@ -221,8 +239,7 @@ impl Linkage {
         let (prior, fields) = if link.pairs() == 0 {
             let (prior, fields) = evidence.weigh(None, sides, order);
             (prior + self.log_growth(a.group, b.group), fields)
-        } else if link.candidate_chance() > 0.0 || self.scale.log_odds(link.max()) >= LEAST_COMPARED
-        {
+        } else if self.compares(link) {
             evidence.weigh(Some(by_scores()), sides, order)
         } else {
             (by_scores(), evidence.passed_over())

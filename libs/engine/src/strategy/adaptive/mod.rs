@@ -21,6 +21,7 @@ mod error_rates;
 mod evidence;
 mod excerpt;
 mod features;
+mod field_group;
 mod field_use;
 mod field_weights;
 mod found;
@@ -52,6 +53,7 @@ mod ties;
 mod tracker;
 mod training;
 mod turns;
+mod unmade;
 
 use std::{borrow::Cow, sync::Arc};
 
@@ -144,20 +146,23 @@ impl Strategy for Adaptive {
         let view = View { linkage, labels, clusters: &clusters };
         let appraiser = Appraiser::new(settings, labels, answers);
         let clustering = clusters.clustering();
+        let (field_use, estimated_wrong_pairs) = rayon::join(
+            || FieldUse::of(ladder.graph(), linkage, &model, &clustering),
+            || (!baseline.is_partial()).then(|| expected_wrong_pairs(view, &model, &appraiser)),
+        );
         Conclusion {
-            estimated_wrong_pairs: (!baseline.is_partial())
-                .then(|| expected_wrong_pairs(view, &model, &appraiser)),
+            estimated_wrong_pairs,
             is_partial: ladder.is_partial(),
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
-            field_use: FieldUse::of(ladder.graph(), linkage, &model, &clustering),
+            field_use,
             ..clustering.into()
         }
     }
 }
 
 fn expected_wrong_pairs(view: View<'_>, model: &MergeModel, appraiser: &Appraiser) -> f64 {
-    let excerpt = Excerpt::of(view.linkage.graph()).halved();
+    let excerpt = Excerpt::of(view.linkage.graph()).thinned();
     let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
     let risk = |finder: &mut DoubtFinder, head: Record| {
         let mut risk = 0.0;

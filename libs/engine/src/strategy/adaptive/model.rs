@@ -79,7 +79,7 @@ pub struct MergeModel {
     from_all: Posterior,
     /// From 0 to 1: how far the log-odds move from the prior's to the regression's.
     credibility: f32,
-    /// A lone pair with a lower score is passed over. Most links are such.
+    /// Most links have only lower scores, and are [passed over](Linkage::may_reach).
     least_score: f64,
 }
 
@@ -139,7 +139,7 @@ impl MergeModel {
         };
         for step in (1..=16).map(|halvings| 0.5_f64.powi(halvings)) {
             let best = linkage.best_features(model.least_score + step);
-            if best.is_some_and(|features| model.bounds(&features)[1] < 0.0) {
+            if model.bounds(&best)[1] < 0.0 {
                 model.least_score += step;
             }
         }

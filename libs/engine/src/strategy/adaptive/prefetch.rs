@@ -5,7 +5,7 @@ use std::hint::black_box;
 
 use rayon::prelude::*;
 
-use super::{adjacency::Adjacency, clusters::Clusters, linkage::Linkage};
+use super::{adjacency::Adjacency, clusters::Clusters, link::Neighbour, linkage::Linkage};
 use crate::Record;
 
 /// In clusters.
@@ -64,6 +64,17 @@ impl Prefetcher<'_> {
         }
         others.truncate(count);
         black_box(others)
+    }
+
+    /// The same for their fields, where those will be compared.
+    pub fn fields(self, neighbours: &[Neighbour]) {
+        if let Some(evidence) = self.linkage.evidence()
+            && self.adjacency.listed.record_count() >= LEAST_RECORDS
+        {
+            let compared = neighbours.iter().filter(|other| self.linkage.compares(other.link));
+            let groups = compared.filter_map(|other| self.clusters.side(other.head).fields);
+            evidence.touch(Vec::from_iter(groups).into_iter());
+        }
     }
 
     /// Fetches what the features need of the clusters at `heads`.
