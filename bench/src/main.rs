@@ -1,5 +1,6 @@
 //! The benchmarks behind the figures in `docs/`.
 
+mod audit;
 mod command;
 mod data;
 mod markdown;
@@ -20,6 +21,8 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// Measures samecluster. Build it in release mode.
 #[derive(Parser)]
 enum Command {
+    /// How well audits, the running estimate and the confidences tell the truth
+    Audit(audit::Args),
     /// The exact solver and local search on the PACE 2021 instances
     Pace(pace::Args),
     /// The paper's tables 1 to 6, beside its own figures
@@ -39,6 +42,7 @@ fn main() -> anyhow::Result<ExitCode> {
         return Ok(samecluster_clusterer::main());
     }
     match Command::parse() {
+        Command::Audit(args) => audit::run(&args)?,
         Command::Pace(args) => pace::run(&args)?,
         Command::Paper(args) => paper::run(&args)?,
         Command::Quality(args) => quality::run(&args)?,

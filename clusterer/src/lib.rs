@@ -3,6 +3,7 @@
 mod commands;
 mod job;
 mod oracles;
+mod report;
 mod service;
 mod store;
 

@@ -21,8 +21,14 @@ test("the report shows markup in ids and fields as text, and loads nothing", { t
 
   const page = await openPage(t, pathToFileURL(`${folder}/x.html`).href);
   assert.equal(await page.getByRole("cell", { name: ID, exact: true }).count(), 2);
-  assert.equal(await page.getByRole("cell", { name: VALUE, exact: true }).count(), 1);
+  assert.equal(await page.getByRole("cell", { name: VALUE, exact: true }).count(), 2);
   assert.equal(await page.locator("script, img, b, link, [src], [href]").count(), 0);
   await page.getByRole("img", { name: /wrong pairs in 1 questions/ }).waitFor();
   await assertAccessible(page, "report");
+
+  const audit = ["audit", "truth.csv", "--pairs", "pairs.csv", "--oracle", "truth:truth.csv", "--budget", "20"];
+  assert.equal((await start(t, "clusterer", [...audit, "--report", "audit.html"], folder).ended).code, 0);
+  await page.goto(pathToFileURL(`${folder}/audit.html`).href);
+  await page.getByRole("row", { name: "Precision 1.000 (1.000 to 1.000)" }).waitFor();
+  await assertAccessible(page, "audit");
 });

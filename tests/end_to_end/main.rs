@@ -2,10 +2,12 @@
 //! what they need, and `.ci/run` runs them.
 
 mod adaptive;
+mod audit;
 mod bad_input;
 mod commands;
 mod duplicate_free;
 mod durable_jobs;
+mod exports;
 mod faults;
 mod fields;
 mod knowledge;

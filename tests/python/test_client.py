@@ -1,3 +1,4 @@
+import json
 import subprocess
 from collections import Counter
 
@@ -127,3 +128,42 @@ def test_a_function_is_an_oracle_and_is_paid_once_even_if_it_fails(start):
     assert list(calls.values()) == [1] * 30
     for answer in job.answers().to_pylist():
         assert (answer["verdict"] == "same") == (entity[answer["left"]] == entity[answer["right"]])
+
+
+def test_an_audit_gives_the_findings_of_the_command_line(client, clusterer, tmp_path):
+    pairs, ask = pd.read_csv(PAIRS), {"oracle": "main", "budget": 100, "progress": False}
+    clusters = client.cluster(pairs, with_confidence=True, with_representatives=True)
+    assert clusters["confidence"].between(0, 1).all() and clusters["confidence"].min() < 0.7
+    assert (clusters.groupby("cluster_id")["is_representative"].sum() == 1).all()
+    clusters.to_csv(tmp_path / "clusters.csv", index=False)
+    flags = ["--pairs", PAIRS, "--oracle", TRUTH, "--budget", 100, "--report", "audit.json"]
+    clusterer("audit", "clusters.csv", *flags)
+    report = json.loads((tmp_path / "audit.json").read_text())
+
+    found = client.audit(clusters, pairs, **ask)
+    assert found.precision._asdict() == report["precision"] and found.notes == report["notes"]
+    assert found.against is None
+    assert client.audit(clusters, pairs, against="thresholding", **ask).against.better == "audited"
+    truth = pl.read_csv(PEOPLE / "truth.csv")
+    assert client.audit(clusters, pairs, against=truth, **ask).against.better == "other"
+    assert client.audit(clusters, pairs, **{**ask, "budget": 0}).precision is None
+    with pytest.raises(ValueError, match="thresholding"):
+        client.audit(clusters, pairs, against="other.csv", **ask)
+    with pytest.raises(ValueError, match="clusters: none of"):
+        client.audit(pairs, pairs, **ask)
+    with pytest.raises(ValueError, match="no audit"):
+        client.submit(pairs).findings()
+
+
+def test_exported_pairs_keep_their_sources_and_their_missing_scores(clusterer, tmp_path):
+    keys = ["source_dataset_l", "unique_id_l", "source_dataset_r", "unique_id_r"]
+    rows = [("a", 1, "b", 1, 0.9, "Ada", "Ada L"), ("a", 2, "b", 2, 0.1, "Bo", "Cy")]
+    columns = [*keys, "match_probability", "name_l", "name_r"]
+    pd.DataFrame(rows, columns=columns).to_parquet(tmp_path / "in.parquet")
+    (tmp_path / "answers.csv").write_text("left,right,same\na:1,b:2,0\n")
+    flags = ["--answers", "answers.csv", "--with-fields", "--ignore-fields", "all"]
+    for name, read in [("out.parquet", pd.read_parquet), ("out.xlsx", pd.read_excel)]:
+        clusterer("run", "in.parquet", *flags, "--pairs-out", name)
+        table = read(tmp_path / name)
+        assert table[[*keys, "name_r"]].values.tolist()[2] == ["a", 1, "b", 2, "Cy"]
+        assert table["score"].fillna(-1).tolist() == [0.9, 0.1, -1]

@@ -83,6 +83,6 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
             table.finish()?
         }
     };
-    eprint!("{}", super::escape_notice(escaped_cells));
+    eprint!("{}", crate::report::escape_notice(escaped_cells));
     Ok(())
 }

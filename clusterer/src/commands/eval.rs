@@ -5,7 +5,7 @@ use samecluster_service::parse_share;
 use samecluster_tables::{Output, ReadOptions, Reader};
 use serde_json::json;
 
-use super::measures;
+use crate::report::measures;
 
 #[derive(Debug, clap::Args)]
 #[command(group(clap::ArgGroup::new("against").required(true).multiple(true)))]

@@ -1,20 +1,16 @@
-//! The flags that describe a job, for `run` and `submit` alike.
+//! The flags that describe a clustering job, for `run` and `submit` alike.
 
-use std::{num::NonZeroU32, path::PathBuf, time::Duration};
+use std::path::PathBuf;
 
 use anyhow::ensure;
 use clap::builder::PossibleValuesParser;
-use opentelemetry::Context;
 use samecluster_engine::{Settings, StrategyName};
 use samecluster_proto::v1;
-use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
-use samecluster_tables::{self as tables, ReadOptions, Reader};
+use samecluster_service::parse_share;
+use samecluster_tables::{self as tables, Reader};
 
-use super::progress_bar;
-use crate::job::{InputBuilder, JobSettings, answer_to_wire};
-
-const FIELDS: &str = "Which fields may decide";
-const KNOWN: &str = "What is known already";
+use super::common_args::{CommonArgs, KNOWN};
+use crate::job::{InputBuilder, JobSettings};
 
 #[derive(Debug, clap::Args)]
 pub struct JobArgs {
@@ -23,44 +19,10 @@ pub struct JobArgs {
     #[arg(required_unless_present = "records")]
     pub pairs: Option<PathBuf>,
 
-    /// All records (id, then any fields). The fields are weighed beside the scores, and find matches
-    /// that no pair lists
-    #[arg(long, value_name = "FILE")]
-    pub records: Option<PathBuf>,
-
-    /// Take only these fields as evidence; the oracle still sees all [default: all]
-    #[arg(long, value_name = "FIELD,...", value_delimiter = ',', help_heading = FIELDS)]
-    use_fields: Vec<String>,
-
-    /// Never take these fields as evidence, or with `all` any
-    #[arg(long, value_name = "FIELD,...|all", value_delimiter = ',', help_heading = FIELDS)]
-    ignore_fields: Vec<String>,
-
     /// How to choose questions and form clusters
     #[arg(long, default_value = StrategyName::default().as_str(), value_name = "NAME")]
     #[arg(value_parser = PossibleValuesParser::new(StrategyName::ALL.iter().map(|name| name.as_str())))]
     strategy: String,
-
-    /// The most questions to ask [default: no limit]
-    #[arg(long, value_name = "N")]
-    budget: Option<u64>,
-
-    /// A listed pair is a match from this score up [default: 0.5, or for adaptive a cut from the
-    /// data if the scores are plainly not probabilities]
-    #[arg(long, value_parser = parse_share, value_name = "SCORE")]
-    threshold: Option<f64>,
-
-    /// For the strategies that draw at random, and for simulated errors
-    #[arg(long, default_value = "0", value_name = "N")]
-    pub seed: u64,
-
-    /// End with the clustering so far after this long; `--oracle ilp` first solves for as long
-    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
-    time_limit: Option<Duration>,
-
-    /// Reuse these answers (left,right,same) at no cost; may be repeated
-    #[arg(long, value_name = "FILE", help_heading = KNOWN)]
-    pub answers: Vec<PathBuf>,
 
     /// An earlier result (id,cluster_id), whose ids the clusters inherit by largest overlap
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
@@ -78,93 +40,49 @@ pub struct JobArgs {
     #[arg(long, value_name = "SOURCE,...", value_delimiter = ',', help_heading = KNOWN)]
     duplicate_free: Vec<String>,
 
-    /// A name for the data set: people are then asked about a pair of its ids once, even if the
-    /// records' fields change
-    #[arg(long, value_name = "NAME", help_heading = KNOWN)]
-    dataset: Option<String>,
-
-    /// The share of answers that are wrong; 0 trusts all [default: what the oracle says]
-    #[arg(long, value_name = "RATE", value_parser = parse_share, help_heading = "Tuning")]
-    oracle_error_rate: Option<f64>,
-
     /// Stop when no question is expected to remove this many wrong pairs; 0 verifies every listed pair
     #[arg(long, default_value_t = Settings::default().min_gain, value_name = "PAIRS", help_heading = "Tuning")]
     min_gain: f64,
-
-    /// The most questions open at once [default: what the oracle prefers]
-    #[arg(long, value_name = "N", help_heading = "Tuning")]
-    in_flight: Option<NonZeroU32>,
-
-    /// Withdraw a question that has no answer after this long, and take it as UNSURE
-    #[arg(long, value_name = "DURATION", value_parser = parse_seconds, help_heading = "Tuning")]
-    question_deadline: Option<Duration>,
 
     /// The chance that random-query-pivot looks into a conflict triangle
     #[arg(long, short = 'p', default_value = "0.25", value_parser = parse_share)]
     #[arg(value_name = "P", help_heading = "Tuning")]
     query_probability: f64,
 
-    /// The W3C trace context that this job continues
-    #[arg(long, env = "TRACEPARENT", value_name = "CONTEXT", help_heading = "Telemetry")]
-    traceparent: Option<String>,
-
     #[command(flatten)]
-    reading: ReadOptions,
+    pub common: CommonArgs,
 }
 
 impl JobArgs {
-    pub fn settings(&self) -> anyhow::Result<JobSettings> {
-        let settings = JobSettings::from_wire(&v1::JobSettings {
+    /// `amend` adds what the command's other flags ask for.
+    pub fn settings(
+        &self,
+        amend: impl FnOnce(&mut v1::JobSettings),
+    ) -> anyhow::Result<JobSettings> {
+        let mut wire = v1::JobSettings {
             strategy: self.strategy.clone(),
-            oracle: String::new(),
-            budget: self.budget,
-            threshold: self.threshold,
-            threshold_is_default: false,
-            seed: self.seed,
             query_probability: Some(self.query_probability),
-            questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),
-            time_limit_seconds: self.time_limit.map(|limit| limit.as_secs_f64()),
-            question_deadline_seconds: self
-                .question_deadline
-                .map(|deadline| deadline.as_secs_f64()),
-            oracle_error_rate: self.oracle_error_rate,
             min_gain: Some(self.min_gain),
             duplicate_free_sources: self.duplicate_free.clone(),
-            dataset: self.dataset.clone().unwrap_or_default(),
-            use_fields: self.use_fields.clone(),
-            ignore_fields: self.ignore_fields.clone(),
-        })?;
+            ..self.common.settings()
+        };
+        amend(&mut wire);
+        let settings = JobSettings::from_wire(&wire)?;
         ensure!(
-            self.pairs.is_some() || (self.records.is_some() && settings.weighs_fields()),
+            self.pairs.is_some() || (self.common.records.is_some() && settings.weighs_fields()),
             "give a file of scored pairs; only adaptive can do without, and it then needs the fields of --records"
         );
         Ok(settings)
     }
 
-    /// `to_be_created` is an answers file that may be missing, because this run is the first to
-    /// write it. With `wants_fields` and no records file, the fields come from the pairs.
+    /// As [`CommonArgs::read_input`].
     pub fn read_input(
         &self,
         to_be_created: Option<&PathBuf>,
         wants_fields: bool,
     ) -> tables::Result<(Reader, InputBuilder)> {
-        let (mut reader, mut input) = (Reader::new(self.reading.clone()), InputBuilder::default());
-        let fields = (wants_fields && self.records.is_none()).then_some(&mut input.fields);
-        if let Some(path) = &self.pairs {
-            let _progress = progress_bar::reading(&reader, path);
-            reader.pairs(path, &mut input.dataset, fields)?;
-        }
-        if let Some(path) = &self.records {
-            let _progress = progress_bar::reading(&reader, path);
-            input.fields = match self.pairs {
-                Some(_) => reader.records(path, &mut input.dataset)?,
-                None => reader.records_alone(path, &mut input.dataset)?,
-            };
-        }
-        for path in self.answers.iter().filter(|&path| to_be_created != Some(path) || path.exists())
-        {
-            reader.votes(path, |vote| input.answers.push(answer_to_wire(vote)))?;
-        }
+        let (reader, mut input) =
+            self.common.read_input(self.pairs.as_deref(), to_be_created, wants_fields)?;
         for (path, together) in [(&self.must_link, true), (&self.cannot_link, false)] {
             if let Some(path) = path {
                 reader.links(path, |left, right| input.add_link(left, right, together))?;
@@ -172,11 +90,5 @@ impl JobArgs {
         }
         input.previous = self.previous.as_deref().map(|path| reader.clusters(path)).transpose()?;
         Ok((reader, input))
-    }
-
-    pub fn trace_parent(&self) -> Context {
-        let traceparent = self.traceparent.clone().unwrap_or_default();
-        let tracestate = std::env::var("TRACESTATE").unwrap_or_default();
-        TraceHeaders { traceparent, tracestate }.context()
     }
 }

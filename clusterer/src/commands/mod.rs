@@ -1,9 +1,12 @@
 mod answers;
+mod asking;
+mod audit;
+mod common_args;
 mod eval;
 mod explain;
 mod generate;
 mod job_args;
-mod measures;
+mod more_columns;
 mod progress_bar;
 mod remote;
 mod run;
@@ -19,7 +22,8 @@ const EXAMPLES: &str = "Examples:
   clusterer run pairs.csv --oracle truth:truth.csv --budget 200 --out clusters.csv
   clusterer run --records records.csv --out clusters.csv
   clusterer eval clusters.csv --truth truth.csv
-  clusterer run pairs.csv --records records.csv --oracle human --budget 200";
+  clusterer run pairs.csv --records records.csv --oracle human --budget 200
+  clusterer audit clusters.csv --pairs pairs.csv --records records.csv --oracle human --budget 300";
 
 /// Turns scored record pairs into clusters, asking an oracle the few questions that matter.
 #[derive(Debug, Parser)]
@@ -37,6 +41,8 @@ enum Command {
     /// Cluster scored pairs, records by their fields, or both
     #[command(after_help = EXAMPLES)]
     Run(Box<run::Args>),
+    /// Measure any clustering's precision and recall, by asking about a random sample
+    Audit(Box<audit::Args>),
     /// Serve ClustererService over gRPC
     #[command(after_help = "Example:\n  clusterer serve --oracle main=http://127.0.0.1:50052")]
     Serve(Box<serve::Args>),
@@ -63,6 +69,7 @@ pub fn main() -> ExitCode {
     run_main("clusterer", log_level, &telemetry, async {
         match command {
             Command::Run(args) => run::run(*args).await,
+            Command::Audit(args) => audit::audit(*args).await,
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Jobs(args) => remote::jobs(*args).await.map(|()| ExitCode::SUCCESS),
@@ -73,13 +80,4 @@ pub fn main() -> ExitCode {
             Command::Generate(args) => generate::generate(&args).map(|()| ExitCode::SUCCESS),
         }
     })
-}
-
-fn escape_notice(escaped_cells: u64) -> String {
-    match escaped_cells {
-        0 => String::new(),
-        count => format!(
-            "notice     {count} cells got a leading ' so that no spreadsheet runs them; see --no-escape\n"
-        ),
-    }
 }

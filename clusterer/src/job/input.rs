@@ -12,7 +12,7 @@ use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::Fields;
 use sha2::{Digest, Sha256};
 
-use super::{JobSettings, answer_from_wire};
+use super::{Audited, GivenClusters, JobSettings, answer_from_wire};
 
 const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
 
@@ -27,6 +27,8 @@ pub struct Input {
     pub records_from_constraints: u64,
     /// An earlier result, whose ids the clusters inherit.
     pub previous: Option<Truth>,
+    /// Set for an audit.
+    pub audited: Option<Audited>,
     /// The positions of the fields that the strategy may weigh.
     chosen_fields: Vec<usize>,
     /// Built for the first job that needs it, which a mere upload never is.
@@ -41,6 +43,7 @@ pub struct InputBuilder {
     /// By record id. A record that is not here has its source in a field, or in its id.
     pub sources: HashMap<String, String>,
     pub previous: Option<Truth>,
+    pub clusters: GivenClusters,
     links: Vec<(String, String, bool)>,
 }
 
@@ -63,6 +66,11 @@ impl InputBuilder {
             true => settings.fields.among(self.fields.names())?,
             false => Vec::new(),
         };
+        ensure!(
+            !settings.is_audit() || (self.links.is_empty() && self.previous.is_none()),
+            "an audit makes no clusters, so it takes no constraints or previous result"
+        );
+        self.clusters.add_records(&mut self.dataset)?;
         let records_before = self.dataset.count_records();
         for (left, right, _) in &self.links {
             self.dataset.add_record(left)?;
@@ -96,6 +104,7 @@ impl InputBuilder {
             }
         }
         Ok(Input {
+            audited: self.clusters.resolve(&dataset, settings)?,
             dataset,
             fields: self.fields,
             knowledge,
@@ -189,6 +198,7 @@ impl Input {
         {
             hash.update(format!("{id:?}{:?}", previous.entity_name(cluster)));
         }
+        hash.update(self.audited.as_ref().map(Audited::digest).unwrap_or_default());
         hex::encode(hash.finalize())
     }
 }

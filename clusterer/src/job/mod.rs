@@ -1,5 +1,6 @@
-//! The job runner that `run` and `serve` share.
+//! The job runner that `run`, `audit` and `serve` share.
 
+mod audited;
 mod error;
 mod field_choice;
 mod input;
@@ -9,6 +10,8 @@ mod limits;
 mod link;
 mod metrics;
 mod outage;
+mod outcome;
+mod representatives;
 mod resume;
 mod sent;
 mod settings;
@@ -20,6 +23,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub use audited::{Audited, GivenClusters};
 pub use error::{JobError, cause_of};
 pub use input::{Input, InputBuilder};
 use interview::Interview;
@@ -28,10 +32,8 @@ use limits::Limits;
 pub use link::batches;
 use opentelemetry::Context;
 use outage::Outage;
-use samecluster_engine::{
-    Clustering, Conclusion, Cut, Ending, Facet, FieldUse, InvalidSetting, Lineage, Pair,
-    StrategyName, SuppressedLink, Verdict, disagreements,
-};
+pub use outcome::{Outcome, StopReason};
+use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, disagreements};
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
 pub use settings::JobSettings;
@@ -74,40 +76,6 @@ pub struct Progress {
     pub waiting_for: Option<String>,
     /// Before the first question and after the last.
     pub is_grouping: bool,
-}
-
-pub struct Outcome {
-    pub clustering: Clustering,
-    /// Whether a limit ended the first grouping.
-    pub is_partial: bool,
-    pub lineage: Option<Lineage>,
-    pub answers: samecluster_engine::Answers,
-    pub disagreements: u64,
-    /// No clustering has fewer disagreements.
-    pub lower_bound: Option<u64>,
-    pub oracle_optimum: Option<Optimum>,
-    pub estimated_wrong_pairs: Option<f64>,
-    pub cut: Option<Cut>,
-    /// What the duplicate-free rule keeps apart, ties first.
-    pub suppressed_links: Vec<SuppressedLink>,
-    pub field_use: Option<FieldUse>,
-    /// The answers that the clustering goes against.
-    pub overruled: Vec<(Pair, Verdict)>,
-    pub stop_reason: StopReason,
-    pub progress: Progress,
-    pub tally: Tally,
-    pub duration: Duration,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum StopReason {
-    Complete,
-    Budget,
-    OracleLimit,
-    OracleUnsure,
-    TimeLimit,
-    Cancelled,
-    NoOracle,
 }
 
 pub struct Running {
@@ -153,7 +121,8 @@ async fn run(
 
     let mut settings = job.settings.for_oracle(description.as_ref());
     settings.allows_partial = true;
-    let grace = if settings.strategy == StrategyName::Adaptive { GRACE } else { Duration::ZERO };
+    let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
+    let grace = if has_grace { GRACE } else { Duration::ZERO };
     reporter.send_modify(|progress| progress.is_grouping = true);
     let mut resumed = resume::resume(&job.input, &settings, &job.history, limits.signal(grace))?;
     reporter.send_modify(|progress| {
@@ -193,10 +162,19 @@ async fn run(
         is_partial: conclusion.is_partial,
         disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
         estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
+        estimate_has_basis: conclusion.estimate_has_basis,
+        latest_answers: conclusion.latest_answers,
+        representatives: (job.settings.with_representatives)
+            .then(|| representatives::representatives(&job.input, &conclusion)),
+        ratings: conclusion.ratings,
+        findings: conclusion.findings,
         cut: conclusion.cut,
         suppressed_links: conclusion.suppressed_links,
         field_use: conclusion.field_use,
-        overruled: inquiry.answers().overruled_by(&conclusion.clustering),
+        overruled: match job.settings.is_audit() {
+            true => Vec::new(),
+            false => inquiry.answers().overruled_by(&conclusion.clustering),
+        },
         lineage: job.input.lineage(&conclusion.clustering),
         clustering: conclusion.clustering,
         answers: inquiry.into_answers(),
@@ -234,6 +212,7 @@ pub fn preview(
     let (started, mut settings) = (Instant::now(), settings.for_oracle(None));
     // Skips the exact replay, which only the job's next questions need.
     settings.keep_busy = true;
+    settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
     Ok(resume::resume(input, &settings, history, stop)?.inquiry.conclusion())
 }
@@ -267,45 +246,8 @@ impl Job {
     }
 }
 
-impl Outcome {
-    /// The heaviest first.
-    pub fn field_weights(&self) -> Vec<(&Facet, f32)> {
-        let mut weights = Vec::from_iter(self.field_use.iter().flat_map(FieldUse::weights));
-        weights.retain(|&(facet, weight)| weight != 0.0 || !facet.is_pooled());
-        weights.sort_by(|a, b| b.1.total_cmp(&a.1));
-        weights
-    }
-
-    pub fn tied_link_count(&self) -> usize {
-        self.suppressed_links.iter().filter(|link| link.is_tie).count()
-    }
-}
-
 impl Running {
     pub async fn outcome(self) -> Result<Outcome, JobError> {
         self.task.await.unwrap_or(Err(JobError::Crashed))
-    }
-}
-
-impl StopReason {
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Complete => "complete",
-            Self::Budget => "budget",
-            Self::OracleLimit => "oracle_limit",
-            Self::OracleUnsure => "oracle_unsure",
-            Self::TimeLimit => "time_limit",
-            Self::Cancelled => "cancelled",
-            Self::NoOracle => "no_oracle",
-        }
-    }
-}
-
-impl From<Ending> for StopReason {
-    fn from(ending: Ending) -> Self {
-        match ending {
-            Ending::BudgetSpent => Self::Budget,
-            _ => Self::Complete,
-        }
     }
 }

@@ -1,7 +1,11 @@
 //! Brings a fresh engine to where a job's journal ends.
 
+use std::sync::Arc;
+
 use foldhash::HashSet;
-use samecluster_engine::{Ids, Inquiry, InvalidSetting, Knowledge, Pair, Settings, StopSignal};
+use samecluster_engine::{
+    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Pair, Settings, StopSignal,
+};
 use samecluster_proto::v1::RecordPair;
 
 use super::{Event, Input, Tally, journal::answer_from_wire};
@@ -26,7 +30,18 @@ pub fn resume(
     let ids = &input.dataset.ids;
     let start = |mut knowledge: Knowledge| {
         knowledge.fields = input.field_index(&|| settings.allows_partial && stop());
-        Inquiry::stoppable(input.dataset.graph.clone(), settings.clone(), knowledge, stop.clone())
+        let graph = input.dataset.graph.clone();
+        let Some(audited) = &input.audited else {
+            return Inquiry::stoppable(graph, settings.clone(), knowledge, stop.clone());
+        };
+        let plan = AuditPlan::new(
+            &graph,
+            knowledge.fields.as_ref(),
+            audited.subject.clone(),
+            settings,
+            &*stop,
+        );
+        Inquiry::audit(graph, settings.clone(), Arc::new(plan), knowledge.answers)
     };
     let declined = |event: &Event| pairs(&event.declined, ids);
 

@@ -2,7 +2,7 @@ use std::{num::NonZeroU32, time::Duration};
 
 use anyhow::{Context, ensure};
 use samecluster_engine::{Reliability, Settings, StrategyName};
-use samecluster_proto::v1::{self, DescribeResponse};
+use samecluster_proto::v1::{self, AuditKind, DescribeResponse};
 use samecluster_service::MOST_OPEN_QUESTIONS;
 
 use super::field_choice::FieldChoice;
@@ -20,6 +20,10 @@ pub struct JobSettings {
     /// Empty if the user gave the data set no name.
     pub dataset: String,
     pub fields: FieldChoice,
+    /// Unspecified for a job that makes clusters.
+    pub audit: AuditKind,
+    pub with_confidence: bool,
+    pub with_representatives: bool,
 }
 
 impl JobSettings {
@@ -54,6 +58,22 @@ impl JobSettings {
             "{} cannot use fields; adaptive can",
             engine.strategy
         );
+        ensure!(
+            !wire.with_confidence || engine.strategy == StrategyName::Adaptive,
+            "{} gives no confidence; adaptive does",
+            engine.strategy
+        );
+        let audit =
+            AuditKind::try_from(wire.audit).ok().context("there is no such kind of audit")?;
+        let shapes_clusters = engine.strategy != StrategyName::Adaptive
+            || !wire.duplicate_free_sources.is_empty()
+            || wire.with_confidence
+            || wire.with_representatives;
+        ensure!(
+            audit == AuditKind::Unspecified || !shapes_clusters,
+            "an audit makes no clusters, so it takes no strategy, duplicate-free sources, confidence or representatives"
+        );
+        engine.rates_records = wire.with_confidence;
         engine.budget = wire.budget;
         engine.seed = wire.seed;
         engine.threshold = wire.threshold.unwrap_or(engine.threshold);
@@ -72,6 +92,9 @@ impl JobSettings {
                 used: wire.use_fields.clone(),
                 ignored: wire.ignore_fields.clone(),
             },
+            audit,
+            with_confidence: wire.with_confidence,
+            with_representatives: wire.with_representatives,
         };
         settings.for_oracle(None).validate()?;
         Ok(settings)
@@ -99,7 +122,19 @@ impl JobSettings {
             dataset: self.dataset.clone(),
             use_fields: self.fields.used.clone(),
             ignore_fields: self.fields.ignored.clone(),
+            audit: self.audit.into(),
+            with_confidence: self.with_confidence,
+            with_representatives: self.with_representatives,
         }
+    }
+
+    pub fn is_audit(&self) -> bool {
+        self.audit != AuditKind::Unspecified
+    }
+
+    /// What chooses the questions.
+    pub fn method(&self) -> &'static str {
+        if self.is_audit() { "audit" } else { self.engine.strategy.as_str() }
     }
 
     /// Whether the strategy takes fields as evidence, if there are any.

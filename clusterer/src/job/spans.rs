@@ -36,7 +36,7 @@ impl Budget {
 }
 
 pub fn start_job(job: &Job, parent: &Context) -> Context {
-    let strategy = job.settings.engine.strategy.as_str();
+    let strategy = job.settings.method();
     let attributes = [
         KeyValue::new("samecluster.job.id", job.id.clone()),
         KeyValue::new("samecluster.strategy", strategy),

@@ -167,7 +167,10 @@ impl ClustererService for Clusterer {
             (first.settings.take().unwrap_or_default(), std::mem::take(&mut first.request_id));
         let settings = JobSettings::from_wire(&requested)
             .map_err(|cause| Status::invalid_argument(cause.to_string()))?;
-        config.oracle(&requested.oracle).map_err(Status::invalid_argument)?;
+        let oracle = config.oracle(&requested.oracle).map_err(Status::invalid_argument)?;
+        if settings.is_audit() && (oracle.is_none() || settings.engine.budget.is_none()) {
+            return Err(Status::invalid_argument("an audit needs an oracle and a budget"));
+        }
         if request_id.len() > LONGEST_REQUEST_ID || request_id.contains('\0') {
             return Err(Status::invalid_argument(format!(
                 "a request id is text of at most {LONGEST_REQUEST_ID} bytes"
@@ -298,6 +301,15 @@ impl ClustererService for Clusterer {
         let job = self.worker.store.get(&request.get_ref().job_id).await?;
         if job.state() == JobState::Failed {
             return Err(Status::failed_precondition(format!("the job failed: {}", job.error)));
+        }
+        if job
+            .settings
+            .as_ref()
+            .is_some_and(|settings| settings.audit() != v1::AuditKind::Unspecified)
+        {
+            return Err(Status::failed_precondition(
+                "an audit makes no clusters; its findings are in the job's summary",
+            ));
         }
         if !is_active(&job) {
             return Ok(Response::new(

@@ -1,4 +1,4 @@
-use samecluster_engine::LONGEST_ID;
+use samecluster_engine::{LONGEST_ID, Truth};
 use samecluster_proto::v1::{self, CreateJobRequest};
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Fields;
@@ -15,7 +15,7 @@ pub struct Upload {
     parts: u64,
     pairs: u64,
     records: u64,
-    /// Answers, constraints and earlier assignments.
+    /// Answers, constraints and assignments.
     other_rows: u64,
 }
 
@@ -55,10 +55,8 @@ impl Upload {
                 Status::invalid_argument(format!("record {}: {cause}", self.records))
             })?;
         }
-        self.other_rows += (part.answers.len()
-            + part.must_link.len()
-            + part.cannot_link.len()
-            + part.previous.len()) as u64;
+        self.other_rows +=
+            (part.answers.len() + part.must_link.len() + part.cannot_link.len()) as u64;
         if part.answers.iter().any(|answer| verdict_from_wire(answer.verdict).is_none()) {
             return Err(Status::invalid_argument("an answer has no verdict"));
         }
@@ -70,22 +68,28 @@ impl Upload {
                     .map_err(|cause| Status::invalid_argument(format!("a constraint: {cause}")))?;
             }
         }
-        for v1::Assignment { record_id, cluster_id } in part.previous {
-            if !(1..=LONGEST_ID).contains(&cluster_id.len()) {
-                return Err(Status::invalid_argument(format!(
-                    "a previous cluster id has 1 to {LONGEST_ID} bytes"
-                )));
-            }
-            let added = self.input.previous.get_or_insert_default().insert(&record_id, &cluster_id);
-            added.map_err(|cause| {
-                Status::invalid_argument(format!("the previous result: {cause}"))
-            })?;
+        for (rows, clusters, name) in [
+            (part.previous, &mut self.input.previous, "previous result"),
+            (part.audited, &mut self.input.clusters.audited, "audited clustering"),
+            (part.against, &mut self.input.clusters.against, "other clustering"),
+        ] {
+            self.other_rows += rows.len() as u64;
+            add_assignments(rows, clusters)
+                .map_err(|cause| Status::invalid_argument(format!("the {name}: {cause}")))?;
         }
         self.check_limits()
     }
 
     pub fn finish(self, settings: &JobSettings) -> Result<Input, Status> {
-        self.input.build(settings).map_err(|cause| Status::invalid_argument(format!("{cause:#}")))
+        let built = self.input.build(settings);
+        let input = built.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
+        // An audit's clusterings may have brought more.
+        check_limit(
+            input.audited.as_ref().map_or(0, |_| input.dataset.ids.len() as u64),
+            self.max_records,
+            "records",
+        )?;
+        Ok(input)
     }
 
     fn add_record(&mut self, record: v1::Record) -> anyhow::Result<()> {
@@ -103,16 +107,27 @@ impl Upload {
 
     fn check_limits(&mut self) -> Result<(), Status> {
         let records = self.records.max(self.input.dataset.count_records() as u64);
-        for (count, limit, what) in [
-            (self.pairs + self.other_rows, self.max_pairs, "pairs"),
-            (records, self.max_records, "records"),
-        ] {
-            if count > limit {
-                return Err(Status::resource_exhausted(format!(
-                    "the limit is {limit} {what} in a job (--max-{what})"
-                )));
-            }
-        }
-        Ok(())
+        check_limit(self.pairs + self.other_rows, self.max_pairs, "pairs")?;
+        check_limit(records, self.max_records, "records")
     }
+}
+
+fn check_limit(count: u64, limit: u64, what: &str) -> Result<(), Status> {
+    match count > limit {
+        true => Err(Status::resource_exhausted(format!(
+            "the limit is {limit} {what} in a job (--max-{what})"
+        ))),
+        false => Ok(()),
+    }
+}
+
+fn add_assignments(rows: Vec<v1::Assignment>, clusters: &mut Option<Truth>) -> anyhow::Result<()> {
+    for v1::Assignment { record_id, cluster_id } in rows {
+        anyhow::ensure!(
+            (1..=LONGEST_ID).contains(&cluster_id.len()),
+            "a cluster id has 1 to {LONGEST_ID} bytes"
+        );
+        clusters.get_or_insert_default().insert(&record_id, &cluster_id)?;
+    }
+    Ok(())
 }

@@ -1,12 +1,13 @@
 //! From the job runner's types to ClustererService's messages.
 
-use samecluster_engine::{Clustering, Cut, CutReason, Dataset, Ids, Lineage, SuppressedLink};
+use samecluster_engine::{Clustering, Cut, CutReason, Ids, Lineage, Record, SuppressedLink};
 use samecluster_proto::v1::{self, JobState};
 use samecluster_tables::Vote;
 use tonic::Status;
 
 use crate::{
-    job::{Outcome, Progress, StopReason, answer_to_wire},
+    job::{Input, Outcome, Progress, StopReason, answer_to_wire},
+    report,
     store::StoreError,
 };
 
@@ -49,12 +50,31 @@ pub fn results<'a>(
     std::iter::from_fn(move || {
         let assignments: Vec<_> = assignments.by_ref().take(ROWS_PER_MESSAGE).collect();
         (!assignments.is_empty())
-            .then_some(v1::StreamResultsResponse { assignments, provisional: false })
+            .then_some(v1::StreamResultsResponse { assignments, ..Default::default() })
     })
 }
 
-pub fn summary(outcome: &Outcome, dataset: &Dataset) -> v1::JobSummary {
-    let ids = &dataset.ids;
+/// With what the settings ask for beside the clusters.
+pub fn final_results<'a>(
+    ids: &'a Ids,
+    outcome: &'a Outcome,
+) -> impl Iterator<Item = v1::StreamResultsResponse> {
+    let parts = results(ids, &outcome.clustering, outcome.lineage.as_ref());
+    parts.zip((0..).step_by(ROWS_PER_MESSAGE)).map(|(part, first)| {
+        let rows = first..first + part.assignments.len();
+        v1::StreamResultsResponse {
+            confidences: rows.clone().filter_map(|row| outcome.confidence(row as Record)).collect(),
+            representatives: outcome
+                .representatives
+                .as_ref()
+                .map_or_else(Vec::new, |all| all[rows].to_vec()),
+            ..part
+        }
+    })
+}
+
+pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
+    let (dataset, ids) = (&input.dataset, &input.dataset.ids);
     let suppressed = |&SuppressedLink { pair, is_tie, .. }: &SuppressedLink| v1::SuppressedLink {
         pair: Some(v1::ScoredPair {
             left_id: ids.get(pair.low()).to_owned(),
@@ -101,6 +121,12 @@ pub fn summary(outcome: &Outcome, dataset: &Dataset) -> v1::JobSummary {
             splits: lineage.splits.len() as u64,
             new_clusters: lineage.new.len() as u64,
             retired_ids: lineage.retired.len() as u64,
+        }),
+        audit: report::audit::to_wire(input, outcome),
+        estimate_has_basis: outcome.estimate_has_basis,
+        latest_answers: outcome.latest_answers.map(|latest| v1::LatestAnswers {
+            count: latest.count as u64,
+            changed: latest.changed as u64,
         }),
         partial: outcome.is_partial,
         cut: outcome.cut.map(cut_to_wire),

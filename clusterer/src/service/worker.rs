@@ -166,14 +166,10 @@ async fn succeed(
 ) -> Result<(), StoreError> {
     let was_cancelled = outcome.stop_reason == StopReason::Cancelled;
     status.set_state(if was_cancelled { JobState::Cancelled } else { JobState::Succeeded });
-    status.summary = Some(wire::summary(outcome, &input.dataset));
+    status.summary = Some(wire::summary(outcome, input));
     status.error.clear();
-    lease
-        .finish(
-            &status,
-            wire::results(&input.dataset.ids, &outcome.clustering, outcome.lineage.as_ref()),
-        )
-        .await
+    let results = input.audited.is_none().then(|| wire::final_results(&input.dataset.ids, outcome));
+    lease.finish(&status, results.into_iter().flatten()).await
 }
 
 async fn fail(lease: &Lease, mut status: v1::Job, error: anyhow::Error) -> Result<(), StoreError> {

@@ -40,6 +40,16 @@ impl Clustering {
         self.cluster_of(pair.low()) == self.cluster_of(pair.high())
     }
 
+    /// The clusters of the pairs that both join.
+    pub(crate) fn intersection(&self, other: &Self) -> Self {
+        let mut numbers = foldhash::HashMap::default();
+        let number = |both: (&u32, &u32)| {
+            let next = numbers.len() as u32;
+            *numbers.entry((*both.0, *both.1)).or_insert(next)
+        };
+        Self::from_labels(self.labels.iter().zip(&other.labels).map(number).collect())
+    }
+
     pub fn sizes(&self) -> Vec<u64> {
         let mut sizes = vec![0; self.cluster_count];
         for &label in &self.labels {

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
 use crate::{
-    Answers, Clustering, Conclusion, Constraints, FieldIndex, Graph, InvalidSetting, Pair, Receipt,
-    Settings, StrategyName, Verdict,
+    Answers, AuditPlan, Clustering, Conclusion, Constraints, FieldIndex, Graph, InvalidSetting,
+    Pair, Receipt, Settings, StrategyName, Verdict,
+    audit::Audit,
     ledger::Ledger,
     strategy::{self, Strategy},
 };
@@ -75,6 +76,27 @@ impl Inquiry {
         Ok(Self { graph, settings, constraints, fields, ledger, strategy, stop, ending: None })
     }
 
+    /// An inquiry that leaves a clustering as it is and measures it. The [`conclusion`](Self::conclusion)
+    /// has the findings. Of the settings, the budget, the seed and the oracle's reliability count.
+    pub fn audit(
+        graph: Arc<Graph>,
+        settings: Settings,
+        plan: Arc<AuditPlan>,
+        answers: Answers,
+    ) -> Result<Self, InvalidSetting> {
+        settings.validate()?;
+        Ok(Self {
+            strategy: Box::new(Audit::new(plan, &settings)),
+            ledger: Ledger::new(settings.budget, answers),
+            graph,
+            settings,
+            constraints: Arc::default(),
+            fields: None,
+            stop: Arc::new(|| false),
+            ending: None,
+        })
+    }
+
     /// Up to `limit` new questions, charged to the budget. An empty list means that answers are
     /// awaited, or that the inquiry has an [`ending`](Self::ending).
     pub fn next_questions(&mut self, limit: usize) -> Vec<Pair> {
@@ -101,6 +123,7 @@ impl Inquiry {
     /// answers are not known are open.
     pub fn adopt(&mut self, paid: &[Pair]) {
         self.ledger.adopt(paid);
+        self.strategy.adopt(paid);
     }
 
     pub fn is_open(&self, pair: Pair) -> bool {

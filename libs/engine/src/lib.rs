@@ -4,10 +4,12 @@
 //! carry its questions to an oracle until it stops.
 
 mod answers;
+mod audit;
 pub mod chance;
 mod clustering;
 mod constraints;
 mod dataset;
+mod difference;
 mod fields;
 mod graph;
 mod ids;
@@ -28,9 +30,13 @@ mod truth;
 mod union_find;
 
 pub use answers::Answers;
+pub use audit::{
+    AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
+};
 pub use clustering::Clustering;
 pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
+pub use difference::Difference;
 pub use fields::{Facet, FieldIndex, FieldKind, FieldValues, Unused};
 pub use graph::Graph;
 pub use ids::Ids;
@@ -41,7 +47,8 @@ pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
 pub use settings::{InvalidSetting, Reliability, Settings, StrategyName};
 pub use strategy::{
-    Conclusion, Cut, CutReason, FacetEvidence, FieldUse, SuppressedLink, components, optimum,
+    Conclusion, Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink,
+    components, optimum,
 };
 pub use texts::{Interner, Texts};
 pub use truth::{Truth, TwoEntities};

@@ -99,7 +99,7 @@ pub fn disagreements(graph: &Graph, threshold: f64, clustering: &Clustering) -> 
     (plus - plus_joined) + (joined - plus_joined)
 }
 
-fn pairs_among(records: u64) -> u64 {
+pub(crate) fn pairs_among(records: u64) -> u64 {
     records * records.saturating_sub(1) / 2
 }
 

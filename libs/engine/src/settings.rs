@@ -27,6 +27,8 @@ pub struct Settings {
     /// Whether the stop signal may end `adaptive`'s grouping by the scores, which makes the result
     /// [partial](crate::Conclusion::is_partial).
     pub allows_partial: bool,
+    /// Whether `adaptive` adds [ratings](crate::Conclusion::ratings), for which it reads every cluster again.
+    pub rates_records: bool,
 }
 
 /// How far `adaptive` trusts an answer. This decides which answers it checks with further
@@ -55,6 +57,7 @@ impl Default for Settings {
             reliability: Reliability::Exact,
             keep_busy: false,
             allows_partial: false,
+            rates_records: false,
         }
     }
 }

@@ -14,6 +14,6 @@ pub use fields::{Fields, InvalidFields};
 pub use read::{IdStyle, ReadOptions, Reader, RowCount, SOURCE_SEPARATOR};
 pub use vote::Vote;
 pub use write::{
-    AnswerLog, ClusterWriter, Kind, Output, TableWriter, WriteOptions, write_dedupe_training,
-    write_splink_labels,
+    AnswerLog, ClusterWriter, Kind, Output, PairWriter, TableWriter, WriteOptions,
+    write_dedupe_training, write_splink_labels,
 };

@@ -2,8 +2,18 @@
 
 from .client import Client
 from .connection import ServerError
+from .findings import Findings
 from .job import Job, JobFailed
 from .oracle import OracleServer, serve_oracle
 from .settings import Settings
 
-__all__ = ["Client", "Job", "JobFailed", "OracleServer", "ServerError", "Settings", "serve_oracle"]
+__all__ = [
+    "Client",
+    "Findings",
+    "Job",
+    "JobFailed",
+    "OracleServer",
+    "ServerError",
+    "Settings",
+    "serve_oracle",
+]

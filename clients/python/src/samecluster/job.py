@@ -8,6 +8,7 @@ import pyarrow as pa
 from tqdm.auto import tqdm
 
 from .connection import Connection, ServerError
+from .findings import Findings
 from .tables import Form
 from .v1 import clusterer_pb2 as pb
 from .v1.oracle_pb2 import Verdict
@@ -68,15 +69,33 @@ class Job:
         return self
 
     def clusters(self) -> Any:
-        """Each record's `cluster_id`; provisional while the job runs."""
+        """Each record's `cluster_id`; provisional, with no other column, while the job runs."""
         ids: list[str] = []
         clusters: list[str] = []
+        confidences: list[float] = []
+        representatives: list[bool] = []
         request = pb.StreamResultsRequest(job_id=self.id)
         with self.connection.open() as (stub, headers):
             for part in stub.StreamResults(request, metadata=headers):
                 ids.extend(each.record_id for each in part.assignments)
                 clusters.extend(each.cluster_id for each in part.assignments)
-        return self.form.dress(ids, clusters)
+                confidences.extend(part.confidences)
+                representatives.extend(part.representatives)
+        more = {"confidence": pa.array(confidences), "is_representative": pa.array(representatives)}
+        return self.form.dress(
+            ids, clusters, **{name: cells for name, cells in more.items() if len(cells)}
+        )
+
+    def findings(self) -> Findings:
+        """Of an audit that has ended. `cancel` ends one with its findings so far."""
+        job = self.status()
+        if not job.settings.audit:
+            raise ValueError(f"job {self.id} is no audit")
+        if job.state == pb.JOB_STATE_FAILED:
+            raise JobFailed(f"job {self.id}: {job.error}")
+        if job.state not in ENDED:
+            raise ValueError(f"job {self.id} is still running; wait() or cancel() first")
+        return Findings.of(job.summary.audit)
 
     def answers(self) -> pa.Table:
         """The answers paid for so far, in order; a retracted one cancels the one before it."""

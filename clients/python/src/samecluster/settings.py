@@ -20,3 +20,5 @@ class Settings(TypedDict, total=False):
     question_deadline_seconds: float
     use_fields: Sequence[str]
     ignore_fields: Sequence[str]
+    with_confidence: bool
+    with_representatives: bool

@@ -10,6 +10,7 @@ SOURCE_SEPARATOR = "-__-"
 ID_COLUMNS = [("left", "right"), ("unique_id_l", "unique_id_r"), ("left_id", "right_id")]
 SCORE_COLUMNS = ["score", "match_probability", "match_weight"]
 RECORD_ID_COLUMNS = ["id", "unique_id", "record_id"]
+CLUSTER_COLUMNS = ["cluster_id", "cluster", "entity", "entity_id"]
 
 Columns = tuple[str, str, str]
 
@@ -23,14 +24,14 @@ class Form:
     id_type: pa.DataType = pa.string()
     has_sources: bool = False
 
-    def dress(self, ids: list[str], clusters: list[str]) -> Any:
+    def dress(self, ids: list[str], clusters: list[str], **more: pa.Array) -> Any:
         columns = {}
         if self.has_sources:
             parts = [id_.split(SOURCE_SEPARATOR, 1) for id_ in ids]
             columns["source_dataset"] = pa.array([part[0] for part in parts], pa.string())
             ids = [part[1] for part in parts]
         columns[self.id_name] = pa.array(ids, pa.string()).cast(self.id_type)
-        table = pa.table({**columns, "cluster_id": pa.array(clusters, pa.string())})
+        table = pa.table({**columns, "cluster_id": pa.array(clusters, pa.string()), **more})
         if self.library == "polars":
             import polars
 
@@ -48,9 +49,7 @@ def pair_columns(names: list[str], chosen: Columns | None) -> Columns:
 
 
 def record_id_column(names: list[str]) -> str:
-    if found := [name for name in RECORD_ID_COLUMNS if name in names]:
-        return found[0]
-    raise ValueError(f"records: none of {RECORD_ID_COLUMNS} among {names}")
+    return _first_of(RECORD_ID_COLUMNS, names, "records")
 
 
 def read(pairs: Any, records: Any, columns: Columns | None) -> tuple[pa.Table, pa.Table, Form]:
@@ -76,6 +75,23 @@ def read(pairs: Any, records: Any, columns: Columns | None) -> tuple[pa.Table, p
     else:
         fields = _fields_in_pairs(table, ids) if left == "unique_id_l" else pa.table({"id": []})
     return pa.table([*ids, _scores(table, score)], ["left", "right", "score"]), fields, form
+
+
+def read_clusters(clusters: Any, title: str, form: Form) -> pa.Table:
+    """Each id, spelled as the pairs spell it, and its cluster."""
+    table = _to_arrow(clusters)
+    key = _first_of(RECORD_ID_COLUMNS, table.column_names, title)
+    cluster = _first_of(CLUSTER_COLUMNS, table.column_names, title)
+    if not table.num_rows:
+        raise ValueError(f"{title}: there is no record in it")
+    ids = _ids(table, title, key, "source_dataset" if form.has_sources else None)
+    return pa.table([ids, _ids(table, title, cluster, None)], ["id", "cluster_id"])
+
+
+def _first_of(wanted: list[str], names: list[str], title: str) -> str:
+    if found := [name for name in wanted if name in names]:
+        return found[0]
+    raise ValueError(f"{title}: none of {wanted} among {names}")
 
 
 def _read_records_alone(records: Any) -> tuple[pa.Table, pa.Table, Form]:

@@ -26,6 +26,16 @@ def messages(
         yield pb.CreateJobRequest(records=[pb.Record(id=row[0], values=row[1:]) for row in rows])
 
 
+def clusterings(audited: pa.Table, against: pa.Table | None) -> Iterator[pb.CreateJobRequest]:
+    def assignments(table: pa.Table) -> Iterator[list[pb.Assignment]]:
+        for rows in _parts(table):
+            yield [pb.Assignment(record_id=record, cluster_id=cluster) for record, cluster in rows]
+
+    yield from (pb.CreateJobRequest(audited=part) for part in assignments(audited))
+    if against is not None:
+        yield from (pb.CreateJobRequest(against=part) for part in assignments(against))
+
+
 def _parts(table: pa.Table) -> Iterator[Iterator[tuple[Any, ...]]]:
     rows = table.num_rows
     if rows > MOST_ROWS or (rows > 1 and table.nbytes > MOST_BYTES):

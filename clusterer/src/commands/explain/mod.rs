@@ -45,11 +45,14 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
     let (left, right) = match args.right {
         Some(right) => (args.left, right),
         None => {
-            anyhow::ensure!(args.job.records.is_some(), "name two records after the file of pairs");
+            anyhow::ensure!(
+                args.job.common.records.is_some(),
+                "name two records after the file of pairs"
+            );
             (args.job.pairs.take().unwrap_or_default().display().to_string(), args.left)
         }
     };
-    let settings = args.job.settings()?;
+    let settings = args.job.settings(|_| {})?;
     let (reader, input) = args.job.read_input(None, true)?;
     let input = input.build(&settings)?;
     let ids = &input.dataset.ids;

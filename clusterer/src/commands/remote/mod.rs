@@ -10,14 +10,17 @@ use std::{
 use anyhow::{anyhow, bail};
 use indicatif::ProgressBar;
 use samecluster_engine::Ids;
-use samecluster_proto::v1::{self, JobState, clusterer_service_client::ClustererServiceClient};
+use samecluster_proto::v1::{
+    self, AuditKind, JobState, clusterer_service_client::ClustererServiceClient,
+};
 use samecluster_service::{Access, Connection, parse_address, telemetry::TraceHeaders};
 use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, TableWriter, WriteOptions};
 use tonic::{Code, Request, Status, transport::Uri};
 
-use super::job_args::JobArgs;
+use super::{audit::Against, job_args::JobArgs, more_columns::MoreColumns};
 use crate::{
     job::{answer_from_wire, cause_of},
+    report,
     service::is_active,
 };
 
@@ -51,6 +54,7 @@ struct ServerArgs {
 }
 
 #[derive(Debug, clap::Args)]
+#[command(mut_arg("against", |against| against.requires("audit")))]
 pub struct SubmitArgs {
     /// The name of one of the server's oracles
     #[arg(long, default_value = "none", value_name = "NAME")]
@@ -61,6 +65,13 @@ pub struct SubmitArgs {
     /// Submitting again under this id gives the same job, not a second one
     #[arg(long, value_name = "TEXT")]
     request_id: Option<String>,
+    /// Measure this clustering (id,cluster_id) and make none; `jobs watch` prints the findings
+    #[arg(long, value_name = "FILE", conflicts_with = "out")]
+    audit: Option<PathBuf>,
+    #[command(flatten)]
+    against: Against,
+    #[command(flatten)]
+    more: MoreColumns,
     #[command(flatten)]
     writing: WriteOptions,
     #[command(flatten)]
@@ -81,7 +92,7 @@ pub struct JobsArgs {
 enum Action {
     /// List the jobs as CSV, newest first
     List,
-    /// Follow a job until it ends
+    /// Follow a job until it ends, and print the findings of an audit
     Watch { id: String },
     /// Write a job's clusters, provisional ones if it still runs
     Results {
@@ -126,17 +137,24 @@ impl ServerArgs {
 
 pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
     args.out.as_deref().map(Output::check).transpose()?;
-    let (settings, mut client) = (args.job.settings()?, args.server.connect()?);
+    let settings = args.job.settings(|wire| {
+        args.more.request(wire);
+        wire.set_audit(args.audit.as_ref().map_or(AuditKind::Unspecified, |_| args.against.kind()));
+    })?;
+    let mut client = args.server.connect()?;
     let first = v1::CreateJobRequest {
         settings: Some(settings.to_wire(&args.oracle)),
         request_id: args.request_id.clone().unwrap_or_default(),
         ..Default::default()
     };
-    let (reader, input) = args.job.read_input(None, true)?;
+    let (reader, mut input) = args.job.read_input(None, true)?;
+    if let Some(path) = &args.audit {
+        input.clusters = args.against.read(path, &reader)?;
+    }
     let input = input.build(&settings)?;
     let parts = parts::upload(&input, first);
     let mut request = Request::new(futures::stream::iter(parts));
-    TraceHeaders::of(&args.job.trace_parent()).add_to(request.metadata_mut());
+    TraceHeaders::of(&args.job.common.trace_parent()).add_to(request.metadata_mut());
     let work = async {
         let id = client.create_job(request).await?.into_inner().job.unwrap_or_default().id;
         if args.out.is_none() {
@@ -248,6 +266,11 @@ async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
         bail!("{}", describe(&job));
     }
     eprintln!("{}", describe(&job));
+    let kind = job.settings.unwrap_or_default().audit();
+    if kind != AuditKind::Unspecified {
+        let findings = job.summary.and_then(|summary| summary.audit);
+        Output::stdout().put(report::findings_in_lines(findings.as_ref(), kind).as_bytes())?;
+    }
     Ok(())
 }
 
@@ -259,18 +282,25 @@ async fn write_results(
     options: WriteOptions,
 ) -> anyhow::Result<()> {
     let mut parts = client.stream_results(v1::StreamResultsRequest { job_id }).await?.into_inner();
-    let (mut table, mut is_provisional) =
-        (ClusterWriter::create(out, ids, Kind::Text, None, options)?, false);
-    while let Some(part) = parts.message().await? {
-        is_provisional |= part.provisional;
-        part.assignments
-            .iter()
-            .try_for_each(|row| table.write(&row.record_id, Cell::Text(&row.cluster_id)))?;
+    let mut next = parts.message().await?;
+    let (more, is_provisional) =
+        next.as_ref().map(|first| (MoreColumns::of(first), first.provisional)).unwrap_or_default();
+    let mut table =
+        ClusterWriter::with_columns(out, ids, Kind::Text, &more.header(), None, options)?;
+    while let Some(part) = next {
+        for (at, row) in part.assignments.iter().enumerate() {
+            let more = more.cells(
+                part.confidences.get(at).copied(),
+                part.representatives.get(at) == Some(&true),
+            );
+            table.write_with(&row.record_id, Cell::Text(&row.cluster_id), &more)?;
+        }
+        next = parts.message().await?;
     }
     if is_provisional {
         eprintln!("the job is still running, so these clusters are provisional");
     }
-    eprint!("{}", super::escape_notice(table.finish()?));
+    eprint!("{}", report::escape_notice(table.finish()?));
     Ok(())
 }
 

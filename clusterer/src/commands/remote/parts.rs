@@ -1,7 +1,7 @@
 use samecluster_engine::Truth;
 use samecluster_proto::v1::{self, CreateJobRequest};
 
-use crate::job::{Input, pair_to_wire};
+use crate::job::{Audited, Input, pair_to_wire};
 
 const PART_BYTES: usize = 1 << 20;
 
@@ -30,6 +30,10 @@ pub fn upload(input: &Input, mut first: CreateJobRequest) -> Vec<CreateJobReques
     pack(&mut parts, links(true), |part| &mut part.must_link);
     pack(&mut parts, links(false), |part| &mut part.cannot_link);
     pack(&mut parts, input.previous.iter().flat_map(assignments), |part| &mut part.previous);
+    if let Some(Audited { given, .. }) = &input.audited {
+        pack(&mut parts, given.audited.iter().flat_map(assignments), |part| &mut part.audited);
+        pack(&mut parts, given.against.iter().flat_map(assignments), |part| &mut part.against);
+    }
     parts
 }
 

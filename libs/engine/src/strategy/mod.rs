@@ -8,15 +8,18 @@ mod solved;
 use std::sync::Arc;
 
 use adaptive::Adaptive;
-pub use adaptive::{Cut, CutReason, FacetEvidence, FieldUse, SuppressedLink};
+pub(crate) use adaptive::Opinion;
+pub use adaptive::{
+    Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink,
+};
 use bocker::Bocker;
 use pivot::{Pivoting, Rule};
 use rayon::prelude::*;
 use samecluster_solver::Stop;
 
 use crate::{
-    Answers, Clustering, Constraints, FieldIndex, Graph, InvalidSetting, Pair, Record, Settings,
-    StopSignal, StrategyName, UnionFind, Verdict, plus_graph::PlusGraph,
+    Answers, Clustering, Constraints, FieldIndex, Findings, Graph, InvalidSetting, Pair, Record,
+    Settings, StopSignal, StrategyName, UnionFind, Verdict, plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -26,6 +29,12 @@ pub struct Conclusion {
     pub clustering: Clustering,
     /// From `adaptive`. Matches between clusters with no listed pair are beyond its sight.
     pub estimated_wrong_pairs: Option<f64>,
+    /// Whether answers have shown what the scores mean. If not, that estimate can be far off.
+    pub estimate_has_basis: bool,
+    /// From `adaptive`, if it has heard answers to questions of its own.
+    pub latest_answers: Option<LatestAnswers>,
+    /// From `adaptive`, [on request](Settings::rates_records), unless its first grouping is partial.
+    pub ratings: Option<Ratings>,
     /// From `exact` and `lp-rounding`: no clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
     /// From `adaptive`: the score from which it joins two records before any answer.
@@ -37,6 +46,8 @@ pub struct Conclusion {
     /// From `adaptive`, if it was stopped while it grouped the records by their scores. Some matches
     /// are then still apart, but answers and constraints hold.
     pub is_partial: bool,
+    /// From an audit, unless it was stopped before it could draw its sample. It is then partial.
+    pub findings: Option<Findings>,
 }
 
 impl From<Clustering> for Conclusion {
@@ -44,11 +55,15 @@ impl From<Clustering> for Conclusion {
         Self {
             clustering,
             estimated_wrong_pairs: None,
+            estimate_has_basis: false,
+            latest_answers: None,
+            ratings: None,
             lower_bound: None,
             cut: None,
             suppressed_links: Vec::new(),
             field_use: None,
             is_partial: false,
+            findings: None,
         }
     }
 }
@@ -57,6 +72,9 @@ impl From<Clustering> for Conclusion {
 pub(crate) trait Strategy: Send {
     /// Up to `limit` pairs that are not in `answers` and were not returned before.
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair>;
+
+    /// Hears of the questions of an earlier instance, answered or not.
+    fn adopt(&mut self, _: &[Pair]) {}
 
     /// Hears of a new answer, which may be to a question of an earlier instance.
     fn learn(&mut self, pair: Pair, verdict: Verdict);

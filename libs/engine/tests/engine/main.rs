@@ -1,4 +1,5 @@
 mod adaptive;
+mod audit;
 mod budget;
 mod cases;
 mod cut;
@@ -7,6 +8,7 @@ mod graph;
 mod ladder;
 mod large;
 mod no_harm;
+mod own_doubt;
 mod pivots;
 mod records;
 mod same_answers;

@@ -19,15 +19,24 @@ impl<'a> ClusterWriter<'a> {
     /// `ids` are all that will be written. `fields` follow the cluster, if given.
     pub fn create(
         path: Option<&Path>,
-        (ids, style): (&Ids, &IdStyle),
+        ids: (&Ids, &IdStyle),
         cluster_kind: Kind,
         fields: Option<&'a Fields>,
         options: WriteOptions,
     ) -> Result<Self> {
-        let is_keyed_by_source = style.is_keyed_by_source;
-        let are_integers = style.are_numbers
-            && ids.iter().all(|id| as_integer(split(id, is_keyed_by_source).1).is_some());
-        let id_kind = if are_integers { Kind::Integer } else { Kind::Text };
+        Self::with_columns(path, ids, cluster_kind, &[], fields, options)
+    }
+
+    /// The same with `more` columns after the cluster, for [`write_with`](Self::write_with).
+    pub fn with_columns(
+        path: Option<&Path>,
+        (ids, style): (&Ids, &IdStyle),
+        cluster_kind: Kind,
+        more: &[(&str, Kind)],
+        fields: Option<&'a Fields>,
+        options: WriteOptions,
+    ) -> Result<Self> {
+        let (is_keyed_by_source, id_kind) = (style.is_keyed_by_source, id_kind(ids, style));
         let mut columns = match is_keyed_by_source {
             true => vec![
                 ("source_dataset", Kind::Text),
@@ -39,6 +48,7 @@ impl<'a> ClusterWriter<'a> {
         let is_written: Vec<bool> =
             names.iter().map(|name| !(is_keyed_by_source && name == "source_dataset")).collect();
         columns.push(("cluster_id", cluster_kind));
+        columns.extend(more);
         let rename = |name: &String| {
             if columns.iter().any(|c| c.0 == name) { format!("{name}_input") } else { name.clone() }
         };
@@ -60,21 +70,26 @@ impl<'a> ClusterWriter<'a> {
     }
 
     pub fn write(&mut self, id: &str, cluster: Cell<'_>) -> Result<()> {
+        self.write_with(id, cluster, &[])
+    }
+
+    pub fn write_with(&mut self, id: &str, cluster: Cell<'_>, more: &[Cell<'_>]) -> Result<()> {
         let (source, own_id) = split(id, self.is_keyed_by_source);
         let cluster =
             if let Cell::Text(name) = cluster { typed(name, self.cluster_kind) } else { cluster };
         let key = [Cell::Text(source), typed(own_id, self.id_kind), cluster];
         let key = &key[usize::from(!self.is_keyed_by_source)..];
-        let Some(fields) = self.fields else { return self.table.write_cells(key) };
-        let values = fields
-            .values_of(id)
+        if self.fields.is_none() && more.is_empty() {
+            return self.table.write_cells(key);
+        }
+        let values = (self.fields.and_then(|fields| fields.values_of(id)))
             .into_iter()
             .flatten()
             .chain(std::iter::repeat(""))
             .zip(&self.is_written);
         let values =
             values.filter(|(_, is_written)| **is_written).map(|(value, _)| Cell::Text(value));
-        self.table.write_cells(&key.iter().copied().chain(values).collect::<Vec<_>>())
+        self.table.write_cells(&key.iter().chain(more).copied().chain(values).collect::<Vec<_>>())
     }
 
     /// Puts the file in place, and returns how many cells were escaped.
@@ -87,6 +102,14 @@ impl Kind {
     /// `Integer` if every text is one, spelled as an integer would be.
     pub fn fitting<'a>(mut texts: impl Iterator<Item = &'a str>) -> Self {
         if texts.all(|text| as_integer(text).is_some()) { Self::Integer } else { Self::Text }
+    }
+}
+
+/// Of the ids within their sources.
+pub(super) fn id_kind(ids: &Ids, style: &IdStyle) -> Kind {
+    match style.are_numbers {
+        true => Kind::fitting(ids.iter().map(|id| split(id, style.is_keyed_by_source).1)),
+        false => Kind::Text,
     }
 }
 

@@ -2,6 +2,7 @@ mod answer_log;
 mod clusters;
 mod labels;
 mod output;
+mod pairs;
 mod parquet_rows;
 mod table_writer;
 
@@ -9,4 +10,5 @@ pub use answer_log::AnswerLog;
 pub use clusters::ClusterWriter;
 pub use labels::{write_dedupe_training, write_splink_labels};
 pub use output::Output;
+pub use pairs::PairWriter;
 pub use table_writer::{Kind, TableWriter, WriteOptions};

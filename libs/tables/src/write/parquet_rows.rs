@@ -36,6 +36,7 @@ enum Column {
     Text(Vec<u8>, Vec<usize>),
     Integer(Vec<i64>),
     Float(Vec<f64>),
+    OptionalFloat(Vec<Option<f64>>),
 }
 
 impl ParquetRows {
@@ -52,9 +53,16 @@ impl ParquetRows {
                     (Physical::INT64, ConvertedType::NONE, Column::Integer(Vec::new()))
                 }
                 Kind::Float => (Physical::DOUBLE, ConvertedType::NONE, Column::Float(Vec::new())),
+                Kind::OptionalFloat => {
+                    (Physical::DOUBLE, ConvertedType::NONE, Column::OptionalFloat(Vec::new()))
+                }
             };
-            let field =
-                Type::primitive_type_builder(name, physical).with_repetition(Repetition::REQUIRED);
+            let repetition = if kind == Kind::OptionalFloat {
+                Repetition::OPTIONAL
+            } else {
+                Repetition::REQUIRED
+            };
+            let field = Type::primitive_type_builder(name, physical).with_repetition(repetition);
             fields.push(Arc::new(field.with_converted_type(meaning).build()?));
             buffers.push(buffer);
         }
@@ -80,6 +88,8 @@ impl ParquetRows {
                 }
                 (Column::Integer(values), Cell::Integer(number)) => values.push(number),
                 (Column::Float(values), Cell::Float(number)) => values.push(number),
+                (Column::OptionalFloat(values), Cell::Float(number)) => values.push(Some(number)),
+                (Column::OptionalFloat(values), Cell::Text("")) => values.push(None),
                 _ => {
                     return Err(ParquetError::General(format!(
                         "{cell:?} does not suit its column"
@@ -132,6 +142,7 @@ impl Column {
             Self::Text(bytes, ends) => Self::Text(std::mem::take(bytes), std::mem::take(ends)),
             Self::Integer(values) => Self::Integer(std::mem::take(values)),
             Self::Float(values) => Self::Float(std::mem::take(values)),
+            Self::OptionalFloat(values) => Self::OptionalFloat(std::mem::take(values)),
         }
     }
 
@@ -152,6 +163,15 @@ impl Column {
                 .write_batch(&values, None, None),
             Self::Float(values) => get_typed_column_writer_mut::<DoubleType>(&mut writer)
                 .write_batch(&values, None, None),
+            Self::OptionalFloat(values) => {
+                let levels = Vec::from_iter(values.iter().map(|value| i16::from(value.is_some())));
+                let present = Vec::from_iter(values.into_iter().flatten());
+                get_typed_column_writer_mut::<DoubleType>(&mut writer).write_batch(
+                    &present,
+                    Some(&levels),
+                    None,
+                )
+            }
         }?;
         let close = writer.close()?;
         Ok((sink.into_inner()?.into(), close))

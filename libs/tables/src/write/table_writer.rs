@@ -16,6 +16,8 @@ pub enum Kind {
     Text,
     Integer,
     Float,
+    /// An empty text stands for a missing number.
+    OptionalFloat,
 }
 
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
@@ -36,7 +38,7 @@ pub struct TableWriter {
 
 enum Format {
     Delimited(Box<csv::Writer<Output>>),
-    JsonLines(BufWriter<Output>, Vec<String>),
+    JsonLines(BufWriter<Output>, Vec<(String, Kind)>),
     Parquet(Box<ParquetRows>),
     Workbook(Box<Workbook>, u32, Output),
 }
@@ -63,7 +65,7 @@ impl TableWriter {
                 BufWriter::new(output),
                 columns
                     .iter()
-                    .map(|(name, _)| serde_json::Value::from(*name).to_string())
+                    .map(|&(name, kind)| (serde_json::Value::from(name).to_string(), kind))
                     .collect(),
             ),
             "parquet" | "pq" => Format::Parquet(Box::new(
@@ -155,9 +157,12 @@ impl TableWriter {
                 writer.write_record(None::<&[u8]>)?;
             }
             Format::JsonLines(writer, keys) => {
-                for (place, (key, cell)) in keys.iter().zip(cells).enumerate() {
+                for (place, ((key, kind), cell)) in keys.iter().zip(cells).enumerate() {
                     write!(writer, "{}{key}:", if place == 0 { "{" } else { "," })?;
                     match cell {
+                        Cell::Text("") if *kind == Kind::OptionalFloat => {
+                            writer.write_all(b"null")?
+                        }
                         Cell::Text(text) => serde_json::to_writer(&mut *writer, text)?,
                         number => write!(writer, "{}", number.text())?,
                     }

@@ -43,6 +43,8 @@ def cluster(
         raise ValueError("a score_floor above the threshold would cut matches apart")
     if not clients or not run_id:
         raise ValueError("give at least one client, and a run_id")
+    if settings.get("with_confidence") or settings.get("with_representatives"):
+        raise ValueError("the Spark adapter gives no confidences or representatives")
     columns = tables.pair_columns(pairs.columns, columns)
     id_type = pairs.schema[columns[0]].dataType
     has_sources = {"source_dataset_l", "source_dataset_r"} <= set(pairs.columns)

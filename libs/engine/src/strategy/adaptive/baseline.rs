@@ -128,6 +128,10 @@ impl Baseline {
         &self.clusters
     }
 
+    pub fn dendrogram(&self) -> &Dendrogram {
+        &self.dendrogram
+    }
+
     pub fn labels(&self, answers: &Answers) -> Labels {
         let (graph, constraints) = (self.linkage.graph(), self.clusters.constraints());
         Labels::new(graph, constraints, answers.iter(), &|pair| self.prior_log_odds(pair))

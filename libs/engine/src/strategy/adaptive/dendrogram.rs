@@ -54,6 +54,11 @@ impl Dendrogram {
         Self { steps: records.iter().map(step).collect() }
     }
 
+    /// `None` for a head.
+    pub fn step(&self, record: Record) -> Option<Step> {
+        self.steps[record as usize]
+    }
+
     /// The steps that merged `records`, in order.
     pub fn steps_of(&self, records: impl IntoIterator<Item = Record>) -> Vec<(Record, Step)> {
         let found = records.into_iter().filter_map(|r| Some((r, self.steps[r as usize]?)));

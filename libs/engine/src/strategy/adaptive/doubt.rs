@@ -50,8 +50,6 @@ pub struct DoubtFinder {
 pub enum Detail {
     /// The prior log-odds alone.
     Prior,
-    /// Those that the merge model reads.
-    Merge,
     #[default]
     All,
 }

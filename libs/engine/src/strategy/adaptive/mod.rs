@@ -28,12 +28,14 @@ mod found;
 mod hubs;
 mod labels;
 mod ladder;
+mod latest;
 mod layered;
 mod link;
 mod linkage;
 mod memo;
 mod model;
 mod neighbourhoods;
+mod opinion;
 mod partition;
 mod pieces;
 mod prefetch;
@@ -43,6 +45,7 @@ mod ranked;
 mod reader;
 mod reconcile;
 mod regression;
+mod risk;
 mod round;
 mod sampling;
 mod scale;
@@ -57,26 +60,29 @@ mod unmade;
 
 use std::{borrow::Cow, sync::Arc};
 
-use appraisal::Appraiser;
 use clusters::View;
 pub use cut::{Cut, CutReason};
-use doubt::{Detail, DoubtFinder};
 pub use duplicate_free::SuppressedLink;
-use excerpt::Excerpt;
 pub use field_use::{FacetEvidence, FieldUse};
 use ladder::Ladder;
+use latest::Latest;
+pub use latest::LatestAnswers;
 use model::MergeModel;
+pub use opinion::Opinion;
+pub use risk::Ratings;
+use risk::Risk;
 use selector::Selector;
 use training::Trainer;
 
 use super::{Conclusion, Strategy};
-use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record, Settings, StopSignal, Verdict};
+use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Settings, StopSignal, Verdict};
 
 pub struct Adaptive {
     settings: Settings,
     ladder: Ladder,
     /// Set up at the first question, which a run without an oracle never reaches.
     selector: Option<Selector>,
+    latest: Latest,
 }
 
 impl Adaptive {
@@ -94,7 +100,7 @@ impl Adaptive {
             fields.filter(|fields| !fields.facets().is_empty()),
             if settings.allows_partial { stop.clone() } else { Arc::new(|| false) },
         );
-        Self { settings: settings.clone(), ladder, selector: None }
+        Self { settings: settings.clone(), ladder, selector: None, latest: Latest::default() }
     }
 }
 
@@ -122,6 +128,10 @@ impl Strategy for Adaptive {
 
     fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
         if let Some(selector) = &mut self.selector {
+            match verdict {
+                Some(_) => self.latest.note(pair, selector.joins(pair)),
+                None => self.latest.forget(pair),
+            }
             selector.hear(pair, verdict);
         }
         true
@@ -144,14 +154,20 @@ impl Strategy for Adaptive {
             clusters = Cow::Owned(baseline.pass(&model, labels));
         }
         let view = View { linkage, labels, clusters: &clusters };
-        let appraiser = Appraiser::new(settings, labels, answers);
         let clustering = clusters.clustering();
-        let (field_use, estimated_wrong_pairs) = rayon::join(
-            || FieldUse::of(ladder.graph(), linkage, &model, &clustering),
-            || (!baseline.is_partial()).then(|| expected_wrong_pairs(view, &model, &appraiser)),
-        );
+        let assess = || {
+            let risk =
+                (!baseline.is_partial()).then(|| Risk::new(view, &model, settings, answers))?;
+            Some((risk.expected_wrong_pairs(), risk))
+        };
+        let (field_use, assessed) =
+            rayon::join(|| FieldUse::of(ladder.graph(), linkage, &model, &clustering), assess);
+        let (estimated_wrong_pairs, risk) = assessed.unzip();
         Conclusion {
             estimated_wrong_pairs,
+            estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
+            ratings: risk.filter(|_| settings.rates_records).map(|risk| risk.ratings(&clustering)),
+            latest_answers: self.latest.effect(answers, &clustering),
             is_partial: ladder.is_partial(),
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
@@ -159,22 +175,4 @@ impl Strategy for Adaptive {
             ..clustering.into()
         }
     }
-}
-
-fn expected_wrong_pairs(view: View<'_>, model: &MergeModel, appraiser: &Appraiser) -> f64 {
-    let excerpt = Excerpt::of(view.linkage.graph()).thinned();
-    let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
-    let risk = |finder: &mut DoubtFinder, head: Record| {
-        let mut risk = 0.0;
-        finder.detail = if model.has_learned() { Detail::Merge } else { Detail::Prior };
-        finder.own_doubts(view, head, |doubt| {
-            let mistake = appraiser.chance_of_mistake(&doubt, model.log_odds_of(&doubt.features));
-            risk += f64::from(mistake * doubt.stake);
-        });
-        weight(head).unwrap_or_default() * risk
-    };
-    let mut heads = view.clusters.heads();
-    heads.retain(|&head| weight(head).is_some());
-    // Summed in order, so that the rounding does not depend on the threads.
-    view.prefetcher().map(&heads, risk).iter().sum()
 }

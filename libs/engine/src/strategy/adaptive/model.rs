@@ -251,6 +251,17 @@ impl DoubtModel {
     pub fn log_odds(&self, DoubtFeatures { merge, context }: &DoubtFeatures) -> f32 {
         merge.in_a_row(context, |row| self.0.cautious_log_odds(row))
     }
+
+    /// The same with a `caution` of 1, and not drawn towards even at all with 0.
+    pub fn log_odds_with(
+        &self,
+        caution: f32,
+        DoubtFeatures { merge, context }: &DoubtFeatures,
+    ) -> f32 {
+        merge.in_a_row(context, |row| {
+            self.0.log_odds(row) / (1.0 + caution * self.0.variance(row) / 4.0).sqrt()
+        })
+    }
 }
 
 /// In the order of [`Features::in_a_row`].

@@ -78,6 +78,11 @@ impl Selector {
         }
     }
 
+    /// In the clusters that chose the last questions.
+    pub fn joins(&self, pair: Pair) -> bool {
+        self.tracker.joins(pair)
+    }
+
     /// `None` takes an answer back, and its question is open again.
     pub fn hear(&mut self, pair: Pair, verdict: Option<Verdict>) {
         match verdict {

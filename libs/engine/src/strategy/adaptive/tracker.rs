@@ -11,13 +11,13 @@ use super::{
     backlog::Backlog,
     baseline::{Baseline, Renewal},
     clusters::{Clusters, View},
-    doubt::{Doubt, DoubtFinder},
+    doubt::Doubt,
     excerpt,
     labels::Labels,
     model::{DoubtFeatures, DoubtModel, MergeModel},
     queue::{ClusterQueue, Reading},
     reader::{Reader, Scope, Scratch},
-    training::{MOST_OTHERS, Trainer},
+    training::{MOST_OTHERS, Trainer, answered_doubts},
 };
 use crate::{Answers, Pair, Record, Settings, Verdict};
 
@@ -69,7 +69,11 @@ impl Tracker {
             tracker.clusters = baseline.pass(&tracker.merge_model, &tracker.labels);
             // Answers without a sample did not come from these questions, and would mislead them.
             if tracker.merge_model.has_learned() {
-                tracker.asked = tracker.answered_doubts(baseline, answers);
+                let answered = answers.iter().map(|(pair, _)| pair);
+                let doubts =
+                    answered_doubts(tracker.view(baseline), &tracker.merge_model, answered);
+                tracker.asked =
+                    doubts.into_iter().map(|(doubt, context)| (doubt.pair(), context)).collect();
                 tracker.fit(baseline, answers);
             }
             tracker.backlog.clear();
@@ -89,6 +93,10 @@ impl Tracker {
     pub fn reader<'a>(&'a self, baseline: &'a Baseline) -> Reader<'a> {
         let Self { appraiser, doubt_model, merge_model, backlog, .. } = self;
         Reader { view: self.view(baseline), appraiser, doubt_model, merge_model, backlog }
+    }
+
+    pub fn joins(&self, pair: Pair) -> bool {
+        self.clusters.partition().head(pair.low()) == self.clusters.partition().head(pair.high())
     }
 
     /// Has the clusters of `records` formed anew soon.
@@ -171,29 +179,6 @@ impl Tracker {
             self.backlog.make_all_stale();
         }
         self.read_all(baseline, &heads, queue);
-    }
-
-    /// The doubts that earlier answers decide, as they would have been asked about.
-    fn answered_doubts(
-        &self,
-        baseline: &Baseline,
-        answers: &Answers,
-    ) -> Vec<(Pair, DoubtFeatures)> {
-        let (mut finder, mut found) = (DoubtFinder::default(), Vec::new());
-        for head in
-            self.clusters.heads_of(answers.iter().flat_map(|(pair, _)| [pair.low(), pair.high()]))
-        {
-            finder.own_doubts(self.view(baseline), head, |doubt| {
-                if !doubt.votes.say_nothing()
-                    && !doubt.votes.constrained
-                    && doubt.swap_gain.is_none()
-                {
-                    let is_merged = self.merge_model.log_odds_of(&doubt.features) >= 0.0;
-                    found.push((doubt.pair(), Doubt { is_merged, ..doubt }.context()));
-                }
-            });
-        }
-        found
     }
 
     fn fit(&mut self, baseline: &Baseline, answers: &Answers) {

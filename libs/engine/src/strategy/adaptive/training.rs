@@ -3,9 +3,11 @@ use rayon::prelude::*;
 
 use super::{
     baseline::Baseline,
+    clusters::View,
+    doubt::{Doubt, DoubtFinder},
     features::Features,
     labels::Labels,
-    model::{Example, MergeModel},
+    model::{DoubtFeatures, Example, MergeModel},
 };
 use crate::{Answers, Pair};
 
@@ -57,4 +59,25 @@ impl Trainer {
         };
         MergeModel::fit(baseline.linkage(), sample, settled.into_iter().filter_map(example))
     }
+}
+
+/// The doubts that answers decide in the clusters of the `answered` pairs, each with the features that
+/// it would have been asked about with.
+pub fn answered_doubts(
+    view: View<'_>,
+    model: &MergeModel,
+    answered: impl Iterator<Item = Pair>,
+) -> Vec<(Doubt, DoubtFeatures)> {
+    let decided = |finder: &mut DoubtFinder, head| {
+        let mut found = Vec::new();
+        finder.own_doubts(view, head, |doubt| {
+            if !doubt.votes.say_nothing() && !doubt.votes.constrained && doubt.swap_gain.is_none() {
+                let is_merged = model.log_odds_of(&doubt.features) >= 0.0;
+                found.push((doubt, Doubt { is_merged, ..doubt }.context()));
+            }
+        });
+        found
+    };
+    let heads = view.clusters.heads_of(answered.flat_map(|pair| [pair.low(), pair.high()]));
+    view.prefetcher().map(&heads, decided).into_iter().flatten().collect()
 }

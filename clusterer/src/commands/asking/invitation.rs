@@ -2,7 +2,7 @@ use std::time::Duration;
 
 use samecluster_oracle_server::backend::human::queue::Queue;
 
-use super::Args;
+use super::AskingArgs;
 use crate::oracles::Embedded;
 
 /// Long enough for an open page to hear that the job is done, before its server goes.
@@ -14,13 +14,13 @@ pub struct Invitation {
     token: String,
 }
 
-pub async fn invite(oracles: &Embedded, args: &Args) -> anyhow::Result<Option<Invitation>> {
+pub async fn invite(oracles: &Embedded, args: &AskingArgs) -> anyhow::Result<Option<Invitation>> {
     let Some(human) = oracles.human() else { return Ok(None) };
     let queue = human.backend.queue().clone();
     let token = queue.issue_token(&args.reviewer, false).await?;
     eprintln!("Answer at {}#token={token}", human.page_url);
     eprintln!(
-        "Answers are kept in {}. Ctrl-C ends with the clusters so far.",
+        "Answers are kept in {}. Ctrl-C ends with the result so far.",
         args.human.queue.queue
     );
     Ok(Some(Invitation { queue, token }))

@@ -1,11 +1,11 @@
-//! `--state`: a job store that holds one journal for each input and kind of oracle.
+//! `--state`: a job store that holds one journal for each input, kind of oracle and audit.
 
 use std::{sync::Arc, time::Duration};
 
 use anyhow::Context;
 use samecluster_store::Location;
 
-use super::Args;
+use super::AskingArgs;
 use crate::{
     job::{self, Job},
     oracles::OracleSpec,
@@ -15,7 +15,12 @@ use crate::{
 const DEFAULT_WITH_PEOPLE: &str = "samecluster-state.db";
 
 /// Makes `job` go on from its stored journal, and add to it. Returns the store, if there is one.
-pub async fn attach(job: &mut Job, args: &Args) -> anyhow::Result<Option<JobStore>> {
+/// `with_fields` is whether other fields make it other input.
+pub async fn attach(
+    job: &mut Job,
+    args: &AskingArgs,
+    with_fields: bool,
+) -> anyhow::Result<Option<JobStore>> {
     let default =
         || (args.oracle == OracleSpec::Human).then(|| Location::file(DEFAULT_WITH_PEOPLE.into()));
     let Some(location) = args.state.clone().or_else(default).filter(|_| job.oracle.is_some())
@@ -32,9 +37,20 @@ pub async fn attach(job: &mut Job, args: &Args) -> anyhow::Result<Option<JobStor
         OracleSpec::Human => "human",
         OracleSpec::Remote(_) | OracleSpec::None => "remote",
     };
-    let scope = format!("{oracle} {} {}", args.rehearsal().error_rate, job.settings.dataset);
-    // Stored keys cover the fields in a file of pairs only if those were to be shown.
-    let with_fields = args.job.records.is_some() || args.shows_fields();
+    let (settings, seed) = (&job.settings, job.settings.engine.seed);
+    let mut scope = format!("{oracle} {} {}", args.rehearsal(seed).error_rate, settings.dataset);
+    // An audit has a budget of its own, and can go on only with the sample that it began.
+    if let Some(audited) = &job.input.audited {
+        let threshold = settings.engine.given_threshold().map(f64::to_bits);
+        let design = serde_json::json!([
+            audited.digest(),
+            seed,
+            threshold,
+            settings.fields.used,
+            settings.fields.ignored
+        ]);
+        scope = format!("audit {design} {scope}");
+    }
     let key = job.input.content_digest(scope.as_bytes(), with_fields);
     let status = job::new_status(&job.input, job.settings.to_wire(oracle), String::new());
     let new = NewJob {
@@ -55,7 +71,7 @@ pub async fn attach(job: &mut Job, args: &Args) -> anyhow::Result<Option<JobStor
     };
     let (history, lease) = opening.await.with_context(|| location.to_string())?;
     match history.iter().map(|event| event.answers.len()).sum() {
-        0 if store.list("", 2).await?.len() > 1 => {
+        0 if !job.settings.is_audit() && store.list("", 2).await?.len() > 1 => {
             eprintln!(
                 "{location} holds answers for other input only; --answers carries answers over to new input"
             );

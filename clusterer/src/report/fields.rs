@@ -4,7 +4,7 @@ use maud::{Markup, html};
 use samecluster_engine::{Facet, Unused};
 use serde_json::{Value, json};
 
-use super::report::Report;
+use super::Report;
 
 const NAMED_IN_SUMMARY: usize = 5;
 

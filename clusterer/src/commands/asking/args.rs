@@ -1,0 +1,111 @@
+use std::{
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use anyhow::{bail, ensure};
+use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
+use samecluster_service::{parse_seconds, parse_share};
+use samecluster_store::Location;
+use samecluster_tables::Output;
+
+use crate::{
+    commands::common_args::CommonArgs,
+    oracles::{OracleAccess, OracleSpec},
+};
+
+#[derive(Debug, clap::Args)]
+pub struct AskingArgs {
+    /// Whom to ask: none, truth:FILE, votes:FILE, ilp, human, or the http(s):// address of an OracleService
+    #[arg(long, default_value = "none", value_name = "SPEC")]
+    pub oracle: OracleSpec,
+
+    /// Add every answer to this file as it arrives, in the form that --answers reads
+    #[arg(long, value_name = "FILE")]
+    pub answers_out: Option<PathBuf>,
+
+    /// Keep questions and answers here, and go on from them when run again
+    /// [default with people: samecluster-state.db]
+    #[arg(long, value_name = "FILE")]
+    pub state: Option<Location>,
+
+    /// Make a truth:, votes: or ilp oracle take this long over each answer, such as 50ms
+    #[arg(long, value_name = "DURATION", value_parser = parse_seconds)]
+    #[arg(help_heading = "Rehearsing a human budget")]
+    simulate_latency: Option<Duration>,
+
+    /// Make such an oracle answer this share of the pairs wrongly
+    #[arg(long, value_name = "RATE", value_parser = parse_share)]
+    #[arg(help_heading = "Rehearsing a human budget")]
+    simulate_errors: Option<f64>,
+
+    /// The name under which the printed link's answers are recorded
+    #[arg(long, env = "USER", default_value = "local", value_name = "NAME")]
+    #[arg(help_heading = "The human oracle")]
+    pub reviewer: String,
+
+    #[command(flatten)]
+    pub human: HumanArgs,
+
+    #[command(flatten)]
+    pub access: OracleAccess,
+}
+
+impl AskingArgs {
+    /// Whether the oracle may look at the records' fields.
+    pub fn shows_fields(&self) -> bool {
+        matches!(self.oracle, OracleSpec::Human | OracleSpec::Remote(_))
+    }
+
+    pub fn rehearsal(&self, seed: u64) -> Rehearsal {
+        Rehearsal {
+            latency: self.simulate_latency.unwrap_or_default(),
+            error_rate: self.simulate_errors.unwrap_or_default(),
+            seed,
+        }
+    }
+
+    /// Refuses, before any work, flags that do not go together, and `outputs` that cannot be written or
+    /// would replace another file of this job. `inputs` are those that the command's own flags name.
+    pub fn check(
+        &self,
+        common: &CommonArgs,
+        pairs: Option<&PathBuf>,
+        inputs: &[Option<&PathBuf>],
+        outputs: &[Option<&PathBuf>],
+    ) -> anyhow::Result<()> {
+        let oracle_file = match &self.oracle {
+            OracleSpec::Truth(file) | OracleSpec::Votes(file) => Some(file),
+            _ => None,
+        };
+        let is_simulated = self.simulate_latency.is_some() || self.simulate_errors.is_some();
+        let can_simulate = oracle_file.is_some() || self.oracle == OracleSpec::Ilp;
+        ensure!(!is_simulated || can_simulate, "--simulate-* needs a truth:, votes: or ilp oracle");
+        ensure!(
+            self.oracle != OracleSpec::Ilp || pairs.is_some(),
+            "the ilp oracle needs a file of scored pairs"
+        );
+        let stores =
+            self.state.iter().chain([&self.human.queue.queue]).filter_map(Location::as_file);
+        let shared = [pairs, common.records.as_ref(), oracle_file];
+        let inputs = inputs.iter().copied().chain(shared).flatten().chain(stores);
+        let mut taken: Vec<PathBuf> = inputs.map(|path| resolved(path)).collect();
+        // Answers may be added to a file that they were read from; nothing else may touch it.
+        let others = outputs.iter().flatten().map(|&path| (path, false));
+        for (path, shares_answers) in self.answers_out.iter().map(|path| (path, true)).chain(others)
+        {
+            let holds_answers =
+                common.answers.iter().any(|answers| resolved(answers) == resolved(path));
+            if taken.contains(&resolved(path)) || (holds_answers && !shares_answers) {
+                bail!("{}: this run uses the file already; choose another name", path.display());
+            }
+            Output::check(path)?;
+            taken.push(resolved(path));
+        }
+        Ok(())
+    }
+}
+
+fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
+}

@@ -1,0 +1,130 @@
+//! The tables that a run writes.
+
+use std::path::Path;
+
+use samecluster_engine::Record;
+use samecluster_tables::{
+    self as tables, Cell, ClusterWriter, Kind, PairWriter, Reader, TableWriter,
+};
+
+use super::Args;
+use crate::{
+    commands::progress_bar,
+    job::{Input, JobSettings, Outcome},
+};
+
+const ROWS_PER_REDRAW: usize = 4096;
+
+/// Finds out before any question is paid for whether they will fit their formats.
+pub fn check(args: &Args, input: &Input, settings: &JobSettings) -> tables::Result<()> {
+    let records = input.dataset.ids.len();
+    args.out.as_deref().map(|path| TableWriter::check(path, records)).transpose()?;
+    let questions = settings.engine.budget.map_or(0, |budget| budget.min(records as u64) as usize);
+    let pairs = input.dataset.graph.pair_count() + input.knowledge.answers.len() + questions;
+    args.pairs_out.as_deref().map_or(Ok(()), |path| TableWriter::check(path, pairs))
+}
+
+/// Returns how many cells were escaped.
+pub fn write(
+    args: &Args,
+    input: &Input,
+    outcome: &Outcome,
+    reader: &Reader,
+) -> tables::Result<u64> {
+    let names = outcome.lineage.iter().flat_map(|lineage| &lineage.names);
+    let tables = Tables {
+        args,
+        input,
+        outcome,
+        reader,
+        cluster_kind: Kind::fitting(names.map(String::as_str)),
+    };
+    Ok(tables.write_clusters()?
+        + args.pairs_out.as_deref().map_or(Ok(0), |path| tables.write_pairs(path))?)
+}
+
+struct Tables<'a> {
+    args: &'a Args,
+    input: &'a Input,
+    outcome: &'a Outcome,
+    reader: &'a Reader,
+    cluster_kind: Kind,
+}
+
+impl Tables<'_> {
+    fn write_clusters(&self) -> tables::Result<u64> {
+        let Self { args, input, outcome, reader, cluster_kind } = *self;
+        let (ids, path, more) = (&input.dataset.ids, args.out.as_deref(), args.more.header());
+        let fields = args.with_fields.then_some(&input.fields);
+        let mut writer = ClusterWriter::with_columns(
+            path,
+            (ids, &reader.id_style()),
+            cluster_kind,
+            &more,
+            fields,
+            args.writing,
+        )?;
+        let progress = progress_bar::writing(path, ids.len());
+        for (row, (id, &cluster)) in ids.iter().zip(outcome.clustering.labels()).enumerate() {
+            if row % ROWS_PER_REDRAW == 0 {
+                progress.set_position(row as u64);
+            }
+            let name = (outcome.lineage.as_ref())
+                .map_or(Cell::Integer(cluster.into()), |lineage| {
+                    Cell::Text(&lineage.names[cluster as usize])
+                });
+            if more.is_empty() {
+                writer.write(id, name)?;
+            } else {
+                let is_representative =
+                    outcome.representatives.as_ref().is_some_and(|all| all[row]);
+                writer.write_with(
+                    id,
+                    name,
+                    &args.more.cells(outcome.confidence(row as Record), is_representative),
+                )?;
+            }
+        }
+        writer.finish()
+    }
+
+    /// The listed pairs, and then those that were only answered.
+    fn write_pairs(&self, path: &Path) -> tables::Result<u64> {
+        let Self { args, input, outcome, reader, cluster_kind } = *self;
+        let (ids, graph) = (&input.dataset.ids, &input.dataset.graph);
+        let fields = args.with_fields.then_some(&input.fields);
+        let mut writer = PairWriter::create(
+            path,
+            (ids, &reader.id_style()),
+            cluster_kind,
+            fields,
+            args.writing,
+        )?;
+        let mut unlisted = Vec::from_iter(
+            outcome
+                .answers
+                .iter()
+                .map(|(pair, _)| pair)
+                .filter(|&pair| graph.score(pair).is_none()),
+        );
+        unlisted.sort_unstable();
+        let progress = progress_bar::writing(Some(path), graph.pair_count() + unlisted.len());
+        let listed = graph.pairs().map(|(pair, score)| (pair, Some(score)));
+        for (row, (pair, score)) in
+            listed.chain(unlisted.into_iter().map(|pair| (pair, None))).enumerate()
+        {
+            if row % ROWS_PER_REDRAW == 0 {
+                progress.set_position(row as u64);
+            }
+            let [left, right] = [pair.low(), pair.high()].map(|record| {
+                (ids.get(record), outcome.cluster_name(outcome.clustering.cluster_of(record)))
+            });
+            writer.write(
+                [(left.0, &left.1), (right.0, &right.1)],
+                score,
+                outcome.answers.get(pair),
+            )?;
+        }
+        writer.finish()
+    }
+}

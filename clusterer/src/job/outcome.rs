@@ -1,0 +1,104 @@
+use std::{borrow::Cow, time::Duration};
+
+use samecluster_engine::{
+    Clustering, Cut, Ending, Facet, FieldUse, Findings, LatestAnswers, Lineage, Pair, Ratings,
+    Record, SuppressedLink, Verdict,
+};
+use samecluster_proto::v1::Optimum;
+
+use super::{Progress, Tally};
+
+pub struct Outcome {
+    pub clustering: Clustering,
+    /// Whether a limit ended the first grouping.
+    pub is_partial: bool,
+    pub lineage: Option<Lineage>,
+    pub answers: samecluster_engine::Answers,
+    pub disagreements: u64,
+    /// No clustering has fewer disagreements.
+    pub lower_bound: Option<u64>,
+    pub oracle_optimum: Option<Optimum>,
+    pub estimated_wrong_pairs: Option<f64>,
+    pub estimate_has_basis: bool,
+    pub latest_answers: Option<LatestAnswers>,
+    pub ratings: Option<Ratings>,
+    /// For each record, if the settings ask for them.
+    pub representatives: Option<Vec<bool>>,
+    /// From an audit that was not stopped before it could draw its sample.
+    pub findings: Option<Findings>,
+    pub cut: Option<Cut>,
+    /// What the duplicate-free rule keeps apart, ties first.
+    pub suppressed_links: Vec<SuppressedLink>,
+    pub field_use: Option<FieldUse>,
+    /// The answers that the clustering goes against.
+    pub overruled: Vec<(Pair, Verdict)>,
+    pub stop_reason: StopReason,
+    pub progress: Progress,
+    pub tally: Tally,
+    pub duration: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StopReason {
+    Complete,
+    Budget,
+    OracleLimit,
+    OracleUnsure,
+    TimeLimit,
+    Cancelled,
+    NoOracle,
+}
+
+impl Outcome {
+    /// The heaviest first.
+    pub fn field_weights(&self) -> Vec<(&Facet, f32)> {
+        let mut weights = Vec::from_iter(self.field_use.iter().flat_map(FieldUse::weights));
+        weights.retain(|&(facet, weight)| weight != 0.0 || !facet.is_pooled());
+        weights.sort_by(|a, b| b.1.total_cmp(&a.1));
+        weights
+    }
+
+    /// To the thousandth, which is more than it can tell.
+    pub fn confidence(&self, record: Record) -> Option<f64> {
+        let ratings = self.ratings.as_ref()?;
+        Some((f64::from(ratings.confidence[record as usize]) * 1000.0).round() / 1000.0)
+    }
+
+    pub fn largest_cluster(&self) -> u64 {
+        self.clustering.sizes().into_iter().max().unwrap_or(0)
+    }
+
+    pub fn cluster_name(&self, cluster: u32) -> Cow<'_, str> {
+        match &self.lineage {
+            Some(lineage) => lineage.names[cluster as usize].as_str().into(),
+            None => cluster.to_string().into(),
+        }
+    }
+
+    pub fn tied_link_count(&self) -> usize {
+        self.suppressed_links.iter().filter(|link| link.is_tie).count()
+    }
+}
+
+impl StopReason {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Complete => "complete",
+            Self::Budget => "budget",
+            Self::OracleLimit => "oracle_limit",
+            Self::OracleUnsure => "oracle_unsure",
+            Self::TimeLimit => "time_limit",
+            Self::Cancelled => "cancelled",
+            Self::NoOracle => "no_oracle",
+        }
+    }
+}
+
+impl From<Ending> for StopReason {
+    fn from(ending: Ending) -> Self {
+        match ending {
+            Ending::BudgetSpent => Self::Budget,
+            _ => Self::Complete,
+        }
+    }
+}

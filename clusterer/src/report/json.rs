@@ -1,0 +1,129 @@
+//! `--report x.json`.
+
+use samecluster_engine::{Pair, SuppressedLink, Verdict};
+use serde_json::{Value, json};
+
+use super::{Context, Report, audit, fields, measures};
+use crate::job::Percentiles;
+
+pub fn of_run(
+    report @ Report { input, settings, outcome, .. }: &Report<'_>,
+    context: &Context,
+) -> Value {
+    let dataset = &input.dataset;
+    let answer = |&(pair, verdict): &(Pair, Verdict)| {
+        let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+        json!({"left": left, "right": right, "answer": verdict.as_str()})
+    };
+    let mut json = size(report);
+    json["thresholding"] = (context.thresholding.as_ref())
+        .map(|plain| {
+            json!({
+                "clusters": plain.sizes.len(),
+                "largest_cluster": plain.largest_cluster(),
+                "split_clusters": plain.difference.split_clusters,
+                "merged_clusters": plain.difference.merged_clusters,
+                "parted_pairs": plain.difference.parted_pairs,
+                "joined_pairs": plain.difference.joined_pairs,
+            })
+        })
+        .into();
+    json["strategy"] = settings.engine.strategy.as_str().into();
+    json["disagreements"] = outcome.disagreements.into();
+    json["estimated_wrong_pairs"] = outcome.estimated_wrong_pairs.into();
+    json["estimate_has_basis"] = outcome.estimate_has_basis.into();
+    json["latest_answers"] = outcome
+        .latest_answers
+        .map(|latest| json!({"count": latest.count, "changed": latest.changed}))
+        .into();
+    json["overruled_answers"] = outcome.overruled.iter().map(answer).collect();
+    fields::add_to_json(report, &mut json);
+    if let Some(cut) = outcome.cut {
+        json["cut"] = json!({"score": cut.score, "reason": cut.reason.as_str()});
+    }
+    if !settings.duplicate_free_sources.is_empty() {
+        let link = |&SuppressedLink { pair, is_tie, .. }: &SuppressedLink| {
+            let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
+            json!({"left": left, "right": right, "score": dataset.graph.score(pair), "tie": is_tie})
+        };
+        json["suppressed_links"] = outcome.suppressed_links.iter().map(link).collect();
+    }
+    if let Some(lineage) = &outcome.lineage {
+        let list = |changes: &[(String, Vec<String>)], side: &str| {
+            changes
+                .iter()
+                .map(|(id, others)| json!({"cluster_id": id, side: others}))
+                .collect::<Value>()
+        };
+        json["changes"] = json!({
+            "merges": list(&lineage.merges, "from"),
+            "splits": list(&lineage.splits, "into"),
+            "new": lineage.new,
+            "retired": lineage.retired,
+        });
+    }
+    if let Some(lower_bound) = outcome.lower_bound {
+        json["lower_bound"] = lower_bound.into();
+        json["optimal"] = (lower_bound == outcome.disagreements).into();
+    }
+    if let Some(o) = &outcome.oracle_optimum {
+        json["oracle_optimum"] = json!({"disagreements": o.disagreements, "lower_bound": o.lower_bound, "proven": o.proven});
+    }
+    if let Some((result, thresholding)) = &context.quality {
+        json["quality"] = measures::to_json(&result.quality);
+        json["thresholding_quality"] = measures::to_json(&thresholding.quality);
+    }
+    joined([json, course(report)])
+}
+
+pub fn of_audit(report @ Report { input, outcome, .. }: &Report<'_>) -> Value {
+    let is_comparison =
+        input.audited.as_ref().is_some_and(|audited| audited.subject.other.is_some());
+    let findings =
+        audit::to_json(&audit::to_wire(input, outcome).unwrap_or_default(), is_comparison);
+    joined([size(report), findings, course(report)])
+}
+
+fn size(Report { input, outcome, .. }: &Report<'_>) -> Value {
+    json!({
+        "records": input.dataset.ids.len(),
+        "pairs": input.dataset.graph.pair_count(),
+        "clusters": outcome.clustering.cluster_count(),
+        "largest_cluster": outcome.largest_cluster(),
+    })
+}
+
+/// How the job went.
+fn course(Report { input, settings, outcome, trace_id }: &Report<'_>) -> Value {
+    let (engine, tally) = (&settings.engine, &outcome.tally);
+    let millis = |percentiles: Option<Percentiles>| {
+        let Percentiles { p50, p95, p99 } = percentiles.unwrap_or_default();
+        json!({"p50": p50, "p95": p95, "p99": p99})
+    };
+    json!({
+        "repeated_pairs": input.dataset.tidying.repeated_pairs,
+        "self_pairs": input.dataset.tidying.self_pairs,
+        "threshold": engine.threshold,
+        "seed": engine.seed,
+        "reused_answers": input.knowledge.answers.len(),
+        "questions": outcome.progress.questions,
+        "rounds": outcome.progress.rounds,
+        "budget": engine.budget,
+        "stop_reason": outcome.stop_reason.as_str(),
+        "partial": outcome.is_partial,
+        "answers": {"same": tally.same, "different": tally.different, "unsure": tally.unsure},
+        "timed_out_questions": tally.timed_out,
+        "unknown_record_count": tally.unknown_record_count(),
+        "unknown_record_ids": tally.some_unknown_ids(),
+        "latency_ms": millis(tally.latency.percentiles()),
+        "waiting_ms": millis(tally.waiting.percentiles()),
+        "answering_ms": millis(tally.answering.percentiles()),
+        "seconds": outcome.duration.as_secs_f64(),
+        "trace_id": trace_id,
+    })
+}
+
+fn joined(objects: impl IntoIterator<Item = Value>) -> Value {
+    let entries = |mut object: Value| object.as_object_mut().map(std::mem::take);
+    objects.into_iter().filter_map(entries).flatten().collect()
+}

@@ -1,0 +1,106 @@
+//! All that is told of a finished job: the summary, the JSON report and the page.
+
+pub mod audit;
+mod fields;
+mod json;
+pub mod measures;
+mod page;
+mod summary;
+
+use std::path::Path;
+
+use anyhow::ensure;
+use samecluster_engine::{Clustering, Difference, Quality};
+use samecluster_tables::Output;
+pub use summary::{escape_notice, findings_in_lines};
+
+use crate::job::{Input, JobSettings, Outcome};
+
+pub struct Report<'a> {
+    pub input: &'a Input,
+    pub settings: &'a JobSettings,
+    pub outcome: &'a Outcome,
+    pub trace_id: String,
+}
+
+/// What a run's result is held against.
+pub struct Context {
+    /// `None` without scored pairs.
+    pub thresholding: Option<Thresholding>,
+    /// Given the truth: of the result, and of plain thresholding.
+    pub quality: Option<(Comparison, Comparison)>,
+    /// Given the truth, for a page: the wrong pairs after so many questions.
+    pub curve: Vec<(u64, u64)>,
+}
+
+pub struct Thresholding {
+    /// Of its clusters.
+    pub sizes: Vec<u64>,
+    /// How the result departs from it.
+    pub difference: Difference,
+}
+
+pub struct Comparison {
+    pub quality: Quality,
+    pub largest_cluster: u64,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Format {
+    Json,
+    Page,
+}
+
+impl Format {
+    pub fn of(path: &Path) -> anyhow::Result<Self> {
+        let is = |wanted| {
+            path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+        };
+        ensure!(
+            is("json") || is("html"),
+            "{}: the name of a report must end in .json or .html",
+            path.display()
+        );
+        Ok(if is("json") { Self::Json } else { Self::Page })
+    }
+}
+
+impl Thresholding {
+    pub fn new(thresholding: &Clustering, result: &Clustering) -> Self {
+        Self { sizes: thresholding.sizes(), difference: Difference::between(result, thresholding) }
+    }
+
+    pub fn largest_cluster(&self) -> u64 {
+        self.sizes.iter().copied().max().unwrap_or(0)
+    }
+}
+
+impl Report<'_> {
+    pub fn summary_of_run(&self, context: &Context, escaped_cells: u64) -> String {
+        summary::of_run(self, context, escaped_cells)
+    }
+
+    pub fn summary_of_audit(&self) -> String {
+        summary::of_audit(self)
+    }
+
+    pub fn write_run(&self, path: &Path, context: &Context) -> anyhow::Result<()> {
+        write(path, || json::of_run(self, context), || page::of_run(self, context))
+    }
+
+    pub fn write_audit(&self, path: &Path) -> anyhow::Result<()> {
+        write(path, || json::of_audit(self), || page::of_audit(self))
+    }
+}
+
+fn write(
+    path: &Path,
+    json: impl Fn() -> serde_json::Value,
+    page: impl Fn() -> String,
+) -> anyhow::Result<()> {
+    let text = match Format::of(path)? {
+        Format::Json => format!("{:#}\n", json()),
+        Format::Page => page(),
+    };
+    Ok(Output::create(path)?.put(text.as_bytes())?)
+}

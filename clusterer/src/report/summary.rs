@@ -1,0 +1,314 @@
+//! What a command prints when its job ends. It leads with the result, and ends with latency and the trace.
+
+use samecluster_engine::{CutReason, Difference};
+use samecluster_proto::v1;
+
+use super::{Comparison, Context, Report, audit, fields, measures};
+use crate::job::{Outcome, StopReason};
+
+const LABEL_WIDTH: usize = 11;
+
+#[derive(Default)]
+struct Lines(String);
+
+impl Lines {
+    fn add(&mut self, label: &str, value: String) {
+        self.0.push_str(&format!("{label:<LABEL_WIDTH$}{value}\n"));
+    }
+}
+
+pub fn of_run(
+    report @ Report { input, settings, outcome, .. }: &Report<'_>,
+    context: &Context,
+    escaped_cells: u64,
+) -> String {
+    let mut lines = Lines::default();
+    lines.add(
+        "input",
+        format!("{} records, {} pairs", input.dataset.ids.len(), input.dataset.graph.pair_count()),
+    );
+    let (count, largest) = (outcome.clustering.cluster_count(), outcome.largest_cluster());
+    lines.add(
+        "clusters",
+        format!("{count} by {}, the largest of size {largest}", settings.engine.strategy),
+    );
+    for (label, text) in ["compared", ""].into_iter().zip(against_thresholding(report, context)) {
+        lines.add(label, text);
+    }
+    add_method(report, &mut lines);
+    add_questions(report, &mut lines);
+    if let Some(text) = latest_answers(report) {
+        lines.add("progress", text);
+    }
+    if let Some(text) = estimate(report) {
+        lines.add("estimate", text);
+    }
+    add_input_notices(report, &mut lines);
+    lines.0.push_str(&escape_notice(escaped_cells));
+    if let Some((result, thresholding)) = &context.quality {
+        lines.0.push_str(&quality_table(result, thresholding));
+    }
+    add_timing(report, &mut lines);
+    lines.0
+}
+
+pub fn of_audit(report @ Report { input, settings, outcome, .. }: &Report<'_>) -> String {
+    let (mut lines, findings) = (Lines::default(), audit::to_wire(input, outcome));
+    lines.add(
+        "audited",
+        format!(
+            "{} records in {} clusters",
+            input.dataset.ids.len(),
+            outcome.clustering.cluster_count()
+        ),
+    );
+    lines.0.push_str(&findings_in_lines(findings.as_ref(), settings.audit));
+    add_questions(report, &mut lines);
+    add_input_notices(report, &mut lines);
+    add_timing(report, &mut lines);
+    lines.0
+}
+
+/// An audit's figures and notes.
+pub fn findings_in_lines(findings: Option<&v1::Audit>, kind: v1::AuditKind) -> String {
+    let mut lines = Lines::default();
+    for (label, value) in audit::words::figures(findings, kind) {
+        lines.add(label, value);
+    }
+    for note in findings.iter().flat_map(|findings| &findings.notes) {
+        lines.add("note", note.clone());
+    }
+    lines.0
+}
+
+pub fn escape_notice(escaped_cells: u64) -> String {
+    let mut lines = Lines::default();
+    if escaped_cells > 0 {
+        lines.add("notice", format!("{escaped_cells} cells got a leading ' so that no spreadsheet runs them; see --no-escape"));
+    }
+    lines.0
+}
+
+/// What thresholding gives, and how the result departs from it.
+pub fn against_thresholding(report: &Report<'_>, context: &Context) -> Vec<String> {
+    let Some(plain) = &context.thresholding else { return Vec::new() };
+    let name = format!("thresholding at {}", report.settings.engine.threshold);
+    if plain.difference == Difference::default() {
+        return vec![format!("{name} gives the same clusters")];
+    }
+    let Difference { joined_pairs, parted_pairs, merged_clusters, split_clusters, .. } =
+        plain.difference;
+    vec![
+        format!(
+            "{name} gives {} clusters, the largest of size {}",
+            plain.sizes.len(),
+            plain.largest_cluster()
+        ),
+        format!(
+            "{split_clusters} of those are split here, parting {parted_pairs} pairs; {merged_clusters} clusters \
+             here span several, joining {joined_pairs} pairs"
+        ),
+    ]
+}
+
+pub fn latest_answers(report: &Report<'_>) -> Option<String> {
+    let latest = report.outcome.latest_answers?;
+    Some(format!("{} of the last {} answers changed the result", latest.changed, latest.count))
+}
+
+pub fn estimate(Report { outcome, .. }: &Report<'_>) -> Option<String> {
+    let estimate = outcome.estimated_wrong_pairs?;
+    Some(match outcome.estimate_has_basis {
+        true => format!("roughly {estimate:.0} wrong pairs remain among the linked records; `clusterer audit` measures them"),
+        false => "no basis, as too few answers show what the scores mean; `clusterer audit` measures the result".to_owned(),
+    })
+}
+
+/// How the clusters came about.
+fn add_method(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines) {
+    if outcome.is_partial {
+        lines.add(
+            "warning",
+            "it stopped before the grouping was done, so some matches are still apart".into(),
+        );
+    }
+    if let Some(reason) = inferred_cut(report) {
+        lines.add("cut", reason);
+    }
+    for (label, value) in fields::summary(report) {
+        lines.add(label, value);
+    }
+    if let count @ 1.. = outcome.suppressed_links.len() {
+        let links = if count == 1 { "link" } else { "links" };
+        lines.add(
+            "rule",
+            format!("--duplicate-free suppressed {count} strong {links}; see --report"),
+        );
+    }
+    if let count @ 1.. = outcome.tied_link_count() {
+        lines.add(
+            "ties",
+            format!("{count} of them tied with a link that was kept, so that choice is arbitrary"),
+        );
+    }
+    if let Some(lineage) = &outcome.lineage {
+        let (merges, splits) = (lineage.merges.len(), lineage.splits.len());
+        let (new, retired) = (lineage.new.len(), lineage.retired.len());
+        lines.add(
+            "changes",
+            format!("{merges} merges, {splits} splits, {new} new clusters, {retired} ids retired"),
+        );
+    }
+    let cost = |disagreements: u64, lower_bound: u64| match disagreements == lower_bound {
+        true => format!("{disagreements} disagreements, proven optimal"),
+        false => format!(
+            "{disagreements} disagreements, not proven optimal; at least {lower_bound} are needed"
+        ),
+    };
+    if let Some(lower_bound) = outcome.lower_bound {
+        lines.add("cost", cost(outcome.disagreements, lower_bound));
+    }
+    if let Some(optimum) = &outcome.oracle_optimum {
+        lines.add("oracle", cost(optimum.disagreements, optimum.lower_bound));
+    }
+}
+
+fn add_questions(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines) {
+    let tally = &outcome.tally;
+    lines.add("questions", questions(report));
+    let (same, different, unsure) = (tally.same, tally.different, tally.unsure);
+    if same + different + unsure > 0 {
+        lines.add("answers", format!("{same} same, {different} different, {unsure} unsure"));
+    }
+    if let count @ 1.. = tally.timed_out {
+        lines
+            .add("warning", format!("{count} questions passed their deadline and count as unsure"));
+    }
+    if let count @ 1.. = outcome.overruled.len() {
+        lines.add(
+            "overruled",
+            format!("{count} answers do not hold in the result; --report lists them"),
+        );
+    }
+    if let count @ 1.. = tally.unknown_record_count() {
+        let some = tally.some_unknown_ids();
+        let some = &some[..some.len().min(3)];
+        lines.add(
+            "warning",
+            format!("the oracle does not know {count} of the ids, such as {some:?}"),
+        );
+    }
+}
+
+fn add_input_notices(Report { input, .. }: &Report<'_>, lines: &mut Lines) {
+    let dataset = &input.dataset;
+    let (repeated, self_pairs) = (dataset.tidying.repeated_pairs, dataset.tidying.self_pairs);
+    if repeated + self_pairs > 0 {
+        lines.add("notice", format!("{repeated} repeated pairs kept their highest score"));
+        lines.add("", format!("{self_pairs} self pairs were dropped"));
+    }
+    if let Some(id) = dataset
+        .ids
+        .iter()
+        .find(|id| id.strip_suffix(".0").is_some_and(|whole| dataset.ids.find(whole).is_some()))
+    {
+        lines.add(
+            "warning",
+            format!(
+                "{id:?} and {:?} are different ids; were ids saved as floats?",
+                &id[..id.len() - 2]
+            ),
+        );
+    }
+    if let count @ 1.. = input.records_from_constraints {
+        lines.add("notice", format!("{count} of the records are named only by constraints"));
+    }
+    if !input.earlier_answers.is_empty() {
+        lines.add(
+            "notice",
+            format!("{} earlier answers were reused", input.knowledge.answers.len()),
+        );
+    }
+    if let count @ 1.. = input.answers_about_strangers {
+        lines.add("warning", format!("{count} earlier answers are not about two of these records"));
+    }
+}
+
+fn add_timing(Report { outcome, trace_id, .. }: &Report<'_>, lines: &mut Lines) {
+    if let Some(text) = latency(outcome) {
+        lines.add("latency", text);
+    }
+    lines.add("trace", trace_id.clone());
+}
+
+pub fn latency(outcome: &Outcome) -> Option<String> {
+    let latency = outcome.tally.latency.percentiles()?;
+    let [p50, p95, p99] = [latency.p50, latency.p95, latency.p99].map(duration);
+    Some(format!("p50 {p50}, p95 {p95}, p99 {p99}"))
+}
+
+/// Which cut was taken from the data, and why.
+pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
+    let cut = outcome.cut?;
+    if let CutReason::Answers { first } = cut.reason {
+        return Some(format!("{}, since the answers showed that {first} was too high", cut.score));
+    }
+    let CutReason::Structure { extreme_share } = cut.reason else { return None };
+    if input.dataset.graph.pair_count() == 0 {
+        return Some(format!(
+            "{} for the fields' similarity, where clusters are most distinct; --threshold sets another",
+            cut.score
+        ));
+    }
+    Some(format!(
+        "{}, where clusters are most distinct; the scores are not probabilities, as only {:.0}% \
+         lie near 0 or 1; --threshold sets another",
+        cut.score,
+        100.0 * extreme_share
+    ))
+}
+
+pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
+    let strategy = settings.engine.strategy;
+    let ending = match outcome.stop_reason {
+        _ if !strategy.asks_questions() => return format!("0; {strategy} asks none"),
+        StopReason::NoOracle => {
+            return "0; give --oracle to have the doubtful pairs checked".into();
+        }
+        StopReason::Complete => "nothing left worth asking",
+        StopReason::Budget => "the budget is spent",
+        StopReason::OracleLimit => "the oracle reached its own limit",
+        StopReason::OracleUnsure => "the oracle answered nothing but unsure",
+        StopReason::TimeLimit => "the time limit passed",
+        StopReason::Cancelled if settings.is_audit() => {
+            "interrupted, so these are the figures so far"
+        }
+        StopReason::Cancelled => "interrupted, so these are the clusters so far",
+    };
+    let budget =
+        settings.engine.budget.map_or("(no budget)".to_owned(), |limit| format!("of {limit}"));
+    let progress = &outcome.progress;
+    format!("{} {budget} in {} rounds; {ending}", progress.questions, progress.rounds)
+}
+
+fn quality_table(result: &Comparison, thresholding: &Comparison) -> String {
+    let rows = |side: &Comparison| {
+        let mut rows = measures::to_rows(&side.quality);
+        rows.retain(|(label, _)| !label.ends_with("precision") && !label.ends_with("recall"));
+        rows.push(("largest cluster".to_owned(), side.largest_cluster.to_string()));
+        rows
+    };
+    let mut table = format!("\n{:<20}{:>10}{:>14}\n", "", "this run", "thresholding");
+    for ((label, ours), (_, theirs)) in rows(result).into_iter().zip(rows(thresholding)) {
+        table.push_str(&format!("{label:<20}{ours:>10}{theirs:>14}\n"));
+    }
+    table + "\n"
+}
+
+fn duration(millis: f64) -> String {
+    match millis {
+        ..1000.0 => format!("{millis:.2} ms"),
+        ..120_000.0 => format!("{:.1} s", millis / 1e3),
+        _ => format!("{:.0} min", millis / 60e3),
+    }
+}

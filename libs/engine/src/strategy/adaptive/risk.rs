@@ -1,0 +1,164 @@
+//! How wrong the result is likely to be: in all, and for each record and cluster.
+
+use super::{
+    appraisal::Appraiser,
+    clusters::View,
+    doubt::{Detail, Doubt, DoubtFinder},
+    excerpt::Excerpt,
+    model::{DoubtModel, MergeModel},
+    training::answered_doubts,
+};
+use crate::{Answers, Clustering, Pair, Record, Settings};
+
+/// The doubt model learns from the clusters of at most so many answers, drawn by their ids.
+const MOST_ANSWERS: usize = 512;
+
+/// With fewer examples, the estimate is little more than the scores taken at their word.
+const LEAST_EXAMPLES: usize = 15;
+
+/// The doubt model has seen the costliest doubts, and the merge model a fairer sample. This is the
+/// latter's share in the log-odds.
+const MERGE_MODEL_SHARE: f32 = 1.0 / 3.0;
+
+/// A sum over many unlikely doubts would be inflated by the caution that suits choosing questions.
+/// The fields' many weights add most to that.
+const CAUTION: f32 = 0.5;
+const CAUTION_WITH_FIELDS: f32 = 0.2;
+
+/// The chance that a single record has a match which no pair points to, if all others have partners.
+const OUT_OF_SIGHT: f32 = 0.05;
+
+/// The model's own doubt about a clustering.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Ratings {
+    /// For each record, from 0 to 1: how likely it is to be in the right cluster.
+    pub confidence: Vec<f32>,
+    /// For each cluster: the chance that its most doubtful merge is wrong.
+    pub doubt: Vec<f32>,
+}
+
+pub struct Risk<'a> {
+    view: View<'a>,
+    merge_model: &'a MergeModel,
+    doubt_model: DoubtModel,
+    appraiser: Appraiser,
+    examples: usize,
+}
+
+impl<'a> Risk<'a> {
+    pub fn new(
+        view: View<'a>,
+        merge_model: &'a MergeModel,
+        settings: &Settings,
+        answers: &Answers,
+    ) -> Self {
+        let graph = view.linkage.graph();
+        // Answers without a sample may have been picked for their outcome.
+        let mut answered = Vec::from_iter(
+            answers.iter().map(|(pair, _)| pair).filter(|_| merge_model.has_learned()),
+        );
+        if answered.len() > MOST_ANSWERS {
+            let luck =
+                |pair: &Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), *pair);
+            answered.select_nth_unstable_by_key(MOST_ANSWERS, luck);
+            answered.truncate(MOST_ANSWERS);
+        }
+        let doubts = answered_doubts(view, merge_model, answered.into_iter());
+        let examples =
+            Vec::from_iter(doubts.iter().map(|(doubt, context)| (*context, doubt.is_merged)));
+        Self {
+            doubt_model: DoubtModel::fit(view.linkage, examples.iter().copied()),
+            appraiser: Appraiser::new(settings, view.labels, answers),
+            examples: examples.len(),
+            view,
+            merge_model,
+        }
+    }
+
+    /// Whether answers have shown what the scores mean.
+    pub fn has_basis(&self) -> bool {
+        self.examples >= LEAST_EXAMPLES
+    }
+
+    pub fn expected_wrong_pairs(&self) -> f64 {
+        let view = self.view;
+        let excerpt = Excerpt::of(view.linkage.graph()).thinned();
+        let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
+        let detail = if self.merge_model.has_learned() { Detail::All } else { Detail::Prior };
+        let risk = |finder: &mut DoubtFinder, head: Record| {
+            let mut risk = 0.0;
+            finder.detail = detail;
+            finder.own_doubts(view, head, |doubt| {
+                risk += f64::from(self.chance_of_mistake(&doubt, detail) * doubt.stake)
+            });
+            weight(head).unwrap_or_default() * risk
+        };
+        let mut heads = view.clusters.heads();
+        heads.retain(|&head| weight(head).is_some());
+        // Summed in order, so that the rounding does not depend on the threads.
+        view.prefetcher().map(&heads, risk).iter().sum()
+    }
+
+    /// `clustering` is the view's.
+    pub fn ratings(&self, clustering: &Clustering) -> Ratings {
+        let (view, partition) = (self.view, self.view.clusters.partition());
+        let heads = view.clusters.heads();
+        let mut ratings = Ratings {
+            confidence: vec![1.0; clustering.labels().len()],
+            doubt: vec![0.0; clustering.cluster_count()],
+        };
+        let rated = view.prefetcher().map(&heads, |finder, head| self.rate(finder, head));
+        let mut sizes = Vec::from_iter(partition.labels().iter().map(|&head| partition.size(head)));
+        sizes.sort_unstable();
+        for (&head, (confidences, doubt)) in heads.iter().zip(rated) {
+            let size = partition.size(head);
+            let in_far_larger = sizes.len() - sizes.partition_point(|&other| other < 2 * size);
+            let unseen =
+                OUT_OF_SIGHT * (in_far_larger as f32 / sizes.len() as f32).powi(2) / size as f32;
+            ratings.doubt[clustering.cluster_of(head) as usize] = doubt;
+            for (member, confidence) in partition.branch(head).zip(confidences) {
+                ratings.confidence[member as usize] = confidence * (1.0 - unseen);
+            }
+        }
+        ratings
+    }
+
+    /// A confidence for each member in their list's order, and the cluster's doubt. A mistake misplaces
+    /// the records of its smaller side, or of both if they are equal.
+    fn rate(&self, finder: &mut DoubtFinder, head: Record) -> (Vec<f32>, f32) {
+        let partition = self.view.clusters.partition();
+        let size = partition.size(head) as usize;
+        let (mut confidences, mut worst_merge, mut worst_link) =
+            (vec![1.0; size], 0.0_f32, 0.0_f32);
+        // The branches come in the order of their places.
+        let mut place = 0;
+        finder.all_doubts(self.view, head, |doubt| {
+            let part = partition.size(doubt.part) as usize;
+            if doubt.is_merged {
+                let mistake = self.chance_of_mistake(&doubt, Detail::All);
+                place += 1;
+                let misplaced = if 2 * part < size { place..place + part } else { 0..size };
+                confidences[misplaced]
+                    .iter_mut()
+                    .for_each(|confidence| *confidence *= 1.0 - mistake);
+                worst_merge = worst_merge.max(mistake);
+            } else if part == size {
+                worst_link = worst_link.max(self.chance_of_mistake(&doubt, Detail::All));
+            }
+        });
+        confidences.iter_mut().for_each(|confidence| *confidence *= 1.0 - worst_link);
+        (confidences, worst_merge)
+    }
+
+    fn chance_of_mistake(&self, doubt: &Doubt, detail: Detail) -> f32 {
+        let mut log_odds = self.merge_model.log_odds_of(&doubt.features);
+        if detail == Detail::All {
+            let caution =
+                if doubt.features.fields.is_some() { CAUTION_WITH_FIELDS } else { CAUTION };
+            let by_doubts = self.doubt_model.log_odds_with(caution, &doubt.context());
+            log_odds = by_doubts + MERGE_MODEL_SHARE * (log_odds - by_doubts);
+        }
+        self.appraiser.chance_of_mistake(doubt, log_odds)
+    }
+}
