@@ -119,7 +119,7 @@ impl Audit {
 impl Strategy for Audit {
     fn ask(&mut self, answers: &Answers, mut limit: usize) -> Vec<Pair> {
         if !self.settings.keep_busy {
-            limit = limit.min(FIRST_ROUND + answers.len() / ANSWERS_PER_NEW_QUESTION);
+            limit = limit.min(FIRST_ROUND + self.asked.len() / ANSWERS_PER_NEW_QUESTION);
         }
         let mut orders = Vec::new();
         let counts = self.plan.regions.each_ref().map(|region| {
