@@ -1,3 +1,4 @@
+import csv
 import json
 import os
 import subprocess
@@ -5,6 +6,7 @@ import time
 from pathlib import Path
 
 import pytest
+from samecluster import Client
 
 ROOT = Path(__file__).parents[2]
 PEOPLE = ROOT / "examples/people"
@@ -19,10 +21,10 @@ def binary(name):
 
 @pytest.fixture
 def clusterer(tmp_path):
-    def run(*args):
+    def run(*args, status=0):
         command = [binary("clusterer"), *map(str, args)]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
-        assert done.returncode == 0, done.stderr
+        assert done.returncode == status, done.stderr
         return done
 
     return run
@@ -41,6 +43,23 @@ def partition(rows):
     for record, cluster in rows:
         clusters.setdefault(cluster, set()).add(str(record))
     return {frozenset(members) for members in clusters.values()}
+
+
+def groups(result):
+    """The partition in a command's output or a table, with `source:id` where there are sources."""
+    if isinstance(result, subprocess.CompletedProcess):
+        header, *rows = csv.reader(result.stdout.splitlines())
+    elif hasattr(result, "itertuples"):
+        header, rows = list(result.columns), result.itertuples(index=False)
+    else:
+        header, rows = result.column_names, zip(*result.to_pydict().values(), strict=True)
+    at = header.index("cluster_id")
+    return partition((":".join(map(str, row[:at])), row[at]) for row in rows)
+
+
+def described(text):
+    """The partition that `a b | c` describes."""
+    return {frozenset(cluster.split()) for cluster in text.split("|")}
 
 
 class Server:
@@ -81,3 +100,9 @@ def start(tmp_path):
     for server in servers:
         server.process.kill()
         server.process.wait()
+
+
+@pytest.fixture
+def client(start):
+    truth = f"main=truth:{PEOPLE / 'truth.csv'}"
+    return Client(start("clusterer", "serve", "--oracle", truth).address)

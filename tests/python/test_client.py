@@ -15,11 +15,6 @@ PAIRS = PEOPLE / "pairs.csv"
 TRUTH = f"truth:{PEOPLE / 'truth.csv'}"
 
 
-@pytest.fixture
-def client(start):
-    return Client(start("clusterer", "serve", "--oracle", f"main={TRUTH}").address)
-
-
 @pytest.mark.parametrize("read", [pd.read_csv, pl.read_csv, pyarrow.csv.read_csv])
 def test_each_kind_of_table_gets_the_clusters_of_the_command_line(
     read, client, clusterer, tmp_path
@@ -149,7 +144,7 @@ def test_an_audit_gives_the_findings_of_the_command_line(client, clusterer, tmp_
     assert client.audit(clusters, pairs, **{**ask, "budget": 0}).precision is None
     with pytest.raises(ValueError, match="thresholding"):
         client.audit(clusters, pairs, against="other.csv", **ask)
-    with pytest.raises(ValueError, match="clusters: none of"):
+    with pytest.raises(ValueError, match="clusters: the header has no `id`"):
         client.audit(pairs, pairs, **ask)
     with pytest.raises(ValueError, match="no audit"):
         client.submit(pairs).findings()

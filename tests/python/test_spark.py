@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pyspark
 import pytest
-from conftest import DATA, partition
+from conftest import DATA, described, groups, partition
 from samecluster import Client, spark
 from samecluster.v1.clusterer_pb2 import ListJobsRequest
 
@@ -87,3 +87,23 @@ def test_partitions_share_a_budget_and_a_repeat_spends_nothing(session, clients)
     assert run() == first
     with pytest.raises(ValueError, match="more than one partition"):
         spark.cluster(pairs, clients, run_id="s", partition_column="left")
+
+
+def test_two_tables_distances_and_padding_are_read_as_on_one_machine(session, clients):
+    rows = [(1, 2, 3.0), (2, 1, 40.0), (3, 3, 1.0), (4, -1, 3.4028235e38), (5, -1, 3.4028235e38)]
+    pairs = session.createDataFrame(rows, "ltable_id long, rtable_id long, distance double")
+    records = {"ltable": session.createDataFrame([(1, "Ada"), (9, "Bo")], "id long, name string")}
+    settings = {"run_id": "r", "score_floor": 20, "records": records}
+    clusters = spark.cluster(pairs, clients, threshold=10, **settings)
+    assert groups(clusters.toArrow()) == described(
+        "ltable:1 rtable:2 | ltable:3 rtable:3 | ltable:2 | rtable:1 |"
+        "ltable:4 | ltable:5 | ltable:9"
+    )
+    with pytest.raises(ValueError, match="give a threshold"):
+        spark.cluster(pairs, clients, **settings)
+
+
+def test_a_bad_score_far_down_is_refused_before_any_group_starts(session, clients):
+    pairs = session.range(3000).selectExpr("id AS left", "id + 1 AS right", "id / 2000 AS score")
+    with pytest.raises(ValueError, match='score_scale="percent"'):
+        spark.cluster(pairs, clients, run_id="r", score_floor=0.5)

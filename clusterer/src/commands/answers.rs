@@ -2,8 +2,11 @@ use std::{collections::BTreeMap, path::PathBuf};
 
 use samecluster_engine::{DatasetBuilder, Verdict};
 use samecluster_tables::{
-    self as tables, Output, ReadOptions, Reader, TableWriter, Vote, WriteOptions,
+    self as tables, Output, ReadOptions, Reader, RecordsFile, TableWriter, Vote, WriteOptions,
 };
+
+use super::common_args::records_parser;
+use crate::report;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -18,9 +21,14 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
 
-    /// The records, which dedupe's form holds in place of ids
-    #[arg(long, value_name = "FILE", required_if_eq("to", "dedupe"))]
-    records: Option<PathBuf>,
+    /// The records, which dedupe's form holds in place of ids; may be given once for each source
+    #[arg(long, value_name = "[SOURCE=]FILE", value_parser = records_parser(), required_if_eq("to", "dedupe"))]
+    records: Vec<RecordsFile>,
+
+    /// Splink's predictions, whose names for the id and source columns the labels then get;
+    /// --id-column and --source-column give them too
+    #[arg(long, value_name = "FILE")]
+    pairs: Option<PathBuf>,
 
     #[command(flatten)]
     writing: WriteOptions,
@@ -42,13 +50,17 @@ enum Form {
 }
 
 pub fn convert(args: &Args) -> anyhow::Result<()> {
-    let (reader, out) = (Reader::new(args.reading.clone()), args.out.as_deref());
+    let (mut reader, out) = (Reader::new(args.reading.clone()), args.out.as_deref());
+    let dataset = &mut DatasetBuilder::default();
+    args.pairs.as_deref().map(|path| reader.pairs(path, dataset, None)).transpose()?;
+    let fields = reader.all_records(&args.records, dataset, |_, _| {})?;
+    let mut styles = vec![reader.id_style()];
     let (mut latest, mut rows) = (BTreeMap::new(), 0..);
     for path in &args.files {
-        reader.votes(path, |vote| {
+        styles.push(reader.votes_about(path, &fields, |vote| {
             let pair = (vote.left.min(vote.right).to_owned(), vote.left.max(vote.right).to_owned());
             latest.insert(pair, (rows.next(), vote.verdict, vote.answered_by.to_owned()));
-        })?;
+        })?);
     }
     let mut answers: Vec<_> = latest.iter().filter(|(_, answer)| answer.1.is_some()).collect();
     answers.sort_by_key(|(_, answer)| answer.0);
@@ -60,9 +72,8 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
         .filter_map(|vote| Some((vote.left, vote.right, vote.verdict.and_then(Verdict::is_same)?)));
     let labels: Vec<_> = labels.filter(|label| label.2 || args.to != Form::SplinkMatches).collect();
 
-    let escaped_cells = match (args.to, &args.records) {
-        (Form::Dedupe, Some(records)) => {
-            let fields = reader.records(records, &mut DatasetBuilder::default())?;
+    let escaped_cells = match args.to {
+        Form::Dedupe => {
             tables::write_dedupe_training(
                 out.map_or_else(|| Ok(Output::stdout()), Output::create)?,
                 &labels,
@@ -70,10 +81,18 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
             )?;
             0
         }
-        (Form::SplinkLabels | Form::SplinkMatches, _) => {
-            tables::write_splink_labels(out, &labels, args.writing)?
+        Form::SplinkLabels | Form::SplinkMatches => {
+            let ids = styles.iter().map(|style| &style.splink_name);
+            let sources = styles.iter().map(|style| &style.source_name);
+            let id = [&args.reading.id_column].into_iter().chain(ids).flatten().next();
+            let source = [&args.reading.source_column].into_iter().chain(sources).flatten().next();
+            let names = [
+                source.map_or("source_dataset", String::as_str),
+                id.map_or("unique_id", String::as_str),
+            ];
+            tables::write_splink_labels_as(out, &labels, names, args.writing)?
         }
-        _ => {
+        Form::Answers => {
             let mut table = TableWriter::create(
                 out,
                 &Vote::HEADER.map(|name| (name, tables::Kind::Text)),
@@ -83,6 +102,10 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
             table.finish()?
         }
     };
-    eprint!("{}", crate::report::escape_notice(escaped_cells));
+    eprint!(
+        "{}{}",
+        report::notices_in_lines(&reader.notices()),
+        report::escape_notice(escaped_cells)
+    );
     Ok(())
 }

@@ -1,20 +1,16 @@
-use std::{
-    path::{Path, PathBuf},
-    process::ExitCode,
-};
+use std::{path::PathBuf, process::ExitCode};
 
 use anyhow::ensure;
 use clap::builder::Resettable;
 use samecluster_proto::v1::{self, AuditKind};
-use samecluster_tables::{Output, Reader};
+use samecluster_tables::Output;
 
 use super::{
     asking::{self, AskingArgs, Prepared},
     common_args::CommonArgs,
-    progress_bar,
 };
 use crate::{
-    job::{GivenClusters, JobSettings},
+    job::{Files, JobSettings},
     oracles::OracleSpec,
     report::{Format, Report},
 };
@@ -70,21 +66,7 @@ impl Against {
         }
     }
 
-    /// Reads this clustering, if it is a file, and the `audited` one.
-    pub fn read(&self, audited: &Path, reader: &Reader) -> anyhow::Result<GivenClusters> {
-        let read = |path: &Path| {
-            let _reading = progress_bar::reading(reader, path);
-            let clusters = reader.clusters(path)?;
-            ensure!(clusters.iter().len() > 0, "{}: there is no record in it", path.display());
-            Ok(clusters)
-        };
-        Ok(GivenClusters {
-            audited: Some(read(audited)?),
-            against: self.file().map(|path| read(path)).transpose()?,
-        })
-    }
-
-    fn file(&self) -> Option<&PathBuf> {
+    pub fn file(&self) -> Option<&PathBuf> {
         self.against.as_ref().filter(|_| self.kind() == AuditKind::AgainstUpload)
     }
 }
@@ -102,17 +84,22 @@ pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
         &[Some(clusters), against.file()],
         &[report_path.as_ref()],
     )?;
-    let settings = JobSettings::from_wire(&v1::JobSettings {
+    let mut settings = JobSettings::from_wire(&v1::JobSettings {
         audit: against.kind().into(),
         ..common.settings()
     })?;
 
     let wants_fields = asking.shows_fields() || settings.weighs_fields();
-    let (reader, mut input) =
-        common.read_input(pairs.as_deref(), asking.answers_out.as_ref(), wants_fields)?;
-    input.clusters = against.read(clusters, &reader)?;
+    let files = Files {
+        pairs: pairs.clone(),
+        audited: Some(clusters.clone()),
+        against: against.file().cloned(),
+        wants_fields,
+        ..common.files(asking.answers_out.as_ref())
+    };
+    let input = common.read(&files, &mut settings)?;
     let input = asking::index(input, &settings, common, pairs.is_some())?;
-    let job = Prepared::new(asking, &input, &settings, &reader).await?;
+    let job = Prepared::new(asking, &input, &settings).await?;
     let (outcome, trace_id) = job.conduct(common, wants_fields, None).await?;
 
     let report = Report { input: &input, settings: &settings, outcome: &outcome, trace_id };

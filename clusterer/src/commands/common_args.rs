@@ -1,18 +1,15 @@
 //! The flags that a run and an audit share.
 
-use std::{
-    num::NonZeroU32,
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use opentelemetry::Context;
 use samecluster_proto::v1;
 use samecluster_service::{parse_seconds, parse_share, telemetry::TraceHeaders};
-use samecluster_tables::{self as tables, ReadOptions, Reader};
+use samecluster_tables::{ReadOptions, Reader, RecordsFile};
 
 use super::progress_bar;
-use crate::job::{InputBuilder, answer_to_wire};
+use crate::job::{Files, InputBuilder, JobSettings};
 
 const FIELDS: &str = "Which fields may decide";
 pub const KNOWN: &str = "What is known already";
@@ -20,9 +17,9 @@ pub const KNOWN: &str = "What is known already";
 #[derive(Debug, clap::Args)]
 pub struct CommonArgs {
     /// All records (id, then any fields). The fields are weighed beside the scores, and find matches
-    /// that no pair lists
-    #[arg(long, value_name = "FILE")]
-    pub records: Option<PathBuf>,
+    /// that no pair lists. May be given once for each source
+    #[arg(long, value_name = "[SOURCE=]FILE", value_parser = records_parser())]
+    pub records: Vec<RecordsFile>,
 
     /// Take only these fields as evidence; the oracle still sees all [default: all]
     #[arg(long, value_name = "FIELD,...", value_delimiter = ',', help_heading = FIELDS)]
@@ -36,9 +33,9 @@ pub struct CommonArgs {
     #[arg(long, value_name = "N")]
     budget: Option<u64>,
 
-    /// A listed pair is a match from this score up [default: 0.5, or for adaptive a cut from the
-    /// data if the scores are plainly not probabilities]
-    #[arg(long, value_parser = parse_share, value_name = "SCORE")]
+    /// A listed pair is a match from this score up, in the units of --score-scale [default: the
+    /// middle of the scale, or for adaptive a cut from the data if the scores are plainly not probabilities]
+    #[arg(long, allow_negative_numbers = true, value_name = "SCORE")]
     threshold: Option<f64>,
 
     /// For an audit's sample, the strategies that draw at random, and simulated errors
@@ -49,7 +46,7 @@ pub struct CommonArgs {
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     time_limit: Option<Duration>,
 
-    /// Reuse these answers (left,right,same) at no cost; may be repeated
+    /// Reuse these answers (left,right,same), or another tool's labels, at no cost; may be repeated
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
     pub answers: Vec<PathBuf>,
 
@@ -78,11 +75,15 @@ pub struct CommonArgs {
     reading: ReadOptions,
 }
 
+pub fn records_parser() -> impl TypedValueParser<Value = RecordsFile> {
+    OsStringValueParser::new().map(RecordsFile::from)
+}
+
 impl CommonArgs {
+    /// Without the threshold, which has to wait for the pairs.
     pub fn settings(&self) -> v1::JobSettings {
         v1::JobSettings {
             budget: self.budget,
-            threshold: self.threshold,
             seed: self.seed,
             questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),
             time_limit_seconds: self.time_limit.map(|limit| limit.as_secs_f64()),
@@ -97,32 +98,20 @@ impl CommonArgs {
         }
     }
 
-    /// `to_be_created` is an answers file that may be missing, because this run is the first to
-    /// write it. With `wants_fields` and no records file, the fields come from the pairs.
-    pub fn read_input(
-        &self,
-        pairs: Option<&Path>,
-        to_be_created: Option<&PathBuf>,
-        wants_fields: bool,
-    ) -> tables::Result<(Reader, InputBuilder)> {
-        let (mut reader, mut input) = (Reader::new(self.reading.clone()), InputBuilder::default());
-        let fields = (wants_fields && self.records.is_none()).then_some(&mut input.fields);
-        if let Some(path) = pairs {
-            let _progress = progress_bar::reading(&reader, path);
-            reader.pairs(path, &mut input.dataset, fields)?;
+    /// `to_be_created` is an answers file that may be missing, because this run is the first to write it.
+    pub fn files(&self, to_be_created: Option<&PathBuf>) -> Files {
+        let is_there = |&path: &&PathBuf| to_be_created != Some(path) || path.exists();
+        Files {
+            records: self.records.clone(),
+            answers: self.answers.iter().filter(is_there).cloned().collect(),
+            threshold: self.threshold,
+            ..Files::default()
         }
-        if let Some(path) = &self.records {
-            let _progress = progress_bar::reading(&reader, path);
-            input.fields = match pairs {
-                Some(_) => reader.records(path, &mut input.dataset)?,
-                None => reader.records_alone(path, &mut input.dataset)?,
-            };
-        }
-        for path in self.answers.iter().filter(|&path| to_be_created != Some(path) || path.exists())
-        {
-            reader.votes(path, |vote| input.answers.push(answer_to_wire(vote)))?;
-        }
-        Ok((reader, input))
+    }
+
+    /// Completes `settings` by what the pairs show.
+    pub fn read(&self, files: &Files, settings: &mut JobSettings) -> anyhow::Result<InputBuilder> {
+        files.read(Reader::new(self.reading.clone()), settings, progress_bar::reading)
     }
 
     pub fn trace_parent(&self) -> Context {

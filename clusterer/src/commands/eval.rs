@@ -1,11 +1,10 @@
 use std::path::PathBuf;
 
 use samecluster_engine::{DatasetBuilder, disagreements};
-use samecluster_service::parse_share;
 use samecluster_tables::{Output, ReadOptions, Reader};
 use serde_json::json;
 
-use crate::report::measures;
+use crate::report::{measures, notices_in_lines};
 
 #[derive(Debug, clap::Args)]
 #[command(group(clap::ArgGroup::new("against").required(true).multiple(true)))]
@@ -21,9 +20,9 @@ pub struct Args {
     #[arg(long, value_name = "FILE", group = "against")]
     pairs: Option<PathBuf>,
 
-    /// A listed pair is a match from this score up
-    #[arg(long, default_value = "0.5", value_parser = parse_share, value_name = "SCORE")]
-    threshold: f64,
+    /// A listed pair is a match from this score up, in the units of --score-scale [default: the middle of the scale]
+    #[arg(long, allow_negative_numbers = true, value_name = "SCORE")]
+    threshold: Option<f64>,
 
     /// Print JSON
     #[arg(long)]
@@ -38,6 +37,7 @@ pub fn eval(args: &Args) -> anyhow::Result<()> {
     if let Some(path) = &args.pairs {
         reader.pairs(path, &mut builder, None)?;
     }
+    let threshold = reader.scoring().threshold_or_middle(args.threshold)?;
     let clusters = reader.clusters(&args.clusters)?;
     for (id, _) in clusters.iter() {
         builder.add_record(id)?;
@@ -50,7 +50,7 @@ pub fn eval(args: &Args) -> anyhow::Result<()> {
         ("clusters", clustering.cluster_count() as u64),
     ];
     if args.pairs.is_some() {
-        counts.push(("disagreements", disagreements(&dataset.graph, args.threshold, &clustering)));
+        counts.push(("disagreements", disagreements(&dataset.graph, threshold, &clustering)));
     }
     let mut rows = Vec::new();
     let mut report = json!({});
@@ -64,6 +64,7 @@ pub fn eval(args: &Args) -> anyhow::Result<()> {
         report[name] = count.into();
     }
 
+    eprint!("{}", notices_in_lines(&reader.notices()));
     let text = if args.json {
         format!("{report:#}\n")
     } else {

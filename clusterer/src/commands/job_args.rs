@@ -7,14 +7,13 @@ use clap::builder::PossibleValuesParser;
 use samecluster_engine::{Settings, StrategyName};
 use samecluster_proto::v1;
 use samecluster_service::parse_share;
-use samecluster_tables::{self as tables, Reader};
 
 use super::common_args::{CommonArgs, KNOWN};
-use crate::job::{InputBuilder, JobSettings};
+use crate::job::{Files, JobSettings};
 
 #[derive(Debug, clap::Args)]
 pub struct JobArgs {
-    /// Scored pairs (left,right,score, or Splink's predictions) in any format; - is standard input.
+    /// Scored pairs (left,right,score, or Splink's predictions), or another tool's clusters, in any format; - is standard input.
     /// Without them, the records' fields alone decide
     #[arg(required_unless_present = "records")]
     pub pairs: Option<PathBuf>,
@@ -27,6 +26,11 @@ pub struct JobArgs {
     /// An earlier result (id,cluster_id), whose ids the clusters inherit by largest overlap
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
     previous: Option<PathBuf>,
+
+    /// Let --previous stand in for the old pairs: its records stay, and its clusters change only
+    /// where the new pairs or answers say so
+    #[arg(long, requires = "previous", requires = "pairs", help_heading = KNOWN)]
+    only_new_pairs: bool,
 
     /// Pairs (left,right) that always end together
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
@@ -64,31 +68,27 @@ impl JobArgs {
             query_probability: Some(self.query_probability),
             min_gain: Some(self.min_gain),
             duplicate_free_sources: self.duplicate_free.clone(),
+            only_new_pairs: self.only_new_pairs,
             ..self.common.settings()
         };
         amend(&mut wire);
         let settings = JobSettings::from_wire(&wire)?;
         ensure!(
-            self.pairs.is_some() || (self.common.records.is_some() && settings.weighs_fields()),
+            self.pairs.is_some() || (!self.common.records.is_empty() && settings.weighs_fields()),
             "give a file of scored pairs; only adaptive can do without, and it then needs the fields of --records"
         );
         Ok(settings)
     }
 
-    /// As [`CommonArgs::read_input`].
-    pub fn read_input(
-        &self,
-        to_be_created: Option<&PathBuf>,
-        wants_fields: bool,
-    ) -> tables::Result<(Reader, InputBuilder)> {
-        let (reader, mut input) =
-            self.common.read_input(self.pairs.as_deref(), to_be_created, wants_fields)?;
-        for (path, together) in [(&self.must_link, true), (&self.cannot_link, false)] {
-            if let Some(path) = path {
-                reader.links(path, |left, right| input.add_link(left, right, together))?;
-            }
+    /// As [`CommonArgs::files`].
+    pub fn files(&self, to_be_created: Option<&PathBuf>, wants_fields: bool) -> Files {
+        Files {
+            pairs: self.pairs.clone(),
+            must_link: self.must_link.clone(),
+            cannot_link: self.cannot_link.clone(),
+            previous: self.previous.clone(),
+            wants_fields,
+            ..self.common.files(to_be_created)
         }
-        input.previous = self.previous.as_deref().map(|path| reader.clusters(path)).transpose()?;
-        Ok((reader, input))
     }
 }

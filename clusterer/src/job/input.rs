@@ -1,18 +1,21 @@
 //! What a job works on, whether it came from files or from an upload.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
     Clustering, Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
-    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Truth, Unused,
+    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Truth, Unused, carry_over,
 };
 use samecluster_proto::v1::KnownAnswer;
-use samecluster_tables::Fields;
+use samecluster_tables::{Fields, Notice, Reader};
 use sha2::{Digest, Sha256};
 
-use super::{Audited, GivenClusters, JobSettings, answer_from_wire};
+use super::{
+    Audited, GivenClusters, JobSettings,
+    earlier_answers::{self, Strangers},
+};
 
 const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
 
@@ -22,15 +25,24 @@ pub struct Input {
     pub knowledge: Knowledge,
     /// Every earlier answer that was given, even those about records that this job lacks.
     pub earlier_answers: Vec<KnownAnswer>,
-    pub answers_about_strangers: u64,
+    pub strangers: Strangers,
     /// Records that only a constraint mentions.
     pub records_from_constraints: u64,
     /// An earlier result, whose ids the clusters inherit.
     pub previous: Option<Truth>,
+    /// The must-links by which that result stands in for the old pairs.
+    pub carried_links: Vec<Pair>,
+    /// It has read the tables, unless they came as a plain upload.
+    pub reader: Reader,
+    /// Whether a table of records was given.
+    pub has_records: bool,
+    pub(super) own_notices: OnceLock<Vec<Notice>>,
     /// Set for an audit.
     pub audited: Option<Audited>,
     /// The positions of the fields that the strategy may weigh.
     chosen_fields: Vec<usize>,
+    /// Empty, or for each record whether it was carried over.
+    is_old: Vec<bool>,
     /// Built for the first job that needs it, which a mere upload never is.
     field_index: Mutex<Option<Arc<FieldIndex>>>,
 }
@@ -44,6 +56,8 @@ pub struct InputBuilder {
     pub sources: HashMap<String, String>,
     pub previous: Option<Truth>,
     pub clusters: GivenClusters,
+    pub reader: Reader,
+    pub has_records: bool,
     links: Vec<(String, String, bool)>,
 }
 
@@ -61,7 +75,12 @@ impl InputBuilder {
         Ok(())
     }
 
-    pub fn build(mut self, settings: &JobSettings) -> anyhow::Result<Input> {
+    pub fn build(self, settings: &JobSettings) -> anyhow::Result<Input> {
+        Ok(self.build_as_given(settings)?.carried_over(settings))
+    }
+
+    /// With nothing [carried over](Input::carried_over) yet, as it is uploaded and stored.
+    pub fn build_as_given(mut self, settings: &JobSettings) -> anyhow::Result<Input> {
         let chosen_fields = match settings.weighs_fields() {
             true => settings.fields.among(self.fields.names())?,
             false => Vec::new(),
@@ -71,13 +90,22 @@ impl InputBuilder {
             "an audit makes no clusters, so it takes no constraints or previous result"
         );
         self.clusters.add_records(&mut self.dataset)?;
+        if settings.only_new_pairs {
+            ensure!(!settings.is_audit(), "an audit needs all the pairs");
+            for (id, _) in self.previous.iter().flat_map(Truth::iter) {
+                self.dataset.add_record(id)?;
+            }
+        }
         let records_before = self.dataset.count_records();
         for (left, right, _) in &self.links {
             self.dataset.add_record(left)?;
             self.dataset.add_record(right)?;
         }
         let records_from_constraints = (self.dataset.count_records() - records_before) as u64;
-        let dataset = std::mem::take(&mut self.dataset).build();
+        let mut dataset = std::mem::take(&mut self.dataset).build();
+        if settings.scores_are_probabilities {
+            dataset = dataset.with_probabilities();
+        }
         let ids = &dataset.ids;
 
         let links = |wanted: bool| {
@@ -96,22 +124,22 @@ impl InputBuilder {
 
         let mut knowledge = Knowledge::default();
         knowledge.constraints = Arc::new(constraints);
-        let mut answers_about_strangers = 0;
-        for answer in self.answers.iter().map(answer_from_wire) {
-            match ids.find_pair(answer.left, answer.right) {
-                Some(pair) => drop(knowledge.answers.set(pair, answer.verdict)),
-                None => answers_about_strangers += 1,
-            }
-        }
+        let strangers;
+        (knowledge.answers, strangers) = earlier_answers::resolve(&self.answers, ids);
         Ok(Input {
             audited: self.clusters.resolve(&dataset, settings)?,
             dataset,
             fields: self.fields,
             knowledge,
             earlier_answers: self.answers,
-            answers_about_strangers,
+            strangers,
             records_from_constraints,
             previous: self.previous,
+            carried_links: Vec::new(),
+            reader: self.reader,
+            has_records: self.has_records,
+            own_notices: OnceLock::new(),
+            is_old: Vec::new(),
             chosen_fields,
             field_index: Mutex::default(),
         })
@@ -127,10 +155,14 @@ impl InputBuilder {
             self.fields.names().iter().position(|name| name.eq_ignore_ascii_case(wanted))
         });
         let number = |id: &str| {
-            let source = (self.sources.get(id).map(String::as_str))
-                .or_else(|| self.fields.values_of(id)?.nth(column?))
-                .or_else(|| Some(id.split_once("-__-").or_else(|| id.split_once(':'))?.0))?;
-            names.iter().position(|name| name == source)
+            let position = |source: &str| names.iter().position(|name| name == source);
+            if let Some(source) = self.sources.get(id) {
+                return position(source);
+            }
+            // An id's own source comes before a field that happens to be called so.
+            let field = || self.fields.values_of(id)?.nth(column?);
+            (id.split_once("-__-").and_then(|(source, _)| position(source)))
+                .or_else(|| position(field().or_else(|| Some(id.split_once(':')?.0))?))
         };
         let numbers: Vec<_> = ids.iter().map(number).collect();
         let is_unused = |name: &&String| !numbers.iter().flatten().any(|&n| names[n] == **name);
@@ -145,6 +177,22 @@ impl InputBuilder {
 }
 
 impl Input {
+    /// Lets the previous result stand in for the old pairs, if the settings say so.
+    pub fn carried_over(mut self, settings: &JobSettings) -> Self {
+        if let Some(previous) = self.previous.as_ref().filter(|_| settings.only_new_pairs) {
+            let ids = self.dataset.ids.clone();
+            self.is_old = ids.iter().map(|id| previous.entity_of(id).is_some()).collect();
+            // With no pair at all, the fields would form clusters of their own.
+            if self.dataset.graph.pair_count() == 0 && self.is_old.contains(&true) {
+                self.chosen_fields.clear();
+            }
+            let (clustering, threshold) = (previous.as_clustering(&ids), settings.engine.threshold);
+            self.carried_links =
+                carry_over(&clustering, threshold, &mut self.dataset, &mut self.knowledge);
+        }
+        self
+    }
+
     pub fn has_chosen_fields(&self) -> bool {
         !self.chosen_fields.is_empty()
     }
@@ -154,7 +202,8 @@ impl Input {
         let mut index = self.field_index.lock().unwrap_or_else(PoisonError::into_inner);
         if index.is_none() && self.has_chosen_fields() {
             let chosen = self.chosen_fields.iter().copied();
-            *index = self.fields.index_until(&self.dataset, chosen, stop).map(Arc::new);
+            let built = self.fields.index_until(&self.dataset, chosen, stop);
+            *index = built.map(|built| Arc::new(built.with_settled(self.is_old.clone())));
         }
         index.clone()
     }

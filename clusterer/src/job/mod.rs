@@ -1,16 +1,20 @@
 //! The job runner that `run`, `audit` and `serve` share.
 
 mod audited;
+mod earlier_answers;
 mod error;
 mod field_choice;
+mod files;
 mod input;
 mod interview;
 mod journal;
 mod limits;
 mod link;
 mod metrics;
+mod notices;
 mod outage;
 mod outcome;
+mod parts;
 mod representatives;
 mod resume;
 mod sent;
@@ -25,6 +29,7 @@ use std::{
 
 pub use audited::{Audited, GivenClusters};
 pub use error::{JobError, cause_of};
+pub use files::Files;
 pub use input::{Input, InputBuilder};
 use interview::Interview;
 pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, pair_to_wire};
@@ -33,6 +38,7 @@ pub use link::batches;
 use opentelemetry::Context;
 use outage::Outage;
 pub use outcome::{Outcome, StopReason};
+pub use parts::as_upload;
 use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, disagreements};
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;

@@ -24,6 +24,9 @@ pub struct JobSettings {
     pub audit: AuditKind,
     pub with_confidence: bool,
     pub with_representatives: bool,
+    /// The previous result stands in for the pairs that led to it.
+    pub only_new_pairs: bool,
+    pub scores_are_probabilities: bool,
 }
 
 impl JobSettings {
@@ -63,6 +66,11 @@ impl JobSettings {
             "{} gives no confidence; adaptive does",
             engine.strategy
         );
+        ensure!(
+            !wire.only_new_pairs || engine.strategy == StrategyName::Adaptive,
+            "{} needs all the pairs; adaptive can do with only the new ones",
+            engine.strategy
+        );
         let audit =
             AuditKind::try_from(wire.audit).ok().context("there is no such kind of audit")?;
         let shapes_clusters = engine.strategy != StrategyName::Adaptive
@@ -95,6 +103,8 @@ impl JobSettings {
             audit,
             with_confidence: wire.with_confidence,
             with_representatives: wire.with_representatives,
+            only_new_pairs: wire.only_new_pairs,
+            scores_are_probabilities: wire.scores_are_probabilities,
         };
         settings.for_oracle(None).validate()?;
         Ok(settings)
@@ -125,6 +135,8 @@ impl JobSettings {
             audit: self.audit.into(),
             with_confidence: self.with_confidence,
             with_representatives: self.with_representatives,
+            only_new_pairs: self.only_new_pairs,
+            scores_are_probabilities: self.scores_are_probabilities,
         }
     }
 

@@ -100,7 +100,15 @@ fn course(Report { input, settings, outcome, trace_id }: &Report<'_>) -> Value {
         let Percentiles { p50, p95, p99 } = percentiles.unwrap_or_default();
         json!({"p50": p50, "p95": p95, "p99": p99})
     };
+    let notices = |is_warning: bool| {
+        let all = input.notices(settings).into_iter();
+        Vec::from_iter(
+            all.filter(|notice| notice.is_warning == is_warning).map(|notice| notice.text),
+        )
+    };
     json!({
+        "notices": notices(false),
+        "warnings": notices(true),
         "repeated_pairs": input.dataset.tidying.repeated_pairs,
         "self_pairs": input.dataset.tidying.self_pairs,
         "threshold": engine.threshold,

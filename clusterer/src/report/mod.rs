@@ -12,7 +12,7 @@ use std::path::Path;
 use anyhow::ensure;
 use samecluster_engine::{Clustering, Difference, Quality};
 use samecluster_tables::Output;
-pub use summary::{escape_notice, findings_in_lines};
+pub use summary::{escape_notice, findings_in_lines, notices_in_lines};
 
 use crate::job::{Input, JobSettings, Outcome};
 

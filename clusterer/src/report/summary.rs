@@ -2,6 +2,7 @@
 
 use samecluster_engine::{CutReason, Difference};
 use samecluster_proto::v1;
+use samecluster_tables::Notice;
 
 use super::{Comparison, Context, Report, audit, fields, measures};
 use crate::job::{Outcome, StopReason};
@@ -92,7 +93,8 @@ pub fn escape_notice(escaped_cells: u64) -> String {
 /// What thresholding gives, and how the result departs from it.
 pub fn against_thresholding(report: &Report<'_>, context: &Context) -> Vec<String> {
     let Some(plain) = &context.thresholding else { return Vec::new() };
-    let name = format!("thresholding at {}", report.settings.engine.threshold);
+    let threshold = report.input.reader.scoring().describe(report.settings.engine.threshold);
+    let name = format!("thresholding at {threshold}");
     if plain.difference == Difference::default() {
         return vec![format!("{name} gives the same clusters")];
     }
@@ -200,38 +202,14 @@ fn add_questions(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines
     }
 }
 
-fn add_input_notices(Report { input, .. }: &Report<'_>, lines: &mut Lines) {
-    let dataset = &input.dataset;
-    let (repeated, self_pairs) = (dataset.tidying.repeated_pairs, dataset.tidying.self_pairs);
-    if repeated + self_pairs > 0 {
-        lines.add("notice", format!("{repeated} repeated pairs kept their highest score"));
-        lines.add("", format!("{self_pairs} self pairs were dropped"));
-    }
-    if let Some(id) = dataset
-        .ids
-        .iter()
-        .find(|id| id.strip_suffix(".0").is_some_and(|whole| dataset.ids.find(whole).is_some()))
-    {
-        lines.add(
-            "warning",
-            format!(
-                "{id:?} and {:?} are different ids; were ids saved as floats?",
-                &id[..id.len() - 2]
-            ),
-        );
-    }
-    if let count @ 1.. = input.records_from_constraints {
-        lines.add("notice", format!("{count} of the records are named only by constraints"));
-    }
-    if !input.earlier_answers.is_empty() {
-        lines.add(
-            "notice",
-            format!("{} earlier answers were reused", input.knowledge.answers.len()),
-        );
-    }
-    if let count @ 1.. = input.answers_about_strangers {
-        lines.add("warning", format!("{count} earlier answers are not about two of these records"));
-    }
+fn add_input_notices(Report { input, settings, .. }: &Report<'_>, lines: &mut Lines) {
+    lines.0.push_str(&notices_in_lines(&input.notices(settings)));
+}
+
+pub fn notices_in_lines<'a>(notices: impl IntoIterator<Item = &'a Notice>) -> String {
+    let mut lines = Lines::default();
+    notices.into_iter().for_each(|notice| lines.add(notice.label(), notice.text.clone()));
+    lines.0
 }
 
 fn add_timing(Report { outcome, trace_id, .. }: &Report<'_>, lines: &mut Lines) {
@@ -249,21 +227,23 @@ pub fn latency(outcome: &Outcome) -> Option<String> {
 
 /// Which cut was taken from the data, and why.
 pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
-    let cut = outcome.cut?;
+    let (cut, scoring) = (outcome.cut?, input.reader.scoring());
+    let score = scoring.describe(cut.score);
     if let CutReason::Answers { first } = cut.reason {
-        return Some(format!("{}, since the answers showed that {first} was too high", cut.score));
+        return Some(format!(
+            "{score}, since the answers showed that {} was too high",
+            scoring.describe(first)
+        ));
     }
     let CutReason::Structure { extreme_share } = cut.reason else { return None };
     if input.dataset.graph.pair_count() == 0 {
         return Some(format!(
-            "{} for the fields' similarity, where clusters are most distinct; --threshold sets another",
-            cut.score
+            "{score} for the fields' similarity, where clusters are most distinct; --threshold sets another"
         ));
     }
     Some(format!(
-        "{}, where clusters are most distinct; the scores are not probabilities, as only {:.0}% \
+        "{score}, where clusters are most distinct; the scores are not probabilities, as only {:.0}% \
          lie near 0 or 1; --threshold sets another",
-        cut.score,
         100.0 * extreme_share
     ))
 }

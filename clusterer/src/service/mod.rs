@@ -1,5 +1,6 @@
 //! ClustererService.
 
+mod frames;
 mod upload;
 mod wire;
 mod worker;
@@ -163,9 +164,12 @@ impl ClustererService for Clusterer {
         let mut first = next_part(&mut incoming)
             .await?
             .ok_or_else(|| Status::invalid_argument("the upload is empty"))?;
-        let (requested, request_id) =
+        let (mut requested, request_id) =
             (first.settings.take().unwrap_or_default(), std::mem::take(&mut first.request_id));
-        let settings = JobSettings::from_wire(&requested)
+        let has_frames = !first.tables.is_empty();
+        let threshold =
+            requested.threshold.take_if(|_| has_frames && !requested.threshold_is_default);
+        let mut settings = JobSettings::from_wire(&requested)
             .map_err(|cause| Status::invalid_argument(cause.to_string()))?;
         let oracle = config.oracle(&requested.oracle).map_err(Status::invalid_argument)?;
         if settings.is_audit() && (oracle.is_none() || settings.engine.budget.is_none()) {
@@ -177,14 +181,26 @@ impl ClustererService for Clusterer {
             )));
         }
 
-        let (mut upload, mut parts, mut next) =
-            (Upload::new(config.max_pairs, config.max_records), Vec::new(), Some(first));
-        while let Some(part) = next {
-            parts.push(part.encode_to_vec());
-            upload.add(part)?;
-            next = next_part(&mut incoming).await?;
-        }
-        let input = tokio::task::block_in_place(|| upload.finish(&settings))?;
+        let (input, parts, layout) = if has_frames {
+            let read = || {
+                let input = frames::read(first, incoming, threshold, &mut settings, config)?;
+                // Stored as plain rows, so that a job stays as it is whatever later readers make of its tables.
+                let parts = job::as_upload(&input, Default::default());
+                let parts = parts.into_iter().map(|part| part.encode_to_vec()).collect();
+                let layout = frames::layout(&input, &settings);
+                Ok::<_, Status>((input.carried_over(&settings), parts, Some(layout)))
+            };
+            tokio::task::block_in_place(read)?
+        } else {
+            let (mut upload, mut parts, mut next) =
+                (Upload::new(config.max_pairs, config.max_records), Vec::new(), Some(first));
+            while let Some(part) = next {
+                parts.push(part.encode_to_vec());
+                upload.add(part)?;
+                next = next_part(&mut incoming).await?;
+            }
+            (tokio::task::block_in_place(|| upload.finish(&settings))?, parts, None)
+        };
         let status = job::new_status(
             &input,
             settings.to_wire(&requested.oracle),
@@ -209,7 +225,7 @@ impl ClustererService for Clusterer {
                 status
             }
         };
-        Ok(Response::new(v1::CreateJobResponse { job: Some(job) }))
+        Ok(Response::new(v1::CreateJobResponse { job: Some(job), layout }))
     }
 
     async fn get_job(&self, request: Request<v1::GetJobRequest>) -> Reply<v1::GetJobResponse> {

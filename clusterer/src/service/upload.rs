@@ -41,6 +41,11 @@ impl Upload {
                 "settings, request id and field names belong in the first message",
             ));
         }
+        if !part.tables.is_empty() || !part.table_data.is_empty() || part.reading.is_some() {
+            return Err(Status::invalid_argument(
+                "`reading` and `table_data` need `tables` in the first message",
+            ));
+        }
         for pair in part.pairs {
             self.pairs += 1;
             let added = self.input.dataset.add_pair(&pair.left_id, &pair.right_id, pair.score);
@@ -112,7 +117,7 @@ impl Upload {
     }
 }
 
-fn check_limit(count: u64, limit: u64, what: &str) -> Result<(), Status> {
+pub fn check_limit(count: u64, limit: u64, what: &str) -> Result<(), Status> {
     match count > limit {
         true => Err(Status::resource_exhausted(format!(
             "the limit is {limit} {what} in a job (--max-{what})"

@@ -63,6 +63,14 @@ impl Constraints {
         Self { sources: sources.into_iter().map(|source| source.map_or(0, bit)).collect(), ..self }
     }
 
+    /// `links` must not join the ends of a cannot-link.
+    pub(crate) fn with_must_links(&self, links: &[Pair]) -> Self {
+        let mut must_link = [&self.must_link, links].concat();
+        must_link.sort_unstable();
+        must_link.dedup();
+        Self { must_link, cannot_link: self.cannot_link.clone(), sources: self.sources.clone() }
+    }
+
     pub fn is_empty(&self) -> bool {
         self.must_link.is_empty() && self.cannot_link.is_empty() && self.sources.is_empty()
     }

@@ -53,6 +53,12 @@ pub struct DatasetBuilder {
 }
 
 impl Dataset {
+    /// Makes `adaptive` take the scores at face value, even if they look like similarities.
+    pub fn with_probabilities(mut self) -> Self {
+        Arc::make_mut(&mut self.graph).has_probabilities = true;
+        self
+    }
+
     /// Equal for data sets with the same ids and scored pairs.
     pub fn digest(&self) -> String {
         let mut hash = Sha256::new();

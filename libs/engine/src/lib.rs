@@ -5,6 +5,7 @@
 
 mod answers;
 mod audit;
+mod carry_over;
 pub mod chance;
 mod clustering;
 mod constraints;
@@ -33,6 +34,7 @@ pub use answers::Answers;
 pub use audit::{
     AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
 };
+pub use carry_over::carry_over;
 pub use clustering::Clustering;
 pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};

@@ -38,6 +38,10 @@ impl Truth {
         self.entities.texts().get(entity as usize)
     }
 
+    pub fn entity_names(&self) -> impl Iterator<Item = &str> {
+        self.entities.texts().iter()
+    }
+
     /// `Unsure` when an id is unknown.
     pub fn verdict(&self, left: &str, right: &str) -> Verdict {
         match (self.entity_of(left), self.entity_of(right)) {

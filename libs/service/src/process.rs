@@ -34,7 +34,12 @@ pub fn run_main(
             return ExitCode::SUCCESS;
         }
         eprintln!("error: {error:#}");
-        ExitCode::FAILURE
+        // It is a wrong flag, though only the file shows that.
+        if error.is::<samecluster_tables::InvalidThreshold>() {
+            2.into()
+        } else {
+            ExitCode::FAILURE
+        }
     })
 }
 

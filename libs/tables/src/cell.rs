@@ -20,3 +20,10 @@ impl<'a> Cell<'a> {
         }
     }
 }
+
+/// `007` and `+7` are not integers: they would not come back the same.
+pub(crate) fn as_integer(text: &str) -> Option<i64> {
+    let is_plain = text == "0"
+        || text.strip_prefix('-').unwrap_or(text).starts_with(|c| matches!(c, '1'..='9'));
+    is_plain.then(|| text.parse().ok())?
+}

@@ -58,6 +58,24 @@ impl Fields {
         Some((0..self.names.len()).map(move |position| self.value(row, position)))
     }
 
+    /// The ids that have values.
+    pub fn ids(&self) -> impl ExactSizeIterator<Item = &str> {
+        self.ids.texts().iter()
+    }
+
+    /// Each id, name and value.
+    pub(crate) fn cells(&self) -> impl Iterator<Item = (&str, &str, &str)> {
+        let keys = self.ids().flat_map(|id| self.names.iter().map(move |name| (id, name)));
+        keys.zip(self.values.iter()).map(|((id, name), value)| (id, name.as_str(), value))
+    }
+
+    /// The same values under other ids, which must be as distinct.
+    pub(crate) fn renamed(self, rename: impl Fn(&str) -> &str) -> Self {
+        let mut ids = Interner::default();
+        self.ids().for_each(|id| _ = ids.intern(rename(id)));
+        Self { ids, ..self }
+    }
+
     /// The fields at these positions as evidence about a data set's records.
     pub fn index(
         &self,

@@ -4,16 +4,23 @@ mod cell;
 mod error;
 mod fields;
 mod formula;
+mod notice;
 mod read;
+mod spelling;
 mod vote;
 mod write;
 
 pub use cell::Cell;
 pub use error::{Error, Result};
 pub use fields::{Fields, InvalidFields};
-pub use read::{IdStyle, ReadOptions, Reader, RowCount, SOURCE_SEPARATOR};
+pub use notice::Notice;
+pub use read::{
+    IdStyle, InvalidThreshold, PairColumns, ReadOptions, Reader, RecordsFile, RowCount,
+    SOURCE_SEPARATOR, ScoreScale, Scoring,
+};
+pub use spelling::id_warnings;
 pub use vote::Vote;
 pub use write::{
     AnswerLog, ClusterWriter, Kind, Output, PairWriter, TableWriter, WriteOptions,
-    write_dedupe_training, write_splink_labels,
+    write_dedupe_training, write_splink_labels, write_splink_labels_as,
 };

@@ -83,8 +83,13 @@ struct IlpArgs {
     pairs: PathBuf,
 
     /// A listed pair is a match from this score up
-    #[arg(long, env = "SAMECLUSTER_THRESHOLD", default_value = "0.5", value_name = "SCORE", value_parser = parse_share)]
-    threshold: f64,
+    #[arg(
+        long,
+        env = "SAMECLUSTER_THRESHOLD",
+        allow_negative_numbers = true,
+        value_name = "SCORE"
+    )]
+    threshold: Option<f64>,
 
     /// After this long, answer from the best clustering so far, unproven
     #[arg(long, env = "SAMECLUSTER_TIME_LIMIT", value_name = "SECONDS", value_parser = parse_seconds)]
@@ -135,6 +140,21 @@ impl Cli {
     fn reader(&self) -> Reader {
         Reader::new(self.reading.clone())
     }
+
+    fn read<T, E>(&self, read: impl FnOnce(&Reader) -> Result<T, E>) -> Result<T, E> {
+        let reader = self.reader();
+        read(&reader).inspect(|_| log_notices(&reader))
+    }
+}
+
+fn log_notices(reader: &Reader) {
+    for notice in reader.notices() {
+        if notice.is_warning {
+            tracing::warn!("{}", notice.text)
+        } else {
+            tracing::info!("{}", notice.text)
+        }
+    }
 }
 
 /// The `oracle-server` binary.
@@ -145,14 +165,20 @@ pub fn main() -> ExitCode {
             Command::Truth { file, rehearsal } => {
                 serve(
                     &cli,
-                    Arc::new(Machine::new(TruthFile::read(file, &cli.reader())?, rehearsal.into())),
+                    Arc::new(Machine::new(
+                        cli.read(|reader| TruthFile::read(file, reader))?,
+                        rehearsal.into(),
+                    )),
                 )
                 .await?;
             }
             Command::Votes { file, rehearsal } => {
                 serve(
                     &cli,
-                    Arc::new(Machine::new(Votes::read(file, &cli.reader())?, rehearsal.into())),
+                    Arc::new(Machine::new(
+                        cli.read(|reader| Votes::read(file, reader))?,
+                        rehearsal.into(),
+                    )),
                 )
                 .await?;
             }
@@ -186,8 +212,9 @@ async fn serve_ilp(cli: &Cli, args: &IlpArgs) -> anyhow::Result<()> {
     let mut dataset = samecluster_engine::DatasetBuilder::default();
     let mut reader = cli.reader();
     reader.pairs(&args.pairs, &mut dataset, None)?;
+    log_notices(&reader);
     let source = IlpSource {
-        threshold: args.threshold,
+        threshold: reader.scoring().threshold_or_middle(args.threshold)?,
         time_limit: args.time_limit,
         solution: Some(args.solution.clone()),
         load: args.load.clone(),

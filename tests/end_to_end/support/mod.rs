@@ -3,6 +3,7 @@ pub mod databases;
 pub mod jobs;
 mod process;
 pub mod review;
+mod trial;
 pub mod unreliable;
 
 use std::{
@@ -13,6 +14,7 @@ use std::{
 
 pub use process::{Finished, Process, clusterer, finish, oracle_server};
 use serde_json::Value;
+pub use trial::Trial;
 
 /// Far longer than anything should take: it only keeps a broken test from hanging.
 pub const PATIENCE: Duration = Duration::from_secs(90);

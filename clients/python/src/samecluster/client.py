@@ -1,12 +1,14 @@
-from collections.abc import Iterator
-from itertools import chain
+import warnings
 from typing import Any, Unpack
 
-from . import tables, upload
-from .connection import Connection
+from .complaints import InputWarning, in_keywords, refusals
+from .connection import Connection, ServerError
 from .findings import Findings
+from .form import Form
 from .job import Job, Progress
-from .settings import Settings
+from .settings import Options
+from .tables import Columns
+from .upload import Upload
 from .v1 import clusterer_pb2 as pb
 
 
@@ -18,15 +20,16 @@ class Client(Connection):
         pairs: Any = None,
         records: Any = None,
         *,
-        columns: tables.Columns | None = None,
+        columns: Columns | None = None,
         progress: Progress = True,
-        **settings: Unpack[Settings],
+        **settings: Unpack[Options],
     ) -> Any:
         """Clusters a table of pairs, and returns each record's `cluster_id` in a like table.
 
-        `pairs` is a pandas, Polars or Arrow table, or Splink's predictions. `columns` names its
-        two ids and its score. `records` adds records in no pair, and fields, which are weighed
-        beside the scores and shown to the oracle. With fields, `pairs` may be left out.
+        `pairs` is a pandas, Polars or Arrow table, Splink's predictions, or another tool's
+        clusters. `columns` names its two ids and its score. `records` adds records in no pair, and
+        fields, which are weighed beside the scores and shown to the oracle; it may be a dict with a
+        table for each source. With fields, `pairs` may be left out.
         """
         return self.submit(pairs, records, columns=columns, **settings).wait(progress).clusters()
 
@@ -35,13 +38,12 @@ class Client(Connection):
         pairs: Any = None,
         records: Any = None,
         *,
-        columns: tables.Columns | None = None,
+        columns: Columns | None = None,
         request_id: str = "",
-        **settings: Unpack[Settings],
+        **settings: Unpack[Options],
     ) -> Job:
         """Starts a job and returns at once. The same upload and `request_id` give the same job."""
-        pairs, records, form = tables.read(pairs, records, columns)
-        return self._create(upload.messages(_wire(settings), request_id, pairs, records), form)
+        return self._start(Upload(pairs, records, columns, settings), request_id)
 
     def audit(
         self,
@@ -50,9 +52,9 @@ class Client(Connection):
         records: Any = None,
         *,
         against: Any = None,
-        columns: tables.Columns | None = None,
+        columns: Columns | None = None,
         progress: Progress = True,
-        **settings: Unpack[Settings],
+        **settings: Unpack[Options],
     ) -> Findings:
         """Measures any tool's `clusters`, by asking an `oracle` about `budget` random pairs.
 
@@ -71,36 +73,40 @@ class Client(Connection):
         records: Any = None,
         *,
         against: Any = None,
-        columns: tables.Columns | None = None,
+        columns: Columns | None = None,
         request_id: str = "",
-        **settings: Unpack[Settings],
+        **settings: Unpack[Options],
     ) -> Job:
         """Starts an audit and returns at once."""
-        pairs, records, form = tables.read(pairs, records, columns)
-        wire, other = _wire(settings), None
+        upload = Upload(pairs, records, columns, settings)
+        upload.add(pb.TABLE_ROLE_CLUSTERS, clusters)
         if against is None:
-            wire.audit = pb.AUDIT_KIND_MEASURES
+            upload.settings.audit = pb.AUDIT_KIND_MEASURES
         elif not isinstance(against, str):
-            wire.audit = pb.AUDIT_KIND_AGAINST_UPLOAD
-            other = tables.read_clusters(against, "against", form)
+            upload.settings.audit = pb.AUDIT_KIND_AGAINST_UPLOAD
+            upload.add(pb.TABLE_ROLE_AGAINST, against)
         elif against == "thresholding":
-            wire.audit = pb.AUDIT_KIND_AGAINST_THRESHOLDING
+            upload.settings.audit = pb.AUDIT_KIND_AGAINST_THRESHOLDING
         else:
             raise ValueError(f'against is a table or "thresholding", not {against!r}')
-        audited = upload.clusterings(tables.read_clusters(clusters, "clusters", form), other)
-        return self._create(chain(upload.messages(wire, request_id, pairs, records), audited), form)
+        return self._start(upload, request_id)
 
     def job(self, job_id: str) -> Job:
         """An earlier job. Its clusters come as an Arrow table with ids as text."""
         return Job(self, job_id)
 
-    def _create(self, messages: Iterator[pb.CreateJobRequest], form: tables.Form) -> Job:
-        with self.open() as (stub, headers):
-            return Job(self, stub.CreateJob(messages, metadata=headers).job.id, form)
+    def _start(self, upload: Upload, request_id: str) -> Job:
+        job_id, layout = self._create(upload, request_id)
+        notices = tuple(map(in_keywords, [*layout.notices, *layout.warnings]))
+        for warning in layout.warnings:
+            warnings.warn(in_keywords(warning), InputWarning, stacklevel=3)
+        form = Form.of(upload.library, upload.tables[0].data.schema, layout)
+        return Job(self, job_id, form, notices)
 
-
-def _wire(settings: Settings) -> pb.JobSettings:
-    for name in ("use_fields", "ignore_fields"):
-        if isinstance(settings.get(name), str):
-            raise TypeError(f"{name} is a list of names, such as [{settings.get(name)!r}]")
-    return pb.JobSettings(**settings)
+    def _create(self, upload: Upload, request_id: str = "") -> tuple[str, pb.Layout]:
+        with refusals(), self.open() as (stub, headers):
+            created = stub.CreateJob(upload.messages(request_id), metadata=headers)
+        if not created.HasField("layout"):
+            Job(self, created.job.id).cancel().wait(progress=False).delete()
+            raise ServerError(f"{self.address} is older than this package; upgrade it")
+        return created.job.id, created.layout

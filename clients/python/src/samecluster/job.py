@@ -9,7 +9,7 @@ from tqdm.auto import tqdm
 
 from .connection import Connection, ServerError
 from .findings import Findings
-from .tables import Form
+from .form import Form
 from .v1 import clusterer_pb2 as pb
 from .v1.oracle_pb2 import Verdict
 
@@ -30,6 +30,8 @@ class Job:
     connection: Connection
     id: str
     form: Form = Form()
+    notices: tuple[str, ...] = ()
+    """What the server remarked as it read the tables, warnings included."""
 
     def status(self) -> pb.Job:
         with self.connection.open() as (stub, headers):

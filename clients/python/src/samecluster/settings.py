@@ -1,5 +1,5 @@
 from collections.abc import Sequence
-from typing import TypedDict
+from typing import Any, TypedDict
 
 
 class Settings(TypedDict, total=False):
@@ -22,3 +22,36 @@ class Settings(TypedDict, total=False):
     ignore_fields: Sequence[str]
     with_confidence: bool
     with_representatives: bool
+    only_new_pairs: bool
+
+
+class Reading(TypedDict, total=False):
+    """What tables cannot say for themselves, as the command line's flags of the same names."""
+
+    left_column: str | int
+    right_column: str | int
+    score_column: str | int
+    id_column: str | int
+    source_column: str | int
+    entity_column: str | int
+    answer_column: str | int
+    score_scale: str
+    left_source: str
+    right_source: str
+
+
+class Knowledge(TypedDict, total=False):
+    """Further tables. `answers` may be a list of them."""
+
+    answers: Any
+    must_link: Any
+    cannot_link: Any
+    previous: Any
+
+
+class SettingsAndReading(Settings, Reading, total=False):
+    pass
+
+
+class Options(SettingsAndReading, Knowledge, total=False):
+    """Every keyword of a job."""

@@ -87,7 +87,9 @@ impl AskingArgs {
         );
         let stores =
             self.state.iter().chain([&self.human.queue.queue]).filter_map(Location::as_file);
-        let shared = [pairs, common.records.as_ref(), oracle_file];
+        let shared = [pairs, oracle_file]
+            .into_iter()
+            .chain(common.records.iter().map(|file| Some(&file.path)));
         let inputs = inputs.iter().copied().chain(shared).flatten().chain(stores);
         let mut taken: Vec<PathBuf> = inputs.map(|path| resolved(path)).collect();
         // Answers may be added to a file that they were read from; nothing else may touch it.

@@ -11,13 +11,13 @@ pub use args::AskingArgs;
 use samecluster_engine::Truth;
 use samecluster_oracle_server::backend::{Ilp, IlpSource};
 use samecluster_service::stop_signal;
-use samecluster_tables::Reader;
 use tokio_util::sync::CancellationToken;
 
 use super::{common_args::CommonArgs, progress_bar};
 use crate::{
     job::{self, Input, InputBuilder, Job, JobSettings, Observer, Outcome, StopReason},
     oracles::{Embedded, OracleSpec},
+    report,
 };
 
 /// What a shell reports for a command ended by Ctrl-C.
@@ -42,11 +42,11 @@ pub fn index(
     let _spinner = progress_bar::spinner("indexing the records");
     let input = input.build(settings)?;
     let has_evidence = input.field_index(&|| false).is_some_and(|index| !index.facets().is_empty());
-    if let (false, Some(path), 2..) = (has_pairs, &common.records, input.dataset.ids.len()) {
+    if let (false, Some(file), 2..) = (has_pairs, common.records.first(), input.dataset.ids.len()) {
         anyhow::ensure!(
             has_evidence,
             "{}: no field can serve as evidence, and no file of scored pairs was given",
-            path.display()
+            file.path.display()
         );
     }
     Ok(Arc::new(input))
@@ -65,8 +65,8 @@ impl<'a> Prepared<'a> {
         args: &'a AskingArgs,
         input: &Arc<Input>,
         settings: &JobSettings,
-        reader: &Reader,
     ) -> anyhow::Result<Self> {
+        let reader = &input.reader;
         let mut embedded = Embedded::new(
             args.rehearsal(settings.engine.seed),
             args.human.clone(),
@@ -123,8 +123,17 @@ impl<'a> Prepared<'a> {
         let Self { args, mut job, embedded, stop } = self;
         let stop = stop.map_or_else(stop_signal, Ok)?;
         job.observer = observer;
+        // The summary would be too late for those who pay for answers.
+        if args.shows_fields() {
+            let notices = job.input.notices(&job.settings);
+            eprint!(
+                "{}",
+                report::notices_in_lines(notices.iter().filter(|notice| notice.is_warning))
+            );
+        }
         // Stored keys cover the fields in a file of pairs only if those were to be shown.
-        let store = state::attach(&mut job, args, common.records.is_some() || shows_fields).await?;
+        let store =
+            state::attach(&mut job, args, !common.records.is_empty() || shows_fields).await?;
         if let Some(path) = &args.answers_out {
             job.journals.push(Arc::new(answers_out::AnswersOut::open(path, &job)?));
         }

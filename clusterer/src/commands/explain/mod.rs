@@ -46,16 +46,16 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
         Some(right) => (args.left, right),
         None => {
             anyhow::ensure!(
-                args.job.common.records.is_some(),
+                !args.job.common.records.is_empty(),
                 "name two records after the file of pairs"
             );
             (args.job.pairs.take().unwrap_or_default().display().to_string(), args.left)
         }
     };
-    let settings = args.job.settings(|_| {})?;
-    let (reader, input) = args.job.read_input(None, true)?;
-    let input = input.build(&settings)?;
-    let ids = &input.dataset.ids;
+    let mut settings = args.job.settings(|_| {})?;
+    let input =
+        args.job.common.read(&args.job.files(None, true), &mut settings)?.build(&settings)?;
+    let (ids, reader) = (&input.dataset.ids, &input.reader);
     let find = |id: &str| {
         ids.find(&reader.spell(id.into())).with_context(|| format!("no record has the id {id:?}"))
     };
@@ -88,6 +88,13 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
             pair,
             ((if together { "must-link" } else { "cannot-link" }).to_owned(), Some(together)),
         );
+    }
+    for &(pair, verdict) in &input.strangers.implied {
+        let words = format!("answered {} through ids outside this job", verdict.as_str());
+        statements.insert(pair, (words, verdict.is_same()));
+    }
+    for &pair in &input.carried_links {
+        statements.insert(pair, ("together in the previous result".to_owned(), Some(true)));
     }
     let duplicate_free_sources = &settings.duplicate_free_sources;
     let case = Case { input: &input, clustering, field_use, duplicate_free_sources, statements };

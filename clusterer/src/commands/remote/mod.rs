@@ -1,7 +1,5 @@
 //! `submit` and `jobs`: the command line as a client of `clusterer serve`.
 
-mod parts;
-
 use std::{
     path::{Path, PathBuf},
     time::Duration,
@@ -19,7 +17,7 @@ use tonic::{Code, Request, Status, transport::Uri};
 
 use super::{audit::Against, job_args::JobArgs, more_columns::MoreColumns};
 use crate::{
-    job::{answer_from_wire, cause_of},
+    job::{Files, answer_from_wire, as_upload, cause_of},
     report,
     service::is_active,
 };
@@ -137,26 +135,25 @@ impl ServerArgs {
 
 pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
     args.out.as_deref().map(Output::check).transpose()?;
-    let settings = args.job.settings(|wire| {
+    let mut settings = args.job.settings(|wire| {
         args.more.request(wire);
         wire.set_audit(args.audit.as_ref().map_or(AuditKind::Unspecified, |_| args.against.kind()));
     })?;
     let mut client = args.server.connect()?;
+    let (audited, against) = (args.audit.clone(), args.against.file().cloned());
+    let files = Files { audited, against, ..args.job.files(None, true) };
+    let input = args.job.common.read(&files, &mut settings)?.build_as_given(&settings)?;
     let first = v1::CreateJobRequest {
         settings: Some(settings.to_wire(&args.oracle)),
         request_id: args.request_id.clone().unwrap_or_default(),
         ..Default::default()
     };
-    let (reader, mut input) = args.job.read_input(None, true)?;
-    if let Some(path) = &args.audit {
-        input.clusters = args.against.read(path, &reader)?;
-    }
-    let input = input.build(&settings)?;
-    let parts = parts::upload(&input, first);
+    let parts = as_upload(&input, first);
     let mut request = Request::new(futures::stream::iter(parts));
     TraceHeaders::of(&args.job.common.trace_parent()).add_to(request.metadata_mut());
     let work = async {
         let id = client.create_job(request).await?.into_inner().job.unwrap_or_default().id;
+        eprint!("{}", report::notices_in_lines(&input.notices(&settings)));
         if args.out.is_none() {
             return Ok(Output::stdout().put(format!("{id}\n").as_bytes())?);
         }
@@ -166,7 +163,7 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
             &mut client,
             id,
             args.out.as_deref(),
-            (&input.dataset.ids, &reader.id_style()),
+            (&input.dataset.ids, &input.reader.id_style()),
             args.writing,
         )
         .await

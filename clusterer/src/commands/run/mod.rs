@@ -17,21 +17,24 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     settings.engine.rates_records |= args.wants_page();
     let wants_fields =
         args.shows_fields() || settings.weighs_fields() || settings.with_representatives;
-    let (reader, input) = args.job.read_input(args.asking.answers_out.as_ref(), wants_fields)?;
+    let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);
+    let input = args.job.common.read(&files, &mut settings)?;
     let input = asking::index(input, &settings, &args.job.common, args.job.pairs.is_some())?;
     output::check(&args, &input, &settings)?;
 
     let is_thresholding =
         settings.engine.strategy == StrategyName::Components && input.knowledge.answers.is_empty();
     let mut yardstick = Yardstick::start(&args, &input, settings.engine.threshold, is_thresholding);
-    let job = Prepared::new(&args.asking, &input, &settings, &reader).await?;
-    yardstick.read_truth(&reader, job.truth())?;
+    let job = Prepared::new(&args.asking, &input, &settings).await?;
+    yardstick.read_truth(job.truth())?;
     let (outcome, trace_id) =
         job.conduct(&args.job.common, args.shows_fields(), yardstick.observer()).await?;
 
     let (written, context) = std::thread::scope(|scope| {
-        let writing = scope.spawn(|| output::write(&args, &input, &outcome, &reader));
+        let writing = scope.spawn(|| output::write(&args, &input, &outcome));
         let context = yardstick.measure(&outcome);
+        // A look at every id, while the other core writes.
+        input.notices(&settings);
         (writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), context)
     });
     let (report, context) =

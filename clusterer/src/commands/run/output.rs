@@ -3,9 +3,7 @@
 use std::path::Path;
 
 use samecluster_engine::Record;
-use samecluster_tables::{
-    self as tables, Cell, ClusterWriter, Kind, PairWriter, Reader, TableWriter,
-};
+use samecluster_tables::{self as tables, Cell, ClusterWriter, Kind, PairWriter, TableWriter};
 
 use super::Args;
 use crate::{
@@ -19,46 +17,58 @@ const ROWS_PER_REDRAW: usize = 4096;
 pub fn check(args: &Args, input: &Input, settings: &JobSettings) -> tables::Result<()> {
     let records = input.dataset.ids.len();
     args.out.as_deref().map(|path| TableWriter::check(path, records)).transpose()?;
+    for path in [&args.out, &args.pairs_out].into_iter().flatten().filter(|_| args.with_fields) {
+        TableWriter::check_fields(path, &input.fields)?;
+    }
     let questions = settings.engine.budget.map_or(0, |budget| budget.min(records as u64) as usize);
     let pairs = input.dataset.graph.pair_count() + input.knowledge.answers.len() + questions;
     args.pairs_out.as_deref().map_or(Ok(()), |path| TableWriter::check(path, pairs))
 }
 
 /// Returns how many cells were escaped.
-pub fn write(
-    args: &Args,
-    input: &Input,
-    outcome: &Outcome,
-    reader: &Reader,
-) -> tables::Result<u64> {
+pub fn write(args: &Args, input: &Input, outcome: &Outcome) -> tables::Result<u64> {
     let names = outcome.lineage.iter().flat_map(|lineage| &lineage.names);
-    let tables = Tables {
-        args,
-        input,
-        outcome,
-        reader,
-        cluster_kind: Kind::fitting(names.map(String::as_str)),
+    let tables =
+        Tables { args, input, outcome, cluster_kind: Kind::fitting(names.map(String::as_str)) };
+    let clusters = match &args.out {
+        Some(path) => or_as_csv(path, |path| tables.write_clusters(Some(path))),
+        None => tables.write_clusters(None),
     };
-    Ok(tables.write_clusters()?
-        + args.pairs_out.as_deref().map_or(Ok(0), |path| tables.write_pairs(path))?)
+    let pairs = |path: &Path| or_as_csv(path, |path| tables.write_pairs(path));
+    Ok(clusters? + args.pairs_out.as_deref().map_or(Ok(0), pairs)?)
+}
+
+/// The questions are paid for by now, so a table that outgrows its format goes to a new file beside it.
+fn or_as_csv(path: &Path, write: impl Fn(&Path) -> tables::Result<u64>) -> tables::Result<u64> {
+    match write(path) {
+        Err(error) if error.is_beyond_format() => {
+            let mut other = path.with_added_extension("csv");
+            while other.exists() {
+                other.add_extension("csv");
+            }
+            let escaped_cells = write(&other)?;
+            eprintln!("warning    {error}. It was written to {} instead", other.display());
+            Ok(escaped_cells)
+        }
+        written => written,
+    }
 }
 
 struct Tables<'a> {
     args: &'a Args,
     input: &'a Input,
     outcome: &'a Outcome,
-    reader: &'a Reader,
     cluster_kind: Kind,
 }
 
 impl Tables<'_> {
-    fn write_clusters(&self) -> tables::Result<u64> {
-        let Self { args, input, outcome, reader, cluster_kind } = *self;
-        let (ids, path, more) = (&input.dataset.ids, args.out.as_deref(), args.more.header());
+    fn write_clusters(&self, path: Option<&Path>) -> tables::Result<u64> {
+        let Self { args, input, outcome, cluster_kind } = *self;
+        let (ids, more) = (&input.dataset.ids, args.more.header());
         let fields = args.with_fields.then_some(&input.fields);
         let mut writer = ClusterWriter::with_columns(
             path,
-            (ids, &reader.id_style()),
+            (ids, &input.reader.id_style()),
             cluster_kind,
             &more,
             fields,
@@ -90,12 +100,12 @@ impl Tables<'_> {
 
     /// The listed pairs, and then those that were only answered.
     fn write_pairs(&self, path: &Path) -> tables::Result<u64> {
-        let Self { args, input, outcome, reader, cluster_kind } = *self;
+        let Self { args, input, outcome, cluster_kind } = *self;
         let (ids, graph) = (&input.dataset.ids, &input.dataset.graph);
         let fields = args.with_fields.then_some(&input.fields);
         let mut writer = PairWriter::create(
             path,
-            (ids, &reader.id_style()),
+            (ids, &input.reader.id_style()),
             cluster_kind,
             fields,
             args.writing,

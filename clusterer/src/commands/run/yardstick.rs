@@ -8,8 +8,7 @@ use std::{
     },
 };
 
-use samecluster_engine::{Clustering, Quality, Truth, components};
-use samecluster_tables::Reader;
+use samecluster_engine::{Clustering, Pair, Quality, Truth, UnionFind, components};
 
 use super::Args;
 use crate::{
@@ -35,9 +34,10 @@ pub struct Yardstick<'a> {
 
 impl<'a> Yardstick<'a> {
     pub fn start(args: &'a Args, input: &'a Input, threshold: f64, is_thresholding: bool) -> Self {
-        let graph = input.dataset.graph.clone();
-        let thresholding: Arc<Lazy<_>> =
-            Arc::new(LazyLock::new(Box::new(move || components(&graph, threshold))));
+        let (graph, carried) = (input.dataset.graph.clone(), input.carried_links.clone());
+        let thresholding: Arc<Lazy<_>> = Arc::new(LazyLock::new(Box::new(move || {
+            joined(components(&graph, threshold), &carried)
+        })));
         if truth_path(args).is_some() {
             let thresholding = thresholding.clone();
             tokio::task::spawn_blocking(move || _ = LazyLock::force(&thresholding));
@@ -46,17 +46,13 @@ impl<'a> Yardstick<'a> {
     }
 
     /// Before the job starts, so that a truth that does not fit is refused before anything is paid for.
-    pub fn read_truth(
-        &mut self,
-        reader: &Reader,
-        of_oracle: Option<Arc<Truth>>,
-    ) -> anyhow::Result<()> {
+    pub fn read_truth(&mut self, of_oracle: Option<Arc<Truth>>) -> anyhow::Result<()> {
         let Some(path) = truth_path(self.args) else { return Ok(()) };
         let truth = match of_oracle.filter(|_| self.args.truth.is_none()) {
             Some(truth) => truth,
             None => {
-                let _reading = progress_bar::reading(reader, path);
-                Arc::new(reader.truth(path)?)
+                let _reading = progress_bar::reading(&self.input.reader, path);
+                Arc::new(self.input.reader.truth(path)?)
             }
         };
         let plain = compare(self.input, &self.thresholding, &truth, path)?;
@@ -92,6 +88,18 @@ impl<'a> Yardstick<'a> {
         }
         Ok(context)
     }
+}
+
+/// Thresholding is also given the links that stand in for the old pairs.
+fn joined(clustering: Clustering, links: &[Pair]) -> Clustering {
+    if links.is_empty() {
+        return clustering;
+    }
+    let mut clusters = UnionFind::new(clustering.cluster_count());
+    for link in links {
+        clusters.union(clustering.cluster_of(link.low()), clustering.cluster_of(link.high()));
+    }
+    Clustering::from_labels(clustering.labels().iter().map(|&label| clusters.find(label)).collect())
 }
 
 fn truth_path(args: &Args) -> Option<&Path> {

@@ -39,6 +39,9 @@ pub fn of_run(
     let content = html! {
         dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } }
         @if outcome.is_partial { p { "The run stopped before the grouping was done, so some matches are still apart." } }
+        @for notice in input.notices(settings).iter().filter(|notice| notice.is_warning) {
+            p { strong { "Warning: " } (notice.text) "." }
+        }
         @if context.thresholding.is_some() {
             p { (capitalised(&summary::against_thresholding(report, context).join("; "))) "." }
         }

@@ -36,6 +36,8 @@ pub struct FieldIndex {
     unused: Vec<(String, Unused)>,
     blocks: Vec<Block>,
     records: usize,
+    /// Empty, or for each record whether only a listed pair may lead to it.
+    is_settled: Vec<bool>,
 }
 
 /// One respect in which records are compared.
@@ -93,7 +95,16 @@ impl FieldIndex {
         let rarities =
             Rarities::of(&Vec::from_iter(blocks.iter().map(|block| &block.tokens[..])), records);
         blocks.par_iter_mut().for_each(|block| rarities.weigh(&mut block.tokens));
-        Self { facets, unused, blocks, records }
+        Self { facets, unused, blocks, records, is_settled: Vec::new() }
+    }
+
+    /// Proposes no pair with a record for which `is_settled`, but still weighs its listed pairs.
+    pub fn with_settled(self, is_settled: Vec<bool>) -> Self {
+        Self { is_settled, ..self }
+    }
+
+    pub(crate) fn is_settled(&self, record: Record) -> bool {
+        self.is_settled.get(record as usize) == Some(&true)
     }
 
     /// Empty if no field can serve as evidence.

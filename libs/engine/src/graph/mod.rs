@@ -13,6 +13,8 @@ pub struct Graph {
     neighbours: Vec<Record>,
     scores: Vec<f64>,
     id_hashes: Arc<[u32]>,
+    /// By the user's word, whatever the scores look like.
+    pub(crate) has_probabilities: bool,
 }
 
 impl Graph {
@@ -29,7 +31,13 @@ impl Graph {
 
     fn of(id_hashes: Arc<[u32]>, pairs: Vec<Vec<(Pair, f64)>>) -> Self {
         let rows::Rows { starts, neighbours, scores } = rows::Rows::new(id_hashes.len(), pairs);
-        Self { starts: Offsets::from_iter(starts), neighbours, scores, id_hashes }
+        Self {
+            starts: Offsets::from_iter(starts),
+            neighbours,
+            scores,
+            id_hashes,
+            has_probabilities: false,
+        }
     }
 
     pub fn record_count(&self) -> usize {
@@ -134,7 +142,7 @@ impl Graph {
         }
         neighbours.truncate(kept);
         scores.truncate(kept);
-        Self { starts, neighbours, scores, id_hashes }
+        Self { starts, neighbours, scores, id_hashes, has_probabilities: false }
     }
 
     /// Brings the rows of `records` into the cache, and returns where they lie.

@@ -1,15 +1,23 @@
-//! nomenklatura's resolver file: `[target, source, judgement, score, user, created_at]` on each line.
-//! Its matches link records to a made-up `NK-` id, not to each other.
+//! nomenklatura's judgements. Its matches link records to a made-up `NK-` id, not to each other.
 
 use indexmap::IndexMap;
 use samecluster_engine::{Interner, UnionFind, Verdict};
 use serde_json::Value;
 
-use super::{Vote, source::text::Text};
-use crate::{Error, Result};
+use super::source::text::Text;
+use crate::{Error, Result, Vote};
 
-pub(super) fn read(text: Text, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
-    let (path, mut ids, mut judgements) = (text.path.clone(), Interner::default(), IndexMap::new());
+/// Of two on one pair, the later counts.
+#[derive(Default)]
+pub(super) struct Judgements {
+    ids: Interner,
+    by_pair: IndexMap<(u32, u32), (Option<Verdict>, String)>,
+}
+
+/// Reads lines of `[target, source, judgement, score, user, created_at, deleted_at]`, and returns
+/// how many were deleted.
+pub(super) fn read(text: Text, take: impl FnMut(Vote<'_>)) -> Result<u64> {
+    let (path, mut judgements, mut deleted) = (text.path.clone(), Judgements::default(), 0);
     for line in text.lines() {
         let (number, line) = line?;
         let invalid =
@@ -17,10 +25,7 @@ pub(super) fn read(text: Text, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
         let cells: Vec<Value> = serde_json::from_str(&line).map_err(|_| invalid())?;
         let word =
             |at: usize| cells.get(at).and_then(Value::as_str).filter(|word| !word.is_empty());
-        let (a, b) = word(0)
-            .zip(word(1))
-            .map(|(a, b)| (ids.intern(a), ids.intern(b)))
-            .ok_or_else(invalid)?;
+        let (target, source) = word(0).zip(word(1)).ok_or_else(invalid)?;
         let verdict = match word(2).ok_or_else(invalid)? {
             "positive" => Verdict::Same,
             "negative" => Verdict::Different,
@@ -28,26 +33,45 @@ pub(super) fn read(text: Text, mut take: impl FnMut(Vote<'_>)) -> Result<()> {
             "no_judgement" => continue,
             _ => return Err(invalid()),
         };
-        judgements.insert((a.min(b), a.max(b)), (verdict, word(4).unwrap_or_default().to_owned()));
-    }
-
-    let ids = ids.into_texts();
-    let mut entities = UnionFind::new(ids.len());
-    for (&(a, b), _) in judgements.iter().filter(|(_, judgement)| judgement.0 == Verdict::Same) {
-        entities.union(a, b);
-    }
-    // Each made-up id stands for one real record of its entity.
-    let is_real = |id: u32| !ids.get(id as usize).starts_with("NK-");
-    let mut stand_ins = vec![None; ids.len()];
-    for id in (0..ids.len() as u32).filter(|&id| is_real(id)) {
-        stand_ins[entities.find(id) as usize].get_or_insert(id);
-    }
-    for ((a, b), (verdict, user)) in judgements {
-        let [a, b] = [a, b]
-            .map(|id| if is_real(id) { Some(id) } else { stand_ins[entities.find(id) as usize] });
-        if let Some((a, b)) = a.zip(b).filter(|(a, b)| a != b) {
-            take(Vote::new(ids.get(a as usize), ids.get(b as usize), Some(verdict), &user));
+        match word(6) {
+            Some(_) => deleted += 1,
+            None => judgements.add(Vote::new(
+                target,
+                source,
+                Some(verdict),
+                word(4).unwrap_or_default(),
+            )),
         }
     }
-    Ok(())
+    judgements.resolve(take);
+    Ok(deleted)
+}
+
+impl Judgements {
+    pub fn add(&mut self, vote: Vote<'_>) {
+        let [a, b] = [vote.left, vote.right].map(|id| self.ids.intern(id));
+        self.by_pair.insert((a.min(b), a.max(b)), (vote.verdict, vote.answered_by.to_owned()));
+    }
+
+    /// Each made-up id stands for one real record of its entity.
+    pub fn resolve(self, mut take: impl FnMut(Vote<'_>)) {
+        let ids = self.ids.into_texts();
+        let mut entities = UnionFind::new(ids.len());
+        for (&(a, b), _) in self.by_pair.iter().filter(|(_, said)| said.0 == Some(Verdict::Same)) {
+            entities.union(a, b);
+        }
+        let is_real = |id: u32| !ids.get(id as usize).starts_with("NK-");
+        let mut stand_ins = vec![None; ids.len()];
+        for id in (0..ids.len() as u32).filter(|&id| is_real(id)) {
+            stand_ins[entities.find(id) as usize].get_or_insert(id);
+        }
+        for ((a, b), (verdict, user)) in self.by_pair {
+            let [a, b] = [a, b].map(|id| {
+                if is_real(id) { Some(id) } else { stand_ins[entities.find(id) as usize] }
+            });
+            if let Some((a, b)) = a.zip(b).filter(|(a, b)| a != b) {
+                take(Vote::new(ids.get(a as usize), ids.get(b as usize), verdict, &user));
+            }
+        }
+    }
 }

@@ -7,27 +7,52 @@ use std::{
     },
 };
 
-use super::{columns::Column, source::Source};
+use super::{
+    SOURCE_SEPARATOR,
+    columns::{Column, is_unnamed},
+    source::{
+        Expansion, Shape, Source, Wanted,
+        preview::{Preview, Previewed},
+    },
+    values::Parser,
+};
 use crate::{Cell, Error, Result, error::excerpt};
 
-/// What Splink puts between a source and an id.
-pub const SOURCE_SEPARATOR: &str = "-__-";
-
-/// The largest whole number that a float, and so a spreadsheet, holds without doubt.
-const EXACT_FLOATS: f64 = 1e15;
+/// The largest whole number that a spreadsheet holds without doubt, and that a float does.
+const EXACT_IN_SHEETS: f64 = 1e15;
+const EXACT_IN_FLOATS: f64 = (1_u64 << 53) as f64;
 
 /// A source's rows, with errors that name the column.
-pub(super) struct Table(pub Box<dyn Source>, RowCount);
+pub(super) struct Table {
+    source: Previewed,
+    rows: RowCount,
+    /// An error about all of it.
+    whole: Error,
+    /// It came from a data frame, where an id is never mangled on the way.
+    pub is_frame: bool,
+    expansion: Expansion,
+    /// The bytes of text that were handed out, which a dictionary can make any number, and their limit.
+    used: std::cell::Cell<u64>,
+    allowance: u64,
+}
 
 /// How many rows a [`Reader`](super::Reader) has read from its current file, for another thread to show.
 #[derive(Clone, Debug, Default)]
 pub struct RowCount(Arc<AtomicU64>);
 
-/// Where a record's id is, and its source if ids are keyed by one.
-#[derive(Clone, Copy)]
+/// Where a record's id is, and its source.
+#[derive(Clone)]
 pub(super) struct Key {
     pub id: usize,
-    pub source: Option<usize>,
+    pub source: Origin,
+}
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Origin {
+    /// Ids are not keyed by source.
+    None,
+    Column(usize),
+    Named(String),
 }
 
 impl RowCount {
@@ -45,16 +70,40 @@ impl RowCount {
 }
 
 impl Table {
-    pub fn new(source: Box<dyn Source>, rows: &RowCount) -> Self {
+    pub fn new(source: Box<dyn Source>, wanted: &Wanted, rows: &RowCount, is_frame: bool) -> Self {
         rows.reset();
-        Self(source, rows.clone())
+        Self {
+            whole: source.error(&"").nowhere(),
+            source: Previewed::new(source),
+            rows: rows.clone(),
+            is_frame,
+            expansion: wanted.expansion.clone(),
+            used: 0.into(),
+            allowance: 0,
+        }
     }
 
     pub fn header(&self) -> &[String] {
-        self.0.header()
+        self.source.header()
     }
 
-    pub fn find(&self, column: Column<'_>) -> Result<Option<usize>> {
+    pub fn shape(&self, column: usize) -> Shape {
+        self.source.shape(column)
+    }
+
+    /// The columns that were a data frame's index. In text those have no name and come first.
+    pub fn indexes(&self) -> Vec<usize> {
+        let header = self.header();
+        let leading = header.iter().take_while(|name| is_unnamed(name)).count();
+        let is_index = |&at: &usize| {
+            at < leading
+                || self.shape(at) == Shape::Index
+                || header[at].starts_with("__index_level_")
+        };
+        (0..header.len()).filter(is_index).collect()
+    }
+
+    pub fn find(&self, column: &Column) -> Result<Option<usize>> {
         match column.positions(self.header())[..] {
             [] => Ok(None),
             [only] => Ok(Some(only)),
@@ -65,48 +114,94 @@ impl Table {
         }
     }
 
-    pub fn require(&self, column: Column<'_>) -> Result<usize> {
-        self.find(column)?.ok_or_else(|| {
-            let (name, found, flag) =
-                (column.name(), excerpt(&self.header().join(",")), column.flag);
-            self.error(format_args!(
-                "the header has no `{name}` column, only {found}; name it with {flag}"
-            ))
-        })
+    pub fn require(&self, column: &Column) -> Result<usize> {
+        self.find(column)?.ok_or_else(|| self.lacks(column))
     }
 
+    pub fn lacks(&self, column: &Column) -> Error {
+        let (name, found, flag) = (column.name(), excerpt(&self.header().join(",")), column.flag);
+        self.error(format_args!(
+            "the header has no `{name}` column, only {found}; give its name or position with {flag}"
+        ))
+    }
+
+    pub fn refuse_list(&self, column: usize) -> Result<()> {
+        match self.shape(column) {
+            Shape::List => Err(self.error(format_args!(
+                "`{}` holds lists; give each id a row of its own",
+                self.header()[column]
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Says which columns will be read. After a [`preview`](Self::preview), the earlier selection stands.
+    pub fn select(&mut self, mut columns: Vec<usize>) {
+        columns.sort_unstable();
+        columns.dedup();
+        self.source.select(&columns);
+    }
+
+    pub fn preview(&mut self) -> Result<&Preview> {
+        self.source.preview()
+    }
+
+    #[inline]
     pub fn advance(&mut self) -> Result<bool> {
-        let has_row = self.0.advance()?;
-        self.1.set(self.1.get() + u64::from(has_row));
+        let has_row = self.advance_uncounted()?;
+        self.rows.set(self.rows.get() + u64::from(has_row));
         Ok(has_row)
     }
 
+    #[inline]
+    pub fn advance_uncounted(&mut self) -> Result<bool> {
+        if self.used.get() > self.allowance {
+            // Twice, since a cell may be looked at again.
+            self.allowance = self.expansion.allowance().saturating_mul(2);
+            if self.used.get() > self.allowance {
+                return Err(self.error(Expansion::exceeded()));
+            }
+        }
+        self.source.advance()
+    }
+
+    #[inline]
     pub fn cell(&self, column: usize) -> Cell<'_> {
-        self.0.cell(column)
+        let cell = self.source.cell(column);
+        if let Cell::Text(text) = cell {
+            self.used.set(self.used.get() + text.len() as u64);
+        }
+        cell
     }
 
-    pub fn id(&self, column: usize) -> Result<Cow<'_, str>> {
-        self.id_cell(column).map(Cell::text)
-    }
-
-    pub fn key(&self, key: Key) -> Result<Cow<'_, str>> {
+    pub fn key(&self, key: &Key) -> Result<Cow<'_, str>> {
         match key.source {
-            Some(_) => self.key_in(key, &mut String::new()).map(|id| id.to_owned().into()),
-            None => self.id(key.id),
+            Origin::None => self.checked(key.id, self.cell(key.id)).map(Cell::text),
+            _ => self.key_in(key, &mut String::new()).map(|id| id.to_owned().into()),
         }
     }
 
     /// The same without an allocation: an id that must be put together is put in `buffer`.
-    pub fn key_in<'a>(&'a self, key: Key, buffer: &'a mut String) -> Result<&'a str> {
+    pub fn key_in<'a>(&'a self, key: &Key, buffer: &'a mut String) -> Result<&'a str> {
+        self.key_with(key, self.cell(key.id), buffer)
+    }
+
+    /// The same given the id's cell.
+    #[inline]
+    pub fn key_with<'a>(&self, key: &Key, id: Cell<'a>, buffer: &'a mut String) -> Result<&'a str> {
         buffer.clear();
-        if let Some(source) = key.source {
-            match self.id_cell(source)? {
+        match &key.source {
+            Origin::None => {}
+            Origin::Named(source) => buffer.push_str(source),
+            &Origin::Column(column) => match self.checked(column, self.cell(column))? {
                 Cell::Text(source) => buffer.push_str(source),
                 source => buffer.push_str(&source.text()),
-            }
+            },
+        }
+        if !buffer.is_empty() {
             buffer.push_str(SOURCE_SEPARATOR);
         }
-        match self.id_cell(key.id)? {
+        match self.checked(key.id, id)? {
             Cell::Text(id) if buffer.is_empty() => return Ok(id),
             Cell::Integer(id) => buffer.push_str(itoa::Buffer::new().format(id)),
             id => buffer.push_str(&id.text()),
@@ -114,43 +209,59 @@ impl Table {
         Ok(buffer)
     }
 
+    /// The cell of a column, if it can be an id.
     #[inline]
-    fn id_cell(&self, column: usize) -> Result<Cell<'_>> {
-        let problem = match self.cell(column) {
-            Cell::Text("") => "is empty",
-            id @ Cell::Text(_) if self.0.is_one_line(column) => return Ok(id),
+    fn checked<'a>(&self, column: usize, id: Cell<'a>) -> Result<Cell<'a>> {
+        let empty = if self.is_frame { "is missing" } else { "is empty" };
+        let problem = match id {
+            Cell::Text("") => empty,
+            Cell::Text(_) if self.is_frame || self.source.is_one_line(column) => return Ok(id),
             // Without an early exit, this is quicker on short texts.
             Cell::Text(id) if id.bytes().fold(false, |found, byte| found | (byte == b'\n')) => {
                 "spans lines; is a quote left open?"
             }
-            Cell::Float(id) if id.is_nan() => "is empty",
-            Cell::Float(id) if id.abs() >= EXACT_FLOATS => {
+            Cell::Float(id) if id.is_nan() => empty,
+            Cell::Float(id)
+                if self.is_frame && (id.fract() != 0.0 || id.abs() > EXACT_IN_FLOATS) =>
+            {
+                "is a float that is no exact id; use integers or text"
+            }
+            Cell::Float(id) if !self.is_frame && id.abs() >= EXACT_IN_SHEETS => {
                 "is a number too long to be exact; store ids as text"
             }
             id => return Ok(id),
         };
-        Err(self.error(format_args!("`{}` {problem}", self.header()[column])))
+        Err(self.error(match &self.header()[column] {
+            name if name.is_empty() => format!("column {} {problem}", column + 1),
+            name if self.is_frame => format!("{name} {problem}"),
+            name => format!("`{name}` {problem}"),
+        }))
     }
 
-    /// `parser` fails with a description of what it expects.
-    pub fn parse<T>(
-        &self,
-        column: usize,
-        parser: fn(Cell<'_>) -> std::result::Result<T, &'static str>,
-    ) -> Result<T> {
+    pub fn parse<T>(&self, column: usize, parser: Parser<T>) -> Result<T> {
         parser(self.cell(column)).map_err(|expected| {
             let (name, text) = (&self.header()[column], excerpt(&self.cell(column).text()));
             self.error(format_args!("`{name}` is {text}, but must be {expected}"))
         })
     }
 
+    /// At the current row.
     pub fn error(&self, cause: impl Display) -> Error {
-        self.0.error(&cause)
+        self.source.error(&cause)
+    }
+
+    pub fn file_error(&self, cause: impl Display) -> Error {
+        self.whole.with_cause(cause)
     }
 }
 
 impl Key {
-    pub fn columns(self) -> impl Iterator<Item = usize> {
-        self.source.into_iter().chain([self.id])
+    pub fn plain(id: usize) -> Self {
+        Self { id, source: Origin::None }
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = usize> + use<> {
+        let source = if let Origin::Column(column) = self.source { Some(column) } else { None };
+        source.into_iter().chain([self.id])
     }
 }

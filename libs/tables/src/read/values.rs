@@ -5,9 +5,10 @@ use samecluster_engine::Verdict;
 use crate::Cell;
 
 type Parsed<T> = Result<T, &'static str>;
+pub(super) type Parser<T> = fn(Cell<'_>) -> Parsed<T>;
 
 /// With a decimal point or comma, or as a percentage.
-fn number(cell: Cell<'_>) -> Option<f64> {
+pub(super) fn number(cell: Cell<'_>) -> Option<f64> {
     let text = match cell {
         Cell::Integer(number) => return Some(number as f64),
         Cell::Float(number) => return Some(number),
@@ -31,32 +32,32 @@ fn yes_or_no(cell: Cell<'_>) -> Option<bool> {
     }
 }
 
-pub(super) fn score(cell: Cell<'_>) -> Parsed<f64> {
-    let score = number(cell).or_else(|| yes_or_no(cell).map(f64::from));
-    score.filter(|score| (0.0..=1.0).contains(score)).ok_or("a number from 0 to 1")
+pub(super) fn number_or_truth(cell: Cell<'_>) -> Option<f64> {
+    number(cell).or_else(|| yes_or_no(cell).map(f64::from))
 }
 
-/// Splink's match weight is the log-odds to base 2.
-pub(super) fn score_of_weight(cell: Cell<'_>) -> Parsed<f64> {
-    number(cell)
-        .filter(|weight| !weight.is_nan())
-        .map(|weight| 1.0 / (1.0 + (-weight).exp2()))
-        .ok_or("a number")
+fn share(cell: Cell<'_>) -> Parsed<f64> {
+    number_or_truth(cell).filter(|share| (0.0..=1.0).contains(share)).ok_or("a number from 0 to 1")
 }
 
 /// `None` takes an earlier answer back.
 pub(super) fn verdict(cell: Cell<'_>) -> Parsed<Option<Verdict>> {
-    match (cell.text().to_lowercase().as_str(), score(cell)) {
+    match (cell.text().to_lowercase().as_str(), share(cell)) {
         ("retracted", _) => Ok(None),
         ("unsure", _) => Ok(Some(Verdict::Unsure)),
-        (_, Ok(score @ (0.0 | 1.0))) => Ok(Some(Verdict::from_same(score == 1.0))),
+        (_, Ok(label @ (0.0 | 1.0))) => Ok(Some(Verdict::from_same(label == 1.0))),
         _ => Err("1 or 0, yes or no, true or false, same, different or unsure"),
     }
 }
 
 /// Splink's labels run from 0 to 1.
 pub(super) fn verdict_of_label(cell: Cell<'_>) -> Parsed<Option<Verdict>> {
-    score(cell).map(|label| {
+    share(cell).map(|label| {
         Some(if label == 0.5 { Verdict::Unsure } else { Verdict::from_same(label > 0.5) })
     })
+}
+
+/// Zingg writes 2 for unsure.
+pub(super) fn verdict_of_zingg(cell: Cell<'_>) -> Parsed<Option<Verdict>> {
+    if number(cell) == Some(2.0) { Ok(Some(Verdict::Unsure)) } else { verdict(cell) }
 }

@@ -2,7 +2,10 @@ use std::path::Path;
 
 use samecluster_engine::Ids;
 
-use crate::{Cell, Fields, IdStyle, Kind, Result, SOURCE_SEPARATOR, TableWriter, WriteOptions};
+use crate::{
+    Cell, Fields, IdStyle, Kind, Result, SOURCE_SEPARATOR, TableWriter, WriteOptions,
+    cell::as_integer,
+};
 
 /// Writes `id,cluster_id`, with ids as the input gave them.
 pub struct ClusterWriter<'a> {
@@ -38,15 +41,14 @@ impl<'a> ClusterWriter<'a> {
     ) -> Result<Self> {
         let (is_keyed_by_source, id_kind) = (style.is_keyed_by_source, id_kind(ids, style));
         let mut columns = match is_keyed_by_source {
-            true => vec![
-                ("source_dataset", Kind::Text),
-                (style.splink_name.as_deref().unwrap_or("unique_id"), id_kind),
-            ],
+            true => vec![(style.source_column(), Kind::Text), (style.id_column(), id_kind)],
             false => vec![("id", id_kind)],
         };
         let names = fields.map_or(&[][..], Fields::names);
-        let is_written: Vec<bool> =
-            names.iter().map(|name| !(is_keyed_by_source && name == "source_dataset")).collect();
+        let is_written: Vec<bool> = names
+            .iter()
+            .map(|name| !(is_keyed_by_source && name == style.source_column()))
+            .collect();
         columns.push(("cluster_id", cluster_kind));
         columns.extend(more);
         let rename = |name: &String| {
@@ -114,7 +116,7 @@ pub(super) fn id_kind(ids: &Ids, style: &IdStyle) -> Kind {
 }
 
 /// The source, which may be empty, and the id within it.
-pub(super) fn split(id: &str, is_keyed_by_source: bool) -> (&str, &str) {
+pub(crate) fn split(id: &str, is_keyed_by_source: bool) -> (&str, &str) {
     // Quicker on short texts than `split_once`, which prepares a search each time.
     let find = || {
         id.as_bytes()
@@ -130,11 +132,4 @@ pub(super) fn typed(text: &str, kind: Kind) -> Cell<'_> {
         .then(|| as_integer(text))
         .flatten()
         .map_or(Cell::Text(text), Cell::Integer)
-}
-
-/// `007` and `+7` are not integers: they would not come back the same.
-fn as_integer(text: &str) -> Option<i64> {
-    let is_plain = text == "0"
-        || text.strip_prefix('-').unwrap_or(text).starts_with(|c| matches!(c, '1'..='9'));
-    is_plain.then(|| text.parse().ok())?
 }

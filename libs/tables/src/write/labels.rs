@@ -18,14 +18,25 @@ pub fn write_splink_labels(
     labels: &[Label<'_>],
     options: WriteOptions,
 ) -> Result<u64> {
+    write_splink_labels_as(path, labels, ["source_dataset", "unique_id"], options)
+}
+
+/// The same for a Splink model that has these `names` for its source and id columns.
+pub fn write_splink_labels_as(
+    path: Option<&Path>,
+    labels: &[Label<'_>],
+    names: [&str; 2],
+    options: WriteOptions,
+) -> Result<u64> {
+    let [left, right] = ["l", "r"].map(|side| names.map(|name| format!("{name}_{side}")));
     let ids = || labels.iter().flat_map(|&(left, right, _)| [left, right]);
     let is_keyed = !labels.is_empty() && ids().all(|id| id.contains(SOURCE_SEPARATOR));
     let kind = Kind::fitting(ids().map(|id| split(id, is_keyed).1));
     let columns = [
-        ("source_dataset_l", Kind::Text),
-        ("unique_id_l", kind),
-        ("source_dataset_r", Kind::Text),
-        ("unique_id_r", kind),
+        (left[0].as_str(), Kind::Text),
+        (&left[1], kind),
+        (&right[0], Kind::Text),
+        (&right[1], kind),
         ("clerical_match_score", Kind::Float),
     ];
     fn kept<T>(row: [T; 5], is_keyed: bool) -> Vec<T> {

@@ -26,12 +26,9 @@ impl<'a> PairWriter<'a> {
         let (is_keyed_by_source, id_kind) = (style.is_keyed_by_source, id_kind(ids, style));
         let keys = match is_keyed_by_source {
             true => {
-                let id = style.splink_name.as_deref().unwrap_or("unique_id");
+                let (source, id) = (style.source_column(), style.id_column());
                 let side = |side| {
-                    [
-                        (format!("source_dataset_{side}"), Kind::Text),
-                        (format!("{id}_{side}"), id_kind),
-                    ]
+                    [(format!("{source}_{side}"), Kind::Text), (format!("{id}_{side}"), id_kind)]
                 };
                 ["l", "r"].map(side).concat()
             }

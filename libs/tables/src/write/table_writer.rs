@@ -6,9 +6,10 @@ use std::{
 use rust_xlsxwriter::Workbook;
 
 use super::parquet_rows::ParquetRows;
-use crate::{Cell, Error, Output, Result, formula};
+use crate::{Cell, Error, Fields, Output, Result, formula};
 
 const SHEET_ROWS: u32 = 1_048_576;
+const CELL_CHARACTERS: usize = 32_767;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -98,12 +99,29 @@ impl TableWriter {
     /// Finds out now, before any question is paid for, whether so many rows can be written later.
     pub fn check(path: &Path, rows: usize) -> Result<()> {
         if extension(path)? == "xlsx" && rows >= SHEET_ROWS as usize {
-            return Err(Error::new(
+            return Err(Error::beyond_format(
                 path,
-                format_args!("a sheet holds {SHEET_ROWS} rows; write .parquet or .csv"),
+                format_args!("a sheet holds {SHEET_ROWS} rows"),
             ));
         }
         Output::check(path)
+    }
+
+    /// Likewise whether every one of these values can.
+    pub fn check_fields(path: &Path, fields: &Fields) -> Result<()> {
+        let is_too_long = |(.., value): &(&str, &str, &str)| {
+            value.len() > CELL_CHARACTERS && value.chars().count() > CELL_CHARACTERS
+        };
+        let cells = (extension(path)? == "xlsx").then(|| fields.cells());
+        let Some((id, name, _)) = cells.and_then(|mut cells| cells.find(is_too_long)) else {
+            return Ok(());
+        };
+        Err(Error::beyond_format(
+            path,
+            format_args!(
+                "a cell holds {CELL_CHARACTERS} characters, and the `{name}` of {id:?} has more"
+            ),
+        ))
     }
 
     pub fn write_row(&mut self, texts: impl IntoIterator<Item = impl AsRef<str>>) -> Result<()> {

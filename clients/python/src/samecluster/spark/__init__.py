@@ -1,17 +1,18 @@
 """Clusters a Spark DataFrame of pairs on several clusterers. See docs/python.md."""
 
 from collections.abc import Sequence
-from typing import Unpack
+from typing import Any, Unpack, cast
 
-from pyspark.sql import Column, DataFrame, PandasCogroupedOps
+from pyspark.sql import DataFrame, PandasCogroupedOps
 from pyspark.sql import functions as f
 
-from .. import tables
 from ..client import Client
-from ..settings import Settings
+from ..settings import Knowledge, Reading, SettingsAndReading
+from ..tables import Columns
 from . import budget, grouping
 from .components import settle
 from .grouping import GROUP
+from .reading import Frames, Records
 from .tasks import Tasks
 
 __all__ = ["cluster"]
@@ -26,70 +27,43 @@ def cluster(
     run_id: str,
     score_floor: float | None = None,
     partition_column: str | None = None,
-    records: DataFrame | None = None,
-    columns: tables.Columns | None = None,
+    records: Records = None,
+    columns: Columns | None = None,
     groups: int | None = None,
-    **settings: Unpack[Settings],
+    **settings: Unpack[SettingsAndReading],
 ) -> DataFrame:
     """Returns `id, cluster_id`. The `budget` is the total over all groups.
 
     Give `partition_column` if no record has pairs under two of its values, or else `score_floor`:
-    pairs from that score up keep their records together, and pairs between the resulting
+    pairs that score at least as well keep their records together, and pairs between the resulting
     components are left out. A call that is repeated with the same `run_id` spends nothing more.
     """
     if (score_floor is None) == (partition_column is None):
         raise ValueError("give either score_floor or partition_column")
-    if score_floor is not None and score_floor > settings.get("threshold", 0.5):
-        raise ValueError("a score_floor above the threshold would cut matches apart")
     if not clients or not run_id:
         raise ValueError("give at least one client, and a run_id")
     if settings.get("with_confidence") or settings.get("with_representatives"):
         raise ValueError("the Spark adapter gives no confidences or representatives")
-    columns = tables.pair_columns(pairs.columns, columns)
-    id_type = pairs.schema[columns[0]].dataType
-    has_sources = {"source_dataset_l", "source_dataset_r"} <= set(pairs.columns)
-    pairs = _read_pairs(pairs, columns, partition_column, has_sources)
-    if records is not None:
-        key = tables.record_id_column(records.columns)
-        id_ = _id(key, "source_dataset" if has_sources else None)
-        records = records.withColumn("id", id_).drop(*({key, "source_dataset"} - {"id"}))
+    if refused := settings.keys() & {"only_new_pairs", *Knowledge.__annotations__}:
+        raise ValueError(f"the Spark adapter takes no {', '.join(sorted(refused))}")
+    given: dict[str, Any] = dict(settings)
+    reading = cast(Reading, {k: given.pop(k) for k in Reading.__annotations__ if k in given})
+    frames = Frames.read(clients[0], pairs, records, columns, partition_column, reading)
 
+    pairs, scale = frames.pairs, frames.score_scale
+    sign = -1 if scale == "distance" else 1
+    if scale not in ("similarity", "probability") and "threshold" not in settings:
+        raise ValueError(f"give a threshold, as a {scale}, so that all groups have the same")
     if score_floor is None:
         labels = grouping.by_partition(pairs)
+    elif sign * score_floor > sign * settings.get("threshold", 0.5):
+        raise ValueError("a score_floor above the threshold would cut matches apart")
     else:
-        labels = grouping.by_component(pairs, score_floor)
+        labels = grouping.by_component(pairs, sign * f.col("score") >= sign * score_floor)
     groups = groups or max(len(clients), -(-pairs.count() // PAIRS_IN_A_GROUP))
-    pairs, members = grouping.deal(pairs, records, labels, groups)
-    clusters = _run(pairs, members, groups, Tasks(list(clients), run_id, settings))
-
-    if not has_sources:
-        return clusters.withColumn("id", f.col("id").cast(id_type))
-    parts = f.split("id", tables.SOURCE_SEPARATOR, 2)
-    return clusters.select(
-        parts[0].alias("source_dataset"), parts[1].cast(id_type).alias("id"), "cluster_id"
-    )
-
-
-def _id(name: str, source: str | None) -> Column:
-    id_ = f.col(name).cast("string")
-    return f.concat(f.col(source), f.lit(tables.SOURCE_SEPARATOR), id_) if source else id_
-
-
-def _read_pairs(
-    pairs: DataFrame, columns: tables.Columns, partition: str | None, has_sources: bool
-) -> DataFrame:
-    left, right, score = columns
-    value = f.col(score).cast("double")
-    pairs = pairs.select(
-        _id(left, "source_dataset_l" if has_sources else None).alias("left"),
-        _id(right, "source_dataset_r" if has_sources else None).alias("right"),
-        (1 / (1 + f.pow(2.0, -value)) if score == "match_weight" else value).alias("score"),
-        (f.col(partition) if partition else f.lit(None)).alias("partition"),
-    )
-    is_bad = "left IS NULL OR right IS NULL OR score IS NULL OR score NOT BETWEEN 0 AND 1"
-    if bad := pairs.where(is_bad).first():
-        raise ValueError(f"pairs: {bad[:3]} lacks an id, or a score from 0 to 1")
-    return pairs
+    pairs, members = grouping.deal(pairs, frames.records, labels, groups)
+    tasks = Tasks(list(clients), run_id, cast(SettingsAndReading, given | {"score_scale": scale}))
+    return frames.dress(_run(pairs, members, groups, tasks))
 
 
 def _run(pairs: DataFrame, members: DataFrame, groups: int, tasks: Tasks) -> DataFrame:

@@ -1,6 +1,6 @@
 """Deals pairs and records into groups, so that no component is split."""
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as f
 
 from .components import components, settle
@@ -17,10 +17,10 @@ def by_partition(pairs: DataFrame) -> DataFrame:
     return labels
 
 
-def by_component(pairs: DataFrame, score_floor: float) -> DataFrame:
-    """`id, component` for the records of `pairs`, joined from `score_floor` up."""
+def by_component(pairs: DataFrame, is_link: Column) -> DataFrame:
+    """`id, component` for the records of `pairs`, joined where `is_link`."""
     ids = pairs.select(f.explode(f.array("left", "right")).alias("id")).distinct()
-    found = components(pairs.where(f.col("score") >= score_floor))
+    found = components(pairs.where(is_link))
     return settle(
         ids.join(found, "id", "left").select("id", f.coalesce("component", "id").alias("component"))
     )
@@ -41,6 +41,8 @@ def deal(
     )
     members = grouped.select("id", GROUP)
     if records is not None:
+        if records.join(labels, "id").isEmpty() and not (records.isEmpty() or labels.isEmpty()):
+            raise ValueError("records: the pairs have none of its ids; see id_column=")
         alone = f.pmod(f.xxhash64("id"), f.lit(groups))
         members = members.join(records, "id", "full").withColumn(GROUP, f.coalesce(GROUP, alone))
     return settle(inner), settle(members)

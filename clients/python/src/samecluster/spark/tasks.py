@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ..client import Client
 from ..job import Job
-from ..settings import Settings
+from ..settings import SettingsAndReading
 from ..v1.clusterer_pb2 import JOB_STATE_FAILED
 from .grouping import GROUP
 
@@ -17,12 +17,12 @@ from .grouping import GROUP
 class Tasks:
     clients: Sequence[Client]
     run_id: str
-    settings: Settings
+    settings: SettingsAndReading
 
     def survey(self, pairs: pa.Table, records: pa.Table) -> pa.Table:
         """A group's need, from a job that asks nothing."""
         group = records[GROUP][0].as_py()
-        settings = Settings()
+        settings = SettingsAndReading(score_scale=self.settings["score_scale"])
         if "threshold" in self.settings:
             settings["threshold"] = self.settings["threshold"]
         job = self._client(group).submit(pairs, **settings) if pairs.num_rows else None

@@ -86,7 +86,16 @@ impl Evidence {
         if stop() {
             return None;
         }
-        let candidates = graph.with_pairs(pairs.into_iter().flatten().collect());
+        let mut is_settled = vec![false; graph.record_count()];
+        for record in graph.records().filter(|&record| fields.is_settled(record)) {
+            is_settled[draft.head(record) as usize] = true;
+        }
+        let may_propose = |&(pair, _): &(Pair, f64)| {
+            let is_settled = |record| is_settled[draft.head(record) as usize];
+            !(is_settled(pair.low()) || is_settled(pair.high())) || graph.score(pair).is_some()
+        };
+        let candidates =
+            graph.with_pairs(pairs.into_iter().flatten().filter(may_propose).collect());
         let memo = Memo::new(graph.pair_count() + candidates.pair_count());
         let drafts = draft.labels().to_vec();
         Some((Self { fields: fields.clone(), weights, drafts, rivals, memo }, candidates))

@@ -35,6 +35,7 @@ pub struct ScoreSummary {
     /// Whether far fewer scores lie around 0.5 than on either side of it.
     pub part_at_one_half: bool,
     pairs: usize,
+    are_declared_probabilities: bool,
 }
 
 /// Of some scores. The sums are of their distances from an origin among them.
@@ -90,13 +91,17 @@ impl ScoreSummary {
             extreme_share: extreme / below_one.max(1.0),
             part_at_one_half: 4.0 * around < below.min(above),
             pairs: graph.pair_count(),
+            are_declared_probabilities: graph.has_probabilities,
         }
     }
 
     /// A matcher's probabilities crowd near 0 and 1. It takes many scores, and some variety among
     /// them, to be sure that these do not.
     pub fn are_similarities(&self) -> bool {
-        self.pairs >= 200 && self.deviation > 1e-4 && self.extreme_share < 1.0 / 3.0
+        !self.are_declared_probabilities
+            && self.pairs >= 200
+            && self.deviation > 1e-4
+            && self.extreme_share < 1.0 / 3.0
     }
 }
 

@@ -30,7 +30,7 @@ pub(super) struct Delimited {
 }
 
 /// The first line that names the most wanted columns, if it names enough to be no accident.
-pub(super) fn find_header(lines: &[String], wanted: Wanted<'_>) -> Option<Layout> {
+pub(super) fn find_header(lines: &[String], wanted: &Wanted) -> Option<Layout> {
     let layouts = (0..lines.len()).flat_map(|line| SEPARATORS.map(|separator| (line, separator)));
     let fitness = |&(line, separator): &(usize, u8)| {
         let cells = split(&lines[line], separator);
@@ -69,7 +69,7 @@ impl Delimited {
     pub fn open(
         mut text: Text,
         Layout { lines_above, separator, columns }: Layout,
-        wanted: Wanted<'_>,
+        wanted: &Wanted,
     ) -> Result<Self> {
         text.skip_lines(lines_above)?;
         let mut table = Self {

@@ -21,7 +21,7 @@ pub(super) struct JsonLines {
 }
 
 impl JsonLines {
-    pub fn open(text: Text, wanted: Wanted<'_>) -> Result<Self> {
+    pub fn open(text: Text, wanted: &Wanted) -> Result<Self> {
         let (path, mut lines) = (text.path.clone(), text.lines());
         let (mut keys, mut surveyed, mut bytes) = (IndexSet::new(), Vec::new(), 0);
         while bytes < SURVEY_BYTES
@@ -53,6 +53,10 @@ fn parse(line: &str) -> std::result::Result<IndexMap<String, &RawValue>, String>
 impl Source for JsonLines {
     fn header(&self) -> &[String] {
         &self.header
+    }
+
+    fn omits_nulls(&self) -> bool {
+        true
     }
 
     fn advance(&mut self) -> Result<bool> {

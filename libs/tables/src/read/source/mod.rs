@@ -1,22 +1,27 @@
 //! The formats, told apart by their content. Each gives a header and rows.
 
+mod archive;
+mod columnar;
 mod delimited;
+mod delta;
 mod edge_list;
+mod expansion;
+mod folder;
+mod formats;
 mod json_lines;
-mod parquet_parts;
+mod parts;
+pub(super) mod preview;
 pub(super) mod text;
 mod workbook;
 
-use std::{
-    fs::File,
-    io::{self, Cursor, Read},
-    path::Path,
-};
+use std::path::Path;
 
+pub(super) use columnar::open_frame;
+pub(super) use expansion::Expansion;
 use text::Text;
 
 use super::{ReadOptions, columns::Column};
-use crate::{Cell, Error, Result};
+use crate::{Cell, Error, Result, notice::Notices};
 
 /// How far below a title the header may be.
 const HEADER_SEARCH_ROWS: usize = 30;
@@ -24,7 +29,16 @@ const HEADER_SEARCH_ROWS: usize = 30;
 pub(super) trait Source {
     fn header(&self) -> &[String];
 
-    /// Says which columns will be read. By default, all are.
+    fn shape(&self, _column: usize) -> Shape {
+        Shape::Plain
+    }
+
+    /// Whether a column that is absent is one that has only nulls.
+    fn omits_nulls(&self) -> bool {
+        false
+    }
+
+    /// Says, before the first row, which columns will be read. By default, all are.
     fn select(&mut self, _columns: &[usize]) {}
 
     /// Moves to the next row that is not blank, and returns false if there is none.
@@ -41,87 +55,62 @@ pub(super) trait Source {
     fn error(&self, cause: &dyn std::fmt::Display) -> Error;
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shape {
+    Plain,
+    /// A data frame's index, which may be an id but is never a field.
+    Index,
+    /// It may be a field but is never an id or a score.
+    List,
+}
+
 /// What a reader hopes to find.
-#[derive(Clone, Copy)]
-pub(super) struct Wanted<'a> {
+#[derive(Clone)]
+pub(super) struct Wanted {
     /// In the order that a file without a header has them.
-    pub columns: &'a [Column<'a>],
-    pub options: &'a ReadOptions,
+    pub columns: Vec<Column>,
+    /// Others that mark a row as the header.
+    pub landmarks: Vec<Column>,
+    pub options: ReadOptions,
     pub keeps_all_columns: bool,
+    pub expansion: Expansion,
+    pub notices: Notices,
 }
 
 pub(super) enum Opened {
     Rows(Box<dyn Source>),
-    /// The two formats that are no tables.
+    /// The formats that are no tables.
     Pace(Text),
     Nomenklatura(Text),
+    DedupeTraining(Text),
 }
 
-pub(super) fn open(path: &Path, wanted: Wanted<'_>) -> Result<Opened> {
-    let io_error = |error| Error::io(path, &error);
-    if path.is_dir() {
-        return Ok(Opened::Rows(Box::new(parquet_parts::Parts::in_folder(path)?)));
+pub(super) fn open(path: &Path, wanted: &Wanted) -> Result<Opened> {
+    match path.is_dir() {
+        true => folder::open(path, wanted).map(Opened::Rows),
+        false => formats::open_file(path, wanted),
     }
-    let mut bytes: Box<dyn Read + Send> = if path == Path::new("-") {
-        Box::new(io::stdin())
-    } else {
-        Box::new(File::open(path).map_err(io_error)?)
-    };
-    let mut start = Vec::new();
-    bytes.by_ref().take(4).read_to_end(&mut start).map_err(io_error)?;
-    let (magic, mut bytes) = (start.clone(), Cursor::new(start).chain(bytes));
-    let mut whole = || {
-        let mut contents = Vec::new();
-        bytes.read_to_end(&mut contents).map(|_| contents).map_err(io_error)
-    };
-    let source: Box<dyn Source> = match &magic[..] {
-        b"PAR1" if path.is_file() => {
-            Box::new(parquet_parts::Parts::new(vec![path.to_owned()], None)?)
-        }
-        b"PAR1" => Box::new(parquet_parts::Parts::new(vec![path.to_owned()], Some(whole()?))?),
-        b"PK\x03\x04" => Box::new(workbook::Sheet::open(path, whole()?, wanted)?),
-        b"\xd0\xcf\x11\xe0" => {
-            return Err(Error::new(path, "this is an old or encrypted workbook; save it as .xlsx"));
-        }
-        _ => {
-            return open_text(
-                Text::new(path, Box::new(bytes), magic.starts_with(b"\x1f\x8b"), wanted.options)?,
-                wanted,
-            );
-        }
-    };
-    Ok(Opened::Rows(source))
 }
 
-fn open_text(text: Text, wanted: Wanted<'_>) -> Result<Opened> {
-    let lines: Vec<String> = text.first_lines().take(HEADER_SEARCH_ROWS).collect();
-    let is_comment = |line: &&str| line.is_empty() || *line == "c" || line.starts_with("c ");
-    let first = lines.iter().map(|line| line.trim()).find(|line| !line.is_empty());
-    let first = first.ok_or_else(|| Error::new(&text.path, "the file is empty"))?;
-    let source: Box<dyn Source> = match delimited::find_header(&lines, wanted) {
-        _ if text.first_lines().any(|line| line.starts_with("p cep"))
-            && first.starts_with("p cep") | is_comment(&first) =>
-        {
-            return Ok(Opened::Pace(text));
-        }
-        _ if first.starts_with("[\"") => return Ok(Opened::Nomenklatura(text)),
-        _ if first.starts_with('{') => Box::new(json_lines::JsonLines::open(text, wanted)?),
-        None if first == "[" || first.starts_with("[{") => {
-            return Err(Error::new(
-                &text.path,
-                "this is one JSON array; write JSON Lines, with an object on each line",
-            ));
-        }
-        Some(header) => Box::new(delimited::Delimited::open(text, header, wanted)?),
-        None => edge_list::open(text, &lines, wanted)?,
-    };
-    Ok(Opened::Rows(source))
+impl Opened {
+    pub fn rows(self) -> Result<Box<dyn Source>> {
+        let (text, cause) = match self {
+            Self::Rows(source) => return Ok(source),
+            Self::Pace(text) => (text, "a PACE graph can only be the pairs"),
+            Self::Nomenklatura(text) => (text, "this holds judgements; give it to --answers"),
+            Self::DedupeTraining(text) => {
+                (text, "this holds dedupe's labels; give it to --answers")
+            }
+        };
+        Err(Error::new(&text.path, cause))
+    }
 }
 
-impl Wanted<'_> {
+impl Wanted {
     /// How many of the wanted columns a row names.
     fn fitness(&self, header: &[String]) -> usize {
-        self.columns.iter().filter(|column| !column.positions(header).is_empty()).count()
+        let columns = self.columns.iter().chain(&self.landmarks);
+        columns.filter(|column| column.marks_header(header)).count()
     }
 
     fn default_header(&self, columns: usize) -> Vec<String> {

@@ -1,4 +1,4 @@
-//! Bytes as UTF-8 lines, whatever their compression, encoding and line ends.
+//! Bytes as UTF-8 lines, whatever their encoding and line ends.
 
 use std::{
     io::{self, BufRead, BufReader, Cursor, Read},
@@ -7,16 +7,11 @@ use std::{
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
-use flate2::read::MultiGzDecoder;
 
 use crate::{Error, ReadOptions, Result};
 
 const SAMPLE_BYTES: u64 = 1 << 16;
 const LONGEST_ROW: usize = 16 << 20;
-
-/// Real tables shrink far less than this; a file made to exhaust memory shrinks far more.
-pub(super) const MOST_EXPANSION: u64 = 200;
-pub(super) const FREE_EXPANSION: u64 = 64 << 20;
 
 pub(super) const NOT_UTF8: &str =
     "the text is not UTF-8; name its code page with --encoding, such as --encoding windows-1252";
@@ -34,8 +29,7 @@ pub(in crate::read) struct Text {
 impl Text {
     pub(super) fn new(
         path: &Path,
-        bytes: Box<dyn Read + Send>,
-        is_gzip: bool,
+        mut bytes: Box<dyn Read + Send>,
         options: &ReadOptions,
     ) -> Result<Self> {
         let sample_of = |reader: &mut dyn Read| {
@@ -45,11 +39,6 @@ impl Text {
                 .read_to_end(&mut sample)
                 .map(|_| sample)
                 .map_err(|error| Error::io(path, &error))
-        };
-        let mut bytes: Box<dyn Read + Send> = if is_gzip {
-            Box::new(Inflated { decoder: MultiGzDecoder::new(Counted(bytes, 0)), bytes: 0 })
-        } else {
-            bytes
         };
         let raw = sample_of(&mut bytes)?;
         // One flag serves all of a run's files, so it is for those that are visibly not UTF-8.
@@ -65,7 +54,10 @@ impl Text {
         let mut text = decoder.build(Cursor::new(raw).chain(bytes));
         let sample = sample_of(&mut text)?;
         if sample.contains(&0) {
-            return Err(Error::new(path, "this is neither text, Parquet, xlsx nor gzip"));
+            return Err(Error::new(
+                path,
+                "this is not text, Parquet, Arrow, xlsx, zip, gzip or zstd",
+            ));
         }
         let line_end = if sample.contains(&b'\n') { b'\n' } else { b'\r' };
         // A last line break lets the readers tell an open quote from the end of the file.
@@ -100,6 +92,11 @@ impl Text {
 
     pub(super) fn start_row(&mut self) {
         self.row_bytes = 0;
+    }
+
+    /// All of it, however long its lines.
+    pub fn into_whole(self) -> impl Read {
+        BufReader::new(self.rest)
     }
 
     /// Each line that is not blank, trimmed, with its number.
@@ -141,33 +138,5 @@ impl Read for Text {
                 .for_each(|byte| *byte = b'\n');
         }
         Ok(length)
-    }
-}
-
-pub(super) fn expands_too_much() -> String {
-    format!(
-        "it expands over {MOST_EXPANSION} times, which is the limit; unpack it first if it is sound"
-    )
-}
-
-struct Counted(Box<dyn Read + Send>, u64);
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&length| self.1 += length as u64)
-    }
-}
-
-struct Inflated {
-    decoder: MultiGzDecoder<Counted>,
-    bytes: u64,
-}
-
-impl Read for Inflated {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.bytes > FREE_EXPANSION + MOST_EXPANSION * self.decoder.get_ref().1 {
-            return Err(io::Error::other(expands_too_much()));
-        }
-        self.decoder.read(buffer).inspect(|&length| self.bytes += length as u64)
     }
 }

@@ -1,14 +1,15 @@
 use std::{
     collections::BTreeMap,
     fmt::Display,
-    io::{self, Cursor, Read},
+    io::Cursor,
     path::{Path, PathBuf},
 };
 
-use calamine::{Data, DataType, Reader, Xlsx};
+use bytes::Bytes;
+use calamine::{Data, DataRef, DataType, Reader, Xlsx, XlsxError};
 
-use super::{HEADER_SEARCH_ROWS, Source, Wanted, text, trim};
-use crate::{Cell, Error, Result};
+use super::{Expansion, HEADER_SEARCH_ROWS, Source, Wanted, trim};
+use crate::{Cell, Error, Result, error::without_panic, read::columns::are_numbered};
 
 /// The cells that have a value, by row and column: a sheet's size can be declared at will.
 type Rows = BTreeMap<u32, BTreeMap<usize, Data>>;
@@ -19,16 +20,22 @@ pub(super) struct Sheet {
     header: Vec<String>,
     rows: Rows,
     row: (u32, BTreeMap<usize, Data>),
+    /// By their first row and column, the last rows of the cells that are merged downwards.
+    merges: BTreeMap<(u32, usize), u32>,
+    /// By column, those that reach the current row: their last row and their value.
+    spans: BTreeMap<usize, (u32, Data)>,
 }
 
 impl Sheet {
-    pub fn open(path: &Path, contents: Vec<u8>, wanted: Wanted<'_>) -> Result<Self> {
+    pub fn open(path: &Path, contents: Bytes, wanted: &Wanted) -> Result<Self> {
+        let opened = without_panic(|| Self::find(path, contents, wanted));
+        opened.unwrap_or_else(|| Err(Error::new(path, "not a readable xlsx file: it is damaged")))
+    }
+
+    fn find(path: &Path, contents: Bytes, wanted: &Wanted) -> Result<Self> {
         let invalid = |cause: &dyn Display| {
             Error::new(path, format_args!("not a readable xlsx file: {cause}"))
         };
-        if !expands_within_limit(&contents).map_err(|cause| invalid(&cause))? {
-            return Err(Error::new(path, text::expands_too_much()));
-        }
         let mut workbook = Xlsx::new(Cursor::new(contents)).map_err(|cause| invalid(&cause))?;
         let mut names = workbook.sheet_names();
         if let Some(chosen) = wanted.options.sheet.as_ref().filter(|chosen| names.contains(chosen))
@@ -37,8 +44,9 @@ impl Sheet {
         }
         let mut sheets = Vec::new();
         for name in names {
-            let mut rows = match read_rows(&mut workbook, &name) {
-                Err(calamine::XlsxError::NotAWorksheet(_)) => continue,
+            let mut rows = match read_rows(&mut workbook, &name, &wanted.expansion) {
+                Err(XlsxError::NotAWorksheet(_)) => continue,
+                Err(XlsxError::Io(error)) => return Err(Error::io(path, &error)),
                 rows => rows.map_err(|cause| invalid(&cause))?,
             };
             let headers =
@@ -47,11 +55,13 @@ impl Sheet {
                 headers.min_by_key(|(_, header)| std::cmp::Reverse(wanted.fitness(header)))
             {
                 let rows = rows.split_off(&row.saturating_add(1));
-                sheets.push((
-                    wanted.fitness(&header),
-                    name,
-                    Self { path: path.to_owned(), header, rows, row: (row, BTreeMap::new()) },
-                ));
+                let merged = workbook.merge_cells_by_sheet_name(&name).map_err(|c| invalid(&c))?;
+                let merges = (merged.iter().filter(|area| area.end.0 > area.start.0))
+                    .map(|area| ((area.start.0, area.start.1 as usize), area.end.0))
+                    .collect();
+                let (path, row, spans) = (path.to_owned(), (row, BTreeMap::new()), BTreeMap::new());
+                let fitness = wanted.fitness(&header);
+                sheets.push((fitness, name, Self { path, header, rows, row, merges, spans }));
             }
         }
         sheets.sort_by_key(|(fitness, ..)| *fitness);
@@ -62,27 +72,26 @@ impl Sheet {
                 path,
                 format_args!("the sheets {other:?} and {name:?} both fit; choose one with --sheet"),
             )),
+            _ if fitness == 0 && are_numbered(&sheet.header) => Err(sheet.error(
+                &"this may be data, or the header that pandas gives unnamed columns; if it is the header, \
+                  pass --left-column 0 --right-column 1",
+            )),
             _ => Ok(sheet),
         }
     }
 }
 
-fn expands_within_limit(contents: &[u8]) -> io::Result<bool> {
-    let mut archive = zip::ZipArchive::new(Cursor::new(contents))?;
-    let mut room = text::FREE_EXPANSION + text::MOST_EXPANSION * contents.len() as u64;
-    for index in 0..archive.len() {
-        room -= io::copy(&mut archive.by_index(index)?.take(room), &mut io::sink())?;
-    }
-    Ok(room > 0)
-}
-
 fn read_rows(
-    workbook: &mut Xlsx<Cursor<Vec<u8>>>,
+    workbook: &mut Xlsx<Cursor<Bytes>>,
     sheet: &str,
-) -> std::result::Result<Rows, calamine::XlsxError> {
+    expansion: &Expansion,
+) -> std::result::Result<Rows, XlsxError> {
     const COLUMNS: u32 = 16_384;
     let (mut cells, mut rows) = (workbook.worksheet_cells_reader(sheet)?, Rows::new());
     while let Some(cell) = cells.next_cell()? {
+        if let DataRef::SharedString(text) = cell.get_value() {
+            expansion.unpack(text.len() as u64)?;
+        }
         let value = match Data::from(cell.get_value().clone()) {
             time @ Data::DateTime(_) => {
                 let text = time.as_datetime().map(|time| time.to_string()).unwrap_or_default();
@@ -111,11 +120,17 @@ impl Source for Sheet {
     }
 
     fn advance(&mut self) -> Result<bool> {
-        Ok(self.rows.pop_first().map(|row| self.row = row).is_some())
+        let Some((row, cells)) = self.rows.pop_first() else { return Ok(false) };
+        for (&(_, column), &last) in self.merges.range((row, 0)..=(row, usize::MAX)) {
+            self.spans.extend(cells.get(&column).map(|value| (column, (last, value.clone()))));
+        }
+        self.row = (row, cells);
+        Ok(true)
     }
 
     fn cell(&self, column: usize) -> Cell<'_> {
-        match self.row.1.get(&column) {
+        let merged = || self.spans.get(&column).filter(|(last, _)| self.row.0 <= *last);
+        match self.row.1.get(&column).or_else(|| merged().map(|(_, value)| value)) {
             Some(Data::String(text)) => Cell::Text(text),
             Some(&Data::Int(number)) => Cell::Integer(number),
             Some(&Data::Float(number)) => Cell::Float(number),

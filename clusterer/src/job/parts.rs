@@ -1,12 +1,12 @@
 use samecluster_engine::Truth;
 use samecluster_proto::v1::{self, CreateJobRequest};
 
-use crate::job::{Audited, Input, pair_to_wire};
+use super::{Audited, Input, batches, pair_to_wire};
 
 const PART_BYTES: usize = 1 << 20;
 
-/// An input as an upload, after `first` with its settings.
-pub fn upload(input: &Input, mut first: CreateJobRequest) -> Vec<CreateJobRequest> {
+/// An input that was built as given, as an upload, after `first` with its settings.
+pub fn as_upload(input: &Input, mut first: CreateJobRequest) -> Vec<CreateJobRequest> {
     let Input { dataset, fields, .. } = input;
     first.field_names = fields.names().to_vec();
     let mut parts = vec![first];
@@ -49,7 +49,7 @@ fn pack<M: prost::Message>(
     items: impl Iterator<Item = M>,
     list: impl Fn(&mut CreateJobRequest) -> &mut Vec<M>,
 ) {
-    parts.extend(crate::job::batches(items, PART_BYTES).map(|batch| {
+    parts.extend(batches(items, PART_BYTES).map(|batch| {
         let mut part = CreateJobRequest::default();
         *list(&mut part) = batch;
         part

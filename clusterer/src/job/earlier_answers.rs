@@ -1,0 +1,70 @@
+//! What earlier answers say about a job's records, even through ids that the job lacks.
+
+use indexmap::IndexMap;
+use samecluster_engine::{Answers, Ids, Interner, Pair, Record, UnionFind, Verdict};
+use samecluster_proto::v1::KnownAnswer;
+
+use super::answer_from_wire;
+
+#[derive(Default)]
+pub struct Strangers {
+    /// The answers that say nothing about two of the job's records.
+    pub unused: u64,
+    /// What follows from the others, such as that two records are one because each is some stranger.
+    pub implied: Vec<(Pair, Verdict)>,
+}
+
+pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
+    let (mut answers, mut names, mut others) =
+        (Answers::default(), Interner::default(), IndexMap::new());
+    for answer in given.iter().map(answer_from_wire) {
+        match ids.find_pair(answer.left, answer.right) {
+            Some(pair) => drop(answers.set(pair, answer.verdict)),
+            None => {
+                let [a, b] = [answer.left, answer.right].map(|id| names.intern(id));
+                others.insert([a.min(b), a.max(b)], answer.verdict);
+            }
+        }
+    }
+    let records = Vec::from_iter(names.texts().iter().map(|id| ids.find(id)));
+    let mut entities = UnionFind::new(records.len());
+    for (&[a, b], _) in others.iter().filter(|(_, verdict)| **verdict == Some(Verdict::Same)) {
+        entities.union(a, b);
+    }
+    // For each entity: one of its records, which stands in for its strangers, and whether they link it to another.
+    let mut stand_ins: Vec<Option<(Record, bool)>> = vec![None; records.len()];
+    for (name, record) in (0..).zip(&records) {
+        if let Some(record) = *record {
+            let stand_in = &mut stand_ins[entities.find(name) as usize];
+            *stand_in = Some(stand_in.map_or((record, false), |(first, _)| (first, true)));
+        }
+    }
+    // The same goes for an entity that a DIFFERENT sets against another of the job's.
+    for (names, _) in others.iter().filter(|(_, verdict)| **verdict == Some(Verdict::Different)) {
+        let ends = names.map(|name| entities.find(name) as usize);
+        if let [Some((a, _)), Some((b, _))] = ends.map(|end| stand_ins[end]) {
+            (stand_ins[ends[0]], stand_ins[ends[1]]) = (Some((a, true)), Some((b, true)));
+        }
+    }
+    let mut strangers = Strangers::default();
+    for (names, verdict) in others {
+        let [a, b] = names.map(|name| {
+            let (stand_in, is_shared) = stand_ins[entities.find(name) as usize]?;
+            Some((records[name as usize].unwrap_or(stand_in), is_shared))
+        });
+        match (a.zip(b), verdict) {
+            (Some(((a, _), (b, _))), Some(verdict @ (Verdict::Same | Verdict::Different)))
+                if a != b =>
+            {
+                let pair = Pair::new(a, b);
+                if answers.get(pair).and_then(Verdict::is_same).is_none() {
+                    answers.insert(pair, verdict);
+                    strangers.implied.push((pair, verdict));
+                }
+            }
+            (Some(((_, true), _)), Some(Verdict::Same)) => {}
+            _ => strangers.unused += 1,
+        }
+    }
+    (answers, strangers)
+}

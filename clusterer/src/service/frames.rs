@@ -1,0 +1,207 @@
+//! An upload of data frames, which are read as they arrive, by the same rules as files.
+
+use std::{
+    io::{self, Cursor, Read},
+    path::PathBuf,
+    sync::{Arc, Mutex, PoisonError},
+};
+
+use clap::ValueEnum;
+use samecluster_proto::v1::{self, CreateJobRequest, TableRole};
+use samecluster_tables::{Notice, ReadOptions, Reader, RecordsFile, RowCount, ScoreScale};
+use tokio::runtime::Handle;
+use tonic::{Status, Streaming};
+
+use super::{Config, next_part, upload::check_limit};
+use crate::job::{Files, Input, JobSettings};
+
+const MOST_TABLES: usize = 100;
+const MISPLACED: &str = "after a message with `tables`, an upload has only `table_data`";
+
+/// The rest of the call.
+struct Incoming {
+    messages: Streaming<CreateJobRequest>,
+    runtime: Handle,
+    unread: Cursor<Vec<u8>>,
+    /// For the current table: its rows so far, their limit, and what that limit is called.
+    rows: (RowCount, u64, &'static str),
+    /// Why the upload broke off.
+    failure: Option<Status>,
+}
+
+#[derive(Clone)]
+struct Shared(Arc<Mutex<Incoming>>);
+
+/// Blocks. `threshold` is in the units of the scores, and goes into `settings`.
+pub fn read(
+    mut first: CreateJobRequest,
+    messages: Streaming<CreateJobRequest>,
+    threshold: Option<f64>,
+    settings: &mut JobSettings,
+    config: &Config,
+) -> Result<Input, Status> {
+    let files =
+        Files { threshold, wants_fields: true, ..files(&std::mem::take(&mut first.tables))? };
+    let options = options(first.reading.take().unwrap_or_default())?;
+    let shared = Shared(Arc::new(Mutex::new(Incoming {
+        unread: only_data(first)?,
+        messages,
+        runtime: Handle::current(),
+        rows: (RowCount::default(), u64::MAX, ""),
+        failure: None,
+    })));
+    let stream = shared.clone();
+    let reader = Reader::of_frames(options, move || Box::new(stream.clone()));
+    let read = files.read(reader, settings, |reader, path| {
+        shared.lock().rows = match files.records.iter().any(|file| file.path == path) {
+            true => (reader.row_count(), config.max_records, "records"),
+            false => (reader.row_count(), config.max_pairs, "pairs"),
+        };
+        reader.row_count().reset();
+    });
+    // Until the client has closed its side, it could still cancel.
+    let has_more = read.is_ok() && shared.clone().read(&mut [0]).is_ok_and(|length| length > 0);
+    if let Some(failure) = shared.lock().failure.take() {
+        return Err(failure);
+    } else if has_more {
+        return Err(Status::invalid_argument("there is more `table_data` than `tables` lists"));
+    }
+    let input = read.and_then(|input| input.build_as_given(settings));
+    let input = input.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
+    let rows = input.dataset.graph.pair_count() + input.earlier_answers.len();
+    check_limit(rows as u64, config.max_pairs, "pairs")?;
+    check_limit(input.dataset.ids.len() as u64, config.max_records, "records")?;
+    Ok(input)
+}
+
+pub fn layout(input: &Input, settings: &JobSettings) -> v1::Layout {
+    let (style, columns) = (input.reader.id_style(), input.reader.pair_columns().cloned());
+    let (warnings, notes): (Vec<_>, _) =
+        input.notices(settings).into_iter().partition(|n| n.is_warning);
+    let texts = |notices: Vec<Notice>| notices.into_iter().map(|notice| notice.text).collect();
+    v1::Layout {
+        source_name: if style.is_keyed_by_source { style.source_column() } else { "" }.to_owned(),
+        id_name: style.splink_name.unwrap_or_default(),
+        tables: style.tables.into_iter().flatten().collect(),
+        id_columns: columns.iter().flat_map(|columns| columns.ids.clone()).collect(),
+        source_columns: columns
+            .iter()
+            .flat_map(|columns| columns.sources.clone())
+            .flatten()
+            .collect(),
+        record_id_column: input.reader.record_id_column().unwrap_or_default().to_owned(),
+        score_column: columns.and_then(|columns| columns.score).unwrap_or_default(),
+        score_scale: input.reader.scoring().scale().to_string(),
+        notices: texts(notes),
+        warnings: texts(warnings),
+    }
+}
+
+/// Each has the name of its role.
+fn files(tables: &[v1::Table]) -> Result<Files, Status> {
+    if tables.len() > MOST_TABLES || !tables.is_sorted_by_key(|table| table.role) {
+        return Err(Status::invalid_argument(format!(
+            "an upload has up to {MOST_TABLES} tables, in the order of their roles"
+        )));
+    }
+    let mut files = Files::default();
+    for table in tables {
+        let role = table.role().as_str_name().trim_start_matches("TABLE_ROLE_").to_lowercase();
+        let numbered =
+            |position: usize| match tables.iter().filter(|t| t.role == table.role).count() {
+                1 => PathBuf::from(&role),
+                _ => format!("{role}[{position}]").into(),
+            };
+        let only = match table.role() {
+            TableRole::Unspecified => return Err(Status::invalid_argument("a table has no role")),
+            TableRole::Records => {
+                let source = Some(table.source.clone()).filter(|source| !source.is_empty());
+                files.records.push(RecordsFile::new(source, numbered(files.records.len())));
+                continue;
+            }
+            TableRole::Answers => {
+                files.answers.push(numbered(files.answers.len()));
+                continue;
+            }
+            TableRole::Pairs => &mut files.pairs,
+            TableRole::MustLink => &mut files.must_link,
+            TableRole::CannotLink => &mut files.cannot_link,
+            TableRole::Previous => &mut files.previous,
+            TableRole::Clusters => &mut files.audited,
+            TableRole::Against => &mut files.against,
+        };
+        if only.replace(PathBuf::from(&role)).is_some() {
+            return Err(Status::invalid_argument(format!(
+                "there is more than one table of {role}"
+            )));
+        }
+    }
+    Ok(files)
+}
+
+fn options(wire: v1::Reading) -> Result<ReadOptions, Status> {
+    let (mut options, given) =
+        (ReadOptions::default(), |text: String| Some(text).filter(|t| !t.is_empty()));
+    if wire.left_source.is_empty() != wire.right_source.is_empty() {
+        return Err(Status::invalid_argument("--left-source and --right-source go together"));
+    }
+    let scale =
+        given(wire.score_scale).map(|name| ScoreScale::from_str(&name.replace('_', "-"), true));
+    options.score_scale = scale.transpose().map_err(|_| {
+        let names = Vec::from_iter(ScoreScale::value_variants().iter().map(ToString::to_string));
+        Status::invalid_argument(format!("--score-scale is one of {}", names.join(", ")))
+    })?;
+    (options.left_source, options.right_source) =
+        (given(wire.left_source), given(wire.right_source));
+    (options.left_column, options.right_column) =
+        (given(wire.left_column), given(wire.right_column));
+    (options.score_column, options.answer_column) =
+        (given(wire.score_column), given(wire.answer_column));
+    (options.id_column, options.source_column) = (given(wire.id_column), given(wire.source_column));
+    options.entity_column = given(wire.entity_column);
+    Ok(options)
+}
+
+fn only_data(mut message: CreateJobRequest) -> Result<Cursor<Vec<u8>>, Status> {
+    let data = Cursor::new(std::mem::take(&mut message.table_data));
+    if message == CreateJobRequest::default() {
+        Ok(data)
+    } else {
+        Err(Status::invalid_argument(MISPLACED))
+    }
+}
+
+impl Incoming {
+    /// Returns false at the end of the upload.
+    fn fetch(&mut self) -> Result<bool, Status> {
+        check_limit(self.rows.0.get(), self.rows.1, self.rows.2)?;
+        let Some(message) = self.runtime.block_on(next_part(&mut self.messages))? else {
+            return Ok(false);
+        };
+        self.unread = only_data(message)?;
+        Ok(true)
+    }
+}
+
+impl Shared {
+    fn lock(&self) -> std::sync::MutexGuard<'_, Incoming> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Read for Shared {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut incoming = self.lock();
+        loop {
+            let length = incoming.unread.read(buffer)?;
+            match if length == 0 && !buffer.is_empty() { incoming.fetch() } else { Ok(false) } {
+                Ok(true) => {}
+                Ok(false) => return Ok(length),
+                Err(failure) => {
+                    incoming.failure = Some(failure);
+                    return Err(io::Error::other("the upload broke off"));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,161 @@
+use std::path::Path;
+
+use samecluster_engine::DatasetBuilder;
+
+use super::{
+    IdStyle, Reader,
+    columns::{is_id_like, is_named},
+    source::{Shape, Wanted},
+    table::{Key, Origin, Table},
+};
+use crate::{Cell, Fields, Result, error::excerpt, write::split};
+
+/// What spreadsheets call the row below the data.
+const TOTALS: [&str; 8] =
+    ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totaal"];
+
+/// The columns of a table that has a row for each record.
+pub(super) struct RecordTable {
+    pub key: Key,
+    fields: Vec<usize>,
+}
+
+impl Reader {
+    /// Adds every record of a file, and returns the other columns.
+    pub fn records(&self, path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
+        self.read_records(self.open_records(path)?, None, dataset).map(|(fields, _)| fields)
+    }
+
+    /// The same for a job without pairs, so it learns from this file how ids are spelled.
+    pub fn records_alone(&mut self, path: &Path, dataset: &mut DatasetBuilder) -> Result<Fields> {
+        let (fields, style) = self.read_records(self.open_records(path)?, None, dataset)?;
+        self.ids = Some(style);
+        Ok(fields)
+    }
+
+    pub(super) fn open_records(&self, path: &Path) -> Result<Table> {
+        self.open_table(
+            path,
+            &Wanted { keeps_all_columns: true, ..self.wanted([self.columns().id]) },
+        )
+    }
+
+    /// All are from `source`, if that is given.
+    pub(super) fn read_records(
+        &self,
+        mut table: Table,
+        source: Option<&str>,
+        dataset: &mut DatasetBuilder,
+    ) -> Result<(Fields, IdStyle)> {
+        let mut key = self.record_key(&table, true)?;
+        if let Some(source) = source {
+            key.source = Origin::Named(source.to_owned());
+        }
+        let records = RecordTable::new(&table, key, |_, _| true);
+        table.select(records.columns().collect());
+        let mut names = records.fields(&table).names().to_vec();
+        // The duplicate-free rule knows a record's source by this name.
+        if let Some(chosen) = self.options.source_column.as_deref() {
+            let chosen = names.iter_mut().filter(|name| is_named(name, chosen));
+            chosen.for_each(|name| {
+                *name = self.ids.clone().unwrap_or_default().source_column().to_owned()
+            });
+        }
+        let (mut fields, mut are_numbers, mut buffer) = (Fields::new(names), true, String::new());
+        while table.advance()? {
+            are_numbers &= records.has_numeric_id(&table);
+            let id = self.spell(table.key_in(&records.key, &mut buffer)?.into());
+            dataset.add_record(&id).map_err(|cause| table.error(cause))?;
+            records.add_fields(&table, &id, &mut fields)?;
+            let own_id = split(&id, true).1.trim_end_matches(':');
+            if TOTALS.iter().any(|total| own_id.eq_ignore_ascii_case(total)) {
+                let cause = format!(
+                    "{} is taken for a record, but looks like a row of totals",
+                    excerpt(&id)
+                );
+                self.notices.warn(table.error(cause).to_string());
+            }
+        }
+        Ok((fields, IdStyle { source_name: None, ..records.id_style(&table, are_numbers) }))
+    }
+
+    /// Without pairs to go by, Splink's own two column names mean that ids are keyed by source.
+    /// `is_records` lets `--id-column` be a position before any usual name is tried.
+    pub(super) fn record_key(&self, table: &Table, is_records: bool) -> Result<Key> {
+        let columns = self.columns();
+        let id = if is_records { columns.id.placed_first() } else { columns.id };
+        let id = match table.find(&id)? {
+            Some(id) => id,
+            None => self.index_as_id(table).ok_or_else(|| table.lacks(&id))?,
+        };
+        table.refuse_list(id)?;
+        let source = table.find(&columns.source)?.filter(|&source| {
+            self.is_keyed().unwrap_or_else(|| {
+                let [id, source] = [id, source].map(|column| &table.header()[column]);
+                let chosen = self.options.source_column.as_deref();
+                chosen.is_some_and(|chosen| is_named(source, chosen))
+                    || (is_named(source, "source_dataset")
+                        && (is_named(id, "unique_id") || chosen.is_some())
+                        && !self.options.ignores_sources())
+            })
+        });
+        Ok(Key { id, source: source.map_or(Origin::None, Origin::Column) })
+    }
+
+    /// pandas' index is the id unless another column looks like one, since it may be only a row number.
+    fn index_as_id(&self, table: &Table) -> Option<usize> {
+        let (header, &[index]) = (table.header(), &table.indexes()[..]) else { return None };
+        if is_id_like(&header[index]) {
+            return Some(index);
+        }
+        let cluster = table.find(&self.columns().entity).ok()?;
+        if (0..header.len()).any(|at| is_id_like(&header[at]) && Some(at) != cluster) {
+            return None;
+        }
+        let cause = "the unnamed index is taken for the id; --id-column names another";
+        self.notices.note(table.file_error(cause).to_string());
+        Some(index)
+    }
+}
+
+impl RecordTable {
+    /// `is_field` takes a column's position and name.
+    pub fn new(table: &Table, key: Key, is_field: impl Fn(usize, &str) -> bool) -> Self {
+        let is_field = |&at: &usize| {
+            at != key.id && table.shape(at) != Shape::Index && is_field(at, &table.header()[at])
+        };
+        Self { fields: (0..table.header().len()).filter(is_field).collect(), key }
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = usize> {
+        self.key.columns().chain(self.fields.iter().copied())
+    }
+
+    /// With no record yet.
+    pub fn fields(&self, table: &Table) -> Fields {
+        Fields::new(self.fields.iter().map(|&column| table.header()[column].clone()).collect())
+    }
+
+    pub fn add_fields(&self, table: &Table, id: &str, fields: &mut Fields) -> Result<()> {
+        let values = Vec::from_iter(self.fields.iter().map(|&column| table.cell(column).text()));
+        fields.insert(id, values.iter().map(AsRef::as_ref)).map_err(|cause| table.error(cause))
+    }
+
+    pub fn has_numeric_id(&self, table: &Table) -> bool {
+        matches!(table.cell(self.key.id), Cell::Integer(_) | Cell::Float(_))
+    }
+
+    pub fn id_style(&self, table: &Table, are_numbers: bool) -> IdStyle {
+        let id = &table.header()[self.key.id];
+        IdStyle {
+            is_keyed_by_source: self.key.source != Origin::None,
+            are_numbers,
+            splink_name: is_named(id, "unique_id").then(|| id.clone()),
+            source_name: match self.key.source {
+                Origin::Column(source) => Some(table.header()[source].clone()),
+                _ => None,
+            },
+            tables: None,
+        }
+    }
+}
