@@ -36,7 +36,8 @@ fn a_daily_job_keeps_every_old_cluster_and_beats_thresholding_all_pairs() {
     let is_kept = |old: &Vec<String>| today.iter().any(|new| old.iter().all(|id| new.contains(id)));
     assert!(yesterday.clusters().iter().all(is_kept));
     let daily = folder.json("daily.json")["quality"]["wrong_pairs"].as_u64().unwrap();
-    let whole = run(&example("pairs.csv"), &["--truth", &truth, "--strategy", "components"]).wrong_pairs();
+    let whole =
+        run(&example("pairs.csv"), &["--truth", &truth, "--strategy", "components"]).wrong_pairs();
     assert!(2 * daily <= whole, "{daily} against {whole}");
 }
 

@@ -144,7 +144,7 @@ def test_an_audit_gives_the_findings_of_the_command_line(client, clusterer, tmp_
     assert client.audit(clusters, pairs, **{**ask, "budget": 0}).precision is None
     with pytest.raises(ValueError, match="thresholding"):
         client.audit(clusters, pairs, against="other.csv", **ask)
-    with pytest.raises(ValueError, match="clusters: the header has no `id`"):
+    with pytest.raises(ValueError, match="clusters: the header has no `cluster_id`"):
         client.audit(pairs, pairs, **ask)
     with pytest.raises(ValueError, match="no audit"):
         client.submit(pairs).findings()

@@ -45,16 +45,19 @@ def test_each_parquet_type_reads_as_duckdb_prints_it(clusterer, tmp_path):
     database.sql(f"SET TimeZone = 'UTC'; CREATE TABLE t AS SELECT 'a' AS id, {columns}")
     database.table("t").write_parquet(str(tmp_path / "records.parquet"))
     PAIRS.to_csv(tmp_path / "pairs.csv", index=False)
-    done = clusterer("run", "pairs.csv", "--records", "records.parquet", "--with-fields")
-    printed = database.sql("SELECT COLUMNS(*)::VARCHAR FROM t").fetchone()
+    done = clusterer(
+        "run", "pairs.csv", "--records", "records.parquet", "--with-fields", "--no-escape"
+    )
+    printed = database.sql("SELECT COLUMNS(*)::VARCHAR FROM t").fetchall()[0]
     assert list(csv.reader(done.stdout.splitlines()))[1][2:] == list(printed[1:])
 
 
+@pytest.mark.filterwarnings("ignore:.* only in case")
 def test_binary_ids_stay_distinct(clusterer, client, tmp_path):
     ids = [bytes([a, b]) for a in range(256) for b in b" \\x\xff\n0"] + [rb"\xFF0"]
     pairs = pa.table({"left": ids[1:], "right": ids[:-1], "score": [0] * len(ids[1:])})
     pq.write_table(pairs, tmp_path / "pairs.parquet")
-    clusters = groups(clusterer("run", "pairs.parquet"))
+    clusters = groups(clusterer("run", "pairs.parquet", "--no-escape"))
     assert len(clusters) == len(ids) and groups(client.cluster(pairs)) == clusters
 
 

@@ -46,7 +46,7 @@ def _from_pandas(table: Any) -> pa.Table:
         table = pandas.DataFrame(index=table)
     elif isinstance(table, pandas.Series):
         table = table.to_frame("score" if table.name is None else table.name)
-    columns = [(str(name), values, None) for name, values in table.items()]
+    columns = [(str(name), values, dict[str, str]()) for name, values in table.items()]
     for level, name in enumerate(table.index.names):
         if name is None or name not in table.columns:
             name = "" if name is None else str(name)

@@ -5,6 +5,7 @@ use foldhash::HashSet;
 use super::{
     Reader,
     columns::{self, Column, Columns, is_id_like, is_named},
+    source::Shape,
     table::{Key, Origin, Table},
 };
 use crate::Result;
@@ -200,7 +201,10 @@ fn unusual_ids(table: &Table) -> Option<[usize; 2]> {
         if let [id] = ids[..] { Some(id) } else { None }
     };
     let both = |[left, right]: [Option<usize>; 2]| Some([left?, right?]);
-    (table.indexes().last_chunk().copied())
+    // A frame that was read from text has a new index beside its old one.
+    let (own, old): (Vec<_>, _) =
+        table.indexes().into_iter().partition(|&at| table.shape(at) == Shape::Index);
+    (own.last_chunk().or(old.last_chunk()).copied())
         .or_else(|| both(["0", "1"].map(position)))
         .or_else(|| both(IMPLIED_TABLES.map(only_id)))
 }

@@ -119,7 +119,8 @@ impl Table {
     }
 
     pub fn lacks(&self, column: &Column) -> Error {
-        let (name, found, flag) = (column.name(), excerpt(&self.header().join(",")), column.flag);
+        let found = excerpt(self.header().join(",").trim_end_matches(','));
+        let (name, flag) = (column.name(), column.flag);
         self.error(format_args!(
             "the header has no `{name}` column, only {found}; give its name or position with {flag}"
         ))

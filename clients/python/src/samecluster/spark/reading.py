@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Self
+from typing import Any, Self, cast
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as f
@@ -43,7 +43,7 @@ class Frames:
         partition: str | None,
         reading: Reading,
     ) -> Self:
-        layout = _layout(client, pairs.limit(SAMPLE_ROWS), records, columns, Options(**reading))
+        layout = _layout(client, pairs.limit(SAMPLE_ROWS), records, columns, cast(Options, reading))
         if not layout.id_columns:
             raise ValueError("the Spark adapter takes pairs, not clusters")
         for warning in layout.warnings:
@@ -51,11 +51,8 @@ class Frames:
             if not warning.startswith("the records lack"):
                 warnings.warn(in_keywords(warning), InputWarning, stacklevel=3)
         left, right = (_text(pairs, name) for name in layout.id_columns)
-        if pairs.where(left == "-1").isEmpty():
-            # A nearest-neighbour search's padding, which would join all of its queries.
-            is_padding = right == "-1"
-        else:
-            is_padding = f.lit(False)
+        # A nearest-neighbour search's padding would join all of its queries. It is never a query.
+        is_padding = (right == "-1") & f.lit(pairs.where(left == "-1").isEmpty())
         sources = [*map(_column, layout.source_columns), *map(f.lit, layout.tables)]
         keyed = [_keyed(*side) for side in zip(sources, [left, right], strict=False)]
         is_keyed = bool(layout.source_name) or (bool(keyed) and _overlap(pairs, keyed, left, right))
@@ -94,6 +91,7 @@ def _layout(
     client: Client, pairs: DataFrame, records: Records, columns: Columns | None, options: Options
 ) -> Layout:
     """From a job that is deleted at once."""
+    headers: Any
     if isinstance(records, Mapping):
         headers = {source: frame.limit(0).toArrow() for source, frame in records.items()}
     else:
