@@ -98,3 +98,12 @@ fn a_cell_too_long_for_a_sheet_costs_no_question() {
     folder.run(&format!("pairs.csv --records records.csv --with-fields {ask}")).is_refused("32");
     assert!(!folder.root().join("paid.csv").exists());
 }
+
+#[test]
+fn answers_with_ids_as_release_1_spelled_them_still_count() {
+    let uuid = "0a1b2c3d-0000-4000-8000-00000000ffff";
+    let pairs = format!("left,right,score / 1,{uuid},0.1");
+    let answers = format!("left,right,same / 1.,{},1", uuid.replace('-', ""));
+    let folder = Scratch::with(&[("pairs.csv", &pairs), ("paid.csv", &answers)]);
+    folder.run("pairs.csv --answers paid.csv").gives(&format!("1 {uuid}"));
+}

@@ -81,3 +81,9 @@ fn columns_that_are_no_ids_are_noticed() {
         .gives("1 2 | 3 4 | 5 6")
         .has_no_warning();
 }
+
+#[test]
+fn splinks_columns_are_found_in_any_order_and_below_a_title() {
+    let pairs = "Matches / pid_r,pid_l,db_r,db_l,match_weight,match_probability / 2,1,y,x,9,0.99 / 1,2,y,x,9,0.99";
+    Scratch::with(&[("pairs.csv", pairs)]).run("pairs.csv").gives("x:1 y:2 | x:2 y:1");
+}

@@ -3,6 +3,8 @@
 use indexmap::IndexMap;
 use samecluster_engine::{Answers, Ids, Interner, Pair, Record, UnionFind, Verdict};
 use samecluster_proto::v1::KnownAnswer;
+use samecluster_tables::SOURCE_SEPARATOR;
+use uuid::Uuid;
 
 use super::answer_from_wire;
 
@@ -18,15 +20,15 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
     let (mut answers, mut names, mut others) =
         (Answers::default(), Interner::default(), IndexMap::new());
     for answer in given.iter().map(answer_from_wire) {
-        match ids.find_pair(answer.left, answer.right) {
-            Some(pair) => drop(answers.set(pair, answer.verdict)),
+        match find(ids, answer.left).zip(find(ids, answer.right)).filter(|(a, b)| a != b) {
+            Some((a, b)) => drop(answers.set(Pair::new(a, b), answer.verdict)),
             None => {
                 let [a, b] = [answer.left, answer.right].map(|id| names.intern(id));
                 others.insert([a.min(b), a.max(b)], answer.verdict);
             }
         }
     }
-    let records = Vec::from_iter(names.texts().iter().map(|id| ids.find(id)));
+    let records = Vec::from_iter(names.texts().iter().map(|id| find(ids, id)));
     let mut entities = UnionFind::new(records.len());
     for (&[a, b], _) in others.iter().filter(|(_, verdict)| **verdict == Some(Verdict::Same)) {
         entities.union(a, b);
@@ -67,4 +69,16 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
         }
     }
     (answers, strangers)
+}
+
+/// Release 1 spelled Parquet's UUIDs without dashes and its whole decimals with a point, and so do its answers.
+fn find(ids: &Ids, id: &str) -> Option<Record> {
+    ids.find(id).or_else(|| {
+        let own = id.rsplit(SOURCE_SEPARATOR).next()?;
+        let respelled = match own.strip_suffix('.') {
+            Some(whole) => whole.parse::<i128>().ok()?.to_string(),
+            None => Uuid::try_parse(own).ok().filter(|_| own.len() == 32)?.to_string(),
+        };
+        ids.find(&format!("{}{respelled}", id.strip_suffix(own)?))
+    })
 }

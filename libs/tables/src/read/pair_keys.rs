@@ -1,6 +1,6 @@
 //! Which columns of a table name the two records of each row.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::{
     Reader,
@@ -74,7 +74,7 @@ impl Reader {
         if !is_pairs && self.is_keyed() == Some(false) {
             return Ok(Some(found));
         }
-        if let Some((source, is_sure)) = self.source_twin(table.header(), &twins, ids) {
+        if let Some((source, is_sure)) = self.source_twin(table, &twins, ids)? {
             (0..2).for_each(|side| found.keys[side].source = Origin::Column(source.sides[side]));
             (found.source_name, found.is_tentative) = (Some(source.name.clone()), !is_sure);
         } else if is_pairs {
@@ -136,22 +136,29 @@ impl Reader {
     /// Also whether it surely is the source, and not a field that happens to be called so.
     fn source_twin<'a>(
         &self,
-        header: &[String],
+        table: &mut Table,
         twins: &'a [Twin],
         ids: [usize; 2],
-    ) -> Option<(&'a Twin, bool)> {
+    ) -> Result<Option<(&'a Twin, bool)>> {
         if self.options.ignores_sources() {
-            return None;
+            return Ok(None);
         }
         let named =
             |name: &str| twins.iter().find(|twin| is_named(&twin.name, name) && twin.sides != ids);
         if let Some(twin) = self.known_source_names().find_map(named) {
-            return Some((twin, true));
+            return Ok(Some((twin, true)));
         }
-        match twins {
-            [first, second, ..] if second.sides == ids && is_splinks(header) => Some((first, true)),
+        let is_splinks = is_splinks(table.header());
+        Ok(match twins {
+            [first, second, ..] if is_splinks && second.sides == ids => Some((first, true)),
+            // Somebody has moved the columns.
+            [first, second, ..]
+                if is_splinks && first.sides == ids && varies(table, first, second)? =>
+            {
+                Some((second, true))
+            }
             _ => named("source").map(|twin| (twin, twin.sides[0] < ids[0])),
-        }
+        })
     }
 
     pub(super) fn may_be_source(&self, twin: &str) -> bool {
@@ -225,4 +232,20 @@ fn holds_sources(table: &mut Table, first: &Twin, second: &Twin) -> Result<bool>
     let rows = HashSet::from_iter(firsts.iter().zip(&seconds)).len();
     let is_named_so = is_id_like(&second.name) && !is_id_like(&first.name);
     Ok(2 * distinct <= rows && rows > 0 || (rows <= FEW_ROWS && (is_named_so || distinct < rows)))
+}
+
+/// Whether one `id` has two values of `other`, which has only a few. A field would have one.
+fn varies(table: &mut Table, id: &Twin, other: &Twin) -> Result<bool> {
+    let compared = format!("gamma_{}", other.name);
+    if table.header().iter().any(|column| is_named(column, &compared)) {
+        return Ok(false);
+    }
+    let preview = table.preview()?;
+    let cells = |twin: &Twin| twin.sides.map(|side| preview.column(side)).into_iter().flatten();
+    let values = Vec::from_iter(cells(other).map(|cell| cell.text()));
+    let mut first_values = HashMap::default();
+    let mut rows = cells(id).zip(&values);
+    Ok(HashSet::from_iter(&values).len() <= FEW_ROWS
+        && values.iter().all(|value| !value.is_empty())
+        && rows.any(|(id, value)| *first_values.entry(id.text()).or_insert(value) != value))
 }

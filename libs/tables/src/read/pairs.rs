@@ -4,7 +4,7 @@ use samecluster_engine::{DatasetBuilder, InvalidInput, LONGEST_ID};
 
 use super::{
     IdStyle, Reader, ScoreScale, Scoring,
-    columns::{Columns, is_named},
+    columns::{Columns, MATCH_WEIGHT, is_named, named},
     held::{HeldPairs, need_sources},
     pace,
     padding::padded_side,
@@ -60,9 +60,9 @@ impl Reader {
         fields: Option<&mut Fields>,
     ) -> Result<()> {
         self.ids = None;
-        let Columns { left, right, score, cluster, .. } = self.columns();
-        let wanted =
-            Wanted { landmarks: vec![cluster.clone()], ..self.wanted([left, right, score]) };
+        let Columns { left, right, score, id, cluster, .. } = self.columns();
+        let landmarks = vec![id, cluster.clone(), named(&[MATCH_WEIGHT])];
+        let wanted = Wanted { landmarks, ..self.wanted([left, right, score]) };
         let mut table = match self.open(path, &wanted)? {
             Opened::Pace(text) => {
                 self.knows_all_records = true;
