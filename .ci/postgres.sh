@@ -13,3 +13,4 @@ as_owner "$pg_bin/pg_ctl" start --pgdata "$pg_data" --log "$pg_data/log" --silen
     --options "-h 127.0.0.1 -p $pg_port -k $pg_data -N 300"
 trap 'as_owner "$pg_bin/pg_ctl" stop --pgdata "$pg_data" --mode immediate --silent; rm -rf "$pg_data"' EXIT
 export SAMECLUSTER_TEST_POSTGRES="postgres://postgres@127.0.0.1:$pg_port"
+export SAMECLUSTER_TEST_POSTGRES_BIN=$pg_bin

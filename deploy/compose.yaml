@@ -1,7 +1,6 @@
 # SAMECLUSTER_TOKEN=... docker compose --file deploy/compose.yaml up
 # Only the host's loopback reaches the published ports.
 x-service: &service
-  image: samecluster:0.1.0
   build: {context: .., dockerfile: deploy/Dockerfile}
   read_only: true
   tmpfs: [/tmp]

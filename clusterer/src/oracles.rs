@@ -95,6 +95,8 @@ pub struct Embedded {
     truth: Option<Arc<Truth>>,
     /// What the `ilp` oracle answers from, once the caller has solved its input.
     pub ilp: Option<Ilp>,
+    /// The certificates are for other oracles, so a plain address among them is no mistake.
+    pub mixes_schemes: bool,
     human_args: HumanArgs,
     page_port: u16,
     remote: Access,
@@ -116,6 +118,7 @@ impl Embedded {
             stop,
             truth: None,
             ilp: None,
+            mixes_schemes: false,
             human_args,
             page_port,
             remote,
@@ -133,10 +136,15 @@ impl Embedded {
             OracleSpec::None => return Ok(None),
             OracleSpec::Remote(uri) => {
                 let name = uri.to_string().trim_end_matches('/').to_owned();
-                return Ok(Some(OracleAddress {
-                    name,
-                    channel: self.remote.connect(uri.clone())?,
-                }));
+                let mut access = self.remote.clone();
+                if self.mixes_schemes && uri.scheme_str() == Some("http") {
+                    tracing::warn!(
+                        oracle = name,
+                        "this oracle is reached without TLS, token and all"
+                    );
+                    (access.ca, access.identity) = (None, None);
+                }
+                return Ok(Some(OracleAddress { name, channel: access.connect(uri.clone())? }));
             }
             OracleSpec::Truth(path) => {
                 let file = TruthFile::read(path, reader)?;

@@ -22,3 +22,15 @@ tests:
         exp_alerts:
           - exp_labels: {job_id: busy, severity: info}
             exp_annotations: {summary: Job busy has spent 90% of its budget}
+  - interval: 2m
+    input_series:
+      - {series: 'samecluster_job_open_questions{job_id="busy"}', values: "4+0x40"}
+      - {series: 'samecluster_job_budget_spent{job_id="busy"}', values: "0+1x40"}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: SameclusterJobStalled}
+  - interval: 1m
+    input_series:
+      - {series: 'samecluster_job_open_questions{job_id="busy"}', values: "4+0x80"}
+      - {series: 'samecluster_job_budget_spent{job_id="busy"}', values: "0+1x80"}
+    alert_rule_test:
+      - {eval_time: 60m, alertname: SameclusterJobStalled}

@@ -2,12 +2,13 @@ groups:
   - name: samecluster
     rules:
       - alert: SameclusterJobStalled
-        # An answer either closes a question or is followed by a new one, which is spent.
+        # An answer either closes a question or is followed by a new one, which is spent. The windows hold
+        # several samples at any scrape interval.
         expr: >-
           samecluster_job_open_questions > 0
-          and changes(samecluster_job_open_questions[1m]) == 0
-          and changes(samecluster_job_budget_spent[1m]) == 0
-        for: 30m
+          and changes(samecluster_job_open_questions[30m]) == 0
+          and changes(samecluster_job_budget_spent[30m]) == 0
+          and samecluster_job_open_questions offset 30m
         labels: {severity: warning}
         annotations:
           summary: "Job {{ $labels.job_id }} has had no answer for 30 minutes"

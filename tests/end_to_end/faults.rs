@@ -1,17 +1,15 @@
-use std::{collections::HashMap, time::Duration};
-
 use rustix::process::Signal;
 use samecluster_proto::v1::{self, JobState};
 
 use crate::support::{databases::new_postgres, jobs::*, unreliable::*, *};
 
-const BUDGET: u64 = 120;
+pub const BUDGET: u64 = 120;
 
-fn oracle(latency: &str) -> Process {
+pub fn oracle(latency: &str) -> Process {
     Process::serve(&mut oracle_server(&["truth", &example("truth.csv"), "--latency", latency]))
 }
 
-fn replica(store: &str, relay: &Relay, flags: &[&str]) -> Process {
+pub fn replica(store: &str, relay: &Relay, flags: &[&str]) -> Process {
     let mut command = clusterer(&[
         "serve",
         "--store",
@@ -24,14 +22,14 @@ fn replica(store: &str, relay: &Relay, flags: &[&str]) -> Process {
     Process::serve(command.args(flags))
 }
 
-fn job(strategy: &str) -> Vec<v1::CreateJobRequest> {
+pub fn job(strategy: &str) -> Vec<v1::CreateJobRequest> {
     upload(
         &example("pairs.csv"),
         v1::JobSettings { questions_in_flight: 4, ..settings(strategy, "main", Some(BUDGET)) },
     )
 }
 
-fn undisturbed(strategy: &str) -> String {
+pub fn undisturbed(strategy: &str) -> String {
     let flags = [
         "--oracle",
         &truth_oracle(),
@@ -43,92 +41,6 @@ fn undisturbed(strategy: &str) -> String {
         strategy,
     ];
     run(&example("pairs.csv"), &flags).clusters
-}
-
-/// Runs jobs until `faults` faults have struck one that was running: SIGKILL for the clusterers or
-/// the oracle, or a cut stream.
-fn survive(store: &str, replicas: usize, faults: usize) {
-    let mut oracle_process = oracle("15ms");
-    let relay = Relay::start(oracle_process.url(), |answers| answers);
-    let mut servers: Vec<_> = (0..replicas).map(|_| replica(store, &relay, &[])).collect();
-    let mut state = 6_u64;
-    let mut draw = |bound: u64| {
-        state =
-            state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
-        (state >> 33) % bound
-    };
-    let mut struck = 0;
-    for strategy in ["adaptive", "query-pivot", "random-query-pivot"].into_iter().cycle() {
-        if struck >= faults {
-            return;
-        }
-        relay.state.asked.lock().unwrap().clear();
-        let id = Client::of(&servers[0]).create(job(strategy)).unwrap().id;
-        let mut asked_when_stored: HashMap<Pair, u32> = HashMap::new();
-        loop {
-            let goal = relay.asked().len() as u64 + draw(20);
-            eventually("questions", || {
-                (relay.asked().len() as u64 >= goal.min(BUDGET)).then_some(())
-            });
-            std::thread::sleep(Duration::from_millis(draw(25)));
-            let stored = Client::of(&servers[0]).answers(&id);
-            if stored.len() as u64 == BUDGET {
-                break;
-            }
-            let asked = relay.asked();
-            for pair in stored.into_iter().map(|answer| (answer.left_id, answer.right_id)) {
-                asked_when_stored.entry(pair.clone()).or_insert(asked[&pair]);
-            }
-            struck += 1;
-            match draw(4) {
-                0 => relay.cut(),
-                1 => {
-                    drop(oracle_process);
-                    oracle_process = oracle("15ms");
-                    *relay.state.upstream.lock().unwrap() = oracle_process.url();
-                }
-                _ => {
-                    let victim = draw(replicas as u64) as usize;
-                    servers[victim].signal(Signal::KILL);
-                    servers[victim] = replica(store, &relay, &[]);
-                }
-            }
-        }
-        let client = Client::of(&servers[0]);
-        let ended = client.watch(&id);
-        assert_eq!(
-            (ended.state(), ended.questions),
-            (JobState::Succeeded, BUDGET),
-            "{}",
-            ended.error
-        );
-        assert!(
-            client.results(&id).unwrap() == undisturbed(strategy),
-            "{strategy} came out differently"
-        );
-        let asked = relay.asked();
-        assert_eq!(asked.len() as u64, BUDGET);
-        assert!(
-            asked_when_stored.iter().all(|(pair, &times)| asked[pair] == times),
-            "a stored answer was asked again"
-        );
-    }
-}
-
-/// The long form sets this to 200.
-fn fault_count() -> usize {
-    std::env::var("SAMECLUSTER_FAULTS").map_or(25, |count| count.parse().unwrap())
-}
-
-#[test]
-fn jobs_survive_kills_and_cuts_on_sqlite() {
-    survive(&Scratch::new().path("jobs.db"), 1, fault_count());
-}
-
-#[test]
-#[ignore = "needs PostgreSQL"]
-fn jobs_survive_kills_and_cuts_with_two_replicas_on_postgres() {
-    survive(&new_postgres(), 2, fault_count());
 }
 
 #[test]
@@ -234,13 +146,7 @@ fn run_resumes_from_its_state_file_after_a_kill_and_after_a_full_disk() {
         ["--oracle", &relay.url, "--budget", &budget, "--in-flight", "4", "--state", &state];
     let command = clusterer(&[&["run", &example("pairs.csv")], &flags[..]].concat());
 
-    // A limit on file size fails a write as a full disk does, and needs no privileges.
-    let mut limited = std::process::Command::new("sh");
-    limited
-        .args(["-c", r#"ulimit -f 400; exec "$0" "$@""#])
-        .arg(command.get_program())
-        .args(command.get_args());
-    finish(&mut limited).failed_with("cannot store the answers");
+    finish(&mut limited("-f 400", &command)).failed_with("cannot store the answers");
     let before = relay.asked().len();
     assert!(before > 0);
 

@@ -244,3 +244,20 @@ fn five_reviewers_replaying_the_gym_votes_give_the_votes_backends_result() {
     assert_eq!(replayed.count("questions"), 175);
     assert!(reviewers[0].export().unwrap().len() < 5 * 175);
 }
+
+#[test]
+fn a_hand_of_large_records_fits_one_message() {
+    let scratch = Scratch::new();
+    let queue = scratch.path("queue.db");
+    let oracle = human(&queue, &[]);
+    let (reviewer, mut asker) =
+        (Reviewer::new(&oracle, &queue, "r0"), Asker::new(&oracle, "large"));
+    (1..=6).for_each(|id| asker.ask([id], &"x".repeat(700_000)));
+    for _ in 0..3 {
+        let hand = eventually("a full hand", || {
+            Some(reviewer.lease(100).unwrap()).filter(|hand| hand.len() > 1)
+        });
+        hand.iter().for_each(|question| reviewer.answer(question.id, Same).unwrap());
+    }
+    assert_eq!(asker.answers(6).len(), 6);
+}

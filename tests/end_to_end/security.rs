@@ -1,5 +1,6 @@
+use std::{os::unix::fs::PermissionsExt, path::PathBuf};
+
 use prost::Message;
-use rcgen::{BasicConstraints, CertificateParams, CertifiedIssuer, IsCa, KeyPair};
 use tonic::Code;
 
 use crate::support::{jobs::Client, review::*, *};
@@ -92,18 +93,6 @@ fn every_rpc_and_route_but_health_needs_its_token() {
     assert!(!(oracle.terminate().stderr + &server.terminate().stderr).contains(SECRET));
 }
 
-/// Writes `ca.pem`, and `cert.pem` with `key.pem` for 127.0.0.1.
-fn certificates(scratch: &Scratch) -> [String; 3] {
-    let mut authority = CertificateParams::default();
-    authority.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
-    let authority = CertifiedIssuer::self_signed(authority, KeyPair::generate().unwrap()).unwrap();
-    let key = KeyPair::generate().unwrap();
-    let certificate =
-        CertificateParams::new(["127.0.0.1".into()]).unwrap().signed_by(&key, &authority).unwrap();
-    [("ca.pem", authority.pem()), ("cert.pem", certificate.pem()), ("key.pem", key.serialize_pem())]
-        .map(|(name, pem)| scratch.write(name, pem))
-}
-
 #[test]
 fn a_job_crosses_both_links_under_mutual_tls_and_tokens() {
     let scratch = Scratch::new();
@@ -184,4 +173,70 @@ fn an_open_address_and_a_wrong_token_are_refused_and_no_password_is_shown() {
         failure.stderr.contains("cannot open the database 127.0.0.1/jobs")
             && !failure.stderr.contains(SECRET)
     );
+}
+
+#[test]
+fn certificates_with_a_plain_address_are_refused_before_the_token_is_sent() {
+    let scratch = Scratch::new();
+    let [ca, ..] = certificates(&scratch);
+    let listener = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let (url, pairs) = (format!("http://{}", listener.local_addr().unwrap()), example("pairs.csv"));
+    let named = format!("main={url}");
+    for flags in [
+        &["jobs", "list", "--server", &url, "--ca", &ca][..],
+        &["run", &pairs, "--oracle", &url, "--oracle-ca", &ca],
+        &["serve", "--listen", "127.0.0.1:0", "--oracle", &named, "--oracle-ca", &ca],
+    ] {
+        let refused = finish(&mut clusterer(flags));
+        assert!(refused.code == Some(1) && refused.stderr.contains("use https://"), "{refused:?}");
+    }
+    listener.set_nonblocking(true).unwrap();
+    assert!(listener.accept().is_err());
+}
+
+#[test]
+fn no_secret_in_a_database_url_is_logged() {
+    let closed = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    for store in [
+        format!("postgres://me@{closed}/jobs?sslpassword={SECRET}"),
+        format!("postgres://me@{closed}/jobs?password=x&{SECRET}"),
+        format!("postgres://{closed}/{SECRET}@db/jobs"),
+        format!("host=127.0.0.1 password={SECRET}"),
+    ] {
+        let failure = finish(
+            clusterer(&["serve", "--listen", "127.0.0.1:0", "--store", &store])
+                .env("RUST_LOG", "trace"),
+        );
+        assert!(failure.code == Some(1) && !failure.stderr.contains(SECRET), "{failure:?}");
+    }
+}
+
+#[test]
+fn files_with_fields_or_answers_are_for_their_owner_alone() {
+    let (folder, records) = (Scratch::new(), example("records.csv"));
+    let run = |arguments: String| {
+        let command = clusterer(&Vec::from_iter(arguments.split(' ')));
+        finish(limited("-n 1024; umask 022", &command).current_dir(folder.root())).succeeded();
+    };
+    let job = format!(
+        "run {} --records {records} --oracle {} --budget 5",
+        example("pairs.csv"),
+        truth_oracle()
+    );
+    run(format!(
+        "{job} --out plain.csv --report report.json --answers-out answers.csv --state state.db"
+    ));
+    run(format!(
+        "{job} --out fields.parquet --with-fields --report report.html --pairs-out pairs.xlsx"
+    ));
+    for form in ["dedupe", "splink-labels", "answers"] {
+        run(format!("answers answers.csv --records {records} --to {form} --out {form}.json"));
+    }
+    let mode =
+        |name: &PathBuf| folder.root().join(name).metadata().unwrap().permissions().mode() & 0o777;
+    assert_eq!(
+        Vec::from_iter(folder.files().into_iter().filter(|name| mode(name) != 0o600)),
+        [PathBuf::from("plain.csv")]
+    );
+    assert_eq!(folder.files().len(), 10);
 }

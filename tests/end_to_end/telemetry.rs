@@ -1,6 +1,6 @@
-use std::{collections::HashMap, net::TcpListener};
+use std::{collections::HashMap, net::TcpListener, time::Duration};
 
-use crate::support::{collector::*, jobs::*, *};
+use crate::support::{collector::*, jobs::*, unreliable::Relay, *};
 
 const TRACE: &str = "4bf92f3577b34da6a3ce929d0e0e4736";
 const CALLER: &str = "00f067aa0ba902b7";
@@ -15,7 +15,9 @@ fn ancestry(span: &Span, all: &[Span]) -> Vec<String> {
     let line: Vec<_> =
         std::iter::successors(Some(span), |s| by_id.get(&s.parent_id).copied()).collect();
     assert_eq!(line.last().unwrap().parent_id, CALLER);
-    line.iter().map(|span| format!("{}/{}", span.service, span.name)).collect()
+    line.iter()
+        .map(|span| format!("{}/{}", span.service, span.name.replace(".running", "")))
+        .collect()
 }
 
 #[test]
@@ -38,7 +40,7 @@ fn one_trace_runs_from_the_caller_to_the_oracles_backend() {
     oracle.terminate();
 
     let spans = collector.spans();
-    assert!(spans.iter().all(|span| span.trace_id == TRACE));
+    assert!(spans.iter().all(|span| span.trace_id == TRACE && span.trace_state == TRACE_STATE));
     let answered = collector.named("oracle.backend");
     assert!(oracles_count > 100);
     assert_eq!(answered.len() as u64, oracles_count);
@@ -74,6 +76,7 @@ fn spans_arrive_while_the_job_still_runs() {
     let round = eventually("a round's span", || collector.named("round").pop());
     assert_eq!(round.trace_id, TRACE);
     assert!(collector.named("job").is_empty());
+    assert_eq!(ancestry(&round, &collector.spans()), ["clusterer/round", "clusterer/job"]);
 }
 
 #[test]
@@ -104,4 +107,87 @@ fn a_collector_that_never_replies_does_not_stop_a_run() {
     // An export that were awaited would outlast the test's patience.
     let result = finish(command.env("OTEL_EXPORTER_OTLP_TIMEOUT", "3600000")).succeeded();
     assert_eq!(result.stdout, run(&example("pairs.csv"), &["--oracle", &truth_oracle()]).clusters);
+}
+
+#[test]
+fn a_killed_and_resumed_run_is_one_whole_tree() {
+    let (collector, scratch) = (Collector::start(), Scratch::new());
+    let start = |flags: &[&str]| {
+        let mut command = clusterer(&["run", &example("pairs.csv"), "--oracle", &truth_oracle()]);
+        command.args(["--state", &scratch.path("state.db"), "--in-flight", "1"]).args(flags);
+        Process::start(collector.receive_from(&mut command, "grpc"))
+    };
+    let first = start(&["--simulate-latency", "200ms"]);
+    eventually("a question's span", || collector.named("question").pop());
+    drop(first);
+    start(&["--budget", "100"]).wait().succeeded();
+
+    let spans = collector.spans();
+    let has_parent = |span: &&Span| spans.iter().any(|other| other.id == span.parent_id);
+    let roots =
+        Vec::from_iter(spans.iter().filter(|span| !has_parent(span)).map(|span| &span.name));
+    assert_eq!(roots, ["create job"]);
+    assert!(spans.iter().all(|span| span.trace_id == spans[0].trace_id));
+    assert_eq!(collector.named("job")[0].attributes["samecluster.budget.spent"], 100);
+}
+
+#[test]
+fn outages_and_failures_are_on_the_jobs_spans() {
+    let (collector, oracle) = (Collector::start(), crate::faults::oracle("1h"));
+    let relay = Relay::start(oracle.url(), |answers| answers);
+    relay.end_streams_after(Some(Duration::from_millis(900)));
+    let mut command = clusterer(&[
+        "run",
+        &example("pairs.csv"),
+        "--oracle",
+        &relay.url,
+        "--oracle-patience",
+        "3s",
+    ]);
+    command.env("TRACEPARENT", traceparent()).env("RUST_LOG", "off");
+    finish(collector.receive_from(&mut command, "grpc")).failed_with("cannot reach the oracle");
+
+    let spans = collector.spans();
+    for event in ["waiting for the oracle", "reconnected to the oracle", "job failed"] {
+        let span =
+            spans.iter().rfind(|span| span.events.iter().any(|name| name == event)).expect(event);
+        assert_eq!(ancestry(span, &spans).last().unwrap(), "clusterer/job");
+    }
+}
+
+#[test]
+fn a_slow_collector_that_is_busy_at_first_gets_every_span() {
+    for protocol in ["grpc", "http/protobuf"] {
+        let manners = Manners { refusals: 1.into(), delay: Duration::from_millis(200), tls: None };
+        let collector = Collector::with(manners);
+        let mut command = clusterer(&["run", &example("pairs.csv"), "--oracle", &truth_oracle()]);
+        collector.receive_from(command.args(["--budget", "300", "--min-gain", "0"]), protocol);
+        command.env_remove("SAMECLUSTER_FLUSH_TIMEOUT").env_remove("OTEL_BSP_SCHEDULE_DELAY");
+        finish(command.env("OTEL_BSP_MAX_EXPORT_BATCH_SIZE", "256")).succeeded();
+        assert_eq!(
+            [collector.named("job").len(), collector.named("question").len()],
+            [1, 300],
+            "{protocol}"
+        );
+    }
+}
+
+#[test]
+fn a_collector_is_reached_under_mutual_tls_even_without_a_scheme() {
+    let scratch = Scratch::new();
+    let files = certificates(&scratch);
+    for (protocol, scheme) in
+        [("grpc", ""), ("grpc", "https://"), ("http/protobuf", ""), ("http/protobuf", "https://")]
+    {
+        let collector = Collector::with(Manners { tls: Some(files.clone()), ..Manners::default() });
+        let mut command = clusterer(&["run", &example("pairs.csv")]);
+        let names = ["CERTIFICATE", "TRACES_CLIENT_CERTIFICATE", "CLIENT_KEY"];
+        command.envs(names.map(|name| format!("OTEL_EXPORTER_OTLP_{name}")).iter().zip(&files));
+        collector.receive_from(&mut command, protocol);
+        finish(
+            command.env("OTEL_EXPORTER_OTLP_ENDPOINT", collector.url.replace("http://", scheme)),
+        )
+        .succeeded();
+        assert_eq!(collector.named("job").len(), 1, "{protocol} {scheme}");
+    }
 }

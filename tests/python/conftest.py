@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -72,17 +73,20 @@ class Server:
             )
 
     def port(self, message="listening"):
+        return int(self.endpoint(message).rpartition(":")[2])
+
+    def endpoint(self, message="listening"):
         def logged():
             text = self.log.read_text()
             assert self.process.poll() is None, text
             lines = [line for line in text.split("\n")[:-1] if f'"message":"{message}"' in line]
             return lines and json.loads(lines[0])["address"]
 
-        return int(eventually(logged).rpartition(":")[2])
+        return eventually(logged)
 
     @property
     def address(self):
-        return f"http://127.0.0.1:{self.port()}"
+        return f"http://{self.endpoint()}"
 
 
 @pytest.fixture
@@ -91,7 +95,8 @@ def start(tmp_path):
     servers = []
 
     def start(name, *args, env=None):
-        program = binary(name) if name in ("clusterer", "oracle-server") else name
+        ours = name in ("clusterer", "oracle-server")
+        program = binary(name) if ours else shutil.which(name) or f"/usr/sbin/{name}"
         env = {"SAMECLUSTER_LISTEN": "127.0.0.1:0", **(env or {})}
         servers.append(Server([program, *map(str, args)], env, tmp_path / f"server{len(servers)}"))
         return servers[-1]
@@ -106,3 +111,12 @@ def start(tmp_path):
 def client(start):
     truth = f"main=truth:{PEOPLE / 'truth.csv'}"
     return Client(start("clusterer", "serve", "--oracle", truth).address)
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    """The files of a self-signed certificate for loopback, and of its key."""
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test"
+    extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    subprocess.run(f"{request} {extensions}".split(), cwd=tmp_path, check=True)
+    return tmp_path / "cert", tmp_path / "key"

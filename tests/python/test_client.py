@@ -1,5 +1,4 @@
 import json
-import subprocess
 from collections import Counter
 
 import pandas as pd
@@ -73,13 +72,10 @@ def test_a_job_continues_the_callers_trace(client):
     assert int(job.wait().status().trace_id, 16) == 0xABC
 
 
-def test_tls_and_a_token(start, tmp_path):
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=test"
-    extensions = "-addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
-    subprocess.run(f"{request} {extensions}".split(), cwd=tmp_path, check=True)
-    tls = ["--tls-cert", tmp_path / "cert", "--tls-key", tmp_path / "key"]
+def test_tls_and_a_token(start, certificate):
+    tls = ["--tls-cert", certificate[0], "--tls-key", certificate[1]]
     server = start("clusterer", "serve", *tls, env={"SAMECLUSTER_TOKEN": "a" * 32})
-    address, ca = f"https://127.0.0.1:{server.port()}", (tmp_path / "cert").read_bytes()
+    address, ca = f"https://127.0.0.1:{server.port()}", certificate[0].read_bytes()
     pairs = pa.table({"left": ["a"], "right": ["b"], "score": [1.0]})
     assert Client(address, "a" * 32, ca).cluster(pairs).num_rows == 2
     with pytest.raises(ServerError, match="token"):

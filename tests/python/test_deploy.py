@@ -1,5 +1,6 @@
 """Needs PostgreSQL, Prometheus and docker-compose, but no container engine."""
 
+import itertools
 import json
 import os
 import re
@@ -14,13 +15,14 @@ import kubernetes_validate
 import pandas as pd
 import pytest
 import yaml
-from conftest import PEOPLE, ROOT, eventually
+from conftest import PEOPLE, ROOT, binary, eventually
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from samecluster import Client
 from samecluster.v1 import oracle_pb2, review_pb2, review_pb2_grpc
 
 DEPLOY = ROOT / "deploy"
 TOKEN = "c" * 32
+CONTAINERS = itertools.count(1)
 OVERLAYS = sorted(path.name for path in (DEPLOY / "kubernetes/overlays").iterdir())
 
 
@@ -31,7 +33,7 @@ def output(*command, **env):
 
 
 class Host:
-    """Stands in for containers: mounts become folders, and each listener gets a free port."""
+    """Stands in for containers: mounts become folders, and each has its own loopback address."""
 
     def __init__(self, root, start):
         self.root, self.start, self.oracle = root, start, None
@@ -52,11 +54,13 @@ class Host:
             (self.root / "secrets" / secret).write_text(f"{server}/{name}")
 
     def run(self, command, env, mounts):
+        address = f"127.{os.getpid() % 200 + 1}.{next(CONTAINERS)}.1"
+
         def local(text):
             for mount in re.findall(r"(?:^|[=@])(/\w+)/", text):
                 assert mount in mounts
                 text = text.replace(mount, f"{self.root}{mount}", 1)
-            text = re.sub(r"0\.0\.0\.0:\d+", "127.0.0.1:0", text)
+            text = text.replace("0.0.0.0", address)
             return text.replace("http://oracle:50052", self.oracle.address if self.oracle else "")
 
         env = {name: local(value) for name, value in env.items() if not name.startswith("OTEL_")}
@@ -64,6 +68,7 @@ class Host:
         if command[0] == "oracle-server":
             self.oracle, self.oracle_env = server, env
         server.port()
+        server.env = env
         return server
 
     def run_pod(self, deployment):
@@ -77,10 +82,18 @@ class Host:
             wait_until_healthy(server, probe.get("service", ""))
         return server
 
+    def execute(self, deployment, pod):
+        """The manual's `kubectl exec` for this deployment."""
+        manual = (ROOT / "docs/deploying.md").read_text()
+        program, *args = re.search(f"kubectl exec deployment/{deployment} -- (.*)", manual)[
+            1
+        ].split()
+        return output(binary(program), *args, **pod.env, SAMECLUSTER_SERVER=pod.address)
+
     def review(self, count):
-        command = [self.oracle.process.args[0], "reviewers", "add", "worker", "--token-only"]
-        headers = [("authorization", f"Bearer {output(*command, **self.oracle_env).strip()}")]
-        with grpc.insecure_channel(f"127.0.0.1:{self.oracle.port()}") as channel:
+        token = self.execute("oracle", self.oracle).partition("#token=")[2].strip()
+        headers = [("authorization", f"Bearer {token}")]
+        with grpc.insecure_channel(self.oracle.endpoint()) as channel:
             stub = review_pb2_grpc.ReviewServiceStub(channel)
             lease = review_pb2.LeaseRequest(count=1)
             for _ in range(count):
@@ -90,7 +103,7 @@ class Host:
 
 
 def wait_until_healthy(server, service):
-    with grpc.insecure_channel(f"127.0.0.1:{server.port()}") as channel:
+    with grpc.insecure_channel(server.endpoint()) as channel:
         check = health_pb2_grpc.HealthStub(channel).Check
         request = health_pb2.HealthCheckRequest(service=service)
         eventually(lambda: check(request).status == health_pb2.HealthCheckResponse.SERVING)
@@ -125,6 +138,7 @@ def test_an_overlay_is_valid_and_completes_a_job(overlay, host):
     if "SAMECLUSTER_QUEUE" in host.oracle_env:
         host.review(3)
     assert Client(replicas[-1].address, TOKEN).job(job.id).wait().answers().num_rows == 3
+    assert job.id in host.execute("clusterer", replicas[0])
 
 
 def test_the_compose_file_is_valid_and_completes_a_job(host):
@@ -132,6 +146,8 @@ def test_the_compose_file_is_valid_and_completes_a_job(host):
         "docker-compose", "-f", DEPLOY / "compose.yaml", "config", SAMECLUSTER_TOKEN=TOKEN
     )
     services = yaml.safe_load(config)["services"]
+    tags = [each["image"] for each in services.values() if "build" in each and "image" in each]
+    assert len(tags) == len(set(tags))
     for service in (services["oracle"], services["clusterer"]):
         mounts = [volume.split(":")[1] for volume in service["volumes"]]
         server = host.run(service["command"], service["environment"], mounts)
@@ -143,7 +159,7 @@ def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp
     config = yaml.safe_load((DEPLOY / "monitoring/prometheus.yaml").read_text())
     config["global"]["scrape_interval"] = "500ms"
     config["rule_files"] = [str(DEPLOY / "monitoring" / name) for name in config["rule_files"]]
-    targets = [f"127.0.0.1:{server.port('serving metrics')}" for server in servers]
+    targets = [server.endpoint("serving metrics") for server in servers]
     config["scrape_configs"][0]["static_configs"] = [{"targets": targets}]
     (tmp_path / "prometheus.yaml").write_text(yaml.dump(config))
     flags = [f"--config.file={tmp_path}/prometheus.yaml", "--storage.tsdb.path=data"]
@@ -159,7 +175,7 @@ def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp
     rules = yaml.safe_load((DEPLOY / "monitoring/alerts.yaml").read_text())["groups"][0]["rules"]
     queries = [target for panel in dashboard["panels"] for target in panel["targets"]] + rules
     for query in queries:
-        expression = query["expr"].replace("[1m]", "[3s]")
+        expression = query["expr"].replace("30m", "3s")
         url = f"http://{address}/api/v1/query?{urlencode({'query': expression})}"
         print(expression)
         eventually(lambda url=url: json.load(urlopen(url))["data"]["result"], seconds=30)

@@ -75,7 +75,7 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
     let escaped_cells = match args.to {
         Form::Dedupe => {
             tables::write_dedupe_training(
-                out.map_or_else(|| Ok(Output::stdout()), Output::create)?,
+                out.map_or_else(|| Ok(Output::stdout()), Output::create_private)?,
                 &labels,
                 &fields,
             )?;
@@ -96,7 +96,7 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
             let mut table = TableWriter::create(
                 out,
                 &Vote::HEADER.map(|name| (name, tables::Kind::Text)),
-                args.writing,
+                args.writing.private(),
             )?;
             votes.into_iter().try_for_each(|vote| table.write_row(vote.cells()))?;
             table.finish()?

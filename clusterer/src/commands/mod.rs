@@ -11,6 +11,7 @@ mod progress_bar;
 mod remote;
 mod run;
 mod serve;
+mod state;
 
 use std::process::ExitCode;
 
@@ -50,6 +51,8 @@ enum Command {
     Submit(Box<remote::SubmitArgs>),
     /// List, watch, fetch, cancel, extend and delete that server's jobs
     Jobs(Box<remote::JobsArgs>),
+    /// List the jobs in a state file, or print one's answers
+    State(state::Args),
     /// Say why two records are together or apart
     Explain(Box<explain::Args>),
     /// Convert answers, for Splink or dedupe to learn from
@@ -66,6 +69,11 @@ enum Command {
 pub fn main() -> ExitCode {
     let Cli { command, telemetry } = Cli::parse();
     let log_level = if matches!(command, Command::Serve(_)) { "info" } else { "warn" };
+    let telemetry = match command {
+        Command::Serve(_) => telemetry,
+        Command::Run(_) | Command::Audit(_) => telemetry.beside_a_server(),
+        _ => telemetry.without_metrics_endpoint(),
+    };
     run_main("clusterer", log_level, &telemetry, async {
         match command {
             Command::Run(args) => run::run(*args).await,
@@ -73,6 +81,7 @@ pub fn main() -> ExitCode {
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Jobs(args) => remote::jobs(*args).await.map(|()| ExitCode::SUCCESS),
+            Command::State(args) => state::state(args).await.map(|()| ExitCode::SUCCESS),
             Command::Explain(args) => explain::explain(*args).map(|()| ExitCode::SUCCESS),
             Command::Answers(args) => answers::convert(&args).map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),

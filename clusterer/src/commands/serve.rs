@@ -1,13 +1,14 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use anyhow::{Context, ensure};
+use bytesize::ByteSize;
 use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
 use samecluster_service::{Server, ServerArgs, parse_seconds, stop_signal};
 use samecluster_store::Location;
 
 use crate::{
     oracles::{Embedded, OracleAccess, OracleSpec},
-    service::{self, Config},
+    service::{self, Allowance, Config},
     store::JobStore,
 };
 
@@ -67,6 +68,25 @@ pub struct Args {
     )]
     max_records: u64,
 
+    /// What this replica's jobs and uploads may take together, such as 4GiB; jobs are queued to fit
+    /// [default: most of what the machine, the container or ulimit allows]
+    #[arg(long, env = "SAMECLUSTER_MAX_MEMORY", value_name = "SIZE", help_heading = "Limits")]
+    max_memory: Option<ByteSize>,
+
+    /// The most bytes in an upload [default: twice --max-memory]
+    #[arg(long, env = "SAMECLUSTER_MAX_UPLOAD", value_name = "SIZE", help_heading = "Limits")]
+    max_upload: Option<ByteSize>,
+
+    /// How long an upload may bring next to nothing
+    #[arg(
+        long,
+        env = "SAMECLUSTER_UPLOAD_IDLE_LIMIT",
+        value_name = "DURATION",
+        help_heading = "Limits"
+    )]
+    #[arg(default_value = "2m", value_parser = parse_seconds)]
+    upload_idle_limit: Duration,
+
     #[command(flatten)]
     server: ServerArgs,
 
@@ -88,6 +108,8 @@ pub async fn serve(args: Args) -> anyhow::Result<()> {
         Embedded::new(Rehearsal::default(), args.human, DEFAULT_PAGE_PORT, args.access.resolve()?);
     let reader = samecluster_tables::Reader::new(args.reading);
     let mut oracles = BTreeMap::new();
+    let is_secure = |spec: &OracleSpec| matches!(spec, OracleSpec::Remote(uri) if uri.scheme_str() == Some("https"));
+    embedded.mixes_schemes = args.oracles.iter().any(|(_, spec)| is_secure(spec));
     for (name, spec) in args.oracles {
         let oracle =
             embedded.open(&spec, &reader).await.with_context(|| format!("the oracle {name:?}"))?;
@@ -98,7 +120,18 @@ pub async fn serve(args: Args) -> anyhow::Result<()> {
     if args.store.as_file().is_some() {
         store.expire_all_leases().await?;
     }
+    let memory = args.max_memory.map_or_else(service::default_allowance, |size| size.0);
+    tracing::info!(bytes = memory, "memory allowance");
+    // Beside the store, since a container's /tmp may be memory.
+    let store_folder = args
+        .store
+        .as_file()
+        .and_then(|file| Some(std::path::absolute(file).ok()?.parent()?.into()));
     let config = Config {
+        memory: Allowance::new(memory),
+        max_upload: args.max_upload.map_or(memory.saturating_mul(2), |size| size.0),
+        upload_idle_limit: args.upload_idle_limit,
+        spool_folder: store_folder.unwrap_or_else(std::env::temp_dir),
         oracles,
         oracle_patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(3600)),
         max_jobs: args.max_jobs,

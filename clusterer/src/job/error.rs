@@ -14,6 +14,10 @@ pub enum JobError {
     Refused { oracle: String, cause: String },
     #[error("the oracle {oracle} lets its questions pass their deadline unanswered")]
     Silent { oracle: String },
+    #[error(
+        "another oracle has taken the place of {oracle}, and its answers must not mix with those so far"
+    )]
+    Replaced { oracle: String },
     #[error("cannot store the answers: {0:#}")]
     Journal(anyhow::Error),
     #[error("the job stopped on an internal error; the log has the details")]

@@ -13,7 +13,7 @@ use tokio::sync::watch;
 use super::{
     Event, Job, JobError, Progress, StopReason, Tally,
     journal::{DEADLINE, answer_to_wire, pair_to_wire},
-    link::{self, Link},
+    link::Link,
     metrics::QuestionMetrics,
     outage::Outage,
     resume::Resumed,
@@ -27,8 +27,8 @@ const DEFAULT_IN_FLIGHT: u32 = 64;
 const LONGEST_WINDOW: Duration = Duration::from_secs(24 * 3600);
 const LONGEST_NAME: usize = 500;
 
-/// A new stream that lasts this long has ended the outage, even if people have not answered yet.
-const PROBATION: Duration = Duration::from_secs(1);
+/// An oracle that sends nonsense may send any amount.
+const MOST_COMPLAINTS: u32 = 10;
 
 /// After this many deadlines in a row with no answer between, more would only burn the budget.
 const MOST_SILENCES: u32 = 3;
@@ -53,6 +53,7 @@ pub struct Interview<'a> {
     rounds: u64,
     last_answer: Instant,
     silences: u32,
+    complaints: u32,
     was_declined: bool,
     /// How many UNSUREs this process has heard, until it hears anything else. Earlier ones do not
     /// count, so that a job can go on once its oracle is mended.
@@ -90,6 +91,7 @@ impl<'a> Interview<'a> {
             rounds: *rounds,
             last_answer: Instant::now(),
             silences: 0,
+            complaints: 0,
             was_declined: false,
             only_unsure: (job.settings.engine.strategy == StrategyName::Adaptive).then_some(0),
             job,
@@ -105,7 +107,6 @@ impl<'a> Interview<'a> {
     /// Asks until the inquiry ends. If this future is dropped, the inquiry keeps every answer.
     pub async fn conduct(mut self) -> Result<StopReason, JobError> {
         self.send_again();
-        let mut proven_at: Option<Instant> = None;
         let mut next_look = 0;
         loop {
             let answered = self.inquiry.questions_asked() - self.inquiry.open_questions() as u64;
@@ -121,7 +122,7 @@ impl<'a> Interview<'a> {
                 break;
             }
             let expiry = self.sent.next_expiry(self.job.settings.question_deadline);
-            let alarm = [is_idle.then(|| self.last_answer + window), expiry, proven_at]
+            let alarm = [is_idle.then(|| self.last_answer + window), expiry, self.outage.alarm()]
                 .into_iter()
                 .flatten()
                 .min();
@@ -134,15 +135,10 @@ impl<'a> Interview<'a> {
             match received {
                 Some(Ok(response)) => self.take(response).await?,
                 Some(Err(_)) if is_idle => break,
-                Some(Err(fault)) => {
-                    self.reconnect(fault).await?;
-                    proven_at = Some(Instant::now() + PROBATION);
-                }
+                Some(Err(fault)) => self.reconnect(fault).await?,
                 None => self.expire().await?,
             }
-            if proven_at.take_if(|at| *at <= Instant::now()).is_some() {
-                self.outage.end();
-            }
+            self.outage.look();
         }
         if self.tally.timed_out > 0 && self.tally.timed_out == self.inquiry.questions_asked() {
             return Err(JobError::Silent { oracle: self.address.name.clone() });
@@ -207,7 +203,7 @@ impl<'a> Interview<'a> {
 
     /// Tells a new stream of the open questions, and of the answers that may yet be revised.
     fn send_again(&mut self) {
-        self.sent.restart_clocks();
+        self.outage.stream_opened();
         let open = self.sent.all().filter(|&(_, pair)| self.inquiry.is_open(pair));
         self.link.send(open.map(|(id, pair)| self.question(id, pair)), &self.asking, |r| {
             &mut r.questions
@@ -220,13 +216,18 @@ impl<'a> Interview<'a> {
     }
 
     async fn reconnect(&mut self, mut fault: JobError) -> Result<(), JobError> {
+        let (broke, cause) = (Instant::now(), fault.to_string());
         loop {
             self.outage.endure(fault).await?;
-            match link::describe(self.address, &self.job.input.dataset.ids, self.span).await {
+            match self.job.describe(self.address, self.span).await {
                 Ok(_) => break,
                 Err(again) => fault = again,
             }
         }
+        let (trace_id, open_questions) =
+            (telemetry::trace_id(self.span), self.inquiry.open_questions());
+        tracing::info!(trace_id, cause, open_questions, "reconnected to the oracle");
+        self.sent.excuse(broke.elapsed());
         self.link = Link::open(self.address, self.span);
         self.send_again();
         Ok(())
@@ -237,6 +238,8 @@ impl<'a> Interview<'a> {
         let overdue =
             self.job.settings.question_deadline.map(|deadline| self.sent.overdue(deadline));
         let Some(overdue) = overdue.filter(|overdue| !overdue.is_empty()) else { return Ok(()) };
+        let trace_id = telemetry::trace_id(self.span);
+        tracing::info!(trace_id, questions = overdue.len(), "questions passed their deadline");
         self.silences += 1;
         if self.silences > MOST_SILENCES {
             return Err(JobError::Silent { oracle: self.address.name.clone() });
@@ -257,7 +260,7 @@ impl<'a> Interview<'a> {
         let news = self.news_in(response.answers);
         if !news.is_empty() {
             (self.last_answer, self.silences) = (Instant::now(), 0);
-            self.outage.end();
+            self.outage.answer_came();
         }
         let answered: HashSet<u64> = match response.declined_question_ids.is_empty() {
             true => HashSet::default(),
@@ -269,7 +272,7 @@ impl<'a> Interview<'a> {
     }
 
     /// The answers that are well-formed, were asked for, and do not repeat what is known.
-    fn news_in(&self, answers: Vec<Answer>) -> Vec<Heard> {
+    fn news_in(&mut self, answers: Vec<Answer>) -> Vec<Heard> {
         let mut news = Vec::with_capacity(answers.len());
         let mut revised = HashSet::default();
         for mut answer in answers {
@@ -277,8 +280,11 @@ impl<'a> Interview<'a> {
             let Some((pair, verdict)) =
                 self.sent.pair(question_id).zip(wire::verdict_from_wire(answer.verdict))
             else {
-                let trace_id = telemetry::trace_id(self.span);
-                tracing::warn!(trace_id, question_id, "ignored an unasked or malformed answer");
+                if self.complaints < MOST_COMPLAINTS {
+                    self.complaints += 1;
+                    let trace_id = telemetry::trace_id(self.span);
+                    tracing::warn!(trace_id, question_id, "ignored an unasked or malformed answer");
+                }
                 continue;
             };
             let (verdict, known) =

@@ -9,9 +9,8 @@ use samecluster_proto::v1::{
     AskingJob, DescribeRequest, DescribeResponse, Question, SameClusterRequest,
     SameClusterResponse, oracle_service_client::OracleServiceClient,
 };
-use samecluster_service::telemetry::TraceHeaders;
+use samecluster_service::{HEARTBEAT, telemetry::TraceHeaders};
 use tokio::sync::mpsc;
-use tokio_stream::wrappers::UnboundedReceiverStream;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::{Request, Status};
 
@@ -70,7 +69,12 @@ impl Link {
     pub fn open(oracle: &OracleAddress, span: &Context) -> Self {
         let (requests, outgoing) = mpsc::unbounded_channel();
         let (incoming, responses) = mpsc::channel(16);
-        let request = traced(UnboundedReceiverStream::new(outgoing), span);
+        let outgoing = futures::stream::unfold(outgoing, |mut outgoing| async {
+            let next = tokio::time::timeout(HEARTBEAT, outgoing.recv()).await;
+            next.unwrap_or_else(|_| Some(SameClusterRequest::default()))
+                .map(|next| (next, outgoing))
+        });
+        let request = traced(outgoing, span);
         let mut client = OracleServiceClient::new(oracle.channel.clone());
         // In a task of its own: some servers send their headers only with the first answer.
         let call = tokio::spawn(async move {

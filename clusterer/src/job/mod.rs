@@ -12,6 +12,7 @@ mod limits;
 mod link;
 mod metrics;
 mod notices;
+mod oracle_kind;
 mod outage;
 mod outcome;
 mod parts;
@@ -36,6 +37,7 @@ pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, pair_to_wire
 use limits::Limits;
 pub use link::batches;
 use opentelemetry::Context;
+pub use oracle_kind::OracleKind;
 use outage::Outage;
 pub use outcome::{Outcome, StopReason};
 pub use parts::as_upload;
@@ -43,6 +45,7 @@ use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, d
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
 pub use settings::JobSettings;
+use spans::JobSpan;
 pub use tally::{Percentiles, Tally};
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
@@ -64,9 +67,13 @@ pub struct Job {
     pub input: Arc<Input>,
     pub settings: JobSettings,
     pub oracle: Option<OracleAddress>,
+    /// Set if the journal is bound to one kind of oracle.
+    pub oracle_kind: Option<OracleKind>,
     pub journals: Vec<Arc<dyn Journal>>,
     /// What earlier processes stored of this job.
     pub history: Vec<Event>,
+    /// Of its time limit.
+    pub time_spent: Duration,
     pub observer: Option<Observer>,
     /// How long the oracle may stay away, and how long before it has been reached once.
     pub patience: Duration,
@@ -93,15 +100,16 @@ pub struct Running {
 
 /// Starts a job in the trace of `parent`. Once `cancel` fires, it ends with the clustering so far.
 pub fn start(job: Job, parent: &Context, cancel: CancellationToken) -> Running {
-    let span = spans::start_job(&job, parent);
-    let trace_id = telemetry::trace_id(&span);
+    let span = JobSpan::start(&job, parent);
+    let trace_id = telemetry::trace_id(span.context());
     let (reporter, progress) = watch::channel(Progress::default());
     let gauges = metrics::watch_job(&job, progress.clone());
     // A thread of its own, because the engine may compute for seconds between two awaits.
     let task = tokio::task::spawn_blocking(move || {
+        let _takes_the_log = span.context().clone().attach();
         let outcome = Handle::current().block_on(run(&job, &span, &reporter, &cancel));
         gauges.finish(&outcome);
-        spans::end_job(&job, &span, &reporter.borrow(), &outcome);
+        span.end(&job, &reporter.borrow(), &outcome);
         outcome
     });
     Running { trace_id, progress, task }
@@ -109,28 +117,34 @@ pub fn start(job: Job, parent: &Context, cancel: CancellationToken) -> Running {
 
 async fn run(
     job: &Job,
-    span: &Context,
+    job_span: &JobSpan,
     reporter: &watch::Sender<Progress>,
     cancel: &CancellationToken,
 ) -> Result<Outcome, JobError> {
-    let started = Instant::now();
+    let (started, span) = (Instant::now(), job_span.context());
     let graph = &job.input.dataset.graph;
     let asks_questions = job.settings.engine.strategy.asks_questions();
-    let deadline = job.settings.time_limit.and_then(|limit| started.checked_add(limit));
-    let limits = Limits { cancel: cancel.clone(), deadline };
+    let limits = job.limits(cancel, job.time_spent);
     let address = job.oracle.as_ref().filter(|_| asks_questions);
     let description = match address {
         Some(address) => limits.allow(meet(job, address, span, reporter)).await.ok().transpose()?,
         None => None,
     };
+    if description.as_ref().is_some_and(|oracle| oracle.interactive) {
+        job_span.export_now();
+    }
     let oracle_optimum = description.as_ref().and_then(|description| description.optimum.clone());
 
     let mut settings = job.settings.for_oracle(description.as_ref());
     settings.allows_partial = true;
     let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
-    let grace = if has_grace { GRACE } else { Duration::ZERO };
+    // Getting back to where it was is not cut short, or a restart would spoil the result.
+    let signal = match has_grace {
+        true => job.limits(cancel, Duration::ZERO).signal(GRACE),
+        false => limits.signal(Duration::ZERO),
+    };
     reporter.send_modify(|progress| progress.is_grouping = true);
-    let mut resumed = resume::resume(&job.input, &settings, &job.history, limits.signal(grace))?;
+    let mut resumed = resume::resume(&job.input, &settings, &job.history, signal)?;
     reporter.send_modify(|progress| {
         (progress.questions, progress.rounds) = (resumed.asked.len() as u64, resumed.rounds);
         progress.is_grouping = address.is_none();
@@ -199,7 +213,7 @@ async fn meet(
 ) -> Result<DescribeResponse, JobError> {
     let mut outage = Outage::new(reporter, job.first_patience);
     loop {
-        match link::describe(oracle, &job.input.dataset.ids, span).await {
+        match job.describe(oracle, span).await {
             Err(fault) => outage.endure(fault).await?,
             description => {
                 outage.end();
@@ -207,6 +221,18 @@ async fn meet(
             }
         }
     }
+}
+
+/// Meets the oracle before the job starts. The inner error is the limit that came first.
+pub async fn oracle_kind(
+    job: &mut Job,
+    cancel: &CancellationToken,
+) -> Result<Result<Option<OracleKind>, StopReason>, JobError> {
+    let Some(oracle) = &job.oracle else { return Ok(Ok(None)) };
+    let (started, reporter, span) = (Instant::now(), watch::Sender::default(), Context::new());
+    let met = job.limits(cancel, job.time_spent).allow(meet(job, oracle, &span, &reporter)).await;
+    job.time_spent += started.elapsed();
+    met.map_or_else(|limit| Ok(Err(limit)), |met| Ok(Ok(Some(OracleKind::of(&met?, oracle)))))
 }
 
 /// The result that a running job's stored answers give.
@@ -242,6 +268,28 @@ pub fn new_status(input: &Input, settings: v1::JobSettings, trace_id: String) ->
 }
 
 impl Job {
+    fn limits(&self, cancel: &CancellationToken, spent: Duration) -> Limits {
+        let left = self.settings.time_limit.map(|limit| limit.saturating_sub(spent));
+        Limits {
+            cancel: cancel.clone(),
+            deadline: left.and_then(|left| Instant::now().checked_add(left)),
+        }
+    }
+
+    async fn describe(
+        &self,
+        oracle: &OracleAddress,
+        span: &Context,
+    ) -> Result<DescribeResponse, JobError> {
+        let description = link::describe(oracle, &self.input.dataset.ids, span).await?;
+        match &self.oracle_kind {
+            Some(kind) if *kind != OracleKind::of(&description, oracle) => {
+                Err(JobError::Replaced { oracle: oracle.name.clone() })
+            }
+            _ => Ok(description),
+        }
+    }
+
     /// `event` is built only if some journal wants it.
     async fn store(&self, event: impl FnOnce() -> Event) -> Result<(), JobError> {
         let Some(event) = (!self.journals.is_empty()).then(event) else { return Ok(()) };

@@ -50,8 +50,8 @@ impl Sent {
     }
 
     /// Time that the oracle was away does not count against a question.
-    pub fn restart_clocks(&mut self) {
-        self.open.values_mut().for_each(|since| *since = Instant::now());
+    pub fn excuse(&mut self, away: Duration) {
+        self.open.values_mut().for_each(|since| *since += away);
     }
 
     pub fn next_expiry(&self, deadline: Option<Duration>) -> Option<Instant> {

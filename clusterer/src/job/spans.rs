@@ -1,6 +1,14 @@
 //! A job's trace: job, round, question. Spans never carry a record's fields.
 
-use std::{collections::BTreeMap, ops::Range, time::Instant};
+use std::{
+    collections::BTreeMap,
+    ops::Range,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::{Duration, Instant, SystemTime},
+};
 
 use foldhash::HashMap;
 use opentelemetry::{
@@ -9,6 +17,7 @@ use opentelemetry::{
 };
 use samecluster_engine::Verdict;
 use samecluster_service::telemetry::{self, TraceHeaders, count};
+use tokio_util::task::AbortOnDropHandle;
 
 use super::{Job, JobError, Outcome, Progress, tally::Timing};
 
@@ -16,6 +25,11 @@ use super::{Job, JobError, Outcome, Progress, tally::Timing};
 /// reach that; a fast oracle would otherwise spend most of its time on spans.
 const SPAN_BURST: f64 = 1000.0;
 const SPANS_PER_SECOND: f64 = 20.0;
+
+/// How long a span that has ended may wait for its parent to end.
+const LONGEST_UNSEEN: Duration = Duration::from_secs(2);
+
+const BUDGET_LIMIT: &str = "samecluster.budget.limit";
 
 #[derive(Clone, Copy)]
 pub struct Budget {
@@ -27,7 +41,7 @@ impl Budget {
     fn attributes(self) -> Vec<KeyValue> {
         let mut attributes = vec![count("samecluster.budget.spent", self.spent)];
         if let Some(limit) = self.limit {
-            attributes.push(count("samecluster.budget.limit", limit));
+            attributes.push(count(BUDGET_LIMIT, limit));
             attributes
                 .push(count("samecluster.budget.remaining", limit.saturating_sub(self.spent)));
         }
@@ -35,46 +49,90 @@ impl Budget {
     }
 }
 
-pub fn start_job(job: &Job, parent: &Context) -> Context {
-    let strategy = job.settings.method();
-    let attributes = [
-        KeyValue::new("samecluster.job.id", job.id.clone()),
-        KeyValue::new("samecluster.strategy", strategy),
-        count("samecluster.records", job.input.dataset.ids.len() as u64),
-        count("samecluster.pairs", job.input.dataset.graph.pair_count() as u64),
-    ];
-    let span =
-        telemetry::start_span(SpanBuilder::from_name("job").with_attributes(attributes), parent);
-    tracing::info!(trace_id = telemetry::trace_id(&span), job_id = job.id, strategy, "job started");
-    span
+/// The parent of a job's other spans, which are exported only after it. A job that lasts therefore ends it
+/// early, as `job.running`, and adds a `job` with its outcome at the end.
+pub struct JobSpan {
+    context: Context,
+    attributes: Vec<KeyValue>,
+    started: SystemTime,
+    is_ended: Arc<AtomicBool>,
+    _timer: AbortOnDropHandle<()>,
 }
 
-pub fn end_job(
-    job: &Job,
-    context: &Context,
-    progress: &Progress,
-    outcome: &Result<Outcome, JobError>,
-) {
-    let (span, trace_id, job_id) = (context.span(), telemetry::trace_id(context), &job.id);
-    let questions = progress.questions;
-    span.set_attributes(
-        Budget { limit: job.settings.engine.budget, spent: questions }.attributes(),
-    );
-    span.set_attribute(count("samecluster.rounds", progress.rounds));
-    match outcome {
-        Ok(outcome) => {
-            let stop_reason = outcome.stop_reason.as_str();
-            let clusters = outcome.clustering.cluster_count() as u64;
-            span.set_attribute(KeyValue::new("samecluster.stop_reason", stop_reason));
-            span.set_attribute(count("samecluster.clusters", clusters));
-            tracing::info!(trace_id, job_id, stop_reason, questions, clusters, "job ended");
-        }
-        Err(error) => {
-            span.set_status(Status::error(error.to_string()));
-            tracing::info!(trace_id, job_id, %error, questions, "job failed");
-        }
+impl JobSpan {
+    pub fn start(job: &Job, parent: &Context) -> Self {
+        let (strategy, started) = (job.settings.method(), SystemTime::now());
+        let mut attributes = vec![
+            KeyValue::new("samecluster.job.id", job.id.clone()),
+            KeyValue::new("samecluster.job.resumed", !job.history.is_empty()),
+            KeyValue::new("samecluster.strategy", strategy),
+            count("samecluster.records", job.input.dataset.ids.len() as u64),
+            count("samecluster.pairs", job.input.dataset.graph.pair_count() as u64),
+        ];
+        attributes.extend(job.settings.engine.budget.map(|limit| count(BUDGET_LIMIT, limit)));
+        let span = SpanBuilder::from_name("job").with_attributes(attributes.clone());
+        let (context, is_ended) =
+            (telemetry::start_span(span, parent), Arc::<AtomicBool>::default());
+        tracing::info!(
+            trace_id = telemetry::trace_id(&context),
+            job_id = job.id,
+            strategy,
+            "job started"
+        );
+        let (span, ended) = (context.clone(), is_ended.clone());
+        let _timer = after(LONGEST_UNSEEN, move || export_as_running(&span, &ended));
+        Self { context, attributes, started, is_ended, _timer }
     }
-    span.end();
+
+    pub fn context(&self) -> &Context {
+        &self.context
+    }
+
+    pub fn export_now(&self) {
+        export_as_running(&self.context, &self.is_ended);
+    }
+
+    pub fn end(self, job: &Job, progress: &Progress, outcome: &Result<Outcome, JobError>) {
+        let mut context = self.context;
+        if self.is_ended.swap(true, Ordering::Relaxed) {
+            let whole = SpanBuilder::from_name("job").with_start_time(self.started);
+            context = telemetry::start_span(whole.with_attributes(self.attributes), &context);
+        }
+        let _takes_the_log = context.clone().attach();
+        let (span, trace_id, job_id) = (context.span(), telemetry::trace_id(&context), &job.id);
+        let questions = progress.questions;
+        let budget = Budget { limit: job.settings.engine.budget, spent: questions }.attributes();
+        span.set_attributes(budget.into_iter().filter(|each| each.key.as_str() != BUDGET_LIMIT));
+        span.set_attribute(count("samecluster.rounds", progress.rounds));
+        match outcome {
+            Ok(outcome) => {
+                let stop_reason = outcome.stop_reason.as_str();
+                let clusters = outcome.clustering.cluster_count() as u64;
+                span.set_attribute(KeyValue::new("samecluster.stop_reason", stop_reason));
+                span.set_attribute(count("samecluster.clusters", clusters));
+                tracing::info!(trace_id, job_id, stop_reason, questions, clusters, "job ended");
+            }
+            Err(error) => {
+                span.set_status(Status::error(error.to_string()));
+                tracing::info!(trace_id, job_id, %error, questions, "job failed");
+            }
+        }
+        span.end();
+    }
+}
+
+fn export_as_running(job: &Context, is_ended: &AtomicBool) {
+    if !is_ended.swap(true, Ordering::Relaxed) {
+        job.span().update_name("job.running");
+        job.span().end();
+    }
+}
+
+fn after(delay: Duration, act: impl FnOnce() + Send + 'static) -> AbortOnDropHandle<()> {
+    AbortOnDropHandle::new(tokio::spawn(async move {
+        tokio::time::sleep(delay).await;
+        act();
+    }))
 }
 
 /// The open round and question spans of one job. Dropping them ends them.
@@ -88,9 +146,17 @@ pub struct QuestionSpans<'a> {
 }
 
 struct Round {
-    _span: Context,
+    span: Context,
     ids: Range<u64>,
     open: u64,
+    /// From its first answer on. The other questions may stay open for days.
+    timer: Option<AbortOnDropHandle<()>>,
+}
+
+impl Drop for Round {
+    fn drop(&mut self) {
+        self.span.span().end();
+    }
 }
 
 impl<'a> QuestionSpans<'a> {
@@ -136,7 +202,7 @@ impl<'a> QuestionSpans<'a> {
             headers
         };
         let headers = (ids.start..ids.start + traced).map(start_question).collect();
-        self.rounds.insert(ids.start, Round { _span: round, ids, open: size });
+        self.rounds.insert(ids.start, Round { span: round, ids, open: size, timer: None });
         headers
     }
 
@@ -159,6 +225,9 @@ impl<'a> QuestionSpans<'a> {
         round.open -= 1;
         if round.open == 0 {
             self.rounds.remove(&first);
+        } else if round.timer.is_none() {
+            let span = round.span.clone();
+            round.timer = Some(after(LONGEST_UNSEEN, move || span.span().end()));
         }
     }
 }

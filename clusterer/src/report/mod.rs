@@ -102,5 +102,5 @@ fn write(
         Format::Json => format!("{:#}\n", json()),
         Format::Page => page(),
     };
-    Ok(Output::create(path)?.put(text.as_bytes())?)
+    Ok(Output::create_private(path)?.put(text.as_bytes())?)
 }

@@ -1,4 +1,4 @@
-//! An upload of data frames, which are read as they arrive, by the same rules as files.
+//! An upload of data frames, which are read by the same rules as files.
 
 use std::{
     io::{self, Cursor, Read},
@@ -9,22 +9,23 @@ use std::{
 use clap::ValueEnum;
 use samecluster_proto::v1::{self, CreateJobRequest, TableRole};
 use samecluster_tables::{Notice, ReadOptions, Reader, RecordsFile, RowCount, ScoreScale};
-use tokio::runtime::Handle;
-use tonic::{Status, Streaming};
+use tonic::Status;
 
-use super::{Config, next_part, upload::check_limit};
+use super::{Config, memory::Size, spool::Parts};
 use crate::job::{Files, Input, JobSettings};
 
 const MOST_TABLES: usize = 100;
 const MISPLACED: &str = "after a message with `tables`, an upload has only `table_data`";
 
-/// The rest of the call.
+/// The rest of the upload.
 struct Incoming {
-    messages: Streaming<CreateJobRequest>,
-    runtime: Handle,
+    parts: Parts,
+    config: Arc<Config>,
     unread: Cursor<Vec<u8>>,
-    /// For the current table: its rows so far, their limit, and what that limit is called.
-    rows: (RowCount, u64, &'static str),
+    /// Of the tables before the current one, and of its bytes.
+    size: Size,
+    /// The current table's rows so far, and whether they are records.
+    rows: (RowCount, bool),
     /// Why the upload broke off.
     failure: Option<Status>,
 }
@@ -34,32 +35,31 @@ struct Shared(Arc<Mutex<Incoming>>);
 
 /// Blocks. `threshold` is in the units of the scores, and goes into `settings`.
 pub fn read(
-    mut first: CreateJobRequest,
-    messages: Streaming<CreateJobRequest>,
+    mut parts: Parts,
     threshold: Option<f64>,
     settings: &mut JobSettings,
-    config: &Config,
+    config: &Arc<Config>,
 ) -> Result<Input, Status> {
+    let mut first = parts.next_decoded()?.unwrap_or_default();
     let files =
         Files { threshold, wants_fields: true, ..files(&std::mem::take(&mut first.tables))? };
     let options = options(first.reading.take().unwrap_or_default())?;
     let shared = Shared(Arc::new(Mutex::new(Incoming {
         unread: only_data(first)?,
-        messages,
-        runtime: Handle::current(),
-        rows: (RowCount::default(), u64::MAX, ""),
+        parts,
+        config: config.clone(),
+        size: Size::default(),
+        rows: (RowCount::default(), false),
         failure: None,
     })));
     let stream = shared.clone();
     let reader = Reader::of_frames(options, move || Box::new(stream.clone()));
     let read = files.read(reader, settings, |reader, path| {
-        shared.lock().rows = match files.records.iter().any(|file| file.path == path) {
-            true => (reader.row_count(), config.max_records, "records"),
-            false => (reader.row_count(), config.max_pairs, "pairs"),
-        };
+        let mut incoming = shared.lock();
+        incoming.size = incoming.size_so_far();
+        incoming.rows = (reader.row_count(), files.records.iter().any(|file| file.path == path));
         reader.row_count().reset();
     });
-    // Until the client has closed its side, it could still cancel.
     let has_more = read.is_ok() && shared.clone().read(&mut [0]).is_ok_and(|length| length > 0);
     if let Some(failure) = shared.lock().failure.take() {
         return Err(failure);
@@ -68,9 +68,8 @@ pub fn read(
     }
     let input = read.and_then(|input| input.build_as_given(settings));
     let input = input.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
-    let rows = input.dataset.graph.pair_count() + input.earlier_answers.len();
-    check_limit(rows as u64, config.max_pairs, "pairs")?;
-    check_limit(input.dataset.ids.len() as u64, config.max_records, "records")?;
+    let pairs = (input.dataset.graph.pair_count() + input.earlier_answers.len()) as u64;
+    config.check(Size { pairs, records: input.dataset.ids.len() as u64, ..Size::default() })?;
     Ok(input)
 }
 
@@ -172,12 +171,18 @@ fn only_data(mut message: CreateJobRequest) -> Result<Cursor<Vec<u8>>, Status> {
 }
 
 impl Incoming {
+    fn size_so_far(&self) -> Size {
+        match (self.rows.0.get(), self.rows.1) {
+            (rows, true) => Size { records: self.size.records + rows, ..self.size },
+            (rows, false) => Size { pairs: self.size.pairs + rows, ..self.size },
+        }
+    }
+
     /// Returns false at the end of the upload.
     fn fetch(&mut self) -> Result<bool, Status> {
-        check_limit(self.rows.0.get(), self.rows.1, self.rows.2)?;
-        let Some(message) = self.runtime.block_on(next_part(&mut self.messages))? else {
-            return Ok(false);
-        };
+        self.config.check(self.size_so_far())?;
+        let Some(message) = self.parts.next_decoded()? else { return Ok(false) };
+        self.size.text_bytes += if self.rows.1 { message.table_data.len() as u64 } else { 0 };
         self.unread = only_data(message)?;
         Ok(true)
     }

@@ -4,33 +4,56 @@ use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Fields;
 use tonic::Status;
 
+use super::{Config, memory::Size};
 use crate::job::{Input, InputBuilder, JobSettings};
 
 /// A data set as its parts arrive. Errors count pairs and records from 1 across all parts.
 #[derive(Default)]
-pub struct Upload {
+pub struct Upload<'a> {
     input: InputBuilder,
-    max_pairs: u64,
-    max_records: u64,
+    /// `None` for an upload that was accepted before, perhaps under other limits.
+    limits: Option<&'a Config>,
     parts: u64,
     pairs: u64,
     records: u64,
-    /// Answers, constraints and assignments.
-    other_rows: u64,
+    size: Size,
+    /// Of the pairs' ids, however often each comes.
+    id_bytes: u64,
 }
 
-impl Upload {
-    pub fn new(max_pairs: u64, max_records: u64) -> Self {
-        Self { max_pairs, max_records, ..Self::default() }
+/// Adds what a part's rows show without a look at their ids.
+pub fn measure(part: &CreateJobRequest, size: &mut Size) {
+    fn bytes(rows: &[impl prost::Message]) -> u64 {
+        rows.iter().map(|row| row.encoded_len() as u64).sum()
     }
+    let CreateJobRequest {
+        pairs,
+        records,
+        answers,
+        must_link,
+        cannot_link,
+        previous,
+        audited,
+        against,
+        ..
+    } = part;
+    let (links, assignments) = ([must_link, cannot_link], [previous, audited, against]);
+    let counts = links.map(Vec::len).into_iter().chain(assignments.map(Vec::len));
+    size.pairs += (pairs.len() + answers.len() + counts.sum::<usize>()) as u64;
+    size.records += records.len() as u64;
+    let texts =
+        links.map(|rows| bytes(rows)).into_iter().chain(assignments.map(|rows| bytes(rows)));
+    size.text_bytes += bytes(records) + bytes(answers) + texts.sum::<u64>();
+}
 
-    /// For an upload that was accepted before, perhaps under other limits.
-    pub fn unlimited() -> Self {
-        Self::new(u64::MAX, u64::MAX)
+impl<'a> Upload<'a> {
+    pub fn new(limits: Option<&'a Config>) -> Self {
+        Self { limits, ..Self::default() }
     }
 
     pub fn add(&mut self, part: CreateJobRequest) -> Result<(), Status> {
         self.parts += 1;
+        measure(&part, &mut self.size);
         if self.parts == 1 {
             self.input.fields = Fields::new(part.field_names);
         } else if part.settings.is_some()
@@ -48,6 +71,7 @@ impl Upload {
         }
         for pair in part.pairs {
             self.pairs += 1;
+            self.id_bytes += (pair.left_id.len() + pair.right_id.len()) as u64;
             let added = self.input.dataset.add_pair(&pair.left_id, &pair.right_id, pair.score);
             added.map_err(|cause| {
                 Status::invalid_argument(format!("pair {}: {cause}", self.pairs))
@@ -60,8 +84,6 @@ impl Upload {
                 Status::invalid_argument(format!("record {}: {cause}", self.records))
             })?;
         }
-        self.other_rows +=
-            (part.answers.len() + part.must_link.len() + part.cannot_link.len()) as u64;
         if part.answers.iter().any(|answer| verdict_from_wire(answer.verdict).is_none()) {
             return Err(Status::invalid_argument("an answer has no verdict"));
         }
@@ -78,7 +100,6 @@ impl Upload {
             (part.audited, &mut self.input.clusters.audited, "audited clustering"),
             (part.against, &mut self.input.clusters.against, "other clustering"),
         ] {
-            self.other_rows += rows.len() as u64;
             add_assignments(rows, clusters)
                 .map_err(|cause| Status::invalid_argument(format!("the {name}: {cause}")))?;
         }
@@ -88,12 +109,13 @@ impl Upload {
     pub fn finish(self, settings: &JobSettings) -> Result<Input, Status> {
         let built = self.input.build(settings);
         let input = built.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
-        // An audit's clusterings may have brought more.
-        check_limit(
-            input.audited.as_ref().map_or(0, |_| input.dataset.ids.len() as u64),
-            self.max_records,
-            "records",
-        )?;
+        if let Some(limits) = self.limits {
+            // An audit's clusterings may have brought more.
+            limits.check(Size {
+                records: input.audited.as_ref().map_or(0, |_| input.dataset.ids.len() as u64),
+                ..self.size
+            })?;
+        }
         Ok(input)
     }
 
@@ -111,18 +133,11 @@ impl Upload {
     }
 
     fn check_limits(&mut self) -> Result<(), Status> {
+        let Some(limits) = self.limits else { return Ok(()) };
         let records = self.records.max(self.input.dataset.count_records() as u64);
-        check_limit(self.pairs + self.other_rows, self.max_pairs, "pairs")?;
-        check_limit(records, self.max_records, "records")
-    }
-}
-
-pub fn check_limit(count: u64, limit: u64, what: &str) -> Result<(), Status> {
-    match count > limit {
-        true => Err(Status::resource_exhausted(format!(
-            "the limit is {limit} {what} in a job (--max-{what})"
-        ))),
-        false => Ok(()),
+        let id_bytes =
+            (records - self.records) * self.id_bytes.checked_div(2 * self.pairs).unwrap_or(0);
+        limits.check(Size { records, text_bytes: self.size.text_bytes + id_bytes, ..self.size })
     }
 }
 

@@ -167,6 +167,7 @@ impl From<StoreError> for Status {
             StoreError::NotFound(_) => Self::not_found(message),
             StoreError::RequestIdTaken => Self::already_exists(message),
             StoreError::TooManyJobs(_) => Self::resource_exhausted(message),
+            StoreError::Damaged => Self::data_loss(message),
             StoreError::NotNow(_) => Self::failed_precondition(message),
             StoreError::LeaseLost | StoreError::Database(_) => Self::unavailable(message),
         }

@@ -1,22 +1,39 @@
-//! Runs the jobs whose lease this replica holds, and takes over those that nobody holds.
+//! Runs the jobs whose lease this replica holds, and takes up those that nobody holds.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    collections::HashSet,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
 
 use anyhow::Context;
 use futures::TryStreamExt;
+use opentelemetry::context::FutureExt;
 use samecluster_proto::v1::{self, JobState};
-use samecluster_service::telemetry::TraceHeaders;
-use tokio::sync::Notify;
-use tokio_util::{sync::CancellationToken, task::TaskTracker};
+use tokio::sync::{Notify, oneshot, watch};
+use tokio_util::{
+    sync::CancellationToken,
+    task::{AbortOnDropHandle, TaskTracker},
+};
 
-use super::{Config, upload::Upload, wire};
+use super::{
+    Config,
+    memory::Reservation,
+    probation::{self, Probation, Quarantine},
+    upload::Upload,
+    wire,
+};
 use crate::{
-    job::{self, Input, Job, JobError, JobSettings, Outcome, Running, StopReason},
-    store::{JobStore, Lease, Part, StoreError},
+    job::{self, Input, Job, JobError, JobSettings, Outcome, Progress, Running, StopReason},
+    store::{JobStore, Lease, Part, StoreError, Unheld},
 };
 
 /// How often a job's progress is stored, and the store is asked for cancellations and work.
 const TICK: Duration = Duration::from_millis(200);
+const TICKS_PER_CLEANING: u64 = 300;
+
+const CANCELLED_IN_QUEUE: &str =
+    "it was cancelled while it was queued, so it has no result; extending it runs it";
 
 #[derive(Clone)]
 pub struct Worker {
@@ -24,78 +41,152 @@ pub struct Worker {
     pub config: Arc<Config>,
     pub stop: CancellationToken,
     pub has_work: Arc<Notify>,
-    pub tasks: TaskTracker,
+    tasks: TaskTracker,
+    /// While the store fails, their leases lapse though they are still here.
+    running: Arc<Mutex<HashSet<String>>>,
+    quarantine: Quarantine,
 }
 
 impl Worker {
+    pub fn new(store: JobStore, config: Config, stop: CancellationToken) -> Self {
+        let (has_work, tasks, running) = Default::default();
+        Self {
+            store,
+            config: Arc::new(config),
+            stop,
+            has_work,
+            tasks,
+            running,
+            quarantine: Quarantine::new(),
+        }
+    }
+
     /// Until `stop`. Running jobs are then handed back to the store.
     pub async fn patrol(&self) {
-        while !self.stop.is_cancelled() {
-            if let Err(error) = self.adopt_abandoned().await {
-                tracing::warn!(%error, "cannot look for jobs");
-            }
-            let _ = self
-                .stop
-                .run_until_cancelled(tokio::time::timeout(TICK, self.has_work.notified()))
-                .await;
+        let mut trouble = None;
+        for tick in (0..).take_while(|_| !self.stop.is_cancelled()) {
+            let looked = self.stop.run_until_cancelled(self.take_up_unheld(tick)).await;
+            trouble = looked.and_then(Result::err).map(|error| {
+                if trouble.is_none() {
+                    tracing::warn!(%error, "cannot look for jobs");
+                }
+                self.store.troubles.add(None, error.to_string())
+            });
+            let pause = tokio::time::timeout(TICK, self.has_work.notified());
+            let _ = self.stop.run_until_cancelled(pause).await;
         }
         self.tasks.close();
         self.tasks.wait().await;
     }
 
-    async fn adopt_abandoned(&self) -> Result<(), StoreError> {
-        for id in self.store.abandoned().await? {
-            if let Some(lease) = self.store.claim(&id, false).await? {
-                self.run(lease, None);
+    async fn take_up_unheld(&self, tick: u64) -> Result<(), StoreError> {
+        for job in self.store.unheld().await? {
+            if !self.running().contains(&job.id) {
+                self.take_up(&job).await?;
             }
+        }
+        if tick.is_multiple_of(TICKS_PER_CLEANING) {
+            self.store.delete_unfinished_uploads().await?;
         }
         Ok(())
     }
 
+    async fn take_up(&self, job: &Unheld) -> Result<(), StoreError> {
+        let turn =
+            || self.quarantine.admit(job).zip(self.config.memory.jobs.try_reserve(job.memory));
+        let plan = match turn() {
+            _ if probation::is_condemned(job) => Err((JobState::Failed, probation::VERDICT)),
+            Some(turn) => Ok(turn),
+            None if job.is_cancel_requested => Err((JobState::Cancelled, CANCELLED_IN_QUEUE)),
+            None => return Ok(()),
+        };
+        let Some(lease) = self.store.claim(job).await? else { return Ok(()) };
+        match plan {
+            Ok((probation, memory)) => self.run(lease, None, memory, probation),
+            Err((state, reason)) => self.spawn(lease, async move |worker, lease| {
+                let status = lease.persist(|| worker.store.get(&lease.job_id)).await?;
+                end_without_result(&lease, status, state, reason.to_owned()).await
+            }),
+        }
+        Ok(())
+    }
+
+    pub fn run_new(&self, lease: Lease, input: Input, memory: Reservation) {
+        self.run(lease, Some(input), memory, Probation::default());
+    }
+
     /// Without `input`, the job's upload is read from the store.
-    pub fn run(&self, lease: Lease, input: Option<Input>) {
-        let worker = self.clone();
-        self.tasks.spawn(async move {
-            let cancel = CancellationToken::new();
-            let _stops_the_runner = cancel.drop_guard_ref();
-            // A task of its own, since the work may wait behind a long transaction.
-            let _heartbeat = tokio_util::task::AbortOnDropHandle::new(tokio::spawn(keep_alive(lease.clone())));
-            let outcome = match worker.stop.run_until_cancelled(worker.supervise(&lease, input, &cancel)).await {
-                Some(outcome) => outcome,
-                None => lease.release().await,
-            };
-            // If the store is away, the lease runs out and the job is taken up again.
-            if let Err(error) = outcome {
-                tracing::warn!(job_id = lease.job_id, %error, "this replica no longer runs the job");
-            }
+    fn run(&self, lease: Lease, input: Option<Input>, memory: Reservation, probation: Probation) {
+        self.spawn(lease, async move |worker, lease| {
+            let (started, progress) = oneshot::channel();
+            let _probation = beside(probation.serve(lease.clone(), async { progress.await.ok() }));
+            let outcome = worker.supervise(&lease, input, started).await;
+            drop(memory);
+            outcome
         });
     }
 
-    /// The job's upload, as it was checked when it came.
-    pub async fn load(&self, id: &str, settings: &JobSettings) -> anyhow::Result<Input> {
+    /// Holds the lease for as long as `work` takes.
+    fn spawn<Work>(&self, lease: Lease, work: impl FnOnce(Self, Lease) -> Work)
+    where
+        Work: Future<Output = Result<(), StoreError>> + Send + 'static,
+    {
+        let (worker, work, trace) =
+            (self.clone(), work(self.clone(), lease.clone()), lease.trace.context());
+        self.running().insert(lease.job_id.clone());
+        let task = async move {
+            let _heartbeat = beside(keep_alive(lease.clone()));
+            let outcome = match worker.stop.run_until_cancelled(work).await {
+                Some(outcome) => outcome,
+                None => lease.release().await,
+            };
+            if let Err(error) = outcome {
+                tracing::warn!(job_id = lease.job_id, %error, "this replica no longer runs the job");
+            }
+            worker.running().remove(&lease.job_id);
+            worker.has_work.notify_one();
+        };
+        self.tasks.spawn(task.with_context(trace));
+    }
+
+    fn running(&self) -> MutexGuard<'_, HashSet<String>> {
+        self.running.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The job's upload, as it was checked when it came. The outer error may pass.
+    pub async fn load(
+        &self,
+        id: &str,
+        settings: &JobSettings,
+    ) -> Result<anyhow::Result<Input>, StoreError> {
         let mut parts = std::pin::pin!(self.store.parts(id, Part::Upload));
-        let mut upload = Upload::unlimited();
+        let mut upload = Upload::new(None);
         while let Some(part) = parts.try_next().await? {
-            upload.add(part)?;
+            if let Err(refusal) = tokio::task::block_in_place(|| upload.add(part)) {
+                return Ok(Err(refusal.into()));
+            }
         }
-        Ok(tokio::task::block_in_place(|| upload.finish(settings))?)
+        Ok(tokio::task::block_in_place(|| upload.finish(settings)).map_err(Into::into))
     }
 
     async fn supervise(
         &self,
         lease: &Lease,
         input: Option<Input>,
-        cancel: &CancellationToken,
+        started: oneshot::Sender<watch::Receiver<Progress>>,
     ) -> Result<(), StoreError> {
-        let mut status = self.store.get(&lease.job_id).await?;
-        let (input, running) = match self.start(lease, &status, input, cancel).await {
+        let cancel = CancellationToken::new();
+        let _stops_the_runner = cancel.drop_guard_ref();
+        let mut status = lease.persist(|| self.store.get(&lease.job_id)).await?;
+        let (input, running) = match self.start(lease, &status, input, &cancel).await {
             Ok(started) => started,
             Err(error) => {
-                return fail(lease, status, error.downcast::<StoreError>().map_or_else(Ok, Err)?)
+                return end_without_result(lease, status, JobState::Failed, format!("{error:#}"))
                     .await;
             }
         };
-        let (mut progress, mut stored) = (running.progress.clone(), status.clone());
+        let _ = started.send(running.progress.clone());
+        let (mut progress, mut stored) = (running.progress.clone(), v1::Job::default());
         let mut outcome = std::pin::pin!(running.outcome());
         let outcome = loop {
             let ended = tokio::time::timeout(TICK, &mut outcome).await;
@@ -113,8 +204,10 @@ impl Worker {
         };
         match outcome {
             Ok(outcome) => succeed(lease, status, &input, &outcome).await,
-            Err(JobError::Journal(cause)) => Err(StoreError::Database(cause.to_string())),
-            Err(error) => fail(lease, status, error.into()).await,
+            Err(JobError::Journal(_)) => Err(StoreError::LeaseLost),
+            Err(error) => {
+                end_without_result(lease, status, JobState::Failed, error.to_string()).await
+            }
         }
     }
 
@@ -130,31 +223,36 @@ impl Worker {
         let oracle = self.config.oracle(&stored.oracle).map_err(anyhow::Error::msg)?;
         let input = Arc::new(match input {
             Some(input) => input,
-            None => self.load(&status.id, &settings).await?,
+            None => lease.persist(|| self.load(&status.id, &settings)).await??,
         });
         let job = Job {
             id: status.id.clone(),
             input: input.clone(),
             settings,
             oracle,
+            oracle_kind: None,
             journals: vec![Arc::new(lease.clone())],
             history: lease.history().await?,
+            time_spent: lease.time_spent(),
             observer: None,
             patience: self.config.oracle_patience,
             first_patience: self.config.oracle_patience,
         };
-        let trace =
-            TraceHeaders { traceparent: lease.traceparent.clone(), ..TraceHeaders::default() };
-        Ok((input, job::start(job, &trace.context(), cancel.clone())))
+        Ok((input, job::start(job, &lease.trace.context(), cancel.clone())))
     }
 }
 
-async fn keep_alive(lease: Lease) {
+/// A task of its own, since the job's may compute, or wait behind a long transaction.
+fn beside<T: Send + 'static>(
+    work: impl Future<Output = T> + Send + 'static,
+) -> AbortOnDropHandle<T> {
+    AbortOnDropHandle::new(tokio::spawn(work.with_current_context()))
+}
+
+async fn keep_alive(lease: Lease) -> Result<(), StoreError> {
     loop {
         tokio::time::sleep(lease.duration() / 3).await;
-        if let Err(StoreError::LeaseLost) = lease.report(None).await {
-            return;
-        }
+        lease.report(None).await?;
     }
 }
 
@@ -168,12 +266,24 @@ async fn succeed(
     status.set_state(if was_cancelled { JobState::Cancelled } else { JobState::Succeeded });
     status.summary = Some(wire::summary(outcome, input));
     status.error.clear();
-    let results = input.audited.is_none().then(|| wire::final_results(&input.dataset.ids, outcome));
-    lease.finish(&status, results.into_iter().flatten()).await
+    let results =
+        || input.audited.is_none().then(|| wire::final_results(&input.dataset.ids, outcome));
+    lease.finish(&status, || results().into_iter().flatten()).await
 }
 
-async fn fail(lease: &Lease, mut status: v1::Job, error: anyhow::Error) -> Result<(), StoreError> {
-    status.set_state(JobState::Failed);
-    status.error = format!("{error:#}");
-    lease.finish(&status, std::iter::empty()).await
+async fn end_without_result(
+    lease: &Lease,
+    mut status: v1::Job,
+    state: JobState,
+    reason: String,
+) -> Result<(), StoreError> {
+    tracing::warn!(
+        job_id = status.id,
+        trace_id = status.trace_id,
+        error = reason,
+        "the job has no result"
+    );
+    status.set_state(state);
+    (status.error, status.open_questions) = (reason, 0);
+    lease.finish(&status, std::iter::empty).await
 }

@@ -1,31 +1,45 @@
 //! Jobs in SQLite or PostgreSQL. Any replica reads any job; only the holder of its lease writes.
 
+mod admission;
+mod claims;
 mod lease;
+mod troubles;
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
+pub use admission::{Created, NewJob};
+use bytesize::ByteSize;
+pub use claims::Unheld;
 use futures::{Stream, TryStreamExt};
 pub use lease::Lease;
 use prost::Message;
 use samecluster_engine::chance;
 use samecluster_proto::v1::{self, JobState};
-use samecluster_store::{Database, Location, Schema, Transaction, millis, now};
+use samecluster_store::{Database, Location, Schema, Transaction, now};
 use sqlx::{query, query_as, query_scalar};
+use troubles::Troubles;
 
 const SCHEMA: Schema = Schema {
     versions_table: "job_store_versions",
-    migrations: &[include_str!("../../migrations/1_jobs.sql")],
+    migrations: &[
+        include_str!("../../migrations/1_jobs.sql"),
+        include_str!("../../migrations/2_admission.sql"),
+    ],
 };
 
-/// Held while the number of active jobs may grow.
-const ADMISSION_LOCK: i64 = 0x5c_0002;
 const PARTS_PER_READ: i64 = 16;
 
 #[derive(Clone)]
 pub struct JobStore {
     database: Database,
+    /// Zero for a state file.
     lease: Duration,
+    admissions: Arc<tokio::sync::Mutex<()>>,
+    pub troubles: Troubles,
 }
+
+/// A job's `status`, `is_active`, `lease_expires_at`, `is_held` and `memory`.
+type Row = (Vec<u8>, i64, i64, i64, i64);
 
 #[derive(Clone, Copy)]
 pub enum Part {
@@ -48,81 +62,75 @@ pub enum StoreError {
     LeaseLost,
     #[error("the job store failed: {0}")]
     Database(String),
+    #[error("a message in the job store is damaged")]
+    Damaged,
 }
 
 pub type Result<T> = std::result::Result<T, StoreError>;
 
-pub struct NewJob<'a> {
-    pub status: &'a v1::Job,
-    pub request_id: &'a str,
-    pub request_digest: &'a str,
-    pub traceparent: &'a str,
-    /// The encoded upload.
-    pub parts: Vec<Vec<u8>>,
-}
-
-pub enum Created {
-    New(Lease),
-    Before(Box<v1::Job>),
-}
-
 impl JobStore {
     pub async fn open(location: &Location, lease: Duration) -> anyhow::Result<Self> {
-        Ok(Self { database: Database::open(location, &SCHEMA).await?, lease })
+        let (admissions, troubles) = Default::default();
+        Ok(Self { database: Database::open(location, &SCHEMA).await?, lease, admissions, troubles })
     }
 
     pub async fn close(&self) {
         self.database.close().await;
     }
 
-    /// Stores a job under this process's lease, unless its request id is known.
-    pub async fn create(&self, job: NewJob<'_>, most_active: i64) -> Result<Created> {
-        let mut transaction = self.database.write(ADMISSION_LOCK).await?;
-        let known = query_as(
-            "SELECT request_digest, status FROM jobs WHERE request_id = $1 AND request_id <> ''",
-        );
-        let known: Option<(String, Vec<u8>)> =
-            known.bind(job.request_id).fetch_optional(&mut *transaction).await?;
-        match known {
-            Some((digest, status)) if digest == job.request_digest => {
-                return Ok(Created::Before(decode(&status)?));
-            }
-            Some(_) => return Err(StoreError::RequestIdTaken),
-            None => admit(&mut transaction, most_active).await?,
-        }
-        query("INSERT INTO jobs VALUES ($1, $2, $3, $4, $5, $6, 1, 0, 0)")
-            .bind(&job.status.id)
-            .bind(job.request_id)
-            .bind(job.request_digest)
-            .bind(i64::from(!job.parts.is_empty()))
-            .bind(job.status.encode_to_vec())
-            .bind(job.traceparent)
-            .execute(&mut *transaction)
-            .await?;
-        for part in job.parts {
-            append(&mut transaction, &job.status.id, Part::Upload, part).await?;
-        }
-        let lease = Lease::new(self, &job.status.id, 1, job.traceparent);
-        lease.extend(&mut transaction).await?;
-        transaction.commit().await?;
-        Ok(Created::New(lease))
+    fn is_served(&self) -> bool {
+        !self.lease.is_zero()
     }
 
     pub async fn get(&self, id: &str) -> Result<v1::Job> {
-        let status =
-            query_scalar("SELECT status FROM jobs WHERE id = $1").bind(id.replace('\0', "?"));
-        let status: Option<Vec<u8>> = status.fetch_optional(self.database.pool()).await?;
-        decode(&status.ok_or_else(|| StoreError::NotFound(id.to_owned()))?)
+        let row = query_as(
+            "SELECT status, is_active, lease_expires_at, is_held, memory FROM jobs WHERE id = $1 AND is_active <> 2",
+        );
+        let row = row.bind(id.replace('\0', "?")).fetch_optional(self.database.pool()).await?;
+        self.as_it_stands(row.ok_or_else(|| StoreError::NotFound(id.to_owned()))?)
+    }
+
+    pub async fn memory_of(&self, id: &str) -> Result<u64> {
+        let memory = query_scalar("SELECT memory FROM jobs WHERE id = $1").bind(id);
+        Ok(memory.fetch_optional(self.database.pool()).await?.map_or(0, |bytes: i64| bytes as u64))
+    }
+
+    /// The id of the job with this request id.
+    pub async fn find(&self, request_id: &str) -> Result<Option<String>> {
+        let id = query_scalar("SELECT id FROM jobs WHERE request_id = $1 AND request_id <> ''");
+        Ok(id.bind(request_id).fetch_optional(self.database.pool()).await?)
     }
 
     /// Newest first, from the newest of all if `before` is empty.
     pub async fn list(&self, before: &str, count: usize) -> Result<Vec<v1::Job>> {
-        let page = query_scalar(
-            "SELECT status FROM jobs WHERE $1 = '' OR id < $1 ORDER BY id DESC LIMIT $2",
+        let page = query_as(
+            "SELECT status, is_active, lease_expires_at, is_held, memory FROM jobs
+             WHERE ($1 = '' OR id < $1) AND is_active <> 2 ORDER BY id DESC LIMIT $2",
         );
-        let page: Vec<Vec<u8>> =
-            page.bind(before).bind(count as i64).fetch_all(self.database.pool()).await?;
-        page.iter().map(|status| decode(status)).collect()
+        let page = page.bind(before).bind(count as i64).fetch_all(self.database.pool()).await?;
+        page.into_iter().map(|row| self.as_it_stands(row)).collect()
+    }
+
+    /// A job that nobody runs, or that cannot be stored, has nobody to write that down.
+    fn as_it_stands(
+        &self,
+        (status, is_active, lease_expires_at, is_held, memory): Row,
+    ) -> Result<v1::Job> {
+        let mut job: v1::Job = decode(&status)?;
+        let unheld = || {
+            self.troubles.cause_for(None).unwrap_or_else(|| match is_held {
+                0 => format!("it is queued until a server has {} free (--max-memory)", ByteSize(memory as u64)),
+                _ => "its server has died or cannot write to the store, and no other has taken it up yet".into(),
+            })
+        };
+        let cause = self
+            .troubles
+            .cause_for(Some(&job.id))
+            .or_else(|| (lease_expires_at < now()).then(unheld));
+        if let Some(cause) = cause.filter(|_| is_active == 1) {
+            (job.state, job.error) = (JobState::Waiting.into(), cause);
+        }
+        Ok(job)
     }
 
     /// A job's messages of one kind, in order. No connection is held between two pages.
@@ -148,86 +156,20 @@ impl JobStore {
         pages.try_flatten()
     }
 
-    /// The active jobs whose lease has run out.
-    pub async fn abandoned(&self) -> Result<Vec<String>> {
-        let ids = query_scalar(
-            "SELECT id FROM jobs WHERE is_active = 1 AND lease_expires_at < $1 ORDER BY lease_expires_at",
-        );
-        Ok(ids.bind(now()).fetch_all(self.database.pool()).await?)
-    }
-
-    /// Takes the lease on an abandoned job; with `by_force`, on any.
-    pub async fn claim(&self, id: &str, by_force: bool) -> Result<Option<Lease>> {
-        let mut transaction = self.write(id).await?;
-        let claimed = query_as(
-            "UPDATE jobs SET epoch = epoch + 1, lease_expires_at = $2
-             WHERE id = $1 AND ($4 = 1 OR (is_active = 1 AND lease_expires_at < $3)) RETURNING epoch, traceparent",
-        );
-        let claimed =
-            claimed.bind(id).bind(now() + millis(self.lease)).bind(now()).bind(i64::from(by_force));
-        let claimed: Option<(i64, String)> = claimed.fetch_optional(&mut *transaction).await?;
-        transaction.commit().await?;
-        Ok(claimed.map(|(epoch, traceparent)| Lease::new(self, id, epoch, &traceparent)))
-    }
-
-    /// For a store that has one server at a time, whose earlier leases are therefore dead.
-    pub async fn expire_all_leases(&self) -> Result<()> {
-        self.change(
-            ADMISSION_LOCK,
-            "UPDATE jobs SET lease_expires_at = 0 WHERE is_active = 1 AND id <> $1",
-            "",
-        )
-        .await
-    }
-
     pub async fn request_cancel(&self, id: &str) -> Result<()> {
         self.get(id).await?;
-        self.change(
-            lock_of(id),
-            "UPDATE jobs SET cancel_requested = 1 WHERE id = $1 AND is_active = 1",
-            id,
-        )
-        .await
+        self.change(id, "UPDATE jobs SET cancel_requested = 1 WHERE id = $1 AND is_active = 1")
+            .await
     }
 
     pub async fn delete(&self, id: &str) -> Result<()> {
         self.get(id).await?;
-        self.change(lock_of(id), "DELETE FROM jobs WHERE id = $1", id).await?;
+        self.change(id, "DELETE FROM jobs WHERE id = $1").await?;
         Ok(self.database.purge_deleted().await?)
     }
 
-    /// Makes an ended job active again, with a new total budget.
-    pub async fn extend(&self, id: &str, budget: Option<u64>, most_active: i64) -> Result<v1::Job> {
-        let mut transaction = self.database.write(ADMISSION_LOCK).await?;
-        let mut job = self.get(id).await?;
-        let settings = job.settings.get_or_insert_default();
-        let is_unchanged = std::mem::replace(&mut settings.budget, budget) == budget;
-        match job.state() {
-            JobState::Running | JobState::Waiting if is_unchanged => return Ok(job),
-            JobState::Running | JobState::Waiting => {
-                return Err(StoreError::NotNow("the job has not ended".into()));
-            }
-            _ if budget.is_some_and(|budget| budget < job.questions) => {
-                return Err(StoreError::NotNow(format!(
-                    "the job has spent {} already",
-                    job.questions
-                )));
-            }
-            _ => admit(&mut transaction, most_active).await?,
-        }
-        let job =
-            v1::Job { state: JobState::Running.into(), error: String::new(), summary: None, ..job };
-        query("UPDATE jobs SET is_active = 1, status = $2, lease_expires_at = 0, cancel_requested = 0 WHERE id = $1")
-            .bind(id)
-            .bind(job.encode_to_vec())
-            .execute(&mut *transaction)
-            .await?;
-        transaction.commit().await?;
-        Ok(job)
-    }
-
-    async fn change(&self, lock: i64, statement: &'static str, id: &str) -> Result<()> {
-        let mut transaction = self.database.write(lock).await?;
+    async fn change(&self, id: &str, statement: &'static str) -> Result<()> {
+        let mut transaction = self.write(id).await?;
         query(statement).bind(id).execute(&mut *transaction).await?;
         Ok(transaction.commit().await?)
     }
@@ -239,13 +181,6 @@ impl JobStore {
 
 fn lock_of(id: &str) -> i64 {
     chance::bits(0, id.bytes().map(u64::from)) as i64
-}
-
-async fn admit(transaction: &mut Transaction, most_active: i64) -> Result<()> {
-    let active: i64 = query_scalar("SELECT COUNT(*) FROM jobs WHERE is_active = 1")
-        .fetch_one(&mut **transaction)
-        .await?;
-    if active < most_active { Ok(()) } else { Err(StoreError::TooManyJobs(most_active)) }
 }
 
 async fn append(
@@ -260,7 +195,7 @@ async fn append(
 }
 
 fn decode<M: Message + Default>(bytes: &[u8]) -> Result<M> {
-    M::decode(bytes).map_err(|_| StoreError::Database("a stored message is damaged".into()))
+    M::decode(bytes).map_err(|_| StoreError::Damaged)
 }
 
 impl From<sqlx::Error> for StoreError {

@@ -18,14 +18,13 @@ spec:
             - {name: SAMECLUSTER_STORE, value: /state/jobs.db}
             - {name: SAMECLUSTER_ORACLES, value: "main=http://oracle:50052"}
             - {name: SAMECLUSTER_ORACLE_TOKEN_FILE, value: /secrets/oracle-token}
-            # Two jobs of this size fit the memory limit.
-            - {name: SAMECLUSTER_MAX_PAIRS, value: "20000000"}
           ports:
             - {name: grpc, containerPort: 50051}
-          # A server is not healthy while it reads its files or solves.
-          startupProbe: {grpc: {port: 50051}, periodSeconds: 2, failureThreshold: 450}
-          livenessProbe: {grpc: {port: 50051}, timeoutSeconds: 10, failureThreshold: 6}
+          # It listens only once it has read its oracles' files. A restart would not mend a failing store.
+          startupProbe: {grpc: {port: 50051, service: liveness}, periodSeconds: 2, failureThreshold: 450}
+          livenessProbe: {grpc: {port: 50051, service: liveness}, timeoutSeconds: 10, failureThreshold: 6}
           readinessProbe: {grpc: {port: 50051, service: samecluster.v1.ClustererService}, timeoutSeconds: 5}
+          # Jobs are admitted and queued to fit the memory limit.
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {cpu: "2", memory: 4Gi}

@@ -45,6 +45,10 @@ impl Access {
 
     /// Nothing is connected until the first call.
     pub fn connect(&self, address: Uri) -> anyhow::Result<Connection> {
+        ensure!(
+            address.scheme_str() == Some("https") || (self.ca.is_none() && self.identity.is_none()),
+            "{address} has no TLS, so the certificates would be ignored; use https://"
+        );
         let mut endpoint = Endpoint::from(address)
             .connect_timeout(CONNECT_TIMEOUT)
             .tcp_keepalive(Some(TCP_KEEPALIVE))

@@ -19,3 +19,6 @@ pub use server::{Server, ServerArgs};
 
 /// The most questions that one job has open, and that an oracle holds for one stream.
 pub const MOST_OPEN_QUESTIONS: u32 = 1_000_000;
+
+/// A stream that is idle for this long gets a message, since proxies end idle streams and do not count pings.
+pub const HEARTBEAT: std::time::Duration = std::time::Duration::from_secs(10);

@@ -1,6 +1,7 @@
 use std::{net::SocketAddr, path::PathBuf, time::Duration};
 
 use anyhow::{Context, ensure};
+use futures::{Stream, StreamExt, stream::BoxStream};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use tonic::{
@@ -72,6 +73,9 @@ pub struct ServerArgs {
 /// Probes need no token, and reviewers have tokens of their own.
 const OWN_RULES: [&str; 2] = ["/grpc.health.v1.Health/", "/samecluster.v1.ReviewService/"];
 
+/// A name for health checks that asks only whether the process still serves.
+const LIVENESS: &str = "liveness";
+
 const PING_EVERY: Duration = Duration::from_secs(60);
 
 /// A bound gRPC server with health and reflection.
@@ -81,6 +85,8 @@ pub struct Server {
     drain_timeout: Duration,
     token: Option<Token>,
     transport: tonic::transport::Server,
+    /// In a mutex only to keep this `Sync`.
+    health: Option<std::sync::Mutex<BoxStream<'static, bool>>>,
 }
 
 impl Server {
@@ -118,7 +124,14 @@ impl Server {
         let listener = TcpListener::bind(&candidates[..]).await.with_context(cannot_listen)?;
         let address = listener.local_addr()?;
         tracing::info!(%address, "listening");
-        Ok(Self { listener, address, drain_timeout: args.drain_timeout, token, transport })
+        Ok(Self {
+            listener,
+            address,
+            drain_timeout: args.drain_timeout,
+            token,
+            transport,
+            health: None,
+        })
     }
 
     /// A server on a free loopback port, for the holder of `token` alone.
@@ -132,7 +145,13 @@ impl Server {
             drain_timeout: Duration::from_secs(1),
             token: Some(token),
             transport,
+            health: None,
         })
+    }
+
+    /// Once it is ready, it reports itself healthy or not as `changes` say.
+    pub fn with_health(self, changes: impl Stream<Item = bool> + Send + 'static) -> Self {
+        Self { health: Some(changes.boxed().into()), ..self }
     }
 
     pub fn address(&self) -> SocketAddr {
@@ -185,9 +204,21 @@ impl Server {
         let mut ready = std::pin::pin!(futures::FutureExt::fuse(ready));
         let is_ready = futures::FutureExt::now_or_never(&mut ready).is_some();
         report(if is_ready { ServingStatus::Serving } else { ServingStatus::NotServing }).await;
+        health.set_service_status(LIVENESS, ServingStatus::Serving).await;
+        let changes = self.health.and_then(|changes| changes.into_inner().ok());
         let drained = async {
             if !is_ready && stop.run_until_cancelled(ready).await.is_some() {
                 report(ServingStatus::Serving).await;
+            }
+            if let Some(mut changes) = changes {
+                while let Some(Some(is_healthy)) = stop.run_until_cancelled(changes.next()).await {
+                    report(if is_healthy {
+                        ServingStatus::Serving
+                    } else {
+                        ServingStatus::NotServing
+                    })
+                    .await;
+                }
             }
             stop.cancelled().await;
             report(ServingStatus::NotServing).await;

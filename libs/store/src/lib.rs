@@ -16,7 +16,8 @@ use sqlx::{AnyPool, any::AnyPoolOptions};
 /// Rolls back unless it is committed.
 pub type Transaction = sqlx::Transaction<'static, sqlx::Any>;
 
-const CONNECTIONS: u32 = 8;
+const READERS: u32 = 4;
+const POSTGRES_WRITERS: u32 = 8;
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// A commit returns only when it is on disk, and deleted rows do not linger in the file.
@@ -32,7 +33,8 @@ const POSTGRES_SETTINGS: &str =
 #[derive(Clone)]
 pub struct Database {
     readers: AnyPool,
-    /// SQLite has one writer at a time, and queueing for it here is fairer than its own retries.
+    /// Apart, so that those who wait for a lock never keep a connection from a reader. SQLite has
+    /// one writer at a time, and queueing for it here is fairer than its own retries.
     writers: AnyPool,
     is_postgres: bool,
 }
@@ -66,8 +68,8 @@ impl Database {
         schema.apply(&mut first, is_postgres).await?;
         sqlx::Connection::close(first).await?;
 
-        let readers = pool(CONNECTIONS)?;
-        let writers = if is_postgres { readers.clone() } else { pool(1)? };
+        let (readers, writers) =
+            (pool(READERS)?, pool(if is_postgres { POSTGRES_WRITERS } else { 1 })?);
         Ok(Self { readers, writers, is_postgres })
     }
 
@@ -113,7 +115,16 @@ impl Database {
 /// The cause alone: sqlx repeats it in the error's own text.
 pub fn plain(error: sqlx::Error) -> anyhow::Error {
     match error {
-        sqlx::Error::Database(cause) => anyhow::anyhow!("{}", cause.message()),
+        sqlx::Error::Database(cause) => {
+            let advice = match (cause.code().as_deref(), cause.message()) {
+                (Some("42P05" | "26000"), _) => "; PgBouncer needs pool_mode = session",
+                (_, message) if message.contains("startup parameter: extra_float_digits") => {
+                    "; add it to PgBouncer's ignore_startup_parameters"
+                }
+                _ => "",
+            };
+            anyhow::anyhow!("{}{advice}", cause.message())
+        }
         other => anyhow::anyhow!("{other}"),
     }
 }

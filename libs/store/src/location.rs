@@ -3,6 +3,9 @@ use std::{fmt, fs::OpenOptions, path::PathBuf, str::FromStr};
 use anyhow::anyhow;
 use url::Url;
 
+const KNOWN_PARAMETERS: &str = "host hostaddr port dbname user password application_name options \
+    sslmode sslrootcert sslcert sslkey ssl-mode ssl-root-cert ssl-ca ssl-cert ssl-key statement-cache-capacity";
+
 /// A SQLite file, a `postgres://` URL, or `@FILE` for a URL that is kept in a file. It
 /// never displays a password.
 #[derive(Clone, PartialEq)]
@@ -34,7 +37,9 @@ impl Location {
     /// The URL to connect to. A new file is created for its owner alone: it holds personal data.
     pub(crate) fn prepare(&self) -> anyhow::Result<String> {
         let path = match &self.0 {
-            Kind::Postgres(url) if url.starts_with("postgres") => return Ok(url.clone()),
+            Kind::Postgres(url) if url.starts_with("postgres") => {
+                return without_unknown_parameters(url);
+            }
             Kind::Postgres(_) => anyhow::bail!("expected a file or a postgres:// URL"),
             Kind::Sqlite(path) => std::path::absolute(path)?,
         };
@@ -50,6 +55,26 @@ impl Location {
     }
 }
 
+/// The driver would log them with their values, and one may be `sslpassword`.
+fn without_unknown_parameters(url: &str) -> anyhow::Result<String> {
+    let mut url = Url::parse(url).map_err(|cause| anyhow!("not a URL: {cause}"))?;
+    let is_known = |key: &str| {
+        KNOWN_PARAMETERS.split(' ').any(|known| known == key) || key.starts_with("options[")
+    };
+    let (known, unknown): (Vec<_>, Vec<_>) =
+        url.query_pairs().into_owned().partition(|(key, _)| is_known(key));
+    if !unknown.is_empty() {
+        // Not even their names, which may be the rest of a password with an ampersand.
+        tracing::warn!(
+            count = unknown.len(),
+            known = KNOWN_PARAMETERS,
+            "ignored parameters of the database URL"
+        );
+        url.query_pairs_mut().clear().extend_pairs(known);
+    }
+    Ok(url.into())
+}
+
 impl FromStr for Location {
     type Err = std::io::Error;
 
@@ -59,7 +84,10 @@ impl FromStr for Location {
         }
         Ok(match text.strip_prefix("sqlite://").or_else(|| text.strip_prefix("sqlite:")) {
             Some(path) => Self::file(path.into()),
-            None if text.contains("://") => Self(Kind::Postgres(text.to_owned())),
+            // The second is libpq's other form, which must not become the name of a file.
+            None if text.contains("://") || text.contains("password=") => {
+                Self(Kind::Postgres(text.to_owned()))
+            }
             None => Self::file(text.into()),
         })
     }
@@ -70,10 +98,14 @@ impl fmt::Display for Location {
         match &self.0 {
             Kind::Sqlite(path) => path.display().fmt(formatter),
             Kind::Postgres(text) => match Url::parse(text) {
-                Ok(url) => {
+                // A password with a slash in it would be taken for the path.
+                Ok(url)
+                    if !text.contains('@')
+                        || !url.username().is_empty() && !url.path().contains('@') =>
+                {
                     write!(formatter, "the database {}{}", url.host_str().unwrap_or(""), url.path())
                 }
-                Err(_) => formatter.write_str("the database"),
+                _ => formatter.write_str("the database"),
             },
         }
     }

@@ -77,6 +77,8 @@ impl<L: Lookup> Backend for Machine<L> {
             // Errors added to a lookup's own, unknown, ones have no known rate.
             description.error_rate = (!description.fallible).then_some(self.rehearsal.error_rate);
             description.fallible = true;
+            description.identity =
+                format!("rehearsal {} {}", self.rehearsal.error_rate, self.rehearsal.seed);
         }
         description
     }

@@ -160,7 +160,13 @@ fn log_notices(reader: &Reader) {
 /// The `oracle-server` binary.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    run_main("oracle-server", "info", &cli.telemetry, async {
+    let telemetry = match cli.command {
+        Command::Reviewers(_) | Command::Export(_) | Command::Completions(_) => {
+            cli.telemetry.clone().without_metrics_endpoint()
+        }
+        _ => cli.telemetry.clone(),
+    };
+    run_main("oracle-server", "info", &telemetry, async {
         match &cli.command {
             Command::Truth { file, rehearsal } => {
                 serve(

@@ -8,7 +8,7 @@ use std::{
 use anyhow::{bail, ensure};
 use samecluster_engine::Verdict;
 use samecluster_service::wire::verdict_from_wire;
-use samecluster_tables::{Output, TableWriter};
+use samecluster_tables::{Kind, Output, TableWriter, WriteOptions};
 
 use super::DEFAULT_PAGE_PORT;
 use crate::backend::human::{
@@ -93,7 +93,9 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
     let queue = open_existing(&args.queue).await?;
     let header =
         ["left", "right", "same", "answered_by", "answered_at", "seconds", "dataset", "current"];
-    let mut table = TableWriter::of_text(args.out.as_deref(), &header)?;
+    let columns = Vec::from_iter(header.iter().map(|&name| (name, Kind::Text)));
+    let mut table =
+        TableWriter::create(args.out.as_deref(), &columns, WriteOptions::default().private())?;
     let mut position = 0;
     while let page = queue.export(&mut position).await?
         && !page.is_empty()

@@ -10,12 +10,16 @@ use std::sync::Arc;
 pub(crate) use cap::QuestionCap;
 use opentelemetry::{
     KeyValue,
+    context::FutureExt,
     trace::{self, SpanBuilder, SpanKind, TraceContextExt},
 };
 pub use questions::{Batch, OpenQuestion, Questions};
 pub use replies::Replies;
 use samecluster_proto::v1::{SameClusterRequest, SameClusterResponse};
-use samecluster_service::telemetry::{self, TraceHeaders};
+use samecluster_service::{
+    HEARTBEAT,
+    telemetry::{self, TraceHeaders},
+};
 use tokio::sync::mpsc;
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Status, Streaming};
@@ -43,9 +47,19 @@ pub(crate) fn start(
     let (sender, receiver) = mpsc::channel(16);
     let mut replies = Replies::new(sender.clone(), label.clone());
     let mut questions = Questions::new(request.into_inner(), sender.clone(), cap, label);
-    tokio::spawn(async move {
+    let span = context.clone();
+    let serving = async move {
         tracing::info!(trace_id, backend = name, "stream opened");
-        let outcome = backend.serve(&mut questions, &mut replies).await;
+        let heartbeat = async {
+            loop {
+                tokio::time::sleep(HEARTBEAT).await;
+                let _ = sender.try_send(Ok(SameClusterResponse::default()));
+            }
+        };
+        let outcome = tokio::select! {
+            outcome = backend.serve(&mut questions, &mut replies) => outcome,
+            never = heartbeat => never,
+        };
         let (asked, unknown_ids) = (questions.accepted(), replies.unknown_ids());
         context.span().set_attribute(telemetry::count("samecluster.oracle.questions", asked));
         tracing::info!(trace_id, questions = asked, unknown_ids, "stream closed");
@@ -55,6 +69,7 @@ pub(crate) fn start(
             let _ = sender.send(Err(status)).await;
         }
         context.span().end();
-    });
+    };
+    tokio::spawn(serving.with_context(span));
     ReceiverStream::new(receiver)
 }

@@ -1,16 +1,9 @@
 use std::{sync::Arc, time::Instant};
 
-use opentelemetry::{
-    Context, KeyValue,
-    metrics::Counter,
-    trace::{SpanBuilder, SpanKind},
-};
+use opentelemetry::{KeyValue, metrics::Counter};
 use samecluster_engine::LONGEST_ID;
 use samecluster_proto::v1::{AskingJob, Question, SameClusterRequest, SameClusterResponse};
-use samecluster_service::{
-    MOST_OPEN_QUESTIONS,
-    telemetry::{self, TraceHeaders},
-};
+use samecluster_service::{MOST_OPEN_QUESTIONS, telemetry};
 use tokio::sync::mpsc;
 use tonic::{Status, Streaming};
 
@@ -41,7 +34,6 @@ pub struct Batch {
 pub struct OpenQuestion {
     pub question: Question,
     pub(super) received: Instant,
-    pub(super) span: Option<Context>,
     _counted: Arc<()>,
 }
 
@@ -63,7 +55,11 @@ impl Questions {
     pub async fn next(&mut self) -> Option<Batch> {
         // Room for a refusal is reserved first, so that nothing is awaited with a request in hand.
         let permit = self.responses.reserve().await.ok()?;
-        let mut request = self.requests.message().await.ok()??;
+        let mut request = SameClusterRequest::default();
+        // An empty one is a heartbeat.
+        while request == SameClusterRequest::default() {
+            request = self.requests.message().await.ok()??;
+        }
         let longest_id =
             request.questions.iter().map(|q| q.left_id.len().max(q.right_id.len())).max();
         if longest_id > Some(LONGEST_ID) {
@@ -93,12 +89,7 @@ impl Questions {
         self.counter.add(request.questions.len() as u64, std::slice::from_ref(&self.backend));
 
         let received = Instant::now();
-        let open = |question| OpenQuestion {
-            span: self.span_of(&question),
-            question,
-            received,
-            _counted: self.open.clone(),
-        };
+        let open = |question| OpenQuestion { question, received, _counted: self.open.clone() };
         Some(Batch {
             questions: request.questions.into_iter().map(open).collect(),
             followed: request.followed_questions,
@@ -109,19 +100,5 @@ impl Questions {
 
     pub(super) fn accepted(&self) -> u64 {
         self.accepted
-    }
-
-    fn span_of(&self, question: &Question) -> Option<Context> {
-        if question.traceparent.is_empty() {
-            return None;
-        }
-        let parent = TraceHeaders {
-            traceparent: question.traceparent.clone(),
-            tracestate: question.tracestate.clone(),
-        };
-        let span = SpanBuilder::from_name("oracle.question")
-            .with_kind(SpanKind::Server)
-            .with_attributes([self.backend.clone()]);
-        Some(telemetry::start_span(span, &parent.context()))
     }
 }

@@ -3,10 +3,10 @@ use std::time::{Duration, SystemTime};
 use opentelemetry::{
     Context, KeyValue,
     metrics::Histogram,
-    trace::{SpanBuilder, TraceContextExt},
+    trace::{SpanBuilder, SpanKind, TraceContextExt},
 };
-use samecluster_proto::v1::{Answer, SameClusterResponse};
-use samecluster_service::telemetry;
+use samecluster_proto::v1::{Answer, Question, SameClusterResponse};
+use samecluster_service::telemetry::{self, TraceHeaders};
 use tokio::sync::mpsc;
 use tonic::Status;
 
@@ -36,12 +36,17 @@ impl Replies {
         Self { responses, backend, durations, unsent: Vec::new(), unknown_ids: 0 }
     }
 
-    /// Adds an answer to the next [`flush`](Self::flush), and ends the question's span.
+    /// Adds an answer to the next [`flush`](Self::flush), and gives the question its span.
     pub fn answer(&mut self, open: OpenQuestion, answer: Answer) {
         let answering = Duration::from_micros(answer.answering_micros);
         self.durations.record(answering.as_secs_f64(), std::slice::from_ref(&self.backend));
-        if let Some(span) = &open.span {
-            self.trace(span, open.received.elapsed(), answering);
+        if !open.question.traceparent.is_empty() {
+            let Question { traceparent, tracestate, .. } = open.question;
+            self.trace(
+                &TraceHeaders { traceparent, tracestate }.context(),
+                open.received.elapsed(),
+                answering,
+            );
         }
         self.unknown_ids += answer.unknown_record_ids.len() as u64;
         self.unsent.push(Answer { question_id: open.question.id, ..answer });
@@ -79,10 +84,16 @@ impl Replies {
         self.unknown_ids
     }
 
-    /// Splits the time at the oracle into waiting for the backend and being answered by it.
-    fn trace(&self, question: &Context, total: Duration, answering: Duration) {
+    /// Splits the time at the oracle into waiting for the backend and being answered by it. A question
+    /// with no answer gets no span, since its parent may be lost with its job's process.
+    fn trace(&self, parent: &Context, total: Duration, answering: Duration) {
         let now = SystemTime::now();
         let (received, begun) = (now - total, now - answering.min(total));
+        let question = SpanBuilder::from_name("oracle.question")
+            .with_kind(SpanKind::Server)
+            .with_start_time(received);
+        let question =
+            &telemetry::start_span(question.with_attributes([self.backend.clone()]), parent);
         for (name, start, end) in [("oracle.wait", received, begun), ("oracle.backend", begun, now)]
         {
             let span = SpanBuilder::from_name(name)

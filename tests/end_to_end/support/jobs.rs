@@ -8,7 +8,9 @@ use tonic::{
     transport::{Channel, Endpoint},
 };
 
-use super::{PATIENCE, Process};
+use super::{PATIENCE, Process, eventually};
+
+pub const TRACE_STATE: &str = "vendor=7";
 
 pub struct Client {
     runtime: Runtime,
@@ -35,11 +37,18 @@ impl Client {
     }
 
     pub fn is_healthy(&self) -> bool {
+        self.is_serving("")
+    }
+
+    pub fn is_serving(&self, service: &str) -> bool {
         use tonic_health::pb::{
             HealthCheckRequest, health_check_response::ServingStatus, health_client::HealthClient,
         };
         let mut stub = HealthClient::new(self.channel.clone());
-        self.wait(stub.check(HealthCheckRequest::default())).unwrap().into_inner().status()
+        self.wait(stub.check(HealthCheckRequest { service: service.into() }))
+            .unwrap()
+            .into_inner()
+            .status()
             == ServingStatus::Serving
     }
 
@@ -58,12 +67,22 @@ impl Client {
     ) -> Result<v1::Job, Status> {
         let mut request = Request::new(tokio_stream::iter(parts));
         request.metadata_mut().insert("traceparent", traceparent.parse().unwrap());
+        request.metadata_mut().insert("tracestate", TRACE_STATE.parse().unwrap());
         Ok(self.wait(self.stub().create_job(request))?.into_inner().job.unwrap())
     }
 
     pub fn get(&self, id: &str) -> Result<v1::Job, Status> {
         let request = v1::GetJobRequest { job_id: id.into() };
         Ok(self.wait(self.stub().get_job(request))?.into_inner().job.unwrap())
+    }
+
+    pub fn wait_until(&self, id: &str, holds: impl Fn(&v1::Job) -> bool) -> v1::Job {
+        eventually("the job's state", || self.get(id).ok().filter(&holds))
+    }
+
+    pub fn cancel(&self, id: &str) -> v1::Job {
+        let request = v1::CancelJobRequest { job_id: id.into() };
+        self.wait(self.stub().cancel_job(request)).unwrap().into_inner().job.unwrap()
     }
 
     /// The last state that WatchJob sends.

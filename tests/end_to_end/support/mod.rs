@@ -1,3 +1,4 @@
+mod certificates;
 pub mod collector;
 pub mod databases;
 pub mod jobs;
@@ -12,7 +13,8 @@ use std::{
     time::{Duration, Instant},
 };
 
-pub use process::{Finished, Process, clusterer, finish, oracle_server};
+pub use certificates::certificates;
+pub use process::{Finished, Process, clusterer, finish, limited, oracle_server};
 use serde_json::Value;
 pub use trial::Trial;
 

@@ -5,7 +5,7 @@ use std::{
     thread::{self, JoinHandle},
 };
 
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Resource, Rlimit, Signal, kill_process, prlimit};
 use serde_json::Value;
 
 use super::eventually;
@@ -23,6 +23,13 @@ fn isolated(binary: &str, args: &[&str]) -> Command {
     let mut command = Command::new(binary);
     command.args(args).env_clear();
     command
+}
+
+/// The same command after `ulimit` with these arguments.
+pub fn limited(limit: &str, command: &Command) -> Command {
+    let mut limited = isolated("/bin/sh", &["-c", &format!(r#"ulimit {limit}; exec "$0" "$@""#)]);
+    limited.arg(command.get_program()).args(command.get_args());
+    limited
 }
 
 pub fn finish(command: &mut Command) -> Finished {
@@ -94,12 +101,22 @@ impl Process {
     /// Waits for the first line of standard error that contains `text`.
     pub fn line(&self, text: &str) -> String {
         eventually(text, || {
-            let has_ended = self.readers.as_ref().unwrap().1.is_finished();
+            let has_ended = self.has_ended();
             let stderr = self.stderr();
             let line = stderr.lines().find(|line| line.contains(text));
             assert!(line.is_some() || !has_ended, "the process ended without {text}:\n{stderr}");
             line.map(str::to_owned)
         })
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.readers.as_ref().unwrap().1.is_finished()
+    }
+
+    /// A limit on file size fails a write as a full disk does, and needs no privileges.
+    pub fn fill_disk(&self, is_full: bool) {
+        let limit = Rlimit { current: is_full.then_some(0), maximum: None };
+        prlimit(Some(Pid::from_child(&self.child)), Resource::Fsize, limit).unwrap();
     }
 
     pub fn stderr(&self) -> String {

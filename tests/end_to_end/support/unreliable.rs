@@ -2,7 +2,11 @@
 
 use std::{
     collections::HashMap,
-    sync::{Arc, Mutex},
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
 };
 
 use samecluster_proto::v1::{
@@ -13,7 +17,7 @@ use samecluster_proto::v1::{
 use tokio::{
     net::TcpListener,
     runtime::Runtime,
-    sync::{mpsc, watch},
+    sync::{broadcast, mpsc, watch},
 };
 use tokio_stream::{StreamExt, wrappers::UnboundedReceiverStream};
 use tonic::{Request, Response, Status, Streaming, service::Routes};
@@ -32,7 +36,11 @@ pub struct State {
     pub upstream: Mutex<String>,
     /// How often each pair was asked.
     pub asked: Mutex<HashMap<Pair, u32>>,
+    question_ids: Mutex<HashMap<Pair, u64>>,
     cuts: watch::Sender<()>,
+    revisions: broadcast::Sender<v1::Answer>,
+    is_hanging: AtomicBool,
+    stream_life: Mutex<Option<Duration>>,
     tamper: Box<Tamper>,
 }
 
@@ -46,11 +54,15 @@ impl Relay {
         let runtime = Runtime::new().unwrap();
         let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
         let url = format!("http://{}", listener.local_addr().unwrap());
-        let (asked, cuts) = Default::default();
+        let (asked, question_ids, cuts, is_hanging, stream_life) = Default::default();
         let state = Arc::new(State {
             upstream: Mutex::new(upstream),
             asked,
+            question_ids,
             cuts,
+            revisions: broadcast::Sender::new(16),
+            is_hanging,
+            stream_life,
             tamper: Box::new(tamper),
         });
         let incoming =
@@ -64,6 +76,26 @@ impl Relay {
 
     pub fn cut(&self) {
         self.state.cuts.send_replace(());
+    }
+
+    /// Swallows the answers for a while, and then cuts the stream.
+    pub fn hang_and_cut(&self, duration: Duration) {
+        self.state.is_hanging.store(true, Ordering::SeqCst);
+        std::thread::sleep(duration);
+        self.state.is_hanging.store(false, Ordering::SeqCst);
+        self.cut();
+    }
+
+    /// As a proxy's timeout does.
+    pub fn end_streams_after(&self, life: Option<Duration>) {
+        *self.state.stream_life.lock().unwrap() = life;
+    }
+
+    /// Answers a pair again, if a stream is open.
+    pub fn revise(&self, pair: &Pair, verdict: i32) {
+        let question_id = self.state.question_ids.lock().unwrap()[pair];
+        let _ =
+            self.state.revisions.send(v1::Answer { question_id, verdict, ..Default::default() });
     }
 
     pub fn asked(&self) -> HashMap<Pair, u32> {
@@ -99,8 +131,9 @@ impl OracleService for Service {
         let counted = request.into_inner().map_while(Result::ok).map(move |request| {
             let mut asked = state.asked.lock().unwrap();
             for question in &request.questions {
-                *asked.entry((question.left_id.clone(), question.right_id.clone())).or_default() +=
-                    1;
+                let pair = (question.left_id.clone(), question.right_id.clone());
+                state.question_ids.lock().unwrap().insert(pair.clone(), question.id);
+                *asked.entry(pair).or_default() += 1;
             }
             request
         });
@@ -110,11 +143,24 @@ impl OracleService for Service {
             let forward = async {
                 while let Ok(Some(mut response)) = responses.message().await {
                     response.answers = (state.tamper)(response.answers);
-                    let _ = sender.send(Ok(response));
+                    if !state.is_hanging.load(Ordering::SeqCst) {
+                        let _ = sender.send(Ok(response));
+                    }
                 }
             };
+            let revise = async {
+                let mut revisions = state.revisions.subscribe();
+                loop {
+                    let answers = Vec::from_iter(revisions.recv().await);
+                    let _ =
+                        sender.send(Ok(v1::SameClusterResponse { answers, ..Default::default() }));
+                }
+            };
+            let life = state.stream_life.lock().unwrap().unwrap_or(Duration::MAX);
             tokio::select! {
                 () = forward => {}
+                () = revise => {}
+                () = tokio::time::sleep(life) => drop(sender.send(Err(Status::unavailable("timed out")))),
                 _ = cuts.changed() => drop(sender.send(Err(Status::unavailable("cut")))),
             }
         });

@@ -98,8 +98,10 @@ impl<'a> Prepared<'a> {
             input: input.clone(),
             settings: settings.clone(),
             oracle: embedded.open(spec, reader).await?,
+            oracle_kind: None,
             journals: Vec::new(),
             history: Vec::new(),
+            time_spent: Duration::ZERO,
             observer: None,
             patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(60)),
             // A mistyped address should fail at once.
@@ -131,15 +133,26 @@ impl<'a> Prepared<'a> {
                 report::notices_in_lines(notices.iter().filter(|notice| notice.is_warning))
             );
         }
+        if matches!(args.oracle, OracleSpec::Remote(_)) {
+            job.oracle_kind = match job::oracle_kind(&mut job, &stop).await? {
+                Ok(kind) => kind,
+                Err(_) if args.state.is_none() => None,
+                Err(_) => anyhow::bail!(
+                    "stopped before the oracle was reached, so it is unknown which answers are its own"
+                ),
+            };
+        }
+        let mut trace = common.trace_parent();
         // Stored keys cover the fields in a file of pairs only if those were to be shown.
         let store =
-            state::attach(&mut job, args, !common.records.is_empty() || shows_fields).await?;
+            state::attach(&mut job, args, !common.records.is_empty() || shows_fields, &mut trace)
+                .await?;
         if let Some(path) = &args.answers_out {
             job.journals.push(Arc::new(answers_out::AnswersOut::open(path, &job)?));
         }
         let invitation = invitation::invite(&embedded, args).await?;
         let (records, budget) = (job.input.dataset.ids.len(), job.settings.engine.budget);
-        let running = job::start(job, &common.trace_parent(), stop);
+        let running = job::start(job, &trace, stop);
         let trace_id = running.trace_id.clone();
         progress_bar::show(running.progress.clone(), records, budget).await;
         let outcome = running.outcome().await;

@@ -1,79 +1,53 @@
-//! `--state`: a job store that holds one journal for each input, kind of oracle and audit.
+//! `--state`: a job store that holds one journal for each input, oracle and audit.
 
 use std::{sync::Arc, time::Duration};
 
-use anyhow::Context;
+use anyhow::Context as _;
+use futures::TryStreamExt;
+use opentelemetry::{Context, trace::TraceContextExt};
+use samecluster_service::telemetry::{self, TraceHeaders};
 use samecluster_store::Location;
 
 use super::AskingArgs;
 use crate::{
-    job::{self, Job},
+    job::{self, Event, Job, OracleKind},
     oracles::OracleSpec,
-    store::{Created, JobStore, NewJob, StoreError},
+    store::{Created, JobStore, Lease, NewJob, Part, StoreError},
 };
 
 const DEFAULT_WITH_PEOPLE: &str = "samecluster-state.db";
 
-/// Makes `job` go on from its stored journal, and add to it. Returns the store, if there is one.
-/// `with_fields` is whether other fields make it other input.
+struct State<'a> {
+    store: &'a JobStore,
+    job: &'a Job,
+    args: &'a AskingArgs,
+    with_fields: bool,
+}
+
+/// Makes `job` go on from its stored journal and in its stored `trace`, unless the caller has one.
+/// Returns the store, if there is one. `with_fields` is whether other fields make it other input.
 pub async fn attach(
     job: &mut Job,
     args: &AskingArgs,
     with_fields: bool,
+    trace: &mut Context,
 ) -> anyhow::Result<Option<JobStore>> {
-    let default =
-        || (args.oracle == OracleSpec::Human).then(|| Location::file(DEFAULT_WITH_PEOPLE.into()));
+    let is_people = args.oracle == OracleSpec::Human
+        || job.oracle_kind.as_ref().is_some_and(|kind| kind.is_people);
+    let default = || is_people.then(|| Location::file(DEFAULT_WITH_PEOPLE.into()));
     let Some(location) = args.state.clone().or_else(default).filter(|_| job.oracle.is_some())
     else {
+        job.oracle_kind = None;
         return Ok(None);
     };
     let store = JobStore::open(&location, Duration::ZERO).await?;
-
-    // A rehearsal's answers must never pass for people's, nor one data set's for another's.
-    let oracle = match &args.oracle {
-        OracleSpec::Truth(_) => "truth",
-        OracleSpec::Votes(_) => "votes",
-        OracleSpec::Ilp => "ilp",
-        OracleSpec::Human => "human",
-        OracleSpec::Remote(_) | OracleSpec::None => "remote",
-    };
-    let (settings, seed) = (&job.settings, job.settings.engine.seed);
-    let mut scope = format!("{oracle} {} {}", args.rehearsal(seed).error_rate, settings.dataset);
-    // An audit has a budget of its own, and can go on only with the sample that it began.
-    if let Some(audited) = &job.input.audited {
-        let threshold = settings.engine.given_threshold().map(f64::to_bits);
-        let design = serde_json::json!([
-            audited.digest(),
-            seed,
-            threshold,
-            settings.fields.used,
-            settings.fields.ignored
-        ]);
-        scope = format!("audit {design} {scope}");
-    }
-    let key = job.input.content_digest(scope.as_bytes(), with_fields);
-    let status = job::new_status(&job.input, job.settings.to_wire(oracle), String::new());
-    let new = NewJob {
-        status: &status,
-        request_id: &key,
-        request_digest: "",
-        traceparent: "",
-        parts: Vec::new(),
-    };
-    let opening = async {
-        let lease = match store.create(new, i64::MAX).await? {
-            Created::New(lease) => lease,
-            Created::Before(earlier) => {
-                store.claim(&earlier.id, true).await?.ok_or(StoreError::LeaseLost)?
-            }
-        };
-        Ok::<_, StoreError>((lease.history().await?, lease))
-    };
-    let (history, lease) = opening.await.with_context(|| location.to_string())?;
+    let opened = State { store: &store, job, args, with_fields }.open(trace).await;
+    let (history, lease) = opened.with_context(|| location.to_string())?;
     match history.iter().map(|event| event.answers.len()).sum() {
         0 if !job.settings.is_audit() && store.list("", 2).await?.len() > 1 => {
             eprintln!(
-                "{location} holds answers for other input only; --answers carries answers over to new input"
+                "{location} holds answers for other input only, or from another oracle; \
+                 `clusterer state` prints them for --answers"
             );
         }
         0 => {}
@@ -82,4 +56,83 @@ pub async fn attach(
     (job.id, job.history) = (lease.job_id.clone(), history);
     job.journals.push(Arc::new(lease));
     Ok(Some(store))
+}
+
+impl State<'_> {
+    async fn open(self, trace: &mut Context) -> Result<(Vec<Event>, Lease), StoreError> {
+        // A rehearsal's answers must never pass for people's, nor one data set's for another's.
+        let (name, oracle) = match (&self.args.oracle, &self.job.oracle_kind) {
+            (OracleSpec::Truth(_), _) => ("truth", None),
+            (OracleSpec::Votes(_), _) => ("votes", None),
+            (OracleSpec::Ilp, _) => ("ilp", None),
+            (_, Some(OracleKind { name, detail, .. })) => {
+                (&**name, Some(format!("remote {name:?} {detail:?}")))
+            }
+            _ => ("human", None),
+        };
+        let key = self.key(oracle.as_deref().unwrap_or(name));
+        let earlier = match self.store.find(&key).await? {
+            None => self.unbound().await?,
+            known => known,
+        };
+        let lease = match earlier {
+            Some(id) => self.store.seize(&id).await?.ok_or(StoreError::LeaseLost)?,
+            None => self.create(&key, name).await?,
+        };
+        if !trace.span().span_context().is_valid() {
+            *trace = telemetry::continued(lease.trace.context(), "create job");
+        }
+        lease.refile(&key, &TraceHeaders::of(trace)).await?;
+        Ok((lease.history().await?, lease))
+    }
+
+    async fn create(&self, key: &str, oracle: &str) -> Result<Lease, StoreError> {
+        let new = NewJob {
+            status: &job::new_status(
+                &self.job.input,
+                self.job.settings.to_wire(oracle),
+                String::new(),
+            ),
+            request_id: key,
+            request_digest: "",
+            trace: &TraceHeaders::default(),
+            parts: None,
+            memory: 0,
+            is_queued: false,
+        };
+        match self.store.create(new, i64::MAX).await? {
+            Created::New(lease) => Ok(lease),
+            Created::Before(earlier) => {
+                self.store.seize(&earlier.id).await?.ok_or(StoreError::LeaseLost)
+            }
+        }
+    }
+
+    /// Release 1 kept one journal for all remote oracles. It passes to the first that may have written it.
+    async fn unbound(&self) -> Result<Option<String>, StoreError> {
+        let Some(kind) = &self.job.oracle_kind else { return Ok(None) };
+        let Some(id) = self.store.find(&self.key("remote")).await? else { return Ok(None) };
+        let events: Vec<Event> = self.store.parts(&id, Part::Journal).try_collect().await?;
+        let mut answers = events.iter().flat_map(|event| &event.answers);
+        Ok(answers.all(|answer| kind.may_have_signed(&answer.answered_by)).then_some(id))
+    }
+
+    fn key(&self, oracle: &str) -> String {
+        let (settings, seed) = (&self.job.settings, self.job.settings.engine.seed);
+        let mut scope =
+            format!("{oracle} {} {}", self.args.rehearsal(seed).error_rate, settings.dataset);
+        // An audit has a budget of its own, and can go on only with the sample that it began.
+        if let Some(audited) = &self.job.input.audited {
+            let threshold = settings.engine.given_threshold().map(f64::to_bits);
+            let design = serde_json::json!([
+                audited.digest(),
+                seed,
+                threshold,
+                settings.fields.used,
+                settings.fields.ignored
+            ]);
+            scope = format!("audit {design} {scope}");
+        }
+        self.job.input.content_digest(scope.as_bytes(), self.with_fields)
+    }
 }

@@ -148,7 +148,7 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
         request_id: args.request_id.clone().unwrap_or_default(),
         ..Default::default()
     };
-    let parts = as_upload(&input, first);
+    let parts = Vec::from_iter(as_upload(&input, first));
     let mut request = Request::new(futures::stream::iter(parts));
     TraceHeaders::of(&args.job.common.trace_parent()).add_to(request.metadata_mut());
     let work = async {

@@ -1,15 +1,18 @@
 //! Traces, metrics and logs.
 
+mod collector;
+mod flush;
 mod logs;
 mod otlp;
+mod parents_first;
 mod prometheus_endpoint;
+mod span_events;
 mod trace_context;
 
-use std::{
-    sync::{LazyLock, mpsc},
-    time::Duration,
-};
+use std::{sync::LazyLock, time::Duration};
 
+use collector::{Collector, variable};
+use flush::Flush;
 use opentelemetry::{
     Context, KeyValue,
     global::{self, BoxedTracer},
@@ -40,17 +43,31 @@ pub struct TelemetryArgs {
     #[arg(long, global = true, env = "SAMECLUSTER_LOG_FORMAT", default_value = "auto")]
     log_format: logs::Format,
 
-    /// The longest wait at exit for a collector to take the last spans
+    /// The longest wait at exit for a collector to take the last spans [default: while it takes them, up to 10s]
     #[arg(long, global = true, env = "SAMECLUSTER_FLUSH_TIMEOUT", value_name = "DURATION")]
-    #[arg(default_value = "500ms", value_parser = crate::parse_seconds)]
-    flush_timeout: Duration,
+    #[arg(value_parser = crate::parse_seconds)]
+    flush_timeout: Option<Duration>,
+
+    #[arg(skip)]
+    may_lack_metrics: bool,
 }
 
-pub(crate) struct Telemetry {
-    traces: SdkTracerProvider,
-    metrics: SdkMeterProvider,
-    flush_timeout: Duration,
+impl TelemetryArgs {
+    /// For a short command. In a server's container, the environment names the server's own address.
+    pub fn without_metrics_endpoint(self) -> Self {
+        Self { metrics_listen: None, ..self }
+    }
+
+    /// For a job, which goes on without metrics if an address from the environment is taken.
+    pub fn beside_a_server(self) -> Self {
+        Self {
+            may_lack_metrics: self.metrics_listen == variable("SAMECLUSTER_METRICS_LISTEN"),
+            ..self
+        }
+    }
 }
+
+pub(crate) struct Telemetry(Flush);
 
 impl Telemetry {
     pub fn start(
@@ -65,25 +82,21 @@ impl Telemetry {
 
         let resource = resource(service);
         let mut traces = SdkTracerProvider::builder().with_resource(resource.clone());
-        if let Some(processor) = otlp::span_processor()? {
-            traces = traces.with_span_processor(processor);
+        let mut flush = Flush::new(args.flush_timeout);
+        let (of_traces, of_metrics) =
+            (Collector::of("TRACES", variable)?, Collector::of("METRICS", variable)?);
+        if let Some(collector) = &of_traces {
+            traces =
+                traces.with_span_processor(otlp::span_processor(collector, flush.steps.clone())?);
         }
         let mut metrics = SdkMeterProvider::builder().with_resource(resource);
-        let exporter = otlp::metric_exporter()?;
-        let has_reader = exporter.is_some() || args.metrics_listen.is_some();
-        if let Some(exporter) = exporter {
-            metrics = metrics.with_periodic_exporter(exporter);
+        if let Some(collector) = &of_metrics {
+            metrics = metrics.with_periodic_exporter(otlp::metric_exporter(collector)?);
         }
-        if let Some(address) = &args.metrics_listen {
-            let token = crate::Token::load(
-                "SAMECLUSTER_METRICS_TOKEN",
-                args.metrics_token_file.as_deref(),
-            )?;
-            metrics = metrics.with_reader(prometheus_endpoint::start(
-                address,
-                token,
-                args.public_metrics,
-            )?);
+        let endpoint = metrics_endpoint(args)?;
+        let has_reader = of_metrics.is_some() || endpoint.is_some();
+        if let Some(endpoint) = endpoint {
+            metrics = metrics.with_reader(endpoint);
         }
         let (traces, metrics) = (traces.build(), metrics.build());
         global::set_tracer_provider(traces.clone());
@@ -91,16 +104,37 @@ impl Telemetry {
         if has_reader {
             global::set_meter_provider(metrics.clone());
         }
-        Ok(Self { traces, metrics, flush_timeout: args.flush_timeout })
+        if let Some(collector) = of_traces {
+            flush.add(collector, move |timeout| drop(traces.shutdown_with_timeout(timeout)));
+        }
+        if let Some(collector) = of_metrics {
+            flush.add(collector, move |timeout| drop(metrics.shutdown_with_timeout(timeout)));
+        }
+        Ok(Self(flush))
     }
 
-    /// Sends what is buffered, but does not let a dead collector hold up the exit.
+    /// Sends what is buffered.
     pub fn flush(self) {
-        let (metrics_done, all_done) = mpsc::channel::<()>();
-        let traces_done = metrics_done.clone();
-        std::thread::spawn(move || drop((self.traces.shutdown(), traces_done)));
-        std::thread::spawn(move || drop((self.metrics.shutdown(), metrics_done)));
-        let _ = all_done.recv_timeout(self.flush_timeout);
+        self.0.run();
+    }
+}
+
+fn metrics_endpoint(
+    args: &TelemetryArgs,
+) -> anyhow::Result<Option<opentelemetry_prometheus::PrometheusExporter>> {
+    let Some(address) = &args.metrics_listen else { return Ok(None) };
+    let token =
+        crate::Token::load("SAMECLUSTER_METRICS_TOKEN", args.metrics_token_file.as_deref())?;
+    let is_taken = |cause: &std::io::Error| cause.kind() == std::io::ErrorKind::AddrInUse;
+    match prometheus_endpoint::start(address, token, args.public_metrics) {
+        Err(error) if args.may_lack_metrics && error.downcast_ref().is_some_and(is_taken) => {
+            tracing::warn!(
+                address,
+                "another process serves metrics there, so this one serves none"
+            );
+            Ok(None)
+        }
+        started => started.map(Some),
     }
 }
 
@@ -117,6 +151,16 @@ fn resource(service: &'static str) -> Resource {
 pub fn start_span(span: SpanBuilder, parent: &Context) -> Context {
     static TRACER: LazyLock<BoxedTracer> = LazyLock::new(|| global::tracer("samecluster"));
     Context::new().with_span(TRACER.build_with_context(span, parent))
+}
+
+/// `context` if it is in a trace, or else a new trace whose root has this name and is exported at once.
+pub fn continued(context: Context, name: &'static str) -> Context {
+    if context.span().span_context().is_valid() {
+        return context;
+    }
+    let root = start_span(SpanBuilder::from_name(name), &context);
+    root.span().end();
+    root
 }
 
 pub fn trace_id(context: &Context) -> String {

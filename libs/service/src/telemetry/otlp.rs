@@ -1,111 +1,92 @@
-//! OTLP exporters. The SDK reads most `OTEL_*` variables itself, but not those that decide
-//! whether to export at all.
+//! OTLP exporters.
 
-use anyhow::{Context, bail};
+use std::{sync::mpsc::SyncSender, time::Duration};
+
+use anyhow::Context;
 use opentelemetry_otlp::{
     MetricExporter, Protocol, RetryPolicy, SpanExporter, WithExportConfig, WithHttpConfig,
     WithTonicConfig,
 };
-use opentelemetry_sdk::trace::{BatchConfigBuilder, BatchSpanProcessor};
-use tonic::transport::ClientTlsConfig;
+use opentelemetry_sdk::{
+    Resource,
+    error::OTelSdkResult,
+    trace::{self, BatchConfigBuilder, BatchSpanProcessor, SpanData, SpanProcessor},
+};
 
-/// Holds a job's first burst of question spans; the SDK's default of 2,048 would drop some.
+use super::{
+    collector::{Collector, variable},
+    flush::Step,
+    parents_first::ParentsFirst,
+};
+
+/// Holds a job's first burst of question spans, and sends it in a few calls. The SDK would drop some.
 const SPAN_QUEUE: usize = 16_384;
+const SPANS_PER_EXPORT: usize = 2048;
 
-/// The exporters' builders have the same methods and no trait in common. Retries are off because
-/// they would keep a finished command waiting for a collector that is down.
+/// A kill loses the spans of this long; the SDK waits five seconds.
+const EXPORT_DELAY: Duration = Duration::from_secs(1);
+
+/// More than fit into an export's timeout, which therefore decides.
+const RETRIES: usize = 100;
+
+/// The exporters' builders have the same methods and no trait in common.
 macro_rules! build_exporter {
-    ($exporter:ty, $transport:expr) => {
-        match $transport {
-            Transport::Grpc { tls } => {
-                let mut builder = <$exporter>::builder().with_tonic();
-                if tls {
-                    builder = builder.with_tls_config(ClientTlsConfig::new().with_native_roots());
-                }
-                builder.with_retry_policy(RetryPolicy::disabled()).build()
+    ($exporter:ty, $collector:expr) => {{
+        let retries = RetryPolicy::recommended().with_max_retries(RETRIES);
+        if $collector.is_http {
+            let builder =
+                <$exporter>::builder().with_http().with_http_client($collector.http_client()?);
+            let builder =
+                builder.with_protocol(Protocol::HttpBinary).with_endpoint(&$collector.url);
+            builder.with_retry_policy(retries).build()
+        } else {
+            let mut builder = <$exporter>::builder().with_tonic().with_endpoint(&$collector.url);
+            if let Some(tls) = $collector.grpc_tls() {
+                builder = builder.with_tls_config(tls);
             }
-            Transport::Http => <$exporter>::builder()
-                .with_http()
-                .with_protocol(Protocol::HttpBinary)
-                .with_retry_policy(RetryPolicy::disabled())
-                .build(),
+            builder.with_retry_policy(retries).build()
         }
         .context("cannot set up the OTLP exporter; check the OTEL_EXPORTER_OTLP_* variables")
-    };
+    }};
 }
 
-pub(super) fn span_processor() -> anyhow::Result<Option<BatchSpanProcessor>> {
-    let Some(transport) = transport("TRACES", variable)? else { return Ok(None) };
-    let mut batching = BatchConfigBuilder::default();
-    if variable("OTEL_BSP_MAX_QUEUE_SIZE").is_none() {
+pub(super) fn span_processor(
+    collector: &Collector,
+    steps: SyncSender<Step>,
+) -> anyhow::Result<impl SpanProcessor + use<>> {
+    let (mut batching, is_unset) = (BatchConfigBuilder::default(), |name| variable(name).is_none());
+    if is_unset("OTEL_BSP_MAX_QUEUE_SIZE") {
         batching = batching.with_max_queue_size(SPAN_QUEUE);
     }
-    let processor = BatchSpanProcessor::builder(build_exporter!(SpanExporter, transport)?);
-    Ok(Some(processor.with_batch_config(batching.build()).build()))
-}
-
-pub(super) fn metric_exporter() -> anyhow::Result<Option<MetricExporter>> {
-    let transport = transport("METRICS", variable)?;
-    transport.map(|transport| build_exporter!(MetricExporter, transport)).transpose()
-}
-
-#[derive(Debug, PartialEq)]
-enum Transport {
-    Grpc { tls: bool },
-    Http,
-}
-
-fn variable(name: &str) -> Option<String> {
-    std::env::var(name).ok().map(|value| value.trim().to_lowercase()).filter(|v| !v.is_empty())
-}
-
-/// How to send a signal, or `None` if nobody asked for it.
-fn transport(
-    signal: &str,
-    variable: impl Fn(&str) -> Option<String>,
-) -> anyhow::Result<Option<Transport>> {
-    let setting = |name: &str| {
-        variable(&format!("OTEL_EXPORTER_OTLP_{signal}_{name}"))
-            .or_else(|| variable(&format!("OTEL_EXPORTER_OTLP_{name}")))
-    };
-    let endpoint = setting("ENDPOINT");
-    let is_wanted = match variable(&format!("OTEL_{signal}_EXPORTER")) {
-        Some(exporters) => exporters.split(',').any(|exporter| exporter.trim() == "otlp"),
-        None => endpoint.is_some(),
-    };
-    if !is_wanted || variable("OTEL_SDK_DISABLED").as_deref() == Some("true") {
-        return Ok(None);
+    if is_unset("OTEL_BSP_MAX_EXPORT_BATCH_SIZE") {
+        batching = batching.with_max_export_batch_size(SPANS_PER_EXPORT);
     }
-    let endpoint = endpoint.unwrap_or_default();
-    let looks_like_http = endpoint.contains(":4318") || endpoint.contains("/v1/");
-    Ok(Some(match setting("PROTOCOL").as_deref() {
-        Some("http/protobuf") => Transport::Http,
-        None if looks_like_http => Transport::Http,
-        Some("grpc") | None => Transport::Grpc { tls: endpoint.starts_with("https://") },
-        Some(other) => bail!("the OTLP protocol must be grpc or http/protobuf, not {other:?}"),
-    }))
+    if is_unset("OTEL_BSP_SCHEDULE_DELAY") {
+        batching = batching.with_scheduled_delay(EXPORT_DELAY);
+    }
+    let exporter = Reporting { exporter: build_exporter!(SpanExporter, collector)?, steps };
+    Ok(ParentsFirst::new(
+        BatchSpanProcessor::builder(exporter).with_batch_config(batching.build()).build(),
+    ))
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+pub(super) fn metric_exporter(collector: &Collector) -> anyhow::Result<MetricExporter> {
+    build_exporter!(MetricExporter, collector)
+}
 
-    fn check(variables: &[(&str, &str)], expected: Option<Transport>) {
-        let variable = |name: &str| {
-            variables.iter().find(|(key, _)| *key == name).map(|(_, value)| (*value).to_owned())
-        };
-        assert_eq!(transport("TRACES", variable).unwrap(), expected, "{variables:?}");
+/// Tells of each batch that the collector has taken.
+#[derive(Debug)]
+struct Reporting {
+    exporter: SpanExporter,
+    steps: SyncSender<Step>,
+}
+
+impl trace::SpanExporter for Reporting {
+    async fn export(&self, batch: Vec<SpanData>) -> OTelSdkResult {
+        self.exporter.export(batch).await.inspect(|()| _ = self.steps.try_send(Step::Exported))
     }
 
-    #[test]
-    fn spans_are_sent_only_where_the_variables_say() {
-        let grpc = ("OTEL_EXPORTER_OTLP_ENDPOINT", "http://localhost:4317");
-        check(&[], None);
-        check(&[grpc], Some(Transport::Grpc { tls: false }));
-        check(&[grpc, ("OTEL_SDK_DISABLED", "true")], None);
-        check(&[grpc, ("OTEL_TRACES_EXPORTER", "none")], None);
-        check(&[grpc, ("OTEL_EXPORTER_OTLP_PROTOCOL", "http/protobuf")], Some(Transport::Http));
-        check(&[("OTEL_EXPORTER_OTLP_ENDPOINT", "http://localhost:4318")], Some(Transport::Http));
-        check(&[("OTEL_EXPORTER_OTLP_METRICS_ENDPOINT", "http://localhost:4317")], None);
+    fn set_resource(&mut self, resource: &Resource) {
+        self.exporter.set_resource(resource);
     }
 }

@@ -1,9 +1,10 @@
 use std::{
-    fs::{File, OpenOptions},
+    fs::File,
     io::{self, Read, Write},
     path::{Path, PathBuf},
 };
 
+use super::output::for_owner_alone;
 use crate::{Error, Result, Vote, formula};
 
 const HEADER: &str = "left,right,same,answered_by";
@@ -18,7 +19,7 @@ impl AnswerLog {
     /// Creates the file, or continues one that an earlier run wrote.
     pub fn open(path: &Path) -> Result<Self> {
         let open = || {
-            let mut file = OpenOptions::new().read(true).append(true).create(true).open(path)?;
+            let mut file = for_owner_alone().read(true).append(true).create(true).open(path)?;
             let mut existing = Vec::new();
             file.read_to_end(&mut existing)?;
             if existing.is_empty() {

@@ -62,7 +62,11 @@ impl<'a> ClusterWriter<'a> {
             .collect();
         columns.extend(names.iter().map(|name| (name.as_str(), Kind::Text)));
         Ok(Self {
-            table: TableWriter::create(path, &columns, options)?,
+            table: TableWriter::create(
+                path,
+                &columns,
+                if names.is_empty() { options } else { options.private() },
+            )?,
             is_keyed_by_source,
             id_kind,
             cluster_kind,

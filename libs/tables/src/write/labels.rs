@@ -45,7 +45,7 @@ pub fn write_splink_labels_as(
             .filter_map(|(cell, keep)| keep.then_some(cell))
             .collect()
     }
-    let mut table = TableWriter::create(path, &kept(columns, is_keyed), options)?;
+    let mut table = TableWriter::create(path, &kept(columns, is_keyed), options.private())?;
     for &(left, right, same) in labels {
         let (left, right) = (split(left, is_keyed), split(right, is_keyed));
         let row = [

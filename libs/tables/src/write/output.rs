@@ -29,10 +29,19 @@ impl Output {
     }
 
     pub fn create(path: &Path) -> Result<Self> {
+        Self::open(path, OpenOptions::new())
+    }
+
+    /// For personal data: a new file is for its owner alone. One that is replaced keeps its permissions.
+    pub fn create_private(path: &Path) -> Result<Self> {
+        Self::open(path, for_owner_alone())
+    }
+
+    fn open(path: &Path, draft: OpenOptions) -> Result<Self> {
         let sink = if is_special(path) {
             OpenOptions::new().write(true).open(path).map(|file| Sink::Stream(Box::new(file)))
         } else {
-            replacement(path)
+            replacement(path, draft)
         };
         Ok(Self { name: path.to_owned(), sink: sink.map_err(|error| Error::io(path, &error))? })
     }
@@ -85,15 +94,22 @@ impl Write for Output {
     }
 }
 
+pub(super) fn for_owner_alone() -> OpenOptions {
+    let mut options = OpenOptions::new();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+    options
+}
+
 fn is_special(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
-fn replacement(path: &Path) -> io::Result<Sink> {
+fn replacement(path: &Path, mut options: OpenOptions) -> io::Result<Sink> {
     let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
     // Opened by hand, so that the umask applies and errors do not mention the draft's name.
-    let open = |draft: &Path| OpenOptions::new().write(true).create_new(true).open(draft);
+    let open = |draft: &Path| options.write(true).create_new(true).open(draft);
     let draft = tempfile::Builder::new().prefix(".samecluster-").make_in(folder, open)?;
     if let Ok(existing) = fs::metadata(&target) {
         draft.as_file().set_permissions(existing.permissions())?;

@@ -51,7 +51,7 @@ impl<'a> PairWriter<'a> {
             }
         }
         let columns = Vec::from_iter(columns.iter().map(|(name, kind)| (name.as_str(), *kind)));
-        let table = TableWriter::create(Some(path), &columns, options)?;
+        let table = TableWriter::create(Some(path), &columns, options.private())?;
         Ok(Self { table, is_keyed_by_source, id_kind, cluster_kind, fields })
     }
 

@@ -27,6 +27,15 @@ pub struct WriteOptions {
     /// Leave CSV cells as they are, even those that a spreadsheet would run as formulas
     #[arg(long)]
     pub no_escape: bool,
+    #[arg(skip)]
+    is_private: bool,
+}
+
+impl WriteOptions {
+    /// For a table with fields or answers: see [`Output::create_private`].
+    pub fn private(self) -> Self {
+        Self { is_private: true, ..self }
+    }
 }
 
 /// CSV, TSV, JSON Lines, Parquet or xlsx by the file's extension, written whole or not at all.
@@ -51,7 +60,8 @@ impl TableWriter {
         columns: &[(&str, Kind)],
         options: WriteOptions,
     ) -> Result<Self> {
-        let output = path.map_or_else(|| Ok(Output::stdout()), Output::create)?;
+        let create = if options.is_private { Output::create_private } else { Output::create };
+        let output = path.map_or_else(|| Ok(Output::stdout()), create)?;
         let name = output.name().to_owned();
         let delimited = |output, separator| {
             Format::Delimited(Box::new(

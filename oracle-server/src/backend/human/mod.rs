@@ -77,6 +77,7 @@ impl Backend for Human {
             wants_fields: true,
             interactive: true,
             revises: true,
+            people: true,
             revision_window_millis: self.undo_window.as_millis() as u64,
             ..Default::default()
         }

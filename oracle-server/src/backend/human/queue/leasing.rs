@@ -1,10 +1,13 @@
 use samecluster_proto::v1::Question;
 use samecluster_store::{Transaction, millis, now};
-use sqlx::{query, query_as};
+use sqlx::{query, query_as, query_scalar};
 
 use super::{Queue, QueueError, Result, Reviewer, decode};
 
 const MOST_LEASES: u32 = 100;
+
+/// A reviewer holds no more, so that all fit gRPC's 4 MiB. One question always does.
+const MOST_BYTES: i64 = 3 << 20;
 
 impl Queue {
     /// Renews the reviewer's leases, brings them to `count` if it can, and returns them all.
@@ -20,8 +23,8 @@ impl Queue {
         let mut transaction = self.write().await?;
         let (name, now) = (&reviewer.name, now());
         // `queued + 0` keeps the planner from starting at the index of the whole queue.
-        let mut hand: Vec<(i64, Vec<u8>)> = query_as(
-            "SELECT id, content FROM leases JOIN questions ON id = question
+        let mut hand: Vec<(i64, i64)> = query_as(
+            "SELECT id, CAST(LENGTH(content) AS BIGINT) FROM leases JOIN questions ON id = question
              WHERE reviewer = $1 AND expires_at > $2 AND queued + 0 = 1 ORDER BY granted_at, id LIMIT $3",
         )
         .bind(name)
@@ -31,8 +34,8 @@ impl Queue {
         .await?;
         let kept = hand.len();
 
-        let available = query_as(
-            "SELECT id, content FROM questions WHERE queued = 1
+        let available = query_as::<_, (i64, i64)>(
+            "SELECT id, CAST(LENGTH(content) AS BIGINT) FROM questions WHERE queued = 1
                  AND openings > (SELECT COUNT(*) FROM leases WHERE question = questions.id AND expires_at > $2)
                  AND NOT EXISTS (SELECT 1 FROM leases
                      WHERE question = questions.id AND reviewer = $1 AND expires_at > $2)
@@ -45,18 +48,28 @@ impl Queue {
         let available =
             available.bind(name).bind(now).bind(wanted).bind(i64::from(include_skipped));
         hand.extend(available.fetch_all(&mut *transaction).await?);
+        let totals = hand.iter().scan(0, |total, (_, bytes)| {
+            *total += bytes;
+            Some(*total)
+        });
+        hand.truncate(totals.take_while(|&total| total <= MOST_BYTES).count().max(1));
 
         let release =
             query("UPDATE leases SET expires_at = $2 WHERE reviewer = $1 AND expires_at > $2");
         release.bind(name).bind(now).execute(&mut *transaction).await?;
+        let mut questions = Vec::new();
         for (position, (question, _)) in hand.iter().enumerate() {
+            let content =
+                query_scalar("SELECT content FROM questions WHERE id = $1").bind(question);
+            let content: Vec<u8> = content.fetch_one(&mut *transaction).await?;
+            questions.push(decode(*question, &content)?);
             self.grant(&mut transaction, reviewer, *question, (position >= kept).then_some(now))
                 .await?;
         }
         let seen = query("UPDATE reviewers SET seen_at = $2 WHERE name = $1");
         seen.bind(name).bind(if count == 0 { 0 } else { now }).execute(&mut *transaction).await?;
         transaction.commit().await?;
-        hand.iter().map(|(id, content)| decode(*id, content)).collect()
+        Ok(questions)
     }
 
     /// Passes a leased question to the others.

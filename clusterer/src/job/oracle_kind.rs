@@ -1,0 +1,38 @@
+use samecluster_proto::v1::DescribeResponse;
+
+use crate::oracles::OracleAddress;
+
+/// The backends that answer from a file.
+const MACHINES: [&str; 3] = ["truth", "votes", "ilp"];
+const PEOPLE: &str = "human";
+
+/// What tells one remote oracle's answers from another's. It may move to another address.
+#[derive(Clone, Debug, PartialEq)]
+pub struct OracleKind {
+    pub name: String,
+    /// Empty for an oracle of people, whose name says it all.
+    pub detail: String,
+    pub is_people: bool,
+}
+
+impl OracleKind {
+    pub fn of(description: &DescribeResponse, oracle: &OracleAddress) -> Self {
+        let DescribeResponse { name, fallible, error_rate, identity, people, .. } = description;
+        let is_people = *people || name == PEOPLE;
+        let is_anonymous = name.is_empty() && identity.is_empty();
+        let identity = if is_anonymous { &oracle.name } else { identity };
+        let detail = match is_people {
+            true => identity.clone(),
+            false => format!("{fallible} {error_rate:?} {identity}"),
+        };
+        Self { name: name.clone(), detail, is_people }
+    }
+
+    /// Whether an answer that was stored under this name could be this oracle's.
+    pub fn may_have_signed(&self, answered_by: &str) -> bool {
+        let is_machine = |name: &str| MACHINES.contains(&name);
+        answered_by == self.name
+            || answered_by == super::journal::DEADLINE
+            || !(is_machine(answered_by) || is_machine(&self.name))
+    }
+}
