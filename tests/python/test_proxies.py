@@ -91,7 +91,7 @@ def test_a_reviewer_signs_in_through_nginx(nginx, start, tmp_path):
     trust = ssl.create_default_context(cafile=nginx.ca)
     lease = Request(f"{nginx.url}/api/lease", b'{"count": 1}', headers)
     eventually(lambda: job.status().open_questions)
-    eventually(lambda: b'"left"' in urlopen(lease, context=trust).read())
+    eventually(lambda: b'"ids"' in urlopen(lease, context=trust).read())
 
 
 @pytest.fixture

@@ -152,6 +152,7 @@ impl TraceService for Spans {
 }
 
 fn mutual_tls([ca, certificate, key]: &[String; 3]) -> RustlsConfig {
+    #[allow(deprecated, reason = "the product uses it too")]
     let ring = Arc::new(rustls::crypto::ring::default_provider());
     let (mut roots, read) =
         (rustls::RootCertStore::empty(), |file| CertificateDer::from_pem_file(file).unwrap());
