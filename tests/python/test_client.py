@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.csv
 import pytest
 from conftest import PEOPLE, partition
-from opentelemetry import trace
+from opentelemetry import propagate, trace
+from opentelemetry.propagators.aws import AwsXRayPropagator
 from samecluster import Client, ServerError, serve_oracle
 
 PAIRS = PEOPLE / "pairs.csv"
@@ -70,6 +71,12 @@ def test_a_job_continues_the_callers_trace(client):
     with trace.use_span(trace.NonRecordingSpan(context)):
         job = client.submit(pd.read_csv(PAIRS))
     assert int(job.wait().status().trace_id, 16) == 0xABC
+
+
+def test_a_propagators_capitals_do_no_harm(client, monkeypatch):
+    monkeypatch.setattr(propagate, "inject", AwsXRayPropagator().inject)
+    with trace.use_span(trace.NonRecordingSpan(trace.SpanContext(0xABC, 0xDEF, False))):
+        assert client.submit(pd.read_csv(PAIRS)).wait().status().records
 
 
 def test_tls_and_a_token(start, certificate):

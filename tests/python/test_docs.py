@@ -12,15 +12,18 @@ import pytest
 from conftest import ROOT, binary
 
 # Installing, testing and benchmarks are steps of .ci/run; engines are not at hand.
-NOT_RUN = re.compile(r"cargo (test|install)|pip install|samecluster-bench|docker |kubectl |pyspark")
+NOT_RUN = re.compile(
+    r"cargo (test|install)|pip install|build-wheel|samecluster-bench|docker |kubectl |pyspark"
+)
 
 
 def script(page):
     steps = []
     for language, code in re.findall(r"```(sh|python)\n(.*?)```", page.read_text(), re.DOTALL):
         if not NOT_RUN.search(code):
-            code = code.replace("cargo run --release --bin clusterer --", "clusterer")
+            code = code.replace("cargo run --bin clusterer --", "clusterer")
             code = code.replace("--oracle human", "--oracle human --time-limit 1")
+            code = code.replace('oracle="human"', 'oracle="human", time_limit=1')
             code = code.replace(".wait()  # serves until stopped", ".stop()")
             # A reader takes a moment after starting a server.
             code = code.replace(" &\n", " &\nsleep 2\n")

@@ -2,13 +2,16 @@
 
 import json
 import os
+import signal
+import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
 import pyspark
 import pytest
-from conftest import DATA, described, groups, partition
+from conftest import DATA, PEOPLE, described, eventually, groups, partition
 from samecluster import Client, spark
 from samecluster.v1.clusterer_pb2 import ListJobsRequest
 
@@ -16,14 +19,19 @@ FOLDER = (DATA / "er/historical_50k").resolve()
 PAIRS, TRUTH = FOLDER / "pairs.csv", FOLDER / "truth.csv"
 
 
-@pytest.fixture(scope="module")
-def session():
+def environment():
     os.environ.update(
         SPARK_HOME=str(Path(pyspark.__file__).parent),
         SPARK_SCALA_VERSION="2.13",
         SPARK_LOCAL_IP="127.0.0.1",
         PYSPARK_PYTHON=sys.executable,
     )
+    return os.environ
+
+
+@pytest.fixture(scope="module")
+def session():
+    environment()
     # Two executors, each a process of its own.
     builder = pyspark.sql.SparkSession.builder.master("local-cluster[2,1,1024]")
     settings = {"ui.enabled": False, "sql.shuffle.partitions": 2, "driver.host": "127.0.0.1"}
@@ -43,9 +51,13 @@ def clients(start):
     return [Client(server.address) for server in servers]
 
 
-def spent(client):
+def jobs(client):
     with client.open() as (stub, _):
-        return sum(job.questions for job in stub.ListJobs(ListJobsRequest()).jobs)
+        return stub.ListJobs(ListJobsRequest()).jobs
+
+
+def spent(client):
+    return sum(job.questions for job in jobs(client))
 
 
 def test_query_pivot_gives_the_single_machine_partition(pairs, clients, clusterer, tmp_path):
@@ -56,18 +68,24 @@ def test_query_pivot_gives_the_single_machine_partition(pairs, clients, clustere
     assert all(map(spent, clients))
 
 
-def test_adaptive_is_close_to_one_machine_on_the_same_budget(pairs, clients, clusterer, tmp_path):
-    clusters = spark.cluster(pairs, clients, run_id="r", score_floor=0, oracle="main", budget=2400)
+@pytest.mark.parametrize(("records", "margin"), [(None, 1.1), (FOLDER / "records.csv", 9)])
+def test_adaptive_is_close_to_one_machine_on_the_same_budget(
+    records, margin, session, pairs, clients, clusterer, tmp_path
+):
+    settings = {"run_id": "r", "score_floor": 0, "oracle": "main", "budget": 2400}
+    frame = records and session.read.csv(str(records), header=True, escape='"', multiLine=True)
+    clusters = spark.cluster(pairs, clients, records=frame, **settings)
     pd.DataFrame(clusters.collect(), columns=clusters.columns).to_csv(
         tmp_path / "many.csv", index=False
     )
-    clusterer("run", PAIRS, f"--oracle=truth:{TRUTH}", "--budget=2400", "--out=one.csv")
+    fields = ["--records", records] if records else []
+    clusterer("run", PAIRS, f"--oracle=truth:{TRUTH}", "--budget=2400", "--out=one.csv", *fields)
     many, one = (
         json.loads(clusterer("eval", name, "--truth", TRUTH, "--json").stdout)
         for name in ("many.csv", "one.csv")
     )
     print(many, one)
-    assert many["wrong_pairs"] <= 1.1 * one["wrong_pairs"]
+    assert many["wrong_pairs"] <= margin * one["wrong_pairs"]
     assert sum(map(spent, clients)) == 2400
 
 
@@ -107,3 +125,47 @@ def test_a_bad_score_far_down_is_refused_before_any_group_starts(session, client
     pairs = session.range(3000).selectExpr("id AS left", "id + 1 AS right", "id / 2000 AS score")
     with pytest.raises(ValueError, match='score_scale="percent"'):
         spark.cluster(pairs, clients, run_id="r", score_floor=0.5)
+
+
+def test_an_executor_that_is_killed_mid_task_costs_no_question(session, start):
+    oracle = start("oracle-server", "truth", PEOPLE / "truth.csv", "--latency", "300ms")
+    client = Client(start("clusterer", "serve", "--oracle", f"main={oracle.address}").address)
+    pairs = session.read.csv(str(PEOPLE / "pairs.csv"), header=True)
+    settings = {"score_floor": 0.5, "oracle": "main", "budget": 60, "in_flight": 1, "groups": 2}
+    parents = session.sparkContext.parallelize(range(8), 8).map(lambda _: os.getppid()).collect()
+    # A worker's parent is Python's daemon, and that one's is the executor.
+    executor = int(Path(f"/proc/{parents[0]}/stat").read_text().rpartition(")")[2].split()[1])
+    assert b"CoarseGrainedExecutorBackend" in Path(f"/proc/{executor}/cmdline").read_bytes()
+
+    def run():
+        return spark.cluster(pairs, [client], run_id="r", **settings).collect()
+
+    with ThreadPoolExecutor() as pool:
+        disturbed = pool.submit(run)
+        eventually(lambda: disturbed.done() or spent(client) > 4, seconds=300)
+        assert spent(client) < 60
+        os.kill(executor, signal.SIGKILL)
+        assert len(disturbed.result()) == 996
+    assert spent(client) == 60 and len(jobs(client)) == 2
+
+
+CONNECT = """
+import sys
+from pyspark.sql import SparkSession
+from samecluster import Client, spark
+builder = SparkSession.builder.config("spark.connect.grpc.binding.address", "127.0.0.1")
+builder = builder.config("spark.ui.enabled", False).config("spark.sql.shuffle.partitions", 2)
+session = builder.remote("local[2]").getOrCreate()
+assert "connect" in type(session).__module__
+rows = [(1, 2, 0.9), (2, 3, 0.9), (4, 5, 0.9)]
+pairs = session.createDataFrame(rows, "left long, right long, score double")
+found = spark.cluster(pairs, [Client(sys.argv[1])], run_id="r", score_floor=0.5, groups=2, budget=5)
+print(sorted(row[1] for row in found.groupBy("cluster_id").count().collect()))
+session.stop()
+"""
+
+
+def test_spark_connect(clients):
+    command = [sys.executable, "-c", CONNECT, clients[0].address]
+    done = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=300)
+    assert done.stdout.endswith("[2, 3]\n"), done.stderr

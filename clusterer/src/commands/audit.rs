@@ -7,12 +7,13 @@ use samecluster_tables::Output;
 
 use super::{
     asking::{self, AskingArgs, Prepared},
+    caller::Caller,
     common_args::CommonArgs,
 };
 use crate::{
     job::{Files, JobSettings},
     oracles::OracleSpec,
-    report::{Format, Report},
+    report::{self, Format, Report},
 };
 
 const EXAMPLES: &str = "Examples:
@@ -73,6 +74,7 @@ impl Against {
 
 pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
     let Args { clusters, pairs, against, report: report_path, common, asking } = &args;
+    asking.caller.iter().for_each(Caller::watch);
     ensure!(
         asking.oracle != OracleSpec::None,
         "an audit needs an oracle to ask; try --oracle human"
@@ -104,6 +106,12 @@ pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
 
     let report = Report { input: &input, settings: &settings, outcome: &outcome, trace_id };
     let written = report_path.as_deref().map(|path| report.write_audit(path)).transpose();
-    Output::stdout().put(report.summary_of_audit().as_bytes())?;
+    match &asking.caller {
+        Some(caller) => {
+            caller.tell("page", report.page_of_audit());
+            caller.send("findings", &report::audit::to_wire(&input, &outcome).unwrap_or_default());
+        }
+        None => Output::stdout().put(report.summary_of_audit().as_bytes())?,
+    }
     written.map(|_| asking::exit_code(&outcome))
 }

@@ -1,6 +1,7 @@
 mod answers;
 mod asking;
 mod audit;
+mod caller;
 mod common_args;
 mod eval;
 mod explain;

@@ -18,6 +18,8 @@ pub enum JobError {
         "another oracle has taken the place of {oracle}, and its answers must not mix with those so far"
     )]
     Replaced { oracle: String },
+    #[error("the time limit passed without any answer: {fault}")]
+    NeverAnswered { fault: String },
     #[error("cannot store the answers: {0:#}")]
     Journal(anyhow::Error),
     #[error("the job stopped on an internal error; the log has the details")]

@@ -8,6 +8,7 @@ mod files;
 mod input;
 mod interview;
 mod journal;
+mod layout;
 mod limits;
 mod link;
 mod metrics;
@@ -34,6 +35,7 @@ pub use files::Files;
 pub use input::{Input, InputBuilder};
 use interview::Interview;
 pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, pair_to_wire};
+pub use layout::layout;
 use limits::Limits;
 pub use link::batches;
 use opentelemetry::Context;
@@ -160,6 +162,13 @@ async fn run(
         None => StopReason::Complete,
     };
     let reached = limits.reached();
+    let asked = resumed.inquiry.questions_asked();
+    let is_unanswered = asked > 0 && asked == resumed.inquiry.open_questions() as u64;
+    if let (Some(StopReason::TimeLimit), true, Some(fault)) =
+        (reached, is_unanswered, reporter.borrow().waiting_for.clone())
+    {
+        return Err(JobError::NeverAnswered { fault });
+    }
     reporter.send_modify(|progress| {
         (progress.open_questions, progress.waiting_for, progress.is_grouping) = (0, None, true);
     });

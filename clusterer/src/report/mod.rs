@@ -84,6 +84,15 @@ impl Report<'_> {
         summary::of_audit(self)
     }
 
+    /// The JSON report and the page.
+    pub fn forms_of_run(&self, context: &Context) -> (serde_json::Value, String) {
+        (json::of_run(self, context), page::of_run(self, context))
+    }
+
+    pub fn page_of_audit(&self) -> String {
+        page::of_audit(self)
+    }
+
     pub fn write_run(&self, path: &Path, context: &Context) -> anyhow::Result<()> {
         write(path, || json::of_run(self, context), || page::of_run(self, context))
     }

@@ -8,7 +8,7 @@ use std::{
 
 use clap::ValueEnum;
 use samecluster_proto::v1::{self, CreateJobRequest, TableRole};
-use samecluster_tables::{Notice, ReadOptions, Reader, RecordsFile, RowCount, ScoreScale};
+use samecluster_tables::{ReadOptions, Reader, RecordsFile, RowCount, ScoreScale};
 use tonic::Status;
 
 use super::{Config, memory::Size, spool::Parts};
@@ -71,29 +71,6 @@ pub fn read(
     let pairs = (input.dataset.graph.pair_count() + input.earlier_answers.len()) as u64;
     config.check(Size { pairs, records: input.dataset.ids.len() as u64, ..Size::default() })?;
     Ok(input)
-}
-
-pub fn layout(input: &Input, settings: &JobSettings) -> v1::Layout {
-    let (style, columns) = (input.reader.id_style(), input.reader.pair_columns().cloned());
-    let (warnings, notes): (Vec<_>, _) =
-        input.notices(settings).into_iter().partition(|n| n.is_warning);
-    let texts = |notices: Vec<Notice>| notices.into_iter().map(|notice| notice.text).collect();
-    v1::Layout {
-        source_name: if style.is_keyed_by_source { style.source_column() } else { "" }.to_owned(),
-        id_name: style.splink_name.unwrap_or_default(),
-        tables: style.tables.into_iter().flatten().collect(),
-        id_columns: columns.iter().flat_map(|columns| columns.ids.clone()).collect(),
-        source_columns: columns
-            .iter()
-            .flat_map(|columns| columns.sources.clone())
-            .flatten()
-            .collect(),
-        record_id_column: input.reader.record_id_column().unwrap_or_default().to_owned(),
-        score_column: columns.and_then(|columns| columns.score).unwrap_or_default(),
-        score_scale: input.reader.scoring().scale().to_string(),
-        notices: texts(notes),
-        warnings: texts(warnings),
-    }
 }
 
 /// Each has the name of its role.

@@ -89,7 +89,7 @@ impl Intake {
             // Stored as plain rows, so that a job stays as it is whatever later readers make of its tables.
             let mut rows = Spool::new(&config.spool_folder);
             job::as_upload(&input, Default::default()).try_for_each(|part| rows.add(&part))?;
-            let layout = frames::layout(&input, &settings);
+            let layout = job::layout(&input, &settings);
             Ok::<_, Status>((input.carried_over(&settings), rows.parts()?, Some(layout)))
         })?;
         let size = block_in_place(|| Size::of(&input));

@@ -264,6 +264,11 @@ async fn succeed(
 ) -> Result<(), StoreError> {
     let was_cancelled = outcome.stop_reason == StopReason::Cancelled;
     status.set_state(if was_cancelled { JobState::Cancelled } else { JobState::Succeeded });
+    if status.questions == 0 && !was_cancelled {
+        status
+            .unaided_errors
+            .get_or_insert(outcome.estimated_wrong_pairs.unwrap_or(outcome.disagreements as f64));
+    }
     status.summary = Some(wire::summary(outcome, input));
     status.error.clear();
     let results =

@@ -1,12 +1,13 @@
-"""Cluster scored record pairs with a samecluster server. See docs/python.md."""
+"""Cluster scored record pairs on this machine or on a server. See docs/python.md."""
 
 from .client import Client
 from .complaints import InputWarning, InvalidInput
 from .connection import ServerError
 from .findings import Findings
 from .job import Job, JobFailed
+from .local import Result, audit, cluster
 from .oracle import OracleServer, serve_oracle
-from .settings import Options, Settings
+from .settings import LocalOptions, Options, Settings
 
 __all__ = [
     "Client",
@@ -15,9 +16,13 @@ __all__ = [
     "InvalidInput",
     "Job",
     "JobFailed",
+    "LocalOptions",
     "Options",
     "OracleServer",
+    "Result",
     "ServerError",
     "Settings",
+    "audit",
+    "cluster",
     "serve_oracle",
 ]

@@ -1,5 +1,7 @@
 import warnings
-from typing import Any, Unpack
+from typing import Any
+
+from typing_extensions import Unpack
 
 from .complaints import InputWarning, in_keywords, refusals
 from .connection import Connection, ServerError

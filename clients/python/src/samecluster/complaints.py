@@ -7,9 +7,9 @@ from contextlib import contextmanager
 import grpc
 
 from .connection import ServerError
-from .settings import Options
+from .settings import LocalOptions
 
-KEYWORDS = {"records", *Options.__annotations__}
+KEYWORDS = {"records", *LocalOptions.__annotations__}
 SCALES = "probability|similarity|cosine|percent|distance|log-odds|match-weight|odds"
 # Quoted text is the user's own, and stays.
 FLAG = re.compile(

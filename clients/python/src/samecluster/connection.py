@@ -13,6 +13,20 @@ from .v1.clusterer_pb2_grpc import ClustererServiceStub
 
 Metadata = tuple[tuple[str, str], ...]
 
+# Otherwise a new channel could inherit a dead connection.
+OWN_CONNECTION = [("grpc.use_local_subchannel_pool", 1)]
+
+
+def trace_headers() -> dict[str, str]:
+    """Of the current span. gRPC refuses a name with capitals, such as X-Ray's."""
+    injected: dict[str, str] = {}
+    propagate.inject(injected)
+    headers = {name.lower(): value for name, value in injected.items()}
+    if "traceparent" not in headers:
+        names = [name for name in ("TRACEPARENT", "TRACESTATE") if os.environ.get(name)]
+        headers.update((name.lower(), os.environ[name]) for name in names)
+    return headers
+
 
 class ServerError(Exception):
     """The server refused a call, or could not be reached."""
@@ -50,13 +64,10 @@ class Connection:
         url = urlsplit(self.address)
         if url.scheme == "https":
             credentials = grpc.ssl_channel_credentials(self.ca, self.key, self.cert)
-            channel = grpc.secure_channel(url.netloc, credentials)
+            channel = grpc.secure_channel(url.netloc, credentials, OWN_CONNECTION)
         else:
-            channel = grpc.insecure_channel(url.netloc)
-        headers: dict[str, str] = {}
-        propagate.inject(headers)
-        if "TRACEPARENT" in os.environ:
-            headers.setdefault("traceparent", os.environ["TRACEPARENT"])
+            channel = grpc.insecure_channel(url.netloc, OWN_CONNECTION)
+        headers = trace_headers()
         if self.token:
             headers["authorization"] = f"Bearer {self.token.strip()}"
         try:

@@ -1,8 +1,11 @@
 """What an audit found."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
+from typing_extensions import Self
+
+from .progress import framed
 from .v1 import clusterer_pb2 as pb
 
 Side = Literal["audited", "other"]
@@ -39,6 +42,11 @@ class Findings:
     against: Comparison | None
     notes: list[str]
     message: pb.Audit = field(repr=False)
+    page: str | None = field(default=None, repr=False, compare=False)
+    """From an audit on this machine."""
+
+    def _repr_html_(self) -> str | None:
+        return self.page and framed(self.page)
 
     @classmethod
     def of(cls, audit: pb.Audit) -> Self:

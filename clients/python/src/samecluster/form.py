@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from importlib.util import find_spec
-from typing import Any, Self
+from typing import Any
 
 import pyarrow as pa
+from typing_extensions import Self
 
 from .tables import SOURCE_SEPARATOR
 from .v1 import clusterer_pb2 as pb
@@ -21,16 +22,16 @@ class Form:
     source_name: str = "source_dataset"
 
     @classmethod
-    def of(cls, library: str, schema: pa.Schema, layout: pb.Layout) -> Self:
-        """`schema` is that of the pairs, or else of the first records."""
+    def of(cls, library: str, schema: pa.Schema | None, layout: pb.Layout) -> Self:
+        """`schema` is that of the pairs, or else of the first records. A file has none."""
         names = layout.id_columns or [layout.record_id_column]
-        types = [field.type for field in schema if field.name in names]
+        types = [field.type for field in schema or () if field.name in names]
         are_numbers = bool(types) and all(map(pa.types.is_integer, types))
         own_name = layout.id_name if layout.id_columns else layout.record_id_column
         return cls(
             library=library,
             id_name=own_name or ("unique_id" if layout.tables else "id"),
-            id_type=types[0] if are_numbers else pa.string(),
+            id_type=types[0] if are_numbers else pa.string() if schema else pa.null(),
             has_sources=bool(layout.source_name),
             source_name=layout.source_name,
         )
@@ -44,11 +45,27 @@ class Form:
             ids = [part[-1] for part in parts]
         columns[self.id_name] = self._typed(pa.array(ids, pa.large_string()))
         table = pa.table({**columns, "cluster_id": pa.array(clusters, pa.string()), **more})
+        return self.like_input(table)
+
+    def adopt(self, written: pa.Table) -> Any:
+        """The result that the command line wrote."""
+        at = int(self.has_sources)
+        ids = written.column(at)
+        if not pa.types.is_null(self.id_type) and ids.type != self.id_type:
+            ids = self._typed(ids.combine_chunks().cast(pa.large_string()))
+        is_free = self.id_name not in written.column_names
+        table = written.set_column(at, self.id_name if is_free else written.field(at).name, ids)
+        for name, type_ in [("cluster_id", pa.string()), ("is_representative", pa.bool_())]:
+            if (position := table.schema.get_field_index(name)) >= 0:
+                table = table.set_column(position, name, table[name].cast(type_))
+        return self.like_input(table)
+
+    def like_input(self, table: pa.Table) -> Any:
         if self.library == "polars":
             import polars
 
             return polars.from_arrow(table)
-        wants_pandas = self.library in ("pandas", "geopandas", "splink", "numpy")
+        wants_pandas = self.library in ("pandas", "geopandas", "splink", "numpy", "file")
         return table.to_pandas() if wants_pandas and find_spec("pandas") else table
 
     def _typed(self, ids: pa.Array) -> pa.Array:

@@ -1,15 +1,17 @@
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import grpc
 import pyarrow as pa
-from tqdm.auto import tqdm
+from typing_extensions import Self
 
 from .connection import Connection, ServerError
 from .findings import Findings
 from .form import Form
+from .progress import Bar
 from .v1 import clusterer_pb2 as pb
 from .v1.oracle_pb2 import Verdict
 
@@ -17,6 +19,13 @@ Progress = bool | Callable[[pb.Job], object]
 
 ENDED = (pb.JOB_STATE_SUCCEEDED, pb.JOB_STATE_FAILED, pb.JOB_STATE_CANCELLED)
 PATIENCE_SECONDS = 120
+# A watch is begun anew after this long, since a dead link looks like a quiet job.
+WATCH_SECONDS = 30
+# What a restart, a proxy's reset or a dead link looks like.
+PASSING = {
+    grpc.StatusCode[name]
+    for name in ("UNAVAILABLE", "INTERNAL", "UNKNOWN", "CANCELLED", "DEADLINE_EXCEEDED")
+}
 
 
 class JobFailed(Exception):
@@ -35,35 +44,33 @@ class Job:
 
     def status(self) -> pb.Job:
         with self.connection.open() as (stub, headers):
-            job: pb.Job = stub.GetJob(pb.GetJobRequest(job_id=self.id), metadata=headers).job
+            request = pb.GetJobRequest(job_id=self.id)
+            job: pb.Job = stub.GetJob(request, metadata=headers, timeout=PATIENCE_SECONDS).job
             return job
 
     def watch(self) -> Iterator[pb.Job]:
-        """The job as it changes, until it has ended. Outlasts a restart of the server."""
-        away_since: float | None = None
+        """The job as it changes, until it has ended. Outlasts restarts and broken links."""
+        last, heard = None, time.monotonic()
         while True:
             try:
                 with self.connection.open() as (stub, headers):
-                    for step in stub.WatchJob(pb.WatchJobRequest(job_id=self.id), metadata=headers):
-                        away_since = None
-                        yield step.job
+                    request = pb.WatchJobRequest(job_id=self.id)
+                    for step in stub.WatchJob(request, metadata=headers, timeout=WATCH_SECONDS):
+                        if step.job != last:
+                            yield (last := step.job)
                         if step.job.state in ENDED:
                             return
+                        heard = time.monotonic()
             except ServerError as error:
-                away_since = away_since or time.monotonic()
-                is_overdue = time.monotonic() - away_since > PATIENCE_SECONDS
-                if error.code != grpc.StatusCode.UNAVAILABLE or is_overdue:
+                if error.code not in PASSING or time.monotonic() - heard > PATIENCE_SECONDS:
                     raise
             time.sleep(0.5)
 
     def wait(self, progress: Progress = True) -> Self:
-        """`progress` is a function to call with each status, or whether a terminal gets a bar."""
-        with tqdm(
-            desc=self.id, unit=" questions", disable=None if progress is True else True
-        ) as bar:
+        """`progress` is a function to call with each status, or whether to show a bar."""
+        with closing(Bar(progress is True, self.id)) as bar:
             for job in self.watch():
-                bar.total = job.settings.budget or None
-                bar.update(job.questions - bar.n)
+                bar.show(job.questions - job.open_questions, job.settings.budget, job.error)
                 if callable(progress):
                     progress(job)
                 if job.state == pb.JOB_STATE_FAILED:
@@ -103,18 +110,7 @@ class Job:
         """The answers paid for so far, in order; a retracted one cancels the one before it."""
         request = pb.StreamAnswersRequest(job_id=self.id)
         with self.connection.open() as (stub, headers):
-            parts = stub.StreamAnswers(request, metadata=headers)
-            answers = [answer for part in parts for answer in part.answers]
-        verdicts = [Verdict.Name(each.verdict).removeprefix("VERDICT_") for each in answers]
-        return pa.table(
-            {
-                "left": [each.left_id for each in answers],
-                "right": [each.right_id for each in answers],
-                "verdict": [verdict.lower() for verdict in verdicts],
-                "answered_by": [each.answered_by for each in answers],
-                "retracted": [each.retracted for each in answers],
-            }
-        )
+            return answer_table(stub.StreamAnswers(request, metadata=headers))
 
     def cancel(self) -> Self:
         """Ends the job with its clustering so far."""
@@ -132,3 +128,17 @@ class Job:
         """Removes the job with its input, answers and result."""
         with self.connection.open() as (stub, headers):
             stub.DeleteJob(pb.DeleteJobRequest(job_id=self.id), metadata=headers)
+
+
+def answer_table(parts: Iterable[pb.StreamAnswersResponse]) -> pa.Table:
+    answers = [answer for part in parts for answer in part.answers]
+    verdicts = [Verdict.Name(each.verdict).removeprefix("VERDICT_").lower() for each in answers]
+    texts = {
+        "left": [each.left_id for each in answers],
+        "right": [each.right_id for each in answers],
+        "verdict": verdicts,
+        "answered_by": [each.answered_by for each in answers],
+    }
+    columns = {name: pa.array(cells, pa.string()) for name, cells in texts.items()}
+    retracted = pa.array([each.retracted for each in answers], pa.bool_())
+    return pa.table({**columns, "retracted": retracted})

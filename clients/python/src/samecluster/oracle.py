@@ -3,21 +3,20 @@
 import hmac
 import logging
 import threading
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 
 import grpc
 
+from .decider import Decide, Decider, Decision, name_of
 from .v1 import oracle_pb2 as pb
 from .v1 import oracle_pb2_grpc as rpc
 
-Decide = Callable[[dict[str, str], dict[str, str]], bool | None]
-Decision = Future[tuple[pb.Verdict, int]]
-
+# An idle stream gets a message after so many seconds, or a proxy might end it.
+HEARTBEAT = 10
 LOOPBACK = ("127.0.0.1", "localhost", "[::1]")
 # Each job holds one thread for its stream.
 MOST_JOBS = 256
@@ -41,18 +40,36 @@ def serve_oracle(
     *,
     fallible: bool = True,
     workers: int = 8,
+    batch_size: int | None = None,
     token: str | None = None,
     credentials: grpc.ServerCredentials | None = None,
 ) -> OracleServer:
     """Starts answering with `decide(left, right)`: True is SAME, False DIFFERENT, None UNSURE.
 
-    A record is a dict of its fields and its "id". Up to `workers` calls run at once. A pair is
+    A record is a dict of its fields and its "id". A function of one argument gets a list of up to
+    `batch_size` pairs, and returns as many answers. Up to `workers` calls run at once. A pair is
     decided once while this process lives; if `decide` raises, the clusterer asks again later.
     """
+
+    def log(failure: BaseException) -> None:
+        logging.getLogger(__name__).error("the oracle's function failed", exc_info=failure)
+
+    decider = Decider(decide, workers, batch_size, log)
+    return serve(decider, listen, fallible=fallible, token=token, credentials=credentials)
+
+
+def serve(
+    decider: Decider,
+    listen: str,
+    *,
+    fallible: bool = True,
+    token: str | None = None,
+    credentials: grpc.ServerCredentials | None = None,
+) -> OracleServer:
     if listen.rpartition(":")[0] not in LOOPBACK and not token:
         raise ValueError(f"listening on {listen} needs a token")
     server = grpc.server(ThreadPoolExecutor(MOST_JOBS), options=[("grpc.so_reuseport", 0)])
-    rpc.add_OracleServiceServicer_to_server(_Oracle(decide, fallible, workers, token), server)
+    rpc.add_OracleServiceServicer_to_server(_Oracle(decider, fallible, token), server)
     if credentials:
         port = server.add_secure_port(listen, credentials)
     else:
@@ -62,18 +79,15 @@ def serve_oracle(
 
 
 class _Oracle(rpc.OracleServiceServicer):
-    def __init__(self, decide: Decide, fallible: bool, workers: int, token: str | None) -> None:
-        self.decide = decide
+    def __init__(self, decider: Decider, fallible: bool, token: str | None) -> None:
+        self.decider = decider
         self.token = token
         self.description = pb.DescribeResponse(
-            name=getattr(decide, "__name__", "python"),
+            name=name_of(decider.decide),
             fallible=fallible,
             wants_fields=True,
-            questions_in_flight=4 * workers,
+            questions_in_flight=max(4, decider.batch_size) * decider.workers,
         )
-        self.pool = ThreadPoolExecutor(workers)
-        self.decisions: dict[tuple[str, ...], Decision] = {}
-        self.lock = threading.Lock()
 
     def Describe(
         self, request: pb.DescribeRequest, context: grpc.ServicerContext
@@ -89,14 +103,21 @@ class _Oracle(rpc.OracleServiceServicer):
         events: SimpleQueue[tuple[int, Decision] | int] = SimpleQueue()
         threading.Thread(target=self._take, args=(requests, events), daemon=True).start()
         answered, asked = 0, None
-        while answered != asked:
-            event = events.get()
+        context.add_callback(lambda: events.put(0))
+        while answered != asked and context.is_active():
+            try:
+                event = events.get(timeout=HEARTBEAT)
+            except Empty:
+                yield pb.SameClusterResponse()
+                continue
             if isinstance(event, int):
                 asked = event
                 continue
             question_id, decision = event
-            if decision.exception():
-                context.abort(grpc.StatusCode.UNAVAILABLE, "the function raised; see its log")
+            if failure := decision.exception():
+                # Its text may hold a record's fields.
+                cause = f"the function raised {type(failure).__name__}; see its log"
+                context.abort(grpc.StatusCode.UNAVAILABLE, cause)
             verdict, micros = decision.result()
             answer = pb.Answer(question_id=question_id, verdict=verdict, answering_micros=micros)
             answered += 1
@@ -118,34 +139,11 @@ class _Oracle(rpc.OracleServiceServicer):
         asked = 0
         try:
             for request in requests:
-                for question in request.questions:
+                decisions = self.decider.decisions_on(request.job, request.questions)
+                for question, decision in zip(request.questions, decisions, strict=True):
                     asked += 1
-                    decision = self._decision(request.job, question)
                     decision.add_done_callback(partial(report, question.id))
         except grpc.RpcError:
             logging.getLogger(__name__).debug("a job left")
         finally:
             events.put(asked)
-
-    def _decision(self, job: pb.AskingJob, question: pb.Question) -> Decision:
-        key = (job.dataset or job.id, *sorted([question.left_id, question.right_id]))
-        with self.lock:
-            known = self.decisions.get(key)
-            if known is None or (known.done() and known.exception()):
-                known = self.decisions[key] = self.pool.submit(self._decide, question)
-            return known
-
-    def _decide(self, question: pb.Question) -> tuple[pb.Verdict, int]:
-        left = {field.name: field.value for field in question.left_fields}
-        right = {field.name: field.value for field in question.right_fields}
-        started = time.monotonic()
-        try:
-            same = self.decide({**left, "id": question.left_id}, {**right, "id": question.right_id})
-            # Text such as "no" must not count as true.
-            if same not in (True, False, None):
-                raise TypeError(f"an oracle returns True, False or None, not {type(same).__name__}")
-        except Exception:
-            logging.getLogger(__name__).exception("the oracle's function failed")
-            raise
-        verdicts = {True: pb.VERDICT_SAME, False: pb.VERDICT_DIFFERENT, None: pb.VERDICT_UNSURE}
-        return verdicts[same], int(1e6 * (time.monotonic() - started))

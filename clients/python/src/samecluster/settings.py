@@ -1,12 +1,20 @@
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any, TypedDict
 
+# The command line's names, where the protocol has others.
+ALIASES = {
+    "duplicate_free": "duplicate_free_sources",
+    "in_flight": "questions_in_flight",
+    "question_deadline": "question_deadline_seconds",
+    "time_limit": "time_limit_seconds",
+}
 
-class Settings(TypedDict, total=False):
-    """The fields of `JobSettings` in clusterer.proto, which documents each."""
+File = str | PathLike[str]
 
+
+class Tuning(TypedDict, total=False):
     strategy: str
-    oracle: str
     budget: int | None
     threshold: float
     seed: int
@@ -23,6 +31,16 @@ class Settings(TypedDict, total=False):
     with_confidence: bool
     with_representatives: bool
     only_new_pairs: bool
+    duplicate_free: Sequence[str]
+    in_flight: int
+    question_deadline: float
+    time_limit: float
+
+
+class Settings(Tuning, total=False):
+    """The fields of `JobSettings` in clusterer.proto, which documents each, and their aliases."""
+
+    oracle: str
 
 
 class Reading(TypedDict, total=False):
@@ -54,4 +72,48 @@ class SettingsAndReading(Settings, Reading, total=False):
 
 
 class Options(SettingsAndReading, Knowledge, total=False):
-    """Every keyword of a job."""
+    """Every keyword of a job on a server."""
+
+
+class LocalOptions(Tuning, Reading, Knowledge, total=False):
+    """Every keyword of a job on this machine. Those after the first five are flags of `run`."""
+
+    oracle: Any
+    workers: int
+    batch_size: int
+    oracle_token: str
+    progress: bool
+    state: File | None
+    truth: Any
+    with_fields: bool
+    report: File
+    pairs_out: File
+    answers_out: File
+    no_escape: bool
+    encoding: str
+    sheet: str
+    no_header: bool
+    simulate_latency: float
+    simulate_errors: float
+    oracle_patience: float
+    oracle_ca: File
+    oracle_cert: File
+    oracle_key: File
+    reviewer: str
+    queue: File
+    public_url: str
+    review_listen: str
+    review_tls_cert: File
+    review_tls_key: File
+    votes: int
+    lease: float
+    undo_window: float
+    image_fields: Sequence[str]
+    image_root: File
+    image_origins: Sequence[str]
+
+
+def check_lists(options: Mapping[str, Any]) -> None:
+    for name in ("use_fields", "ignore_fields", "duplicate_free_sources"):
+        if isinstance(options.get(name), str):
+            raise TypeError(f"{name} is a list of names, such as [{options[name]!r}]")

@@ -1,5 +1,6 @@
 """Users' tables as Arrow. The server reads them, by the same rules as files."""
 
+import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,17 +13,19 @@ Columns = tuple[str, str, str]
 
 
 def library_of(table: Any) -> str:
+    if isinstance(table, str | os.PathLike):
+        return "file"
     return type(table).__module__.partition(".")[0]
 
 
 def is_table(value: Any) -> bool:
     """As opposed to a column, in a dict that may hold either."""
     is_frame = hasattr(value, "columns") and getattr(value, "ndim", 2) == 2
-    return is_frame or isinstance(value, Mapping)
+    return is_frame or isinstance(value, Mapping | str | os.PathLike)
 
 
 def to_arrow(table: Any) -> pa.Table:
-    if isinstance(table, str) or hasattr(table, "__fspath__"):
+    if isinstance(table, str | os.PathLike):
         raise TypeError(f"read {str(table)!r} into a pandas, Polars or Arrow table first")
     library = library_of(table)
     if hasattr(table, "as_pyarrow_table"):
@@ -85,3 +88,23 @@ def _without_views(table: pa.Table) -> pa.Table:
             column = table.column(position).cast(plain[field.type])
             table = table.set_column(position, field.with_type(column.type), column)
     return table
+
+
+def listed(tables: Any) -> list[Any]:
+    if tables is None:
+        return []
+    return list(tables) if isinstance(tables, list | tuple) else [tables]
+
+
+def by_source(records: Any) -> list[tuple[str, Any]]:
+    if isinstance(records, Mapping) and all(map(is_table, records.values())):
+        return [(str(source), table) for source, table in records.items()]
+    return [("", table) for table in listed(records)]
+
+
+def chosen_columns(pairs: Any, columns: Columns) -> dict[str, str]:
+    """The keywords that `columns=` stands for. Unlike them, it must fit a table of pairs."""
+    names = pairs.column_names if isinstance(pairs, pa.Table) else None
+    if names is not None and (missing := [name for name in columns if str(name) not in names]):
+        raise ValueError(f"pairs: no column {missing} among {names}")
+    return dict(zip(["left_column", "right_column", "score_column"], columns, strict=True))

@@ -1,13 +1,13 @@
 """A job's tables and settings as the messages of CreateJob."""
 
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from .settings import Knowledge, Options, Reading
-from .tables import Columns, is_table, library_of, to_arrow
+from .settings import ALIASES, Knowledge, Options, Reading, check_lists
+from .tables import Columns, by_source, chosen_columns, library_of, listed, to_arrow
 from .v1 import clusterer_pb2 as pb
 
 # The server takes 4 MiB in a message, and holds one batch at a time.
@@ -27,7 +27,7 @@ class Upload:
         reading = {name: given.pop(name, None) for name in Reading.__annotations__}
         self.settings = _settings(given)
         self.tables: list[Table] = []
-        sources = _by_source(records)
+        sources = by_source(records)
         if pairs is None and not sources:
             raise ValueError("pass pairs, records with fields, or both")
         self.library = library_of(sources[0][1] if pairs is None else pairs)
@@ -35,17 +35,12 @@ class Upload:
         if pairs is not None:
             self.add(pb.TABLE_ROLE_PAIRS, pairs)
         if pairs is not None and columns is not None:
-            names = self.tables[0].data.column_names
-            if missing := [name for name in columns if str(name) not in names]:
-                raise ValueError(f"pairs: no column {missing} among {names}")
-            reading.update(
-                zip(["left_column", "right_column", "score_column"], columns, strict=True)
-            )
+            reading.update(chosen_columns(self.tables[0].data, columns))
         self.reading = pb.Reading(**{k: str(v) for k, v in reading.items() if v is not None})
         for source, table in sources:
             self.add(pb.TABLE_ROLE_RECORDS, table, source)
         for name, tables in knowledge.items():
-            for table in _listed(tables):
+            for table in listed(tables):
                 self.add(f"TABLE_ROLE_{name.upper()}", table)
 
     def add(self, role: pb.TableRole | str, table: Any, source: str = "") -> None:
@@ -65,22 +60,14 @@ class Upload:
 
 
 def _settings(given: dict[str, Any]) -> pb.JobSettings:
-    for name in ("use_fields", "ignore_fields", "duplicate_free_sources"):
-        if isinstance(given.get(name), str):
-            raise TypeError(f"{name} is a list of names, such as [{given[name]!r}]")
+    given = {ALIASES.get(name, name): value for name, value in given.items()}
+    check_lists(given)
+    if not isinstance(given.get("oracle"), str | None):
+        raise TypeError(
+            "on a Client, oracle is the name of one of the server's oracles; give a function or a "
+            "truth table to samecluster.cluster, or a function to serve_oracle"
+        )
     return pb.JobSettings(**given)
-
-
-def _listed(tables: Any) -> list[Any]:
-    if tables is None:
-        return []
-    return list(tables) if isinstance(tables, list | tuple) else [tables]
-
-
-def _by_source(records: Any) -> list[tuple[str, Any]]:
-    if isinstance(records, Mapping) and all(map(is_table, records.values())):
-        return [(str(source), table) for source, table in records.items()]
-    return [("", table) for table in _listed(records)]
 
 
 def _stream(table: pa.Table) -> Iterator[bytes]:

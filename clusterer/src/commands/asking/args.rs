@@ -10,7 +10,7 @@ use samecluster_store::Location;
 use samecluster_tables::Output;
 
 use crate::{
-    commands::common_args::CommonArgs,
+    commands::{caller::Caller, common_args::CommonArgs},
     oracles::{OracleAccess, OracleSpec},
 };
 
@@ -44,6 +44,9 @@ pub struct AskingArgs {
     #[arg(help_heading = "The human oracle")]
     pub reviewer: String,
 
+    #[arg(long, hide = true)]
+    pub caller: Option<Caller>,
+
     #[command(flatten)]
     pub human: HumanArgs,
 
@@ -55,6 +58,14 @@ impl AskingArgs {
     /// Whether the oracle may look at the records' fields.
     pub fn shows_fields(&self) -> bool {
         matches!(self.oracle, OracleSpec::Human | OracleSpec::Remote(_))
+    }
+
+    /// Tells the user now, and not only in the summary.
+    pub fn say(&self, text: String) {
+        match &self.caller {
+            Some(caller) => caller.tell("message", text),
+            None => eprintln!("{text}"),
+        }
     }
 
     pub fn rehearsal(&self, seed: u64) -> Rehearsal {

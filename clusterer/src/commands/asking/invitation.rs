@@ -18,7 +18,11 @@ pub async fn invite(oracles: &Embedded, args: &AskingArgs) -> anyhow::Result<Opt
     let Some(human) = oracles.human() else { return Ok(None) };
     let queue = human.backend.queue().clone();
     let token = queue.issue_token(&args.reviewer, false).await?;
-    eprintln!("Answer at {}#token={token}", human.page_url);
+    let link = format!("{}#token={token}", human.page_url);
+    match &args.caller {
+        Some(caller) => caller.tell("link", link),
+        None => eprintln!("Answer at {link}"),
+    }
     eprintln!(
         "Answers are kept in {}. Ctrl-C ends with the result so far.",
         args.human.queue.queue

@@ -10,6 +10,7 @@ use std::{process::ExitCode, sync::Arc, time::Duration};
 pub use args::AskingArgs;
 use samecluster_engine::Truth;
 use samecluster_oracle_server::backend::{Ilp, IlpSource};
+use samecluster_proto::v1::StreamAnswersResponse;
 use samecluster_service::stop_signal;
 use tokio_util::sync::CancellationToken;
 
@@ -126,7 +127,9 @@ impl<'a> Prepared<'a> {
         let stop = stop.map_or_else(stop_signal, Ok)?;
         job.observer = observer;
         // The summary would be too late for those who pay for answers.
-        if args.shows_fields() {
+        if let Some(caller) = &args.caller {
+            caller.send("layout", &job::layout(&job.input, &job.settings));
+        } else if args.shows_fields() {
             let notices = job.input.notices(&job.settings);
             eprint!(
                 "{}",
@@ -150,11 +153,20 @@ impl<'a> Prepared<'a> {
         if let Some(path) = &args.answers_out {
             job.journals.push(Arc::new(answers_out::AnswersOut::open(path, &job)?));
         }
+        if let Some(caller) = &args.caller {
+            let stored = job.history.iter().flat_map(|event| &event.answers);
+            let answers = job.input.earlier_answers.iter().chain(stored).cloned().collect();
+            caller.send("earlier answers", &StreamAnswersResponse { answers });
+            job.journals.push(Arc::new(caller.clone()));
+        }
         let invitation = invitation::invite(&embedded, args).await?;
         let (records, budget) = (job.input.dataset.ids.len(), job.settings.engine.budget);
         let running = job::start(job, &trace, stop);
         let trace_id = running.trace_id.clone();
-        progress_bar::show(running.progress.clone(), records, budget).await;
+        match &args.caller {
+            Some(caller) => caller.follow(running.progress.clone()).await,
+            None => progress_bar::show(running.progress.clone(), records, budget).await,
+        }
         let outcome = running.outcome().await;
         if let Some(invitation) = invitation {
             invitation.end().await;

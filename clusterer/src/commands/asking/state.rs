@@ -45,13 +45,13 @@ pub async fn attach(
     let (history, lease) = opened.with_context(|| location.to_string())?;
     match history.iter().map(|event| event.answers.len()).sum() {
         0 if !job.settings.is_audit() && store.list("", 2).await?.len() > 1 => {
-            eprintln!(
+            args.say(format!(
                 "{location} holds answers for other input only, or from another oracle; \
                  `clusterer state` prints them for --answers"
-            );
+            ));
         }
         0 => {}
-        answers => eprintln!("going on from {answers} answers in {location}"),
+        answers => args.say(format!("going on from {answers} answers in {location}")),
     }
     (job.id, job.history) = (lease.job_id.clone(), history);
     job.journals.push(Arc::new(lease));

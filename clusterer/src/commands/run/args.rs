@@ -44,9 +44,8 @@ pub struct Args {
 
 impl Args {
     pub fn wants_page(&self) -> bool {
-        self.report
-            .as_deref()
-            .is_some_and(|path| Format::of(path).is_ok_and(|format| format == Format::Page))
+        let is_page = |path| Format::of(path).is_ok_and(|format| format == Format::Page);
+        self.asking.caller.is_some() || self.report.as_deref().is_some_and(is_page)
     }
 
     /// Whether anybody will look at the records' fields.

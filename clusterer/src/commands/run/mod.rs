@@ -8,10 +8,14 @@ pub use args::Args;
 use samecluster_engine::StrategyName;
 use yardstick::Yardstick;
 
-use super::asking::{self, Prepared};
+use super::{
+    asking::{self, Prepared},
+    caller::Caller,
+};
 use crate::report::Report;
 
 pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    args.asking.caller.iter().for_each(Caller::watch);
     args.check()?;
     let mut settings = args.job.settings(|wire| args.more.request(wire))?;
     settings.engine.rates_records |= args.wants_page();
@@ -40,6 +44,13 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let (report, context) =
         (Report { input: &input, settings: &settings, outcome: &outcome, trace_id }, context?);
     args.report.as_deref().map(|path| report.write_run(path, &context)).transpose()?;
-    eprint!("{}", report.summary_of_run(&context, written?));
+    let summary = report.summary_of_run(&context, written?);
+    match &args.asking.caller {
+        Some(caller) => {
+            let (figures, page) = report.forms_of_run(&context);
+            caller.tell("report", serde_json::json!([summary, figures, page]));
+        }
+        None => eprint!("{summary}"),
+    }
     Ok(asking::exit_code(&outcome))
 }

@@ -136,7 +136,7 @@ impl Reader {
     }
 
     fn as_table(&self, opened: Opened, wanted: &Wanted) -> Result<Table> {
-        Ok(Table::new(opened.rows()?, wanted, &self.rows, self.frames.is_some()))
+        Ok(Table::new(opened.rows()?, wanted, &self.rows))
     }
 
     fn open_table(&self, path: &Path, wanted: &Wanted) -> Result<Table> {

@@ -28,7 +28,6 @@ pub(super) struct Table {
     rows: RowCount,
     /// An error about all of it.
     whole: Error,
-    /// It came from a data frame, where an id is never mangled on the way.
     pub is_frame: bool,
     expansion: Expansion,
     /// The bytes of text that were handed out, which a dictionary can make any number, and their limit.
@@ -70,13 +69,13 @@ impl RowCount {
 }
 
 impl Table {
-    pub fn new(source: Box<dyn Source>, wanted: &Wanted, rows: &RowCount, is_frame: bool) -> Self {
+    pub fn new(source: Box<dyn Source>, wanted: &Wanted, rows: &RowCount) -> Self {
         rows.reset();
         Self {
             whole: source.error(&"").nowhere(),
+            is_frame: source.is_frame(),
             source: Previewed::new(source),
             rows: rows.clone(),
-            is_frame,
             expansion: wanted.expansion.clone(),
             used: 0.into(),
             allowance: 0,

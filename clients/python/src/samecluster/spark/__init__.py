@@ -1,10 +1,11 @@
 """Clusters a Spark DataFrame of pairs on several clusterers. See docs/python.md."""
 
 from collections.abc import Sequence
-from typing import Any, Unpack, cast
+from typing import Any, cast
 
-from pyspark.sql import DataFrame, PandasCogroupedOps
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as f
+from typing_extensions import Unpack
 
 from ..client import Client
 from ..settings import Knowledge, Reading, SettingsAndReading
@@ -67,31 +68,20 @@ def cluster(
 
 
 def _run(pairs: DataFrame, members: DataFrame, groups: int, tasks: Tasks) -> DataFrame:
-    def with_pairs(records: DataFrame) -> PandasCogroupedOps:
-        # Left to itself, Spark would put small groups into one task, to wait for each other.
-        left, right = (side.repartition(groups, GROUP) for side in (pairs, records))
-        # Both sides' group column has one origin, which Spark finds ambiguous unless renamed.
-        return (
-            left.toDF(*left.columns)
-            .groupBy(GROUP)
-            .cogroup(right.toDF(*right.columns).groupBy(GROUP))
-        )
-
-    total = tasks.settings.get("budget")
-    if total is None:
-        needs = members.select(GROUP, f.lit(1).alias("need")).distinct()
-    else:
-        needs = with_pairs(members).applyInArrow(
-            lambda pairs, records: tasks.survey(pairs, records), f"{GROUP} long, need long"
-        )
-    shares = settle(budget.first_shares(needs, total))
-    funded = members.join(shares.select(GROUP, f.col("share").alias("samecluster_share")), GROUP)
-    jobs = with_pairs(funded).applyInArrow(
-        lambda pairs, records: tasks.ask(pairs, records),
-        f"{GROUP} long, job_id string, spent long",
+    # Left to itself, Spark would put small groups into one task, to wait for each other.
+    left, right = (side.repartition(groups, GROUP) for side in (pairs, members))
+    # Both sides' group column has one origin, which Spark finds ambiguous unless renamed.
+    left, right = (side.toDF(*side.columns) for side in (left, right))
+    jobs = (left.groupBy(GROUP).cogroup(right.groupBy(GROUP))).applyInArrow(
+        lambda pairs, records: tasks.upload(pairs, records),
+        f"{GROUP} long, job_id string, need long",
     )
-    totals = settle(budget.final_shares(settle(jobs).join(shares, GROUP)))
-    fetching = totals.repartition(groups)
+    shares = settle(budget.first_shares(settle(jobs), tasks.settings.get("budget")))
+    spent = shares.repartition(groups).mapInArrow(
+        lambda rows: tasks.ask(iter(rows)),
+        f"{GROUP} long, job_id string, need long, share long, spent long",
+    )
+    fetching = settle(budget.final_shares(settle(spent))).repartition(groups)
     return settle(
         fetching.mapInArrow(lambda rows: tasks.fetch(iter(rows)), "id string, cluster_id string")
     )

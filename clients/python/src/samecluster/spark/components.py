@@ -1,13 +1,18 @@
 """Connected components, by the large-star and small-star steps of Kiveris et al. (2014)."""
 
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as f
 
 
 def settle(frame: DataFrame) -> DataFrame:
-    """Computes a frame once and cuts its lineage, durably if a checkpoint folder is set."""
-    is_durable = frame.sparkSession.sparkContext.getCheckpointDir() is not None
-    return frame.checkpoint() if is_durable else frame.localCheckpoint()
+    """Computes a frame once and cuts its lineage, into the checkpoint folder or two executors."""
+    session = frame.sparkSession
+    folder = session.conf.get("spark.checkpoint.dir", None)
+    # Spark Connect has no context.
+    if folder or (hasattr(session, "sparkContext") and session.sparkContext.getCheckpointDir()):
+        return frame.checkpoint()
+    return frame.localCheckpoint(storageLevel=StorageLevel.MEMORY_AND_DISK_2)
 
 
 def components(pairs: DataFrame) -> DataFrame:

@@ -33,6 +33,11 @@ pub(super) trait Source {
         Shape::Plain
     }
 
+    /// Whether it was a data frame, where an id is never mangled on the way.
+    fn is_frame(&self) -> bool {
+        false
+    }
+
     /// Whether a column that is absent is one that has only nulls.
     fn omits_nulls(&self) -> bool {
         false

@@ -28,6 +28,9 @@ use values::Values;
 use super::{Expansion, Shape, Source, Wanted, trim};
 use crate::{Cell, Error, Result, error::without_panic};
 
+/// The key in a schema's metadata by which the Python package marks a data frame that it has saved.
+const FRAME_MARK: &str = "samecluster:frame";
+
 const BATCH_ROWS: usize = 16_384;
 
 /// So many batches are decoded before they are needed.
@@ -134,6 +137,7 @@ impl Columnar {
     }
 
     fn new(path: &Path, decoder: Box<dyn Decoder>, wanted: &Wanted) -> Self {
+        let is_frame = decoder.schema().metadata().contains_key(FRAME_MARK);
         let (vectors, leaves): (Vec<_>, Vec<_>) =
             Leaf::all(&decoder.schema()).into_iter().partition(Leaf::holds_vectors);
         for vector in vectors.iter().filter(|_| wanted.keeps_all_columns) {
@@ -155,7 +159,7 @@ impl Columnar {
             place: 0,
             rows_before: 0,
             has_ended: false,
-            is_frame: false,
+            is_frame,
         }
     }
 
@@ -209,6 +213,10 @@ impl Source for Columnar {
 
     fn shape(&self, column: usize) -> Shape {
         self.shapes[column]
+    }
+
+    fn is_frame(&self) -> bool {
+        self.is_frame
     }
 
     fn select(&mut self, columns: &[usize]) {

@@ -1,0 +1,100 @@
+"""One call that clusters or audits on this machine, with the `clusterer` of this installation."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from typing_extensions import Unpack
+
+from ..findings import Findings
+from ..job import answer_table
+from ..progress import framed
+from ..settings import LocalOptions
+from ..tables import Columns
+from ..v1 import clusterer_pb2 as pb
+from .request import Request
+from .session import run
+
+
+@dataclass(frozen=True)
+class Result:
+    """In a notebook it displays as its report."""
+
+    clusters: Any
+    """Each record's `cluster_id`, in a table like the input."""
+    summary: str
+    report: dict[str, Any]
+    """As the command line's JSON report."""
+    page: str = field(repr=False)
+    _answers: list[bytes] = field(repr=False)
+    _request: Request = field(repr=False)
+
+    @cached_property
+    def answers(self) -> Any:
+        """All its answers, earlier ones included, in a table that `answers=` takes."""
+        parts = map(pb.StreamAnswersResponse.FromString, self._answers)
+        return self._request.form.like_input(answer_table(parts))
+
+    @property
+    def is_interrupted(self) -> bool:
+        return bool(self.report["stop_reason"] == "cancelled")
+
+    def audit(
+        self, budget: int = 300, *, against: Any = None, **options: Unpack[LocalOptions]
+    ) -> Findings:
+        """Measures these clusters with the same tables and, unless another is given, oracle."""
+        request = self._request.for_audit({"answers": self.answers, **options, "budget": budget})
+        return _audit(request, self.clusters, against)
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    def _repr_html_(self) -> str:
+        return framed(self.page)
+
+
+def cluster(
+    pairs: Any = None,
+    records: Any = None,
+    *,
+    columns: Columns | None = None,
+    **options: Unpack[LocalOptions],
+) -> Result:
+    """Clusters scored `pairs`, or `records` by their fields, asking `oracle` up to `budget` times.
+
+    A table is a pandas, Polars or Arrow table, Splink's predictions, or a path. The oracle is a
+    function of two records or of a list of pairs, "human", a truth table, or an address. Other
+    keywords are the flags of `clusterer run`. An interrupt gives the clusters so far, and the same
+    call then goes on from the answers in `state`.
+    """
+    request = Request.of(pairs, records, columns, dict(options))
+    told = run(request, "run", {})
+    summary, report, page = told.values["report"]
+    request = replace(request, form=told.form)
+    return Result(told.form.adopt(told.clusters), summary, report, page, told.answers, request)
+
+
+def audit(
+    clusters: Any,
+    pairs: Any = None,
+    records: Any = None,
+    *,
+    against: Any = None,
+    columns: Columns | None = None,
+    **options: Unpack[LocalOptions],
+) -> Findings:
+    """Measures any tool's `clusters`, by asking `oracle` about `budget` random pairs.
+
+    With `against`, which is another such table or "thresholding", it finds the better of the two.
+    """
+    return _audit(
+        Request.of(pairs, records, columns, {"budget": 300, **options}), clusters, against
+    )
+
+
+def _audit(request: Request, clusters: Any, against: Any) -> Findings:
+    if request.options.get("oracle") is None:
+        raise ValueError('an audit needs an oracle, such as oracle="human"')
+    told = run(request, "audit", {"clusters": clusters, "against": against})
+    found = Findings.of(pb.Audit.FromString(bytes.fromhex(told.values["findings"])))
+    return replace(found, page=told.values["page"])
