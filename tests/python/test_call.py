@@ -148,7 +148,7 @@ def test_a_result_audits_itself():
     result = samecluster.cluster(PAIRS, RECORDS, oracle=TRUTH, budget=20, with_confidence=True)
     found, quality = result.audit(budget=300), result.report["quality"]
     assert found.precision.low <= quality["pairwise"]["precision"] <= found.precision.high
-    assert result.audit(100, against="thresholding").against.better == "audited"
+    assert result.audit(budget=100, against="thresholding").against.better == "audited"
     other = samecluster.audit(result.clusters, PAIRS, against=TRUTH, oracle=look_up_many)
     assert other.against.better == "other"
 

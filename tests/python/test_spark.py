@@ -68,8 +68,8 @@ def test_query_pivot_gives_the_single_machine_partition(pairs, clients, clustere
     assert all(map(spent, clients))
 
 
-@pytest.mark.parametrize(("records", "margin"), [(None, 1.1), (FOLDER / "records.csv", 9)])
-def test_adaptive_is_close_to_one_machine_on_the_same_budget(
+@pytest.mark.parametrize(("records", "margin"), [(None, 1.1), (FOLDER / "records.csv", 0.65)])
+def test_adaptive_is_close_to_one_machine_and_gains_from_fields(
     records, margin, session, pairs, clients, clusterer, tmp_path
 ):
     settings = {"run_id": "r", "score_floor": 0, "oracle": "main", "budget": 2400}
@@ -78,8 +78,7 @@ def test_adaptive_is_close_to_one_machine_on_the_same_budget(
     pd.DataFrame(clusters.collect(), columns=clusters.columns).to_csv(
         tmp_path / "many.csv", index=False
     )
-    fields = ["--records", records] if records else []
-    clusterer("run", PAIRS, f"--oracle=truth:{TRUTH}", "--budget=2400", "--out=one.csv", *fields)
+    clusterer("run", PAIRS, f"--oracle=truth:{TRUTH}", "--budget=2400", "--out=one.csv")
     many, one = (
         json.loads(clusterer("eval", name, "--truth", TRUTH, "--json").stdout)
         for name in ("many.csv", "one.csv")

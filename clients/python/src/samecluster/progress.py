@@ -15,7 +15,7 @@ def _notebook() -> Any:
 
 class Bar:
     def __init__(self, is_wanted: bool, title: str = "samecluster") -> None:
-        self.display = _notebook() if is_wanted else None
+        self.display: Any = _notebook() if is_wanted else None
         self.handle: Any = None
         self.answered = 0
         is_on_terminal = is_wanted and not self.display

@@ -15,6 +15,8 @@ from ..v1 import clusterer_pb2 as pb
 from .request import Request
 from .session import run
 
+AUDIT_BUDGET = 300
+
 
 @dataclass(frozen=True)
 class Result:
@@ -39,11 +41,10 @@ class Result:
     def is_interrupted(self) -> bool:
         return bool(self.report["stop_reason"] == "cancelled")
 
-    def audit(
-        self, budget: int = 300, *, against: Any = None, **options: Unpack[LocalOptions]
-    ) -> Findings:
+    def audit(self, *, against: Any = None, **options: Unpack[LocalOptions]) -> Findings:
         """Measures these clusters with the same tables and, unless another is given, oracle."""
-        request = self._request.for_audit({"answers": self.answers, **options, "budget": budget})
+        usual = {"answers": self.answers, "budget": AUDIT_BUDGET}
+        request = self._request.for_audit({**usual, **options})
         return _audit(request, self.clusters, against)
 
     def __repr__(self) -> str:
@@ -88,7 +89,7 @@ def audit(
     With `against`, which is another such table or "thresholding", it finds the better of the two.
     """
     return _audit(
-        Request.of(pairs, records, columns, {"budget": 300, **options}), clusters, against
+        Request.of(pairs, records, columns, {"budget": AUDIT_BUDGET, **options}), clusters, against
     )
 
 

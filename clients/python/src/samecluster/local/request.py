@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
@@ -27,7 +27,7 @@ NOT_FOR_AUDITS = {
     *("time_limit_seconds", "truth", "with_confidence", "with_fields", "with_representatives"),
 }
 
-Table = pa.Table | Path
+Table: TypeAlias = pa.Table | Path
 
 
 @dataclass(frozen=True)
