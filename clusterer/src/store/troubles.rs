@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use tokio::sync::watch;
 
-/// Each with the id of its job, or none if it concerns them all.
+/// The id of a job, or none if it concerns them all, and the cause.
+type Entry = Arc<(Option<String>, String)>;
+
 #[derive(Clone, Default)]
-pub struct Troubles(watch::Sender<Vec<Arc<(Option<String>, String)>>>);
+pub struct Troubles(watch::Sender<Vec<Entry>>);
 
 /// Lasts until it is dropped.
 pub struct Trouble {
     all: Troubles,
-    entry: Arc<(Option<String>, String)>,
+    entry: Entry,
 }
 
 impl Troubles {

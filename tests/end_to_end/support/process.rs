@@ -44,7 +44,7 @@ pub struct Process {
     readers: Option<(JoinHandle<String>, JoinHandle<()>)>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Finished {
     pub code: Option<i32>,
     pub stdout: String,

@@ -81,8 +81,8 @@ impl Trial {
     }
 
     #[track_caller]
-    pub fn is_refused(self, text: &str) {
-        self.0.failed_with(text);
+    pub fn is_refused(&self, text: &str) {
+        self.0.clone().failed_with(text);
     }
 }
 

@@ -20,11 +20,13 @@ pub(super) enum Step {
     Ended(usize),
 }
 
+type ShutDown = Box<dyn FnOnce(Duration) + Send>;
+
 pub(super) struct Flush {
     pub steps: SyncSender<Step>,
     heard: Receiver<Step>,
     timeout: Option<Duration>,
-    signals: Vec<(Collector, Box<dyn FnOnce(Duration) + Send>)>,
+    signals: Vec<(Collector, ShutDown)>,
 }
 
 impl Flush {
