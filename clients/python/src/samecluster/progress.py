@@ -67,5 +67,5 @@ def invite(link: str) -> None:
 
 def framed(page: str) -> str:
     """A whole page, within a notebook's."""
-    style = "width: 100%; height: 36rem; border: 0"
+    style = "width: 100%; height: 36rem; border: 1px solid gray; resize: vertical"
     return f'<iframe title="samecluster" sandbox style="{style}" srcdoc="{escape(page)}"></iframe>'

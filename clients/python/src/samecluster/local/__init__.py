@@ -13,7 +13,7 @@ from ..settings import LocalOptions
 from ..tables import Columns
 from ..v1 import clusterer_pb2 as pb
 from .request import Request
-from .session import run
+from .session import Told, run
 
 AUDIT_BUDGET = 300
 
@@ -45,7 +45,7 @@ class Result:
         """Measures these clusters with the same tables and, unless another is given, oracle."""
         usual = {"answers": self.answers, "budget": AUDIT_BUDGET}
         request = self._request.for_audit({**usual, **options})
-        return _audit(request, self.clusters, against)
+        return _findings(run(request, "audit", {"clusters": self.clusters, "against": against}))
 
     def __repr__(self) -> str:
         return self.summary
@@ -88,14 +88,10 @@ def audit(
 
     With `against`, which is another such table or "thresholding", it finds the better of the two.
     """
-    return _audit(
-        Request.of(pairs, records, columns, {"budget": AUDIT_BUDGET, **options}), clusters, against
-    )
+    request = Request.of(pairs, records, columns, {"budget": AUDIT_BUDGET, **options})
+    return _findings(run(request, "audit", {"clusters": clusters, "against": against}))
 
 
-def _audit(request: Request, clusters: Any, against: Any) -> Findings:
-    if request.options.get("oracle") is None:
-        raise ValueError('an audit needs an oracle, such as oracle="human"')
-    told = run(request, "audit", {"clusters": clusters, "against": against})
+def _findings(told: Told) -> Findings:
     found = Findings.of(pb.Audit.FromString(bytes.fromhex(told.values["findings"])))
     return replace(found, page=told.values["page"])

@@ -118,6 +118,8 @@ class Process:
 
 def run(request: Request, command: str, tables: Mapping[str, Any]) -> Told:
     """`tables` are an audit's `clusters` and `against`."""
+    if command == "audit" and request.options.get("oracle") is None:
+        raise ValueError('an audit needs an oracle, such as oracle="human"')
     with (
         tempfile.TemporaryDirectory(prefix="samecluster-") as name,
         oracles.opened(request.options, folder := Path(name)) as oracle,
