@@ -115,6 +115,8 @@ def test_a_served_job_whose_function_always_raises_fails_at_its_time_limit(start
 
 
 def test_an_interrupt_keeps_every_answer_and_the_same_call_goes_on():
+    # A shell's background jobs ignore it.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     calls, count = [], itertools.count(1)
 
     def slow(left, right):

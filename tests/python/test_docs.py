@@ -24,6 +24,7 @@ def script(page):
             code = code.replace("cargo run --bin clusterer --", "clusterer")
             code = code.replace("--oracle human", "--oracle human --time-limit 1")
             code = code.replace('oracle="human"', 'oracle="human", time_limit=1')
+            code = code.replace("audit(budget=300)", "audit(budget=300, time_limit=1)")
             code = code.replace(".wait()  # serves until stopped", ".stop()")
             # A reader takes a moment after starting a server.
             code = code.replace(" &\n", " &\nsleep 2\n")
