@@ -43,9 +43,14 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn wants_page(&self) -> bool {
+    pub fn writes_page(&self) -> bool {
         let is_page = |path| Format::of(path).is_ok_and(|format| format == Format::Page);
-        self.asking.caller.is_some() || self.report.as_deref().is_some_and(is_page)
+        self.report.as_deref().is_some_and(is_page)
+    }
+
+    /// A notebook shows the page too.
+    pub fn wants_page(&self) -> bool {
+        self.asking.caller.is_some() || self.writes_page()
     }
 
     /// Whether anybody will look at the records' fields.

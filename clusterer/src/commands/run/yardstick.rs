@@ -60,9 +60,9 @@ impl<'a> Yardstick<'a> {
         Ok(())
     }
 
-    /// Follows the wrong pairs, if a page will show them.
+    /// Follows the wrong pairs, but only for a page that was asked for: each look costs a whole result.
     pub fn observer(&mut self) -> Option<Observer> {
-        let (truth, ..) = self.truth.as_ref().filter(|_| self.args.wants_page())?;
+        let (truth, ..) = self.truth.as_ref().filter(|_| self.args.writes_page())?;
         let (truth, ids, (points, curve)) =
             (truth.clone(), self.input.dataset.ids.clone(), channel());
         self.curve = Some(curve);
