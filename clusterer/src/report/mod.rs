@@ -10,6 +10,7 @@ mod summary;
 use std::path::Path;
 
 use anyhow::ensure;
+pub use page::CLUSTERS_SHOWN;
 use samecluster_engine::{Clustering, Difference, Quality};
 use samecluster_tables::Output;
 pub use summary::{escape_notice, findings_in_lines, notices_in_lines};

@@ -29,6 +29,8 @@ pub struct Settings {
     pub allows_partial: bool,
     /// Whether `adaptive` adds [ratings](crate::Conclusion::ratings), for which it reads every cluster again.
     pub rates_records: bool,
+    /// Saves time by giving confidences only within so many of the most doubtful clusters. The others are 1.
+    pub rated_clusters: Option<usize>,
 }
 
 /// How far `adaptive` trusts an answer. This decides which answers it checks with further
@@ -58,6 +60,7 @@ impl Default for Settings {
             keep_busy: false,
             allows_partial: false,
             rates_records: false,
+            rated_clusters: None,
         }
     }
 }

@@ -12,13 +12,16 @@ use super::{
     asking::{self, Prepared},
     caller::Caller,
 };
-use crate::report::Report;
+use crate::report::{CLUSTERS_SHOWN, Report};
 
 pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     args.asking.caller.iter().for_each(Caller::watch);
     args.check()?;
     let mut settings = args.job.settings(|wire| args.more.request(wire))?;
-    settings.engine.rates_records |= args.wants_page();
+    if args.wants_page() && !settings.with_confidence {
+        (settings.engine.rates_records, settings.engine.rated_clusters) =
+            (true, Some(CLUSTERS_SHOWN));
+    }
     let wants_fields =
         args.shows_fields() || settings.weighs_fields() || settings.with_representatives;
     let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);

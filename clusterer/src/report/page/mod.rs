@@ -4,6 +4,7 @@ mod doubtful;
 mod records;
 mod run;
 
+pub use doubtful::CLUSTERS_SHOWN;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 pub use run::of_run;
 use samecluster_proto::v1::AuditSample;

@@ -56,3 +56,24 @@ fn confidence_is_low_where_a_link_is_close_until_an_answer_settles_it() {
     let after = inquiry.conclusion().ratings.unwrap();
     assert!(after.confidence.iter().all(|&confidence| confidence > 0.9), "{after:?}");
 }
+
+#[test]
+fn a_shortlist_is_rated_as_among_all() {
+    let (graph, _) = people(1000, 3);
+    let conclusion = |rated_clusters| {
+        let rate = |settings: &mut samecluster_engine::Settings| {
+            (settings.rates_records, settings.rated_clusters) = (true, rated_clusters);
+        };
+        start(&graph, Constraints::default(), rate).conclusion()
+    };
+    let (whole, few) = (conclusion(None), conclusion(Some(6)).ratings.unwrap());
+    let all = whole.ratings.unwrap();
+    assert_eq!(few.doubt, all.doubt);
+    let mut doubts = all.doubt.clone();
+    doubts.sort_by(|a, b| b.total_cmp(a));
+    assert!(doubts[5] > doubts[6]);
+    for (record, &cluster) in whole.clustering.labels().iter().enumerate() {
+        let is_listed = all.doubt[cluster as usize] >= doubts[5];
+        assert_eq!(few.confidence[record], if is_listed { all.confidence[record] } else { 1.0 });
+    }
+}

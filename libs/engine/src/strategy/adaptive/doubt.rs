@@ -93,13 +93,19 @@ impl DoubtFinder {
     /// Every doubt that involves the cluster at `head`, those with its neighbours first.
     pub fn all_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
         self.around(view, head, true, &mut report);
-        self.within(view, head, report);
+        within(view, self.neighbours.members(), self.detail, &mut self.ties, report);
     }
 
     /// The same, but a doubt between two clusters belongs to the smaller alone.
     pub fn own_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
         self.around(view, head, false, &mut report);
-        self.within(view, head, report);
+        within(view, self.neighbours.members(), self.detail, &mut self.ties, report);
+    }
+
+    /// Only the merges that made it.
+    pub fn inner_doubts(&mut self, view: View<'_>, head: Record, report: impl FnMut(Doubt)) {
+        let members = Vec::from_iter(view.clusters.partition().branch(head));
+        within(view, &members, self.detail, &mut self.ties, report);
     }
 
     fn around(
@@ -123,43 +129,45 @@ impl DoubtFinder {
             }
         }
     }
+}
 
-    /// One doubt for each branch, against the rest of the cluster whose neighbours were just found.
-    fn within(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
-        let (View { labels, clusters, .. }, members) = (view, self.neighbours.members());
-        if members.len() > 8 {
-            clusters.touch(members);
-        }
-        // A branch is a range of places in its cluster's list.
-        let placed = || (0_u32..).zip(members.iter().copied());
-        let labelled = || placed().filter(|&(_, member)| !labels.of(member).is_empty());
-        let places: HashMap<Record, u32> =
-            labelled().map(|(place, member)| (member, place)).collect();
-        let mut inner: Vec<(u32, u32, &Label)> = Vec::new();
-        for (place, member) in labelled() {
-            let stated = labels.of(member).iter();
-            inner.extend(
-                stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))),
-            );
-        }
-        let ties = if self.detail == Detail::All { self.ties.of(view, members) } else { &[] };
-        for (start, branch) in placed().skip(1) {
-            let range = start..start + clusters.partition().size(branch);
-            let mut votes = Votes::default();
-            let from_branch = &inner[inner.partition_point(|&(place, ..)| place < start)..];
-            for (_, other, label) in
-                from_branch.iter().take_while(|(place, ..)| range.contains(place))
-            {
-                if !range.contains(other) {
-                    votes.add(label.verdict, label.is_constraint);
-                }
+/// One doubt for each branch, against the rest of the cluster that `members` lists.
+fn within(
+    view: View<'_>,
+    members: &[Record],
+    detail: Detail,
+    ties: &mut TieFinder,
+    mut report: impl FnMut(Doubt),
+) {
+    let (View { labels, clusters, .. }, head) = (view, members[0]);
+    if members.len() > 8 {
+        clusters.touch(members);
+    }
+    // A branch is a range of places in its cluster's list.
+    let placed = || (0_u32..).zip(members.iter().copied());
+    let labelled = || placed().filter(|&(_, member)| !labels.of(member).is_empty());
+    let places: HashMap<Record, u32> = labelled().map(|(place, member)| (member, place)).collect();
+    let mut inner: Vec<(u32, u32, &Label)> = Vec::new();
+    for (place, member) in labelled() {
+        let stated = labels.of(member).iter();
+        inner.extend(stated.filter_map(|label| Some((place, *places.get(&label.other)?, label))));
+    }
+    let ties = if detail == Detail::All { ties.of(view, members) } else { &[] };
+    for (start, branch) in placed().skip(1) {
+        let range = start..start + clusters.partition().size(branch);
+        let mut votes = Votes::default();
+        let from_branch = &inner[inner.partition_point(|&(place, ..)| place < start)..];
+        for (_, other, label) in from_branch.iter().take_while(|(place, ..)| range.contains(place))
+        {
+            if !range.contains(other) {
+                votes.add(label.verdict, label.is_constraint);
             }
-            let mut doubt = of_branch(clusters, [branch, head], votes);
-            if let Some(ties) = ties.get(start as usize) {
-                doubt.ties = ties.features(view, doubt.stake, doubt.features.coverage());
-            }
-            report(doubt);
         }
+        let mut doubt = of_branch(clusters, [branch, head], votes);
+        if let Some(ties) = ties.get(start as usize) {
+            doubt.ties = ties.features(view, doubt.stake, doubt.features.coverage());
+        }
+        report(doubt);
     }
 }
 

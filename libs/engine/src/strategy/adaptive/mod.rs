@@ -166,7 +166,9 @@ impl Strategy for Adaptive {
         Conclusion {
             estimated_wrong_pairs,
             estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
-            ratings: risk.filter(|_| settings.rates_records).map(|risk| risk.ratings(&clustering)),
+            ratings: risk
+                .filter(|_| settings.rates_records)
+                .map(|risk| risk.ratings(&clustering, settings.rated_clusters)),
             latest_answers: self.latest.effect(answers, &clustering),
             is_partial: ladder.is_partial(),
             cut: Some(baseline.cut()),

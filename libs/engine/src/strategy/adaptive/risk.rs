@@ -38,6 +38,17 @@ pub struct Ratings {
     pub doubt: Vec<f32>,
 }
 
+impl Ratings {
+    /// Up to `count` clusters that have any doubt. Of equals, the lower number comes first.
+    fn most_doubtful(&self, count: usize) -> Vec<u32> {
+        let doubt = |&cluster: &u32| self.doubt[cluster as usize];
+        let mut clusters = Vec::from_iter((0..self.doubt.len() as u32).filter(|c| doubt(c) > 0.0));
+        clusters.sort_by(|a, b| doubt(b).total_cmp(&doubt(a)));
+        clusters.truncate(count);
+        clusters
+    }
+}
+
 pub struct Risk<'a> {
     view: View<'a>,
     merge_model: &'a MergeModel,
@@ -100,14 +111,24 @@ impl<'a> Risk<'a> {
         view.prefetcher().map(&heads, risk).iter().sum()
     }
 
-    /// `clustering` is the view's.
-    pub fn ratings(&self, clustering: &Clustering) -> Ratings {
+    /// `clustering` is the view's. With a `shortlist`, only so many of the most doubtful clusters get confidences.
+    pub fn ratings(&self, clustering: &Clustering, shortlist: Option<usize>) -> Ratings {
         let (view, partition) = (self.view, self.view.clusters.partition());
-        let heads = view.clusters.heads();
+        let mut heads = view.clusters.heads();
         let mut ratings = Ratings {
             confidence: vec![1.0; clustering.labels().len()],
             doubt: vec![0.0; clustering.cluster_count()],
         };
+        if let Some(length) = shortlist {
+            heads.retain(|&head| partition.size(head) > 1);
+            let doubts =
+                view.prefetcher().map(&heads, |finder, head| self.worst_merge(finder, head));
+            for (&head, doubt) in heads.iter().zip(doubts) {
+                ratings.doubt[clustering.cluster_of(head) as usize] = doubt;
+            }
+            let clusters = ratings.most_doubtful(length);
+            heads.retain(|&head| clusters.contains(&clustering.cluster_of(head)));
+        }
         let rated = view.prefetcher().map(&heads, |finder, head| self.rate(finder, head));
         let mut sizes = Vec::from_iter(partition.labels().iter().map(|&head| partition.size(head)));
         sizes.sort_unstable();
@@ -122,6 +143,14 @@ impl<'a> Risk<'a> {
             }
         }
         ratings
+    }
+
+    fn worst_merge(&self, finder: &mut DoubtFinder, head: Record) -> f32 {
+        let mut worst = 0.0_f32;
+        finder.inner_doubts(self.view, head, |doubt| {
+            worst = worst.max(self.chance_of_mistake(&doubt, Detail::All));
+        });
+        worst
     }
 
     /// A confidence for each member in their list's order, and the cluster's doubt. A mistake misplaces
