@@ -5,7 +5,7 @@ use std::sync::{LazyLock, Mutex, MutexGuard, PoisonError};
 use foldhash::HashMap;
 use opentelemetry::{
     KeyValue,
-    metrics::{AsyncInstrument, Counter, Histogram},
+    metrics::{AsyncInstrument, BoundCounter, BoundHistogram, Counter},
 };
 use samecluster_engine::Verdict;
 use samecluster_service::telemetry::{meter, seconds_histogram};
@@ -13,36 +13,50 @@ use tokio::sync::watch;
 
 use super::{Job, JobError, Outcome, Progress, tally::Timing};
 
+/// Bound to their labels, since looking those up for each answer would cost more than counting it.
 pub struct QuestionMetrics {
-    oracle: [KeyValue; 1],
-    questions: Counter<u64>,
-    answers: Counter<u64>,
-    latency: Histogram<f64>,
-    waiting: Histogram<f64>,
-    answering: Histogram<f64>,
+    questions: BoundCounter<u64>,
+    same: BoundCounter<u64>,
+    different: BoundCounter<u64>,
+    unsure: BoundCounter<u64>,
+    latency: BoundHistogram<f64>,
+    waiting: BoundHistogram<f64>,
+    answering: BoundHistogram<f64>,
 }
 
 impl QuestionMetrics {
     pub fn new(oracle: &str) -> Self {
+        let oracle = [KeyValue::new("oracle", oracle.to_owned())];
+        let answers = |verdict: Verdict| {
+            let labels = [oracle[0].clone(), KeyValue::new("verdict", verdict.as_str())];
+            counter("samecluster.answers", "Answers received").bind(&labels)
+        };
+        let seconds = |name, description| seconds_histogram(name, description).bind(&oracle);
         Self {
-            oracle: [KeyValue::new("oracle", std::sync::Arc::<str>::from(oracle))],
-            questions: counter("samecluster.questions", "Questions sent to an oracle"),
-            answers: counter("samecluster.answers", "Answers received"),
-            latency: seconds_histogram("samecluster.question.duration", "From question to answer"),
-            waiting: seconds_histogram("samecluster.question.waiting", "In transit and in queues"),
-            answering: seconds_histogram("samecluster.question.answering", "Being decided"),
+            questions: counter("samecluster.questions", "Questions sent to an oracle")
+                .bind(&oracle),
+            same: answers(Verdict::Same),
+            different: answers(Verdict::Different),
+            unsure: answers(Verdict::Unsure),
+            latency: seconds("samecluster.question.duration", "From question to answer"),
+            waiting: seconds("samecluster.question.waiting", "In transit and in queues"),
+            answering: seconds("samecluster.question.answering", "Being decided"),
         }
     }
 
     pub fn asked(&self, questions: usize) {
-        self.questions.add(questions as u64, &self.oracle);
+        self.questions.add(questions as u64);
     }
 
     pub fn answered(&self, verdict: Verdict, timing: Timing) {
-        self.answers.add(1, &[self.oracle[0].clone(), KeyValue::new("verdict", verdict.as_str())]);
-        self.latency.record(timing.total().as_secs_f64(), &self.oracle);
-        self.waiting.record(timing.waiting.as_secs_f64(), &self.oracle);
-        self.answering.record(timing.answering.as_secs_f64(), &self.oracle);
+        match verdict {
+            Verdict::Same => self.same.add(1),
+            Verdict::Different => self.different.add(1),
+            Verdict::Unsure => self.unsure.add(1),
+        }
+        self.latency.record(timing.total().as_secs_f64());
+        self.waiting.record(timing.waiting.as_secs_f64());
+        self.answering.record(timing.answering.as_secs_f64());
     }
 }
 

@@ -2,7 +2,7 @@ use std::time::{Duration, SystemTime};
 
 use opentelemetry::{
     Context, KeyValue,
-    metrics::Histogram,
+    metrics::BoundHistogram,
     trace::{SpanBuilder, SpanKind, TraceContextExt},
 };
 use samecluster_proto::v1::{Answer, Question, SameClusterResponse};
@@ -19,7 +19,7 @@ const ANSWERS_PER_MESSAGE: usize = 1024;
 pub struct Replies {
     responses: mpsc::Sender<Result<SameClusterResponse, Status>>,
     backend: KeyValue,
-    durations: Histogram<f64>,
+    durations: BoundHistogram<f64>,
     unsent: Vec<Answer>,
     unknown_ids: u64,
 }
@@ -32,14 +32,15 @@ impl Replies {
         let durations = telemetry::seconds_histogram(
             "samecluster.oracle.answer.duration",
             "Time that the backend spent deciding",
-        );
+        )
+        .bind(std::slice::from_ref(&backend));
         Self { responses, backend, durations, unsent: Vec::new(), unknown_ids: 0 }
     }
 
     /// Adds an answer to the next [`flush`](Self::flush), and gives the question its span.
     pub fn answer(&mut self, open: OpenQuestion, answer: Answer) {
         let answering = Duration::from_micros(answer.answering_micros);
-        self.durations.record(answering.as_secs_f64(), std::slice::from_ref(&self.backend));
+        self.durations.record(answering.as_secs_f64());
         if !open.question.traceparent.is_empty() {
             let Question { traceparent, tracestate, .. } = open.question;
             self.trace(
