@@ -1,8 +1,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Answers, AuditPlan, Clustering, Conclusion, Constraints, FieldIndex, Graph, InvalidSetting,
-    Pair, Receipt, Settings, StrategyName, Verdict,
+    Answers, AuditPlan, Clustering, Companions, Conclusion, Constraints, FieldIndex, Graph,
+    InvalidSetting, Legibility, Pair, Receipt, Settings, StrategyName, Verdict,
     audit::Audit,
     ledger::Ledger,
     strategy::{self, Strategy},
@@ -149,11 +149,25 @@ impl Inquiry {
         }
     }
 
+    /// Takes answers that nobody asked for, at no cost, or with `None` forgets them. An open question
+    /// about such a pair is refunded.
+    pub fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) {
+        self.ending = None;
+        // The latest answers are the cheapest to remove.
+        changes.iter().rev().for_each(|&(pair, verdict)| self.ledger.volunteer(pair, verdict));
+        if !self.strategy.volunteer(changes) {
+            self.restart();
+        }
+    }
+
     fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) {
         self.ending = None;
-        if self.strategy.revise(pair, verdict) {
-            return;
+        if !self.strategy.revise(pair, verdict) {
+            self.restart();
         }
+    }
+
+    fn restart(&mut self) {
         let answers = self.ledger.answers();
         // Only a strategy that takes answers as signs can refuse now, and it then stays as it was.
         if let Ok(fresh) = strategy::start(
@@ -186,6 +200,17 @@ impl Inquiry {
         }
     }
 
+    /// Lets `adaptive` ask about other members of two clusters where theirs have little to compare.
+    pub fn prefer_legible(&mut self, legibility: Legibility) {
+        self.strategy.prefer_legible(legibility);
+    }
+
+    /// Up to `limit` companions of a question's lower and of its higher record. Only `adaptive` has
+    /// any, once it has asked.
+    pub fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
+        self.strategy.companions(pair, limit)
+    }
+
     /// Frees the memory that only serves to choose questions, when no more are expected.
     pub fn rest(&mut self) {
         self.strategy.rest();
@@ -198,7 +223,25 @@ impl Inquiry {
 
     /// The clustering of the [`conclusion`](Self::conclusion).
     pub fn clustering(&self) -> Clustering {
-        self.conclusion().clustering
+        self.clustering_given(self.answers())
+    }
+
+    /// The conclusion with its ratings, whatever the settings say.
+    pub fn rated_conclusion(&self) -> Conclusion {
+        self.strategy.rated_conclusion(self.ledger.answers())
+    }
+
+    /// What `adaptive` would make of other answers. The other strategies cannot tell.
+    pub fn clustering_given(&self, answers: &Answers) -> Clustering {
+        self.strategy.clustering(answers)
+    }
+
+    pub(crate) fn graph(&self) -> &Graph {
+        &self.graph
+    }
+
+    pub(crate) fn constraints(&self) -> &Constraints {
+        &self.constraints
     }
 
     pub fn ending(&self) -> Option<Ending> {

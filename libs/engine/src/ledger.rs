@@ -76,6 +76,12 @@ impl Ledger {
         self.answers.set(pair, None).is_some() && self.open.insert(pair)
     }
 
+    /// Sets or removes an answer that no question led to. An open question about it is refunded.
+    pub fn volunteer(&mut self, pair: Pair, verdict: Option<Verdict>) {
+        self.refund(pair);
+        self.answers.set(pair, verdict);
+    }
+
     pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
         let receipt = if self.open.remove(&pair) {
             Receipt::Accepted

@@ -18,8 +18,9 @@ use rayon::prelude::*;
 use samecluster_solver::Stop;
 
 use crate::{
-    Answers, Clustering, Constraints, FieldIndex, Findings, Graph, InvalidSetting, Pair, Record,
-    Settings, StopSignal, StrategyName, UnionFind, Verdict, plus_graph::PlusGraph,
+    Answers, Clustering, Companions, Constraints, FieldIndex, Findings, Graph, InvalidSetting,
+    Legibility, Pair, Record, Settings, StopSignal, StrategyName, UnionFind, Verdict,
+    plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -85,11 +86,30 @@ pub(crate) trait Strategy: Send {
         false
     }
 
+    /// Like `revise`, for answers that it did not ask for.
+    fn volunteer(&mut self, _: &[(Pair, Option<Verdict>)]) -> bool {
+        false
+    }
+
+    fn prefer_legible(&mut self, _: Legibility) {}
+
+    fn companions(&self, _: Pair, _limit: usize) -> [Companions; 2] {
+        Default::default()
+    }
+
     /// Frees what only serves to choose questions.
     fn rest(&mut self) {}
 
     /// The result if no further answer arrives. Reading it changes no later question.
     fn conclusion(&self, answers: &Answers) -> Conclusion;
+
+    fn rated_conclusion(&self, answers: &Answers) -> Conclusion {
+        self.conclusion(answers)
+    }
+
+    fn clustering(&self, answers: &Answers) -> Clustering {
+        self.conclusion(answers).clustering
+    }
 }
 
 pub(crate) fn start(

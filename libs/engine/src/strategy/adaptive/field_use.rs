@@ -75,6 +75,11 @@ impl FieldUse {
         })
     }
 
+    /// The records that the fields proposed for one, perhaps repeatedly, each with a score from 0 to 1.
+    pub fn proposed_partners(&self, record: Record) -> impl Iterator<Item = (Record, f64)> {
+        self.proposed.iter().flat_map(move |graph| graph.neighbours(record))
+    }
+
     /// Of a pair that the fields proposed.
     pub fn score(&self, pair: Pair) -> Option<f64> {
         self.proposed.iter().find_map(|graph| graph.score(pair))

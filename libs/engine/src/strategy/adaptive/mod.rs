@@ -51,6 +51,7 @@ mod sampling;
 mod scale;
 mod selector;
 mod shards;
+mod sides;
 mod slot;
 mod ties;
 mod tracker;
@@ -60,10 +61,12 @@ mod unmade;
 
 use std::{borrow::Cow, sync::Arc};
 
-use clusters::View;
+use baseline::Baseline;
+use clusters::{Clusters, View};
 pub use cut::{Cut, CutReason};
 pub use duplicate_free::SuppressedLink;
 pub use field_use::{FacetEvidence, FieldUse};
+use labels::Labels;
 use ladder::Ladder;
 use latest::Latest;
 pub use latest::LatestAnswers;
@@ -75,7 +78,10 @@ use selector::Selector;
 use training::Trainer;
 
 use super::{Conclusion, Strategy};
-use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Settings, StopSignal, Verdict};
+use crate::{
+    Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair, Settings,
+    StopSignal, Verdict,
+};
 
 pub struct Adaptive {
     settings: Settings,
@@ -83,6 +89,7 @@ pub struct Adaptive {
     /// Set up at the first question, which a run without an oracle never reaches.
     selector: Option<Selector>,
     latest: Latest,
+    legibility: Option<Legibility>,
 }
 
 impl Adaptive {
@@ -100,59 +107,19 @@ impl Adaptive {
             fields.filter(|fields| !fields.facets().is_empty()),
             if settings.allows_partial { stop.clone() } else { Arc::new(|| false) },
         );
-        Self { settings: settings.clone(), ladder, selector: None, latest: Latest::default() }
-    }
-}
-
-impl Strategy for Adaptive {
-    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let Self { settings, ladder, selector, .. } = self;
-        if ladder.is_partial() {
-            return Vec::new();
+        Self {
+            settings: settings.clone(),
+            ladder,
+            selector: None,
+            latest: Latest::default(),
+            legibility: None,
         }
-        let is_large = ladder.graph().record_count() >= prefetch::LEAST_RECORDS;
-        let mut ask = || {
-            if selector.is_none() {
-                *selector = Selector::new(ladder, settings, answers);
-            }
-            selector.as_mut().map_or_else(Vec::new, |selector| selector.ask(ladder, answers, limit))
-        };
-        // A large round has thousands of short parallel steps. From outside the pool, each would
-        // first wait for a thread to wake.
-        if is_large { rayon::scope(|_| ask()) } else { ask() }
     }
 
-    fn learn(&mut self, pair: Pair, verdict: Verdict) {
-        self.revise(pair, Some(verdict));
-    }
-
-    fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
-        if let Some(selector) = &mut self.selector {
-            match verdict {
-                Some(_) => self.latest.note(pair, selector.joins(pair)),
-                None => self.latest.forget(pair),
-            }
-            selector.hear(pair, verdict);
-        }
-        true
-    }
-
-    fn rest(&mut self) {
-        self.selector = None;
-    }
-
-    fn conclusion(&self, answers: &Answers) -> Conclusion {
-        let Self { settings, ladder, .. } = self;
+    fn conclude(&self, answers: &Answers, settings: &Settings) -> Conclusion {
+        let ladder = &self.ladder;
         let (baseline, labels) = &ladder.settle(answers);
-        let linkage = baseline.linkage();
-        let (mut clusters, mut model) =
-            (Cow::Borrowed(baseline.clusters()), MergeModel::prior(linkage));
-        if !labels.is_empty() {
-            if !baseline.is_partial() {
-                model = Trainer::default().fit(baseline, labels, answers);
-            }
-            clusters = Cow::Owned(baseline.pass(&model, labels));
-        }
+        let (linkage, (clusters, model)) = (baseline.linkage(), pass(baseline, labels, answers));
         let view = View { linkage, labels, clusters: &clusters };
         let clustering = clusters.clustering();
         let assess = || {
@@ -176,5 +143,93 @@ impl Strategy for Adaptive {
             field_use,
             ..clustering.into()
         }
+    }
+}
+
+fn pass<'a>(
+    baseline: &'a Baseline,
+    labels: &Labels,
+    answers: &Answers,
+) -> (Cow<'a, Clusters>, MergeModel) {
+    let model = match labels.is_empty() || baseline.is_partial() {
+        true => MergeModel::prior(baseline.linkage()),
+        false => Trainer::default().fit(baseline, labels, answers),
+    };
+    match labels.is_empty() {
+        true => (Cow::Borrowed(baseline.clusters()), model),
+        false => (Cow::Owned(baseline.pass(&model, labels)), model),
+    }
+}
+
+impl Strategy for Adaptive {
+    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
+        let Self { settings, ladder, selector, legibility, .. } = self;
+        if ladder.is_partial() {
+            return Vec::new();
+        }
+        let is_large = ladder.graph().record_count() >= prefetch::LEAST_RECORDS;
+        let mut ask = || {
+            if selector.is_none() {
+                *selector = Selector::new(ladder, settings, answers);
+            }
+            selector.as_mut().map_or_else(Vec::new, |selector| {
+                selector.ask(ladder, answers, limit, legibility.as_ref())
+            })
+        };
+        // A large round has thousands of short parallel steps. From outside the pool, each would
+        // first wait for a thread to wake.
+        if is_large { rayon::scope(|_| ask()) } else { ask() }
+    }
+
+    fn learn(&mut self, pair: Pair, verdict: Verdict) {
+        self.revise(pair, Some(verdict));
+    }
+
+    fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
+        if let Some(selector) = &mut self.selector {
+            match verdict {
+                Some(_) => self.latest.note(pair, selector.joins(pair)),
+                None => self.latest.forget(pair),
+            }
+            selector.hear(pair, verdict);
+        }
+        true
+    }
+
+    fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) -> bool {
+        for &(pair, verdict) in changes {
+            self.latest.forget(pair);
+            self.selector.iter_mut().for_each(|selector| selector.overhear(pair, verdict));
+        }
+        true
+    }
+
+    fn prefer_legible(&mut self, legibility: Legibility) {
+        self.legibility = Some(legibility);
+    }
+
+    fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
+        let selector = self.selector.as_ref();
+        selector.map(|selector| selector.companions(&self.ladder, pair, limit)).unwrap_or_default()
+    }
+
+    fn rest(&mut self) {
+        self.selector = None;
+    }
+
+    fn conclusion(&self, answers: &Answers) -> Conclusion {
+        self.conclude(answers, &self.settings)
+    }
+
+    fn rated_conclusion(&self, answers: &Answers) -> Conclusion {
+        self.conclude(
+            answers,
+            &Settings { rates_records: true, rated_clusters: None, ..self.settings.clone() },
+        )
+    }
+
+    fn clustering(&self, answers: &Answers) -> Clustering {
+        let (baseline, labels) = &self.ladder.settle(answers);
+        pass(baseline, labels, answers).0.clustering()
     }
 }

@@ -11,9 +11,10 @@ use super::{
     ranked::Ranked,
     reader::Candidate,
     round::{self, Round},
+    sides,
     tracker::Tracker,
 };
-use crate::{Answers, Pair, Record, Settings, Verdict};
+use crate::{Answers, Companions, Legibility, Pair, Record, Settings, Verdict};
 
 /// The sample's n-th answer removes about (this / n)² of the learnable risk. It is asked for while
 /// that beats the best question's own gain.
@@ -92,7 +93,23 @@ impl Selector {
         self.news.push((pair, verdict));
     }
 
-    pub fn ask(&mut self, ladder: &Ladder, answers: &Answers, mut limit: usize) -> Vec<Pair> {
+    /// Of an answer that came or went with no question.
+    pub fn overhear(&mut self, pair: Pair, verdict: Option<Verdict>) {
+        self.open.remove(&pair);
+        self.news.push((pair, verdict));
+    }
+
+    pub fn companions(&self, ladder: &Ladder, pair: Pair, limit: usize) -> [Companions; 2] {
+        sides::companions(self.tracker.view(ladder.baseline(self.rung)), pair, limit)
+    }
+
+    pub fn ask(
+        &mut self,
+        ladder: &Ladder,
+        answers: &Answers,
+        mut limit: usize,
+        legibility: Option<&Legibility>,
+    ) -> Vec<Pair> {
         if !self.news.is_empty() {
             self.take_news(ladder, answers);
         }
@@ -102,11 +119,11 @@ impl Selector {
         if !self.tracker.settings().keep_busy {
             limit = limit.min(1 + answers.len() / ANSWERS_PER_NEW_QUESTION);
         }
-        let mut chosen = self.choose(ladder, limit);
+        let mut chosen = self.choose(ladder, limit, legibility);
         if chosen.is_empty() && self.open.is_empty() && !self.is_current {
             self.tracker.renew_all(ladder.baseline(self.rung), answers, &mut self.queue);
             self.is_current = true;
-            chosen = self.choose(ladder, limit);
+            chosen = self.choose(ladder, limit, legibility);
         }
         self.questions += chosen.len();
         let send = |(question, doubt): ([Record; 2], Doubt)| {
@@ -135,7 +152,12 @@ impl Selector {
         }
     }
 
-    fn choose(&mut self, ladder: &Ladder, limit: usize) -> Vec<([Record; 2], Doubt)> {
+    fn choose(
+        &mut self,
+        ladder: &Ladder,
+        limit: usize,
+        legibility: Option<&Legibility>,
+    ) -> Vec<([Record; 2], Doubt)> {
         let baseline = ladder.baseline(self.rung);
         let (view, learnable_risk) = (self.tracker.view(baseline), self.queue.learnable_risk());
         let records = view.linkage.graph().record_count();
@@ -176,6 +198,11 @@ impl Selector {
             // While a cluster waits, its doubts may be settled without showing it.
             let is_open = doubt.votes.total() > 0 || !doubt.is_answered(view.labels);
             let question = is_open.then(|| round::question_about(&doubt, view)).flatten();
+            // A second question has chosen its records to bear on the first.
+            let question = match legibility.filter(|_| doubt.votes.total() == 0) {
+                Some(legibility) => question.map(|usual| sides::legible(view, usual, legibility)),
+                None => question,
+            };
             if let Some(question) = question.filter(|&question| round.admit(question)) {
                 chosen.push((question, doubt));
                 if !self.tracker.settings().keep_busy && chosen.len() > quota {

@@ -1,0 +1,148 @@
+//! The answers that bring about a split or a merge.
+
+use foldhash::{HashMap, HashSet};
+
+use crate::{Answers, Clustering, Inquiry, Pair, Record, UnionFind, Verdict};
+
+/// So many rounds add only what the last result lacked. After them, every record gets an answer.
+const SPARING_ROUNDS: usize = 3;
+
+/// Of the listed pairs across a split, the strongest so many are denied in one round.
+const MOST_DENIALS: usize = 2000;
+
+/// Why no answers can bring an edit about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum EditObstacle {
+    MustLink(Pair),
+    CannotLink(Pair),
+    /// By constraints or answers that lead through other records.
+    Overruled,
+}
+
+/// Answers with which each of the disjoint `groups` lies in one cluster, and no two in the same. A split
+/// has two groups and a merge has one. `current` is the inquiry's clustering.
+///
+/// Each answer follows from the groups, and few are given: what scores already hold together stays unconfirmed.
+pub fn plan_edit(
+    inquiry: &Inquiry,
+    current: &Clustering,
+    groups: &[&[Record]],
+) -> Result<Vec<(Pair, Verdict)>, EditObstacle> {
+    let numbered = (0..).zip(groups);
+    let group_of = numbered.flat_map(|(at, group)| group.iter().map(move |&record| (record, at)));
+    let edit = Edit { inquiry, groups, group_of: group_of.collect() };
+    let is_broken = |&(pair, together): &(Pair, bool)| edit.wants(pair) == Some(!together);
+    match inquiry.constraints().links().find(is_broken) {
+        Some((pair, true)) => return Err(EditObstacle::MustLink(pair)),
+        Some((pair, false)) => return Err(EditObstacle::CannotLink(pair)),
+        None => {}
+    }
+
+    let (mut answers, mut clustering) = (inquiry.answers().clone(), current.clone());
+    for round in 0..=SPARING_ROUNDS {
+        if edit.holds_in(&clustering) {
+            break;
+        }
+        let is_sparing = round < SPARING_ROUNDS;
+        let piece = |record| if is_sparing { clustering.cluster_of(record) } else { record };
+        edit.overturn(&mut answers, piece);
+        edit.deny(&mut answers, &clustering);
+        groups.iter().for_each(|group| edit.join(&mut answers, group, piece));
+        clustering = inquiry.clustering_given(&answers);
+    }
+    let is_new = |&(pair, verdict): &(Pair, Verdict)| inquiry.answers().get(pair) != Some(verdict);
+    match edit.holds_in(&clustering) {
+        true => Ok(answers.iter().filter(is_new).collect()),
+        false => Err(EditObstacle::Overruled),
+    }
+}
+
+struct Edit<'a> {
+    inquiry: &'a Inquiry,
+    groups: &'a [&'a [Record]],
+    group_of: HashMap<Record, usize>,
+}
+
+impl Edit<'_> {
+    /// Whether the two belong together, if the edit has a say.
+    fn wants(&self, pair: Pair) -> Option<bool> {
+        Some(self.group_of.get(&pair.low())? == self.group_of.get(&pair.high())?)
+    }
+
+    fn holds_in(&self, clustering: &Clustering) -> bool {
+        let mut taken = HashSet::default();
+        self.groups.iter().filter(|group| !group.is_empty()).all(|group| {
+            let cluster = clustering.cluster_of(group[0]);
+            taken.insert(cluster) && group.iter().all(|&r| clustering.cluster_of(r) == cluster)
+        })
+    }
+
+    /// Reverses the answers that stand in the way.
+    fn overturn(&self, answers: &mut Answers, piece: impl Fn(Record) -> u32) {
+        let is_against = |&(pair, verdict): &(Pair, Verdict)| match verdict {
+            Verdict::Same => self.wants(pair) == Some(false),
+            Verdict::Different => {
+                self.wants(pair) == Some(true) && piece(pair.low()) != piece(pair.high())
+            }
+            Verdict::Unsure => false,
+        };
+        for (pair, verdict) in Vec::from_iter(answers.iter().filter(is_against)) {
+            answers.insert(pair, verdict.opposite());
+        }
+    }
+
+    /// Says DIFFERENT within each cluster that mixes groups.
+    fn deny(&self, answers: &mut Answers, clustering: &Clustering) {
+        let is_mixed = |pair: Pair| self.wants(pair) == Some(false) && clustering.joins(pair);
+        let mut denied = self.listed(self.group_of.keys().copied(), |pair| {
+            is_mixed(pair) && answers.get(pair) != Some(Verdict::Different)
+        });
+        denied.truncate(MOST_DENIALS);
+        let mut covered = HashSet::from_iter(denied.iter().map(|p| clustering.cluster_of(p.low())));
+        let mut firsts = HashMap::default();
+        for &record in self.groups.iter().copied().flatten() {
+            let cluster = clustering.cluster_of(record);
+            let first = *firsts.entry(cluster).or_insert(record);
+            if self.group_of[&first] != self.group_of[&record] && covered.insert(cluster) {
+                denied.push(Pair::new(first, record));
+            }
+        }
+        denied.into_iter().for_each(|pair| _ = answers.insert(pair, Verdict::Different));
+    }
+
+    /// Says SAME between the pieces of a group, along their strongest pairs.
+    fn join(&self, answers: &mut Answers, group: &[Record], piece: impl Fn(Record) -> u32) {
+        let mut numbers = HashMap::default();
+        for &record in group {
+            let next = numbers.len() as u32;
+            numbers.entry(piece(record)).or_insert(next);
+        }
+        let listed = self.listed(group.iter().copied(), |pair| {
+            self.wants(pair) == Some(true) && piece(pair.low()) != piece(pair.high())
+        });
+        let unlisted = group.iter().skip(1).map(|&record| Pair::new(group[0], record));
+        let mut joined = UnionFind::new(numbers.len());
+        for pair in listed.into_iter().chain(unlisted) {
+            if joined.union(numbers[&piece(pair.low())], numbers[&piece(pair.high())]) {
+                answers.insert(pair, Verdict::Same);
+            }
+        }
+    }
+
+    /// The chosen pairs whose lower record is among `records`, the strongest first.
+    fn listed(
+        &self,
+        records: impl Iterator<Item = Record>,
+        is_chosen: impl Fn(Pair) -> bool,
+    ) -> Vec<Pair> {
+        let graph = self.inquiry.graph();
+        let pairs = records.flat_map(|record| {
+            let later = graph.later_neighbours(record);
+            later.map(move |(other, score)| (Pair::new(record, other), score))
+        });
+        let mut pairs = Vec::from_iter(pairs.filter(|&(pair, _)| is_chosen(pair)));
+        pairs.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        pairs.into_iter().map(|(pair, _)| pair).collect()
+    }
+}
