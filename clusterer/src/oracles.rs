@@ -126,6 +126,13 @@ impl Embedded {
         }
     }
 
+    /// Starts the human oracle's page for one run. Returns the reviewer's link.
+    pub async fn invite(&mut self, reviewer: &str, scope: &str) -> anyhow::Result<String> {
+        let (human, link) = Human::start_for(&self.human_args, reviewer, scope).await?;
+        self.human = Some(human);
+        Ok(link)
+    }
+
     /// Starts the oracle if it is one of ours.
     pub async fn open(
         &mut self,

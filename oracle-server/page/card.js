@@ -1,26 +1,29 @@
 /** @import {Card, Row} from "./api.js" */
 import { call } from "./api.js";
+import { renderContext, renderHints } from "./context.js";
 import { diff } from "./diff.js";
 import { element } from "./dom.js";
 
 /**
- * Two records side by side, with their differences marked.
+ * Two records side by side, with their differences marked, and then the others of their groups.
  * @param {Card} card
  * @returns {HTMLElement}
  */
 export function renderCard(card) {
   const heads = card.ids.map((id) => element("th", { scope: "col" }, "Record ", element("bdi", {}, id)));
-  const rows = filledRows(card).map((row) => renderRow(card, row));
+  const isHinted = (/** @type {Row} */ row) => card.context.every((side) => renderHints(side, row.name).length > 0);
+  const rows = card.rows.filter((row) => row.values.some(Boolean) || isHinted(row)).map((row) => renderRow(card, row));
   if (rows.length === 0) {
     const note = "This job sent no fields for these records, so only their ids are known.";
     rows.push(element("tr", {}, element("td", { colspan: "3", class: "missing" }, note)));
   }
-  return element(
+  const table = element(
     "table",
     { class: "pair" },
     element("thead", {}, element("tr", {}, element("th", { scope: "col" }, "Field"), ...heads)),
     element("tbody", {}, ...rows),
   );
+  return element("div", {}, table, ...renderContext(card));
 }
 
 /** The card in words, for a screen reader. @param {Card} card */
@@ -49,25 +52,27 @@ function renderRow(card, row) {
   const [left, right] = row.values;
   const pieces = left && right && !row.is_image ? diff(left, right) : null;
   const cells = row.values.map((value, side) => {
-    if (!value) return element("td", {}, element("span", { class: "missing" }, "missing"));
-    if (row.is_image) return element("td", {}, renderImage(card, row, side));
+    if (!value) return element("td", {}, element("span", { class: "missing" }, "missing"), ...renderHints(card.context[side], row.name));
+    if (row.is_image) {
+      const path = `images/${card.id}?${new URLSearchParams({ side: String(side), field: row.name })}`;
+      return element("td", {}, renderImage(value, `${row.name} of record ${card.ids[side]}`, path));
+    }
     const marked = pieces?.[side].map(({ text, differs }) => (differs ? element("mark", {}, text) : text));
     return element("td", { dir: "auto" }, ...(marked ?? [value]));
   });
   const name = element("th", { scope: "row" }, element("bdi", {}, row.name));
-  return element("tr", left === right ? { class: "equal" } : {}, name, ...cells);
+  return element("tr", left && left === right ? { class: "equal" } : {}, name, ...cells);
 }
 
-/** @param {Card} card @param {Row} row @param {number} side */
-function renderImage(card, row, side) {
-  const value = row.values[side];
-  const image = element("img", { alt: `${row.name} of record ${card.ids[side]}`, referrerpolicy: "no-referrer" });
+/** @param {string} value @param {string} alt @param {string} path Where the server has it, if it is a file. */
+export function renderImage(value, alt, path) {
+  const image = element("img", { alt, referrerpolicy: "no-referrer" });
   const fail = () => image.replaceWith(element("span", { class: "missing" }, `cannot show ${value.slice(0, 200)}`));
   image.addEventListener("error", fail);
   if (/^(https?:\/\/|data:image\/)/i.test(value)) {
     image.setAttribute("src", value);
   } else {
-    call(`images/${card.id}?${new URLSearchParams({ side: String(side), field: row.name })}`)
+    call(path)
       .then(async (response) => {
         const url = URL.createObjectURL(await response.blob());
         image.addEventListener("load", () => URL.revokeObjectURL(url));

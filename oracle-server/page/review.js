@@ -1,11 +1,13 @@
 /** @import {Act, Card} from "./api.js" */
 /** @import {Desk} from "./desk.js" */
 import { describeCard, labelsOf, renderCard } from "./card.js";
-import { byId, isolated, setText } from "./dom.js";
+import { byId, inputById, isolated, setText } from "./dom.js";
+import { isFinished, showIdle } from "./idle.js";
+import { onKeys } from "./keys.js";
 
 /** @type {Record<string, Act["action"]>} */
 const KEYS = { s: "same", d: "different", u: "unsure", k: "skip", z: "undo" };
-const PAST = { same: "same", different: "different", unsure: "unsure", skip: "skipped", undo: "undone" };
+const PAST = { same: "same", different: "different", unsure: "unsure", skip: "skipped", undo: "undone", note: "a note" };
 
 /** Shows the desk's first card and takes answers to it. @param {Desk} desk */
 export function startReview(desk) {
@@ -14,23 +16,24 @@ export function startReview(desk) {
   let shownAt = 0;
   /** Rendered ahead, so that the next card's images are there too. @type {Map<number, HTMLElement>} */
   let tables = new Map();
-  const keys = /** @type {HTMLInputElement} */ (byId("keys"));
+  /** As they were sent, for a card that comes back. @type {Map<number, string>} */
+  const notes = new Map();
+  const note = inputById("note");
 
   const act = (/** @type {Act["action"]} */ action) => {
-    if (byId(action).ariaDisabled !== "true") desk.act(action, performance.now() - shownAt);
+    if (byId(action).ariaDisabled === "true") return;
+    const isNew = shown && action !== "undo" && note.value !== (notes.get(shown.id) ?? "");
+    if (shown && isNew) notes.set(shown.id, note.value);
+    desk.act(action, performance.now() - shownAt, isNew ? note.value : undefined);
   };
   for (const action of Object.values(KEYS)) byId(action).addEventListener("click", () => act(action));
-  addEventListener("keydown", (event) => {
-    // On a keyboard without Latin letters, the keys in the same places serve.
-    const letter = /^[a-z]$/i.test(event.key) ? event.key : event.code.replace("Key", "");
-    const action = KEYS[letter.toLowerCase()];
-    const hasModifier = event.altKey || ((event.ctrlKey || event.metaKey) && action !== "undo");
-    if (!action || hasModifier || event.repeat || !keys.checked || byId("review").hidden) return;
-    event.preventDefault();
-    act(action);
+  onKeys("review", {
+    ...Object.fromEntries(Object.entries(KEYS).map(([key, action]) => [key, () => act(action)])),
+    c: () => byId("card").querySelector(".context")?.toggleAttribute("open"),
+    n: () => note.focus(),
   });
-  keys.checked = localStorage.getItem("samecluster-keys") !== "off";
-  keys.addEventListener("change", () => localStorage.setItem("samecluster-keys", keys.checked ? "on" : "off"));
+  // So that the letter keys answer again.
+  note.addEventListener("keydown", ({ key, isComposing }) => !isComposing && ["Enter", "Escape"].includes(key) && note.blur());
   byId("idle-button").addEventListener("click", () => desk.resume({ includeSkipped: !desk.isPaused }));
   byId("score").addEventListener("click", () => {
     const score = shown?.score ?? null;
@@ -44,6 +47,9 @@ export function startReview(desk) {
       [shown, shownAt] = [card, performance.now()];
       byId("card").replaceChildren((card && tables.get(card.id)) ?? "");
       setText("score", "Show score");
+      note.value = (card && notes.get(card.id)) ?? "";
+      setText("guidelines-text", card?.guidelines ?? "");
+      byId("guidelines").hidden = !card?.guidelines;
       setText("spoken", card ? describeCard(card) : "");
       if (!byId("review").hidden) scrollTo(0, 0);
     }
@@ -56,33 +62,6 @@ export function startReview(desk) {
     showProgress(desk);
     showSaved(desk);
   });
-}
-
-/** @param {Desk} desk */
-export const isFinished = (desk) => desk.hasSeenJob && desk.progress?.jobs === 0 && desk.outbox.length === 0;
-
-/** @param {Desk} desk */
-function showIdle(desk) {
-  const [title, text, button] = idleState(desk);
-  setText("idle-title", title);
-  setText("idle-text", text);
-  setText("idle-button", button ?? "");
-  byId("idle-button").hidden = !button;
-}
-
-/** @param {Desk} desk @returns {[string, string, string?]} */
-function idleState(desk) {
-  const { progress } = desk;
-  if (isFinished(desk)) return ["All done", "No job needs more answers. Thank you: all of yours are saved."];
-  if (desk.connection === "offline") return ["Offline", "The next pair will appear when the server is back."];
-  if (!progress) return ["Connecting…", ""];
-  if (desk.isPaused) return ["Paused", "You were away, so your pairs went back to the queue.", "Continue"];
-  if (progress.jobs === 0) return ["Nothing to review yet", "Pairs will appear here when a job asks."];
-  if (progress.skipped > 0) {
-    return ["Only skipped pairs are left", "They wait for another reviewer, or for you.", "Show them again"];
-  }
-  if (progress.undecided > 0) return ["Waiting for other reviewers", "The open pairs need their votes first."];
-  return ["Waiting for the job", "It is choosing the next pair or finishing. You can still undo."];
 }
 
 /** @param {Desk} desk */

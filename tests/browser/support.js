@@ -32,12 +32,12 @@ export function start(t, binary, args, cwd) {
     }
     return wholeLines().match(pattern)[1];
   };
-  return { ended, said };
+  return { ended, said, interrupt: () => child.kill("SIGINT") };
 }
 
-export async function openPage(t, url, options = {}) {
+export async function openPage(t, url, { launchArgs = [], ...options } = {}) {
   const executablePath = process.env.CHROMIUM ?? execFileSync("which", ["chromium"]).toString().trim();
-  const browser = await chromium.launch({ executablePath });
+  const browser = await chromium.launch({ executablePath, args: launchArgs });
   t.after(() => browser.close());
   const page = await browser.newPage({ reducedMotion: "reduce", ...options });
   const errors = [];
@@ -48,6 +48,24 @@ export async function openPage(t, url, options = {}) {
   return page;
 }
 
+/** At a desk's size and a phone's. */
+export async function assertAccessibleAtAnySize(page, name) {
+  const size = page.viewportSize();
+  await assertAccessible(page, name);
+  await page.setViewportSize({ width: 375, height: 720 });
+  await assertAccessible(page, `${name}-phone`);
+  await page.setViewportSize(size);
+}
+
+/** Presses Tab until the focus is on `target`, as somebody without a mouse must. */
+export async function tabTo(page, target) {
+  await target.waitFor();
+  for (let presses = 0; !(await target.evaluate((node) => node === document.activeElement)); presses++) {
+    assert.ok(presses < 80, "Tab does not lead there");
+    await page.keyboard.press("Tab");
+  }
+}
+
 /** In light and dark. With $SCREENSHOTS set, also saves a picture of each there. */
 export async function assertAccessible(page, name) {
   await page.evaluate(axe.source);
@@ -55,7 +73,7 @@ export async function assertAccessible(page, name) {
     await page.emulateMedia({ colorScheme });
     const { violations } = await page.evaluate("axe.run()");
     assert.deepEqual(violations.map(({ id, nodes }) => `${name} ${id}: ${nodes[0].html}`), []);
-    if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}-${colorScheme}.png` });
+    if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}-${colorScheme}.png`, fullPage: true });
   }
   assert.ok(await page.evaluate(() => document.documentElement.scrollWidth <= innerWidth), "scrolls sideways");
 }

@@ -23,6 +23,7 @@ def script(page):
         if not NOT_RUN.search(code):
             code = code.replace("cargo run --bin clusterer --", "clusterer")
             code = code.replace("--oracle human", "--oracle human --time-limit 1")
+            code = code.replace("clusterer browse", "clusterer browse --time-limit 1")
             code = code.replace('oracle="human"', 'oracle="human", time_limit=1')
             code = code.replace("audit(budget=300)", "audit(budget=300, time_limit=1)")
             code = code.replace(".wait()  # serves until stopped", ".stop()")

@@ -68,7 +68,7 @@ impl Caller {
     pub async fn follow(&self, mut progress: watch::Receiver<Progress>) {
         while progress.changed().await.is_ok() {
             let now = progress.borrow_and_update().clone();
-            self.tell("progress", json!([now.questions - now.open_questions, now.waiting_for]));
+            self.tell("progress", json!([now.questions - now.open_questions, now.hindrance()]));
             let _ = tokio::time::timeout(LOOK_EVERY, progress.clone().wait_for(|_| false)).await;
         }
     }

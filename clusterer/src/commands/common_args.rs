@@ -12,6 +12,7 @@ use super::progress_bar;
 use crate::job::{Files, InputBuilder, JobSettings};
 
 const FIELDS: &str = "Which fields may decide";
+const SHOWN: &str = "What the oracle is shown";
 pub const KNOWN: &str = "What is known already";
 
 #[derive(Debug, clap::Args)]
@@ -28,6 +29,19 @@ pub struct CommonArgs {
     /// Never take these fields as evidence, or with `all` any
     #[arg(long, value_name = "FIELD,...|all", value_delimiter = ',', help_heading = FIELDS)]
     ignore_fields: Vec<String>,
+
+    /// What counts as the same, in your words; shown with every question
+    #[arg(long, value_name = "TEXT", help_heading = SHOWN)]
+    guidelines: Option<String>,
+
+    /// The same, from a text file
+    #[arg(long, value_name = "FILE", conflicts_with = "guidelines", help_heading = SHOWN)]
+    #[arg(value_parser = OsStringValueParser::new().try_map(std::fs::read_to_string))]
+    guidelines_file: Option<String>,
+
+    /// Show these fields first, in this order
+    #[arg(long, value_name = "FIELD,...", value_delimiter = ',', help_heading = SHOWN)]
+    field_order: Vec<String>,
 
     /// The most questions to ask [default: no limit]
     #[arg(long, value_name = "N")]
@@ -82,7 +96,14 @@ pub fn records_parser() -> impl TypedValueParser<Value = RecordsFile> {
 impl CommonArgs {
     /// Without the threshold, which has to wait for the pairs.
     pub fn settings(&self) -> v1::JobSettings {
+        let guidelines = self.guidelines.as_deref().or(self.guidelines_file.as_deref());
         v1::JobSettings {
+            guidelines: guidelines
+                .unwrap_or_default()
+                .trim_start_matches('\u{feff}')
+                .trim()
+                .to_owned(),
+            field_order: self.field_order.clone(),
             budget: self.budget,
             seed: self.seed,
             questions_in_flight: self.in_flight.map_or(0, NonZeroU32::get),

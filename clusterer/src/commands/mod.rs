@@ -25,6 +25,7 @@ const EXAMPLES: &str = "Examples:
   clusterer run --records records.csv --out clusters.csv
   clusterer eval clusters.csv --truth truth.csv
   clusterer run pairs.csv --records records.csv --oracle human --budget 200
+  clusterer browse pairs.csv --records records.csv --out clusters.csv
   clusterer audit clusters.csv --pairs pairs.csv --records records.csv --oracle human --budget 300";
 
 /// Turns scored record pairs into clusters, asking an oracle the few questions that matter.
@@ -43,6 +44,11 @@ enum Command {
     /// Cluster scored pairs, records by their fields, or both
     #[command(after_help = EXAMPLES)]
     Run(Box<run::Args>),
+    /// Search, split and merge the clusters of a finished run, in a browser; takes that run's flags
+    #[command(
+        after_help = "Example:\n  clusterer browse pairs.csv --records records.csv --out clusters.csv"
+    )]
+    Browse(Box<run::Args>),
     /// Measure any clustering's precision and recall, by asking about a random sample
     Audit(Box<audit::Args>),
     /// Serve ClustererService over gRPC
@@ -72,12 +78,13 @@ pub fn main() -> ExitCode {
     let log_level = if matches!(command, Command::Serve(_)) { "info" } else { "warn" };
     let telemetry = match command {
         Command::Serve(_) => telemetry,
-        Command::Run(_) | Command::Audit(_) => telemetry.beside_a_server(),
+        Command::Run(_) | Command::Browse(_) | Command::Audit(_) => telemetry.beside_a_server(),
         _ => telemetry.without_metrics_endpoint(),
     };
     run_main("clusterer", log_level, &telemetry, async {
         match command {
             Command::Run(args) => run::run(*args).await,
+            Command::Browse(args) => run::browse(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Audit(args) => audit::audit(*args).await,
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),

@@ -27,7 +27,7 @@ pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, budge
         let now = progress.borrow_and_update().clone();
         bar.set_style(if now.is_grouping { style(PLAIN) } else { asking.clone() });
         bar.set_position(now.questions - now.open_questions);
-        bar.set_message(match now.waiting_for {
+        bar.set_message(match now.hindrance() {
             _ if now.is_grouping => format!("grouping {} records", HumanCount(records as u64)),
             Some(fault) => format!("waiting: {fault}"),
             None => format!("{} open, round {}", now.open_questions, now.rounds),

@@ -11,7 +11,7 @@ use samecluster_store::Location;
 use samecluster_tables::{TableWriter, Vote};
 
 use crate::{
-    job::{Event, answer_from_wire},
+    job::{Event, answer_from_wire, count_answers},
     store::{JobStore, Part},
 };
 
@@ -38,8 +38,7 @@ async fn list(store: &JobStore) -> anyhow::Result<()> {
     let mut table =
         TableWriter::of_text(None, &["id", "begun", "oracle", "records", "pairs", "answers"])?;
     for job in store.list("", u32::MAX as usize).await? {
-        let answers: usize =
-            journal(store, &job.id).await?.iter().map(|event| event.answers.len()).sum();
+        let answers = count_answers(journal(store, &job.id).await?.iter());
         let begun = SystemTime::UNIX_EPOCH + Duration::from_millis(job.created_unix_millis);
         let begun = humantime::format_rfc3339_seconds(begun).to_string();
         let counts = [job.records, job.pairs, answers as u64].map(|count| count.to_string());

@@ -22,6 +22,8 @@ pub enum JobError {
     NeverAnswered { fault: String },
     #[error("cannot store the answers: {0:#}")]
     Journal(anyhow::Error),
+    #[error("{0:#}")]
+    Publishing(anyhow::Error),
     #[error("the job stopped on an internal error; the log has the details")]
     Crashed,
 }

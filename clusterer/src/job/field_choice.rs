@@ -1,4 +1,5 @@
-use anyhow::{bail, ensure};
+use anyhow::{Context, ensure};
+use indexmap::IndexSet;
 
 /// In `ignored`, it stands for every field.
 const ALL: &str = "all";
@@ -19,20 +20,13 @@ impl FieldChoice {
     /// The positions of the chosen among a job's fields. A name that none of them has is refused: a
     /// slip of the pen must not let a field decide that should not.
     pub fn among(&self, names: &[String]) -> anyhow::Result<Vec<usize>> {
-        let matches =
-            |chosen: &str, name: &str| chosen.trim().to_lowercase() == name.trim().to_lowercase();
         let ignored = self.ignored.iter().filter(|name| *name != ALL);
         for chosen in self.used.iter().chain(ignored) {
             ensure!(
                 !names.is_empty(),
                 "there is no field {chosen:?}, as the job has no fields; give --records"
             );
-            if !names.iter().any(|name| matches(chosen, name)) {
-                bail!(
-                    "there is no field {chosen:?}; the records have {:?}",
-                    &names[..names.len().min(50)]
-                );
-            }
+            position(chosen, names)?;
         }
         let is_in = |list: &[String], name: &str| list.iter().any(|chosen| matches(chosen, name));
         let is_chosen = |name: &str| {
@@ -42,4 +36,25 @@ impl FieldChoice {
         };
         Ok((0..names.len()).filter(|&position| is_chosen(&names[position])).collect())
     }
+}
+
+/// The positions of all fields, with those that are named `first`.
+pub fn shown_order(first: &[String], names: &[String]) -> anyhow::Result<Vec<usize>> {
+    // The fields are read only if somebody is to see them.
+    let first = first.iter().filter(|_| !names.is_empty()).map(|chosen| position(chosen, names));
+    let order: IndexSet<usize> = first.chain((0..names.len()).map(Ok)).collect::<Result<_, _>>()?;
+    Ok(order.into_iter().collect())
+}
+
+fn position(chosen: &str, names: &[String]) -> anyhow::Result<usize> {
+    names.iter().position(|name| matches(chosen, name)).with_context(|| {
+        format!(
+            "there is no field {chosen:?}; the records have {:?}",
+            &names[..names.len().min(50)]
+        )
+    })
+}
+
+fn matches(chosen: &str, name: &str) -> bool {
+    chosen.trim().to_lowercase() == name.trim().to_lowercase()
 }

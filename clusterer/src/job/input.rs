@@ -6,15 +6,16 @@ use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
     Clustering, Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
-    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, StrategyName, Truth, Unused, carry_over,
+    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, Record, StrategyName, Truth, Unused, carry_over,
 };
-use samecluster_proto::v1::KnownAnswer;
+use samecluster_proto::v1::{Field, KnownAnswer};
 use samecluster_tables::{Fields, Notice, Reader};
 use sha2::{Digest, Sha256};
 
 use super::{
     Audited, GivenClusters, JobSettings,
     earlier_answers::{self, Strangers},
+    field_choice::shown_order,
 };
 
 const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
@@ -41,6 +42,8 @@ pub struct Input {
     pub audited: Option<Audited>,
     /// The positions of the fields that the strategy may weigh.
     chosen_fields: Vec<usize>,
+    /// The positions of all fields, as the oracle sees them.
+    pub(super) shown_order: Vec<usize>,
     /// Empty, or for each record whether it was carried over.
     is_old: Vec<bool>,
     /// Built for the first job that needs it, which a mere upload never is.
@@ -129,6 +132,7 @@ impl InputBuilder {
         Ok(Input {
             audited: self.clusters.resolve(&dataset, settings)?,
             dataset,
+            shown_order: shown_order(&settings.field_order, self.fields.names())?,
             fields: self.fields,
             knowledge,
             earlier_answers: self.answers,
@@ -191,6 +195,16 @@ impl Input {
                 carry_over(&clustering, threshold, &mut self.dataset, &mut self.knowledge);
         }
         self
+    }
+
+    /// Empty for a record that has no fields.
+    pub fn shown_fields(&self, record: Record) -> Vec<Field> {
+        let Some(values) = self.fields.values_of(self.dataset.ids.get(record)) else {
+            return Vec::new();
+        };
+        let (names, values) = (self.fields.names(), Vec::from_iter(values));
+        let field = |&at: &usize| Field { name: names[at].clone(), value: values[at].to_owned() };
+        self.shown_order.iter().map(field).collect()
     }
 
     pub fn has_chosen_fields(&self) -> bool {

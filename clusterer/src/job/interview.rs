@@ -5,19 +5,24 @@ use std::time::{Duration, Instant};
 use foldhash::HashSet;
 use opentelemetry::Context;
 use samecluster_engine::{Ending, Inquiry, Pair, Receipt, StrategyName, Verdict};
-use samecluster_proto::v1::{Answer, AskingJob, DescribeResponse, Question, SameClusterResponse};
+use samecluster_proto::v1::{
+    Answer, AskingJob, DescribeResponse, Edit, Question, SameClusterResponse,
+};
 use samecluster_service::{MOST_OPEN_QUESTIONS, telemetry, wire};
 use samecluster_tables::Vote;
 use tokio::sync::watch;
 
 use super::{
     Event, Job, JobError, Progress, StopReason, Tally,
+    browser::{Browser, News},
+    edits::Edits,
     journal::{DEADLINE, answer_to_wire, pair_to_wire},
     link::Link,
     metrics::QuestionMetrics,
     outage::Outage,
+    questions::{QuestionWriter, cut_short},
     resume::Resumed,
-    sent::{Sent, question},
+    sent::Sent,
     spans::{Budget, QuestionSpans},
     tally::Timing,
 };
@@ -44,6 +49,9 @@ pub struct Interview<'a> {
     reporter: &'a watch::Sender<Progress>,
     inquiry: &'a mut Inquiry,
     tally: &'a mut Tally,
+    edits: &'a mut Edits,
+    browser: &'a mut Browser,
+    writer: QuestionWriter<'a>,
     asking: AskingJob,
     link: Link,
     outage: Outage<'a>,
@@ -63,11 +71,17 @@ pub struct Interview<'a> {
 /// A new or revised answer. Without a verdict, a retraction.
 struct Heard(Pair, Option<Verdict>, Answer);
 
+enum Received {
+    FromOracle(Result<SameClusterResponse, JobError>),
+    FromBrowser(News),
+}
+
 impl<'a> Interview<'a> {
     pub fn open(
         job: &'a Job,
         (address, oracle): (&'a OracleAddress, DescribeResponse),
-        Resumed { inquiry, asked, rounds, tally }: &'a mut Resumed,
+        Resumed { inquiry, asked, rounds, tally, edits }: &'a mut Resumed,
+        browser: &'a mut Browser,
         span: &'a Context,
         reporter: &'a watch::Sender<Progress>,
     ) -> Self {
@@ -83,6 +97,7 @@ impl<'a> Interview<'a> {
                     String::new()
                 },
             },
+            writer: QuestionWriter::new(job, &oracle),
             link: Link::open(address, span),
             outage: Outage::new(reporter, job.patience),
             spans: QuestionSpans::new(span),
@@ -101,6 +116,8 @@ impl<'a> Interview<'a> {
             reporter,
             inquiry,
             tally,
+            edits,
+            browser,
         }
     }
 
@@ -127,15 +144,18 @@ impl<'a> Interview<'a> {
                 .flatten()
                 .min();
             let received = match alarm {
-                Some(alarm) => {
-                    tokio::time::timeout_at(alarm.into(), self.link.receive()).await.ok()
-                }
-                None => Some(self.link.receive().await),
+                Some(alarm) => tokio::time::timeout_at(alarm.into(), self.receive()).await.ok(),
+                None => Some(self.receive().await),
             };
             match received {
-                Some(Ok(response)) => self.take(response).await?,
-                Some(Err(_)) if is_idle => break,
-                Some(Err(fault)) => self.reconnect(fault).await?,
+                Some(Received::FromOracle(Ok(response))) => self.take(response).await?,
+                Some(Received::FromOracle(Err(_))) if is_idle => break,
+                Some(Received::FromOracle(Err(fault))) => self.reconnect(fault).await?,
+                Some(Received::FromBrowser(News::Edit(edit))) => self.take_edit(edit).await?,
+                Some(Received::FromBrowser(News::Query(query))) => {
+                    self.browser.reply(query, self.job, self.inquiry, self.edits);
+                }
+                Some(Received::FromBrowser(News::CaughtUp(_))) => {}
                 None => self.expire().await?,
             }
             self.outage.look();
@@ -149,6 +169,35 @@ impl<'a> Interview<'a> {
             (None, _) | (Some(Ending::Complete), Some(1..)) => StopReason::OracleUnsure,
             (Some(ending), _) => ending.into(),
         })
+    }
+
+    async fn receive(&mut self) -> Received {
+        tokio::select! {
+            biased;
+            response = self.link.receive() => Received::FromOracle(response),
+            news = self.browser.next() => Received::FromBrowser(news),
+        }
+    }
+
+    async fn take_edit(&mut self, edit: Edit) -> Result<(), JobError> {
+        let Some(effect) = self.edits.apply(edit, self.job, self.inquiry).await? else {
+            return Ok(());
+        };
+        self.browser.forget();
+        self.last_answer = Instant::now();
+        let changed = HashSet::from_iter(effect.changed);
+        let touched = Vec::from_iter(self.sent.all().filter(|(_, pair)| changed.contains(pair)));
+        let mut withdrawn = Vec::new();
+        for &(id, pair) in &touched {
+            if effect.refunded.contains(&pair) && self.sent.close(id).is_some() {
+                self.spans.end_question(id, None);
+                withdrawn.push(id);
+            }
+        }
+        self.link.withdraw(withdrawn);
+        // Their answers may have been corrected while the edit stood.
+        self.follow(touched.into_iter());
+        Ok(())
     }
 
     async fn ask(&mut self) -> Result<(), JobError> {
@@ -184,7 +233,7 @@ impl<'a> Interview<'a> {
                 Question {
                     traceparent: trace.traceparent,
                     tracestate: trace.tracestate,
-                    ..self.question(id, pair)
+                    ..self.writer.whole(id, pair, self.inquiry)
                 }
             });
             self.link.send(questions, &self.asking, |request| &mut request.questions);
@@ -197,21 +246,22 @@ impl<'a> Interview<'a> {
         Ok(())
     }
 
-    fn question(&self, id: u64, pair: Pair) -> Question {
-        question(id, pair, &self.job.input, self.oracle.wants_fields)
-    }
-
     /// Tells a new stream of the open questions, and of the answers that may yet be revised.
     fn send_again(&mut self) {
         self.outage.stream_opened();
         let open = self.sent.all().filter(|&(_, pair)| self.inquiry.is_open(pair));
-        self.link.send(open.map(|(id, pair)| self.question(id, pair)), &self.asking, |r| {
-            &mut r.questions
-        });
-        let answered = |&(_, pair): &(u64, Pair)| {
-            self.oracle.revises && self.inquiry.answers().get(pair).is_some()
+        let open = open.map(|(id, pair)| self.writer.whole(id, pair, self.inquiry));
+        self.link.send(open, &self.asking, |request| &mut request.questions);
+        self.follow(self.sent.all());
+    }
+
+    fn follow(&self, questions: impl Iterator<Item = (u64, Pair)>) {
+        let is_answered = |&(_, pair): &(u64, Pair)| {
+            self.oracle.revises
+                && self.inquiry.answers().get(pair).is_some()
+                && !self.edits.cover(pair)
         };
-        let answered = self.sent.all().filter(answered).map(|(id, pair)| self.question(id, pair));
+        let answered = questions.filter(is_answered).map(|(id, pair)| self.writer.bare(id, pair));
         self.link.send(answered, &self.asking, |request| &mut request.followed_questions);
     }
 
@@ -228,6 +278,7 @@ impl<'a> Interview<'a> {
             (telemetry::trace_id(self.span), self.inquiry.open_questions());
         tracing::info!(trace_id, cause, open_questions, "reconnected to the oracle");
         self.sent.excuse(broke.elapsed());
+        self.note_lack(String::new());
         self.link = Link::open(self.address, self.span);
         self.send_again();
         Ok(())
@@ -254,6 +305,9 @@ impl<'a> Interview<'a> {
     }
 
     async fn take(&mut self, response: SameClusterResponse) -> Result<(), JobError> {
+        if let Some(lack) = response.waiting_for {
+            self.note_lack(cut_short(&lack.replace(char::is_control, " "), LONGEST_NAME));
+        }
         if response.questions_in_flight > 0 {
             self.oracle.questions_in_flight = response.questions_in_flight;
         }
@@ -269,6 +323,14 @@ impl<'a> Interview<'a> {
         let mut declined = response.declined_question_ids;
         declined.retain(|id| self.sent.is_open(*id) && !answered.contains(id));
         self.hear(news, &declined).await
+    }
+
+    fn note_lack(&self, lack: String) {
+        let lack = Some(lack).filter(|lack| !lack.is_empty());
+        if let Some(lack) = lack.as_ref().filter(|_| lack != self.reporter.borrow().oracle_lacks) {
+            tracing::warn!("waiting: {lack}");
+        }
+        self.reporter.send_modify(|progress| progress.oracle_lacks = lack);
     }
 
     /// The answers that are well-formed, were asked for, and do not repeat what is known.
@@ -293,7 +355,7 @@ impl<'a> Interview<'a> {
                 None => self.inquiry.is_open(pair) && (verdict.is_some() || !news.is_empty()),
                 Some(_) => (known != verdict && revised.insert(pair)) || revised.contains(&pair),
             };
-            if is_news {
+            if is_news && !self.edits.cover(pair) {
                 answer.answered_by.truncate(answer.answered_by.floor_char_boundary(LONGEST_NAME));
                 let is_asked = |id: &String| self.job.input.dataset.ids.find(id).is_some();
                 answer.unknown_record_ids.retain(is_asked);
@@ -323,6 +385,7 @@ impl<'a> Interview<'a> {
             ..Event::default()
         };
         self.job.store(event).await?;
+        self.browser.outdate();
 
         for Heard(pair, verdict, answer) in news {
             let earlier = self.inquiry.answers().get(pair);

@@ -1,5 +1,6 @@
+use foldhash::HashMap;
 use samecluster_engine::{Ids, Pair, Verdict};
-use samecluster_proto::v1::{KnownAnswer, RecordPair};
+use samecluster_proto::v1::{Edit, KnownAnswer, RecordPair};
 use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
 use samecluster_tables::Vote;
 
@@ -24,6 +25,16 @@ pub struct Event {
     pub declined: Vec<RecordPair>,
     #[prost(string, repeated, tag = "5")]
     pub unknown_ids: Vec<String>,
+    /// An edit or its undoing. `answers` then has what it changes, and `declined` the open questions among that.
+    #[prost(message, optional, tag = "6")]
+    pub edit: Option<Edit>,
+}
+
+/// The pairs that have an answer at the end, however often that was corrected or undone.
+pub fn count_answers<'a>(events: impl Iterator<Item = &'a Event>) -> usize {
+    let votes = events.flat_map(|event| &event.answers).map(answer_from_wire);
+    let latest = HashMap::from_iter(votes.map(|vote| ([vote.left, vote.right], vote.verdict)));
+    latest.into_values().flatten().count()
 }
 
 /// Who "answered" a question whose deadline passed.

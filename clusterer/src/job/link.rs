@@ -148,7 +148,7 @@ pub fn batches<M: Message>(
     })
 }
 
-fn traced<T>(message: T, span: &Context) -> Request<T> {
+pub fn traced<T>(message: T, span: &Context) -> Request<T> {
     let mut request = Request::new(message);
     TraceHeaders::of(span).add_to(request.metadata_mut());
     request

@@ -1,7 +1,9 @@
 //! The job runner that `run`, `audit` and `serve` share.
 
 mod audited;
+mod browser;
 mod earlier_answers;
+mod edits;
 mod error;
 mod field_choice;
 mod files;
@@ -17,6 +19,7 @@ mod oracle_kind;
 mod outage;
 mod outcome;
 mod parts;
+mod questions;
 mod representatives;
 mod resume;
 mod sent;
@@ -30,11 +33,14 @@ use std::{
 };
 
 pub use audited::{Audited, GivenClusters};
+use browser::Browser;
+pub use browser::{Editing, Publisher};
+pub use edits::scope;
 pub use error::{JobError, cause_of};
 pub use files::Files;
 pub use input::{Input, InputBuilder};
 use interview::Interview;
-pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, pair_to_wire};
+pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, count_answers, pair_to_wire};
 pub use layout::layout;
 use limits::Limits;
 pub use link::batches;
@@ -43,7 +49,7 @@ pub use oracle_kind::OracleKind;
 use outage::Outage;
 pub use outcome::{Outcome, StopReason};
 pub use parts::as_upload;
-use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, disagreements};
+use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName};
 use samecluster_proto::v1::{self, DescribeResponse, Optimum};
 use samecluster_service::telemetry;
 pub use settings::JobSettings;
@@ -77,6 +83,9 @@ pub struct Job {
     /// Of its time limit.
     pub time_spent: Duration,
     pub observer: Option<Observer>,
+    pub editing: Editing,
+    /// Whether a server runs it, for a client.
+    pub is_served: bool,
     /// How long the oracle may stay away, and how long before it has been reached once.
     pub patience: Duration,
     pub first_patience: Duration,
@@ -89,8 +98,16 @@ pub struct Progress {
     pub rounds: u64,
     /// What is wrong with the oracle, while it is away.
     pub waiting_for: Option<String>,
+    /// What the oracle says that it needs to answer, such as another reviewer.
+    pub oracle_lacks: Option<String>,
     /// Before the first question and after the last.
     pub is_grouping: bool,
+}
+
+impl Progress {
+    pub fn hindrance(&self) -> Option<&str> {
+        self.waiting_for.as_deref().or(self.oracle_lacks.as_deref())
+    }
 }
 
 pub struct Running {
@@ -124,7 +141,6 @@ async fn run(
     cancel: &CancellationToken,
 ) -> Result<Outcome, JobError> {
     let (started, span) = (Instant::now(), job_span.context());
-    let graph = &job.input.dataset.graph;
     let asks_questions = job.settings.engine.strategy.asks_questions();
     let limits = job.limits(cancel, job.time_spent);
     let address = job.oracle.as_ref().filter(|_| asks_questions);
@@ -139,6 +155,11 @@ async fn run(
 
     let mut settings = job.settings.for_oracle(description.as_ref());
     settings.allows_partial = true;
+    // Skips the exact replay, which only further questions need.
+    settings.keep_busy |= job.editing.publisher.is_some();
+    let browses = description.as_ref().is_some_and(|oracle| oracle.browses);
+    let mut browser =
+        Browser::attend(job, job.editing.host.as_ref().or(address.filter(|_| browses)), span);
     let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
     // Getting back to where it was is not cut short, or a restart would spoil the result.
     let signal = match has_grace {
@@ -146,17 +167,25 @@ async fn run(
         false => limits.signal(Duration::ZERO),
     };
     reporter.send_modify(|progress| progress.is_grouping = true);
-    let mut resumed = resume::resume(&job.input, &settings, &job.history, signal)?;
+    let legibility = description.as_ref().and_then(|oracle| questions::legibility(job, oracle));
+    let mut resumed = resume::resume(&job.input, &settings, &job.history, legibility, signal)?;
+    browser.catch_up(job, &mut resumed).await?;
     reporter.send_modify(|progress| {
         (progress.questions, progress.rounds) = (resumed.asked.len() as u64, resumed.rounds);
-        progress.is_grouping = address.is_none();
+        progress.is_grouping = address.is_none() && job.editing.publisher.is_none();
     });
     let stop_reason = match address.zip(description) {
         Some(oracle) => {
             let interview = async {
-                Interview::open(job, oracle, &mut resumed, span, reporter).conduct().await
+                Interview::open(job, oracle, &mut resumed, &mut browser, span, reporter)
+                    .conduct()
+                    .await
             };
             limits.allow(interview).await.unwrap_or_else(Ok)?
+        }
+        None if let Some(publisher) = &job.editing.publisher => {
+            let browsing = browser.serve_alone(job, &mut resumed, publisher);
+            limits.allow(browsing).await.unwrap_or_else(Ok)?
         }
         None if asks_questions && address.is_none() => StopReason::NoOracle,
         None => StopReason::Complete,
@@ -171,14 +200,16 @@ async fn run(
     }
     reporter.send_modify(|progress| {
         (progress.open_questions, progress.waiting_for, progress.is_grouping) = (0, None, true);
+        progress.oracle_lacks = None;
     });
-    let resume::Resumed { mut inquiry, tally, .. } = resumed;
+    let resume::Resumed { mut inquiry, tally, edits, .. } = resumed;
     inquiry.rest();
-    let mut conclusion = inquiry.conclusion();
+    browser.forget();
+    let conclusion = inquiry.conclusion();
     // A strategy that is stopped has no more questions either.
     let is_cut_short = stop_reason == StopReason::Complete || conclusion.is_partial;
     let stop_reason = reached.filter(|_| is_cut_short).unwrap_or(stop_reason);
-    conclusion.suppressed_links.sort_by_key(|link| !link.is_tie);
+    browser.leave(job, &inquiry, &conclusion.clustering, stop_reason).await;
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold
             && optimum.input_digest == job.input.dataset.digest()
@@ -188,29 +219,12 @@ async fn run(
     Ok(Outcome {
         lower_bound: conclusion.lower_bound.or(oracles_bound),
         oracle_optimum,
-        is_partial: conclusion.is_partial,
-        disagreements: disagreements(graph, job.settings.engine.threshold, &conclusion.clustering),
-        estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
-        estimate_has_basis: conclusion.estimate_has_basis,
-        latest_answers: conclusion.latest_answers,
-        representatives: (job.settings.with_representatives)
-            .then(|| representatives::representatives(&job.input, &conclusion)),
-        ratings: conclusion.ratings,
-        findings: conclusion.findings,
-        cut: conclusion.cut,
-        suppressed_links: conclusion.suppressed_links,
-        field_use: conclusion.field_use,
-        overruled: match job.settings.is_audit() {
-            true => Vec::new(),
-            false => inquiry.answers().overruled_by(&conclusion.clustering),
-        },
-        lineage: job.input.lineage(&conclusion.clustering),
-        clustering: conclusion.clustering,
-        answers: inquiry.into_answers(),
+        edits: edits.standing(),
         stop_reason,
         progress: reporter.borrow().clone(),
         tally,
         duration: started.elapsed(),
+        ..Outcome::new(job, conclusion, inquiry.into_answers())
     })
 }
 
@@ -255,7 +269,7 @@ pub fn preview(
     settings.keep_busy = true;
     settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    Ok(resume::resume(input, &settings, history, stop)?.inquiry.conclusion())
+    Ok(resume::resume(input, &settings, history, None, stop)?.inquiry.conclusion())
 }
 
 /// Version 7 ids sort by time, which gives listings their order.

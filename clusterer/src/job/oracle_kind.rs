@@ -28,6 +28,11 @@ impl OracleKind {
         Self { name: name.clone(), detail, is_people }
     }
 
+    /// Whether it is `oracle-server human`, which has a cluster browser.
+    pub fn is_review_queue(&self) -> bool {
+        self.name == PEOPLE
+    }
+
     /// Whether an answer that was stored under this name could be this oracle's.
     pub fn may_have_signed(&self, answered_by: &str) -> bool {
         let is_machine = |name: &str| MACHINES.contains(&name);

@@ -1,19 +1,19 @@
 use std::{borrow::Cow, time::Duration};
 
 use samecluster_engine::{
-    Clustering, Cut, Ending, Facet, FieldUse, Findings, LatestAnswers, Lineage, Pair, Ratings,
-    Record, SuppressedLink, Verdict,
+    Answers, Clustering, Conclusion, Cut, Ending, Facet, FieldUse, Findings, LatestAnswers,
+    Lineage, Pair, Ratings, Record, SuppressedLink, Verdict, disagreements,
 };
 use samecluster_proto::v1::Optimum;
 
-use super::{Progress, Tally};
+use super::{Job, Progress, Tally, representatives::representatives};
 
 pub struct Outcome {
     pub clustering: Clustering,
     /// Whether a limit ended the first grouping.
     pub is_partial: bool,
     pub lineage: Option<Lineage>,
-    pub answers: samecluster_engine::Answers,
+    pub answers: Answers,
     pub disagreements: u64,
     /// No clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
@@ -32,6 +32,8 @@ pub struct Outcome {
     pub field_use: Option<FieldUse>,
     /// The answers that the clustering goes against.
     pub overruled: Vec<(Pair, Verdict)>,
+    /// The splits and merges that stand.
+    pub edits: usize,
     pub stop_reason: StopReason,
     pub progress: Progress,
     pub tally: Tally,
@@ -50,6 +52,40 @@ pub enum StopReason {
 }
 
 impl Outcome {
+    /// With nothing yet on how the job went.
+    pub(super) fn new(job: &Job, mut conclusion: Conclusion, answers: Answers) -> Self {
+        let (graph, threshold) = (&job.input.dataset.graph, job.settings.engine.threshold);
+        conclusion.suppressed_links.sort_by_key(|link| !link.is_tie);
+        Self {
+            lower_bound: conclusion.lower_bound,
+            oracle_optimum: None,
+            is_partial: conclusion.is_partial,
+            disagreements: disagreements(graph, threshold, &conclusion.clustering),
+            estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
+            estimate_has_basis: conclusion.estimate_has_basis,
+            latest_answers: conclusion.latest_answers,
+            representatives: (job.settings.with_representatives)
+                .then(|| representatives(&job.input, &conclusion)),
+            ratings: conclusion.ratings,
+            findings: conclusion.findings,
+            cut: conclusion.cut,
+            suppressed_links: conclusion.suppressed_links,
+            field_use: conclusion.field_use,
+            overruled: match job.settings.is_audit() {
+                true => Vec::new(),
+                false => answers.overruled_by(&conclusion.clustering),
+            },
+            lineage: job.input.lineage(&conclusion.clustering),
+            clustering: conclusion.clustering,
+            answers,
+            edits: 0,
+            stop_reason: StopReason::Complete,
+            progress: Progress::default(),
+            tally: Tally::default(),
+            duration: Duration::ZERO,
+        }
+    }
+
     /// The heaviest first.
     pub fn field_weights(&self) -> Vec<(&Facet, f32)> {
         let mut weights = Vec::from_iter(self.field_use.iter().flat_map(FieldUse::weights));

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use foldhash::HashSet;
 use samecluster_engine::{
-    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Pair, Settings, StopSignal,
+    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Legibility, Pair, Settings, StopSignal,
 };
-use samecluster_proto::v1::RecordPair;
+use samecluster_proto::v1::{Edit, RecordPair};
 
-use super::{Event, Input, Tally, journal::answer_from_wire};
+use super::{Event, Input, Job, JobError, Tally, edits::Edits, journal::answer_from_wire};
 
 pub struct Resumed {
     pub inquiry: Inquiry,
@@ -16,6 +16,7 @@ pub struct Resumed {
     pub asked: Vec<Pair>,
     pub rounds: u64,
     pub tally: Tally,
+    pub edits: Edits,
 }
 
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
@@ -25,6 +26,7 @@ pub fn resume(
     input: &Input,
     settings: &Settings,
     history: &[Event],
+    legibility: Option<Legibility>,
     stop: StopSignal,
 ) -> Result<Resumed, InvalidSetting> {
     let ids = &input.dataset.ids;
@@ -32,7 +34,9 @@ pub fn resume(
         knowledge.fields = input.field_index(&|| settings.allows_partial && stop());
         let graph = input.dataset.graph.clone();
         let Some(audited) = &input.audited else {
-            return Inquiry::stoppable(graph, settings.clone(), knowledge, stop.clone());
+            let mut inquiry = Inquiry::stoppable(graph, settings.clone(), knowledge, stop.clone())?;
+            legibility.iter().for_each(|legibility| inquiry.prefer_legible(legibility.clone()));
+            return Ok(inquiry);
         };
         let plan = AuditPlan::new(
             &graph,
@@ -47,31 +51,47 @@ pub fn resume(
 
     let (mut asked, mut tally, mut knowledge) =
         (Vec::new(), Tally::default(), input.knowledge.clone());
-    let mut own = samecluster_engine::Answers::default();
+    let (mut own, mut edits) = (samecluster_engine::Answers::default(), Edits::new(input));
     for event in history {
         asked.extend(pairs(&event.asked, ids));
         if !event.declined.is_empty() {
             let refunded: HashSet<Pair> = declined(event).into_iter().collect();
             asked.retain(|pair| !refunded.contains(pair));
         }
+        if let Some(edit) = &event.edit {
+            edits.note(edit, ids, &knowledge.answers);
+        }
         for vote in event.answers.iter().map(answer_from_wire) {
             let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
-            tally.count(vote.verdict, own.set(pair, vote.verdict), vote.answered_by);
+            if event.edit.is_none() {
+                tally.count(vote.verdict, own.set(pair, vote.verdict), vote.answered_by);
+            }
             knowledge.answers.set(pair, vote.verdict);
         }
         tally.note_unknown(event.unknown_ids.iter().cloned());
     }
     let rounds = history.iter().filter(|event| !event.asked.is_empty()).count() as u64;
 
-    if !settings.keep_busy {
+    if !settings.keep_busy && history.iter().all(|event| event.edit.is_none()) {
         let mut inquiry = start(input.knowledge.clone())?;
         if history.iter().all(|event| replay(event, &mut inquiry, ids, stop())) {
-            return Ok(Resumed { inquiry, asked, rounds, tally });
+            return Ok(Resumed { inquiry, asked, rounds, tally, edits });
         }
     }
     let mut inquiry = start(knowledge)?;
     inquiry.adopt(&asked);
-    Ok(Resumed { inquiry, asked, rounds, tally })
+    Ok(Resumed { inquiry, asked, rounds, tally, edits })
+}
+
+impl Resumed {
+    /// While no interview runs. Returns whether it was news.
+    pub async fn apply(&mut self, edit: Edit, job: &Job) -> Result<bool, JobError> {
+        let Some(effect) = self.edits.apply(edit, job, &mut self.inquiry).await? else {
+            return Ok(false);
+        };
+        self.asked.retain(|pair| !effect.refunded.contains(pair));
+        Ok(true)
+    }
 }
 
 /// Returns false if the engine does not ask what it asked before. A job that `is_stopped` asks

@@ -4,9 +4,6 @@ use std::{
 };
 
 use samecluster_engine::Pair;
-use samecluster_proto::v1::{Field, Question};
-
-use super::Input;
 
 /// Every question of a job by its id, which is its position plus 1, and since when each open one
 /// has been out.
@@ -64,28 +61,5 @@ impl Sent {
             .take_while(|(_, since)| since.elapsed() >= deadline)
             .map(|(&id, _)| id)
             .collect()
-    }
-}
-
-pub fn question(
-    id: u64,
-    pair: Pair,
-    Input { dataset, fields, .. }: &Input,
-    with_fields: bool,
-) -> Question {
-    let fields_of = |id: &str| {
-        let values = with_fields.then(|| fields.values_of(id)).flatten();
-        let named = fields.names().iter().zip(values.into_iter().flatten());
-        named.map(|(name, value)| Field { name: name.clone(), value: value.into() }).collect()
-    };
-    let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
-    Question {
-        id,
-        left_id: left.to_owned(),
-        right_id: right.to_owned(),
-        score: dataset.graph.score(pair),
-        left_fields: fields_of(left),
-        right_fields: fields_of(right),
-        ..Question::default()
     }
 }

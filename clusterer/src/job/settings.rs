@@ -7,6 +7,9 @@ use samecluster_service::MOST_OPEN_QUESTIONS;
 
 use super::field_choice::FieldChoice;
 
+/// They travel with every question.
+const LONGEST_GUIDELINES: usize = 8192;
+
 #[derive(Clone, Debug, Default)]
 pub struct JobSettings {
     pub engine: Settings,
@@ -27,6 +30,8 @@ pub struct JobSettings {
     /// The previous result stands in for the pairs that led to it.
     pub only_new_pairs: bool,
     pub scores_are_probabilities: bool,
+    pub guidelines: String,
+    pub field_order: Vec<String>,
 }
 
 impl JobSettings {
@@ -46,11 +51,19 @@ impl JobSettings {
             names <= 4096,
             "the limit is 4096 bytes for the names of the data set and its sources"
         );
-        let field_names =
-            wire.use_fields.iter().chain(&wire.ignore_fields).map(|name| name.len() + 1);
+        let field_names = wire
+            .use_fields
+            .iter()
+            .chain(&wire.ignore_fields)
+            .chain(&wire.field_order)
+            .map(|name| name.len() + 1);
         ensure!(
             field_names.sum::<usize>() <= 16_384,
-            "the limit is 16384 bytes for the names of the fields to use and to ignore"
+            "the limit is 16384 bytes for the names of the fields to use, to ignore and to show first"
+        );
+        ensure!(
+            wire.guidelines.len() <= LONGEST_GUIDELINES,
+            "the limit is {LONGEST_GUIDELINES} bytes for the guidelines"
         );
         let mut engine = Settings::default();
         if !wire.strategy.is_empty() {
@@ -105,6 +118,8 @@ impl JobSettings {
             with_representatives: wire.with_representatives,
             only_new_pairs: wire.only_new_pairs,
             scores_are_probabilities: wire.scores_are_probabilities,
+            guidelines: wire.guidelines.clone(),
+            field_order: wire.field_order.clone(),
         };
         settings.for_oracle(None).validate()?;
         Ok(settings)
@@ -137,6 +152,8 @@ impl JobSettings {
             with_representatives: self.with_representatives,
             only_new_pairs: self.only_new_pairs,
             scores_are_probabilities: self.scores_are_probabilities,
+            guidelines: self.guidelines.clone(),
+            field_order: self.field_order.clone(),
         }
     }
 

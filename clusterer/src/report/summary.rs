@@ -182,6 +182,9 @@ fn add_questions(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines
     if same + different + unsure > 0 {
         lines.add("answers", format!("{same} same, {different} different, {unsure} unsure"));
     }
+    if let count @ 1.. = outcome.edits {
+        lines.add("edits", format!("{count} from the cluster browser, at no cost"));
+    }
     if let count @ 1.. = tally.timed_out {
         lines
             .add("warning", format!("{count} questions passed their deadline and count as unsure"));

@@ -26,12 +26,12 @@ pub fn show_progress(job: &mut v1::Job, progress: &Progress) {
         (job.questions, job.open_questions, job.rounds) =
             (progress.questions, progress.open_questions, progress.rounds);
     }
-    job.set_state(if progress.waiting_for.is_some() {
+    job.set_state(if progress.hindrance().is_some() {
         JobState::Waiting
     } else {
         JobState::Running
     });
-    job.error = progress.waiting_for.clone().unwrap_or_default();
+    job.error = progress.hindrance().unwrap_or_default().to_owned();
 }
 
 pub fn results<'a>(

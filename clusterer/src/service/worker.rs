@@ -235,6 +235,8 @@ impl Worker {
             history: lease.history().await?,
             time_spent: lease.time_spent(),
             observer: None,
+            editing: job::Editing::default(),
+            is_served: true,
             patience: self.config.oracle_patience,
             first_patience: self.config.oracle_patience,
         };

@@ -7,13 +7,14 @@ use std::{
 
 use anyhow::{bail, ensure};
 use samecluster_engine::Verdict;
+use samecluster_proto::v1::{Edit, ReviewedAnswer};
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::{Kind, Output, TableWriter, WriteOptions};
 
 use super::DEFAULT_PAGE_PORT;
 use crate::backend::human::{
     QueueArgs,
-    queue::{Queue, Rules},
+    queue::{Queue, Rights, Rules},
 };
 
 #[derive(Debug, clap::Args)]
@@ -29,9 +30,8 @@ enum ReviewerAction {
     /// Print a sign-in link with a new token, which cannot be shown again
     Add {
         name: String,
-        /// May export everyone's answers over gRPC
-        #[arg(long)]
-        admin: bool,
+        #[command(flatten)]
+        rights: Rights,
         /// Print the bare token, for a program
         #[arg(long)]
         token_only: bool,
@@ -39,7 +39,11 @@ enum ReviewerAction {
     /// End all of a reviewer's tokens at once; their answers stay
     Revoke { name: String },
     /// List the reviewers as CSV
-    List,
+    List {
+        /// Add who may arbitrate and who may edit
+        #[arg(long)]
+        with_rights: bool,
+    },
 }
 
 #[derive(Debug, clap::Args)]
@@ -50,6 +54,12 @@ pub struct ExportArgs {
     /// Include answers that were corrected or undone
     #[arg(long)]
     all: bool,
+    /// Add each answer's note, and whether it is an arbiter's ruling
+    #[arg(long)]
+    with_notes: bool,
+    /// Write the answers that splits and merges stand for, in place of the votes
+    #[arg(long)]
+    edits: bool,
     #[command(flatten)]
     queue: QueueArgs,
 }
@@ -60,8 +70,8 @@ pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
         _ => open_existing(&args.queue).await?,
     };
     match &args.action {
-        ReviewerAction::Add { name, admin, token_only } => {
-            let token = queue.issue_token(name, *admin).await?;
+        ReviewerAction::Add { name, rights, token_only } => {
+            let token = queue.issue_token_with(name, *rights).await?;
             let local = || format!("http://127.0.0.1:{DEFAULT_PAGE_PORT}/");
             let page = args.queue.public_url.as_ref().map_or_else(local, ToString::to_string);
             let line =
@@ -72,15 +82,20 @@ pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
             0 => bail!("no reviewer named {name:?} has a token"),
             tokens => eprintln!("revoked {tokens} of {name}'s tokens"),
         },
-        ReviewerAction::List => {
-            let mut table = TableWriter::of_text(None, &["name", "admin", "tokens", "answers"])?;
+        ReviewerAction::List { with_rights } => {
+            let header = ["name", "admin", "tokens", "answers", "arbiter", "editor"];
+            let width = if *with_rights { 6 } else { 4 };
+            let mut table = TableWriter::of_text(None, &header[..width])?;
             for r in queue.reviewers().await? {
-                table.write_row([
+                let row = [
                     r.name,
                     r.is_admin.to_string(),
                     r.tokens.to_string(),
                     r.answers.to_string(),
-                ])?;
+                    r.rights.is_arbiter.to_string(),
+                    r.rights.is_editor.to_string(),
+                ];
+                table.write_row(row.into_iter().take(width))?;
             }
             table.finish()?;
         }
@@ -91,18 +106,29 @@ pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
 
 pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
     let queue = open_existing(&args.queue).await?;
-    let header =
-        ["left", "right", "same", "answered_by", "answered_at", "seconds", "dataset", "current"];
-    let columns = Vec::from_iter(header.iter().map(|&name| (name, Kind::Text)));
+    let header = [
+        "left",
+        "right",
+        "same",
+        "answered_by",
+        "answered_at",
+        "seconds",
+        "dataset",
+        "current",
+        "note",
+        "ruling",
+    ];
+    let width = if args.with_notes { 10 } else { 8 };
+    let columns = Vec::from_iter(header[..width].iter().map(|&name| (name, Kind::Text)));
     let mut table =
         TableWriter::create(args.out.as_deref(), &columns, WriteOptions::default().private())?;
     let mut position = 0;
-    while let page = queue.export(&mut position).await?
+    while let page = next_page(&queue, args, &mut position).await?
         && !page.is_empty()
     {
         for answer in page.into_iter().filter(|answer| args.all || answer.current) {
             let time = SystemTime::UNIX_EPOCH + Duration::from_millis(answer.answered_unix_millis);
-            table.write_row([
+            let row = [
                 answer.left_id,
                 answer.right_id,
                 verdict_from_wire(answer.verdict).unwrap_or(Verdict::Unsure).as_str().to_owned(),
@@ -111,12 +137,39 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
                 (answer.answering_millis as f64 / 1000.0).to_string(),
                 answer.dataset,
                 answer.current.to_string(),
-            ])?;
+                answer.note,
+                answer.ruling.to_string(),
+            ];
+            table.write_row(row.into_iter().take(width))?;
         }
     }
     table.finish()?;
     queue.close().await;
     Ok(())
+}
+
+async fn next_page(
+    queue: &Queue,
+    args: &ExportArgs,
+    position: &mut i64,
+) -> anyhow::Result<Vec<ReviewedAnswer>> {
+    if !args.edits {
+        return Ok(queue.export(position).await?);
+    }
+    let as_answers = |(dataset, edit): (String, Edit)| {
+        edit.pairs.into_iter().map(move |pair| ReviewedAnswer {
+            dataset: dataset.clone(),
+            left_id: pair.left_id,
+            right_id: pair.right_id,
+            verdict: pair.verdict,
+            reviewer: edit.made_by.clone(),
+            answered_unix_millis: edit.made_unix_millis,
+            current: edit.undone_by.is_empty(),
+            note: edit.description.clone(),
+            ..ReviewedAnswer::default()
+        })
+    };
+    Ok(queue.export_edits(position).await?.into_iter().flat_map(as_answers).collect())
 }
 
 /// A mistyped name must not look like an empty queue.

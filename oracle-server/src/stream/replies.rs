@@ -64,6 +64,12 @@ impl Replies {
         let _ = self.responses.send(Ok(response)).await;
     }
 
+    /// Tells the job what its open questions lack, or with an empty text that nothing does.
+    pub async fn set_waiting_for(&self, lack: &str) {
+        let response = SameClusterResponse { waiting_for: Some(lack.into()), ..Default::default() };
+        let _ = self.responses.send(Ok(response)).await;
+    }
+
     pub async fn flush(&mut self) {
         let mut unsent = std::mem::take(&mut self.unsent).into_iter();
         while unsent.len() > 0 {

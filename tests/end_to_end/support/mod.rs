@@ -2,6 +2,7 @@ mod certificates;
 pub mod collector;
 pub mod databases;
 pub mod jobs;
+mod page;
 mod process;
 pub mod review;
 mod trial;
@@ -14,6 +15,7 @@ use std::{
 };
 
 pub use certificates::certificates;
+pub use page::{Page, texts};
 pub use process::{Finished, Process, clusterer, finish, limited, oracle_server};
 use serde_json::Value;
 pub use trial::Trial;

@@ -31,6 +31,8 @@ class Tuning(TypedDict, total=False):
     with_confidence: bool
     with_representatives: bool
     only_new_pairs: bool
+    guidelines: str
+    field_order: Sequence[str]
     duplicate_free: Sequence[str]
     in_flight: int
     question_deadline: float
@@ -89,6 +91,7 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     report: File
     pairs_out: File
     answers_out: File
+    guidelines_file: File
     no_escape: bool
     encoding: str
     sheet: str
@@ -106,6 +109,7 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     review_tls_cert: File
     review_tls_key: File
     votes: int
+    agree: int
     lease: float
     undo_window: float
     image_fields: Sequence[str]
@@ -114,6 +118,6 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
 
 
 def check_lists(options: Mapping[str, Any]) -> None:
-    for name in ("use_fields", "ignore_fields", "duplicate_free_sources"):
+    for name in ("use_fields", "ignore_fields", "field_order", "duplicate_free_sources"):
         if isinstance(options.get(name), str):
             raise TypeError(f"{name} is a list of names, such as [{options[name]!r}]")

@@ -1,24 +1,14 @@
-use std::time::Duration;
+//! The link to the review page that a run with the human oracle prints.
 
-use samecluster_oracle_server::backend::human::queue::Queue;
+use std::time::Duration;
 
 use super::AskingArgs;
 use crate::oracles::Embedded;
 
-/// Long enough for an open page to hear that the job is done, before its server goes.
-const FAREWELL: Duration = Duration::from_millis(1200);
+/// Long enough for an open page to hear how the job ended, before its server goes.
+const FAREWELL: Duration = Duration::from_millis(1500);
 
-/// The link that a run with the human oracle prints. It works for that run only.
-pub struct Invitation {
-    queue: Queue,
-    token: String,
-}
-
-pub async fn invite(oracles: &Embedded, args: &AskingArgs) -> anyhow::Result<Option<Invitation>> {
-    let Some(human) = oracles.human() else { return Ok(None) };
-    let queue = human.backend.queue().clone();
-    let token = queue.issue_token(&args.reviewer, false).await?;
-    let link = format!("{}#token={token}", human.page_url);
+pub fn to_answer(link: String, args: &AskingArgs) {
     match &args.caller {
         Some(caller) => caller.tell("link", link),
         None => eprintln!("Answer at {link}"),
@@ -27,16 +17,23 @@ pub async fn invite(oracles: &Embedded, args: &AskingArgs) -> anyhow::Result<Opt
         "Answers are kept in {}. Ctrl-C ends with the result so far.",
         args.human.queue.queue
     );
-    Ok(Some(Invitation { queue, token }))
 }
 
-impl Invitation {
-    pub async fn end(self) {
-        if self.queue.reviewers_present().await.is_ok_and(|present| present > 0) {
-            tokio::time::sleep(FAREWELL).await;
+/// Without a link, the page is that of a remote oracle.
+pub fn to_browse(link: Option<&str>, args: &AskingArgs) -> String {
+    match link {
+        Some(link) => format!(
+            "Browse at {link}&view=clusters\nEdits are kept in {}. Ctrl-C ends.",
+            args.human.queue.queue
+        ),
+        None => {
+            "Open Clusters on the oracle's review page, with an editor's link. Ctrl-C ends.".into()
         }
-        if let Err(error) = self.queue.revoke_token(&self.token).await {
-            tracing::warn!(%error, "cannot revoke this run's link");
-        }
+    }
+}
+
+pub async fn farewell(oracles: &Embedded) {
+    if oracles.human().is_some_and(|human| human.backend.queue().is_visited()) {
+        tokio::time::sleep(FAREWELL).await;
     }
 }

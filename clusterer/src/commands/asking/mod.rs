@@ -3,11 +3,17 @@
 mod answers_out;
 mod args;
 mod invitation;
+mod local_edits;
 mod state;
 
-use std::{process::ExitCode, sync::Arc, time::Duration};
+use std::{
+    process::ExitCode,
+    sync::{Arc, Once},
+    time::Duration,
+};
 
 pub use args::AskingArgs;
+use opentelemetry::Context;
 use samecluster_engine::Truth;
 use samecluster_oracle_server::backend::{Ilp, IlpSource};
 use samecluster_proto::v1::StreamAnswersResponse;
@@ -16,9 +22,13 @@ use tokio_util::sync::CancellationToken;
 
 use super::{common_args::CommonArgs, progress_bar};
 use crate::{
-    job::{self, Input, InputBuilder, Job, JobSettings, Observer, Outcome, StopReason},
+    job::{
+        self, Input, InputBuilder, Job, JobSettings, Observer, OracleKind, Outcome, Publisher,
+        StopReason,
+    },
     oracles::{Embedded, OracleSpec},
     report,
+    store::JobStore,
 };
 
 /// What a shell reports for a command ended by Ctrl-C.
@@ -29,8 +39,17 @@ pub struct Prepared<'a> {
     args: &'a AskingArgs,
     job: Job,
     embedded: Embedded,
+    /// To the page of the embedded human oracle.
+    link: Option<String>,
     /// Until there is a result to keep, Ctrl-C simply ends the process.
     stop: Option<CancellationToken>,
+}
+
+struct Ready {
+    store: Option<JobStore>,
+    trace: Context,
+    stop: CancellationToken,
+    is_at_remote_queue: bool,
 }
 
 /// Refuses a job that has neither scored pairs nor fields to go by.
@@ -67,6 +86,38 @@ impl<'a> Prepared<'a> {
         input: &Arc<Input>,
         settings: &JobSettings,
     ) -> anyhow::Result<Self> {
+        let asks = settings.engine.strategy.asks_questions();
+        Self::with_oracle(
+            if asks { &args.oracle } else { &OracleSpec::None },
+            args,
+            input,
+            settings,
+        )
+        .await
+    }
+
+    /// A remote oracle is still needed, to tell which stored answers are its own.
+    pub async fn to_browse(
+        args: &'a AskingArgs,
+        input: &Arc<Input>,
+        settings: &JobSettings,
+    ) -> anyhow::Result<Self> {
+        let is_remote = matches!(args.oracle, OracleSpec::Remote(_));
+        Self::with_oracle(
+            if is_remote { &args.oracle } else { &OracleSpec::Human },
+            args,
+            input,
+            settings,
+        )
+        .await
+    }
+
+    async fn with_oracle(
+        spec: &OracleSpec,
+        args: &'a AskingArgs,
+        input: &Arc<Input>,
+        settings: &JobSettings,
+    ) -> anyhow::Result<Self> {
         let reader = &input.reader;
         let mut embedded = Embedded::new(
             args.rehearsal(settings.engine.seed),
@@ -74,10 +125,11 @@ impl<'a> Prepared<'a> {
             0,
             args.access.resolve()?,
         );
-        let spec = if settings.engine.strategy.asks_questions() {
-            &args.oracle
-        } else {
-            &OracleSpec::None
+        let link = match spec {
+            OracleSpec::Human => {
+                Some(embedded.invite(&args.reviewer, &job::scope(input, settings)).await?)
+            }
+            _ => None,
         };
         let mut stop = None;
         if *spec == OracleSpec::Ilp {
@@ -104,11 +156,13 @@ impl<'a> Prepared<'a> {
             history: Vec::new(),
             time_spent: Duration::ZERO,
             observer: None,
+            editing: job::Editing::default(),
+            is_served: false,
             patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(60)),
             // A mistyped address should fail at once.
             first_patience: args.access.oracle_patience.unwrap_or_default(),
         };
-        Ok(Self { args, job, embedded, stop })
+        Ok(Self { args, job, embedded, link, stop })
     }
 
     /// The file behind a `truth` oracle.
@@ -118,14 +172,53 @@ impl<'a> Prepared<'a> {
 
     /// Also returns the job's trace id. `shows_fields` is whether anybody will look at the fields.
     pub async fn conduct(
-        self,
+        mut self,
         common: &CommonArgs,
         shows_fields: bool,
         observer: Option<Observer>,
     ) -> anyhow::Result<(Outcome, String)> {
-        let Self { args, mut job, embedded, stop } = self;
-        let stop = stop.map_or_else(stop_signal, Ok)?;
-        job.observer = observer;
+        let ready = self.take_up_answers(common, shows_fields).await?;
+        self.job.observer = observer;
+        match self.link.take() {
+            Some(link) => invitation::to_answer(link, self.args),
+            None if ready.is_at_remote_queue => {}
+            None => self.job.editing.made_elsewhere = local_edits::read(&self.job, self.args).await,
+        }
+        self.carry_out(ready).await
+    }
+
+    /// Shows the result that the stored answers give, until Ctrl-C.
+    pub async fn browse(
+        mut self,
+        common: &CommonArgs,
+        shows_fields: bool,
+        publisher: Publisher,
+    ) -> anyhow::Result<()> {
+        let ready = self.take_up_answers(common, shows_fields).await?;
+        let Job { input, settings, oracle, editing, .. } = &mut self.job;
+        editing.host = oracle.take();
+        if self.link.is_none() && !ready.is_at_remote_queue {
+            self.link = Some(
+                self.embedded.invite(&self.args.reviewer, &job::scope(input, settings)).await?,
+            );
+            editing.host = self.embedded.open(&OracleSpec::Human, &input.reader).await?;
+        }
+        let (greeting, once) =
+            (invitation::to_browse(self.link.as_deref(), self.args), Once::new());
+        editing.publisher = Some(Box::new(move |outcome| {
+            publisher(outcome).map(|()| once.call_once(|| eprintln!("{greeting}")))
+        }));
+        self.carry_out(ready).await.map(drop)
+    }
+
+    /// Gives the job its stored answers, and the places to store new ones.
+    async fn take_up_answers(
+        &mut self,
+        common: &CommonArgs,
+        shows_fields: bool,
+    ) -> anyhow::Result<Ready> {
+        let (args, job) = (self.args, &mut self.job);
+        let stop = self.stop.take().map_or_else(stop_signal, Ok)?;
         // The summary would be too late for those who pay for answers.
         if let Some(caller) = &args.caller {
             caller.send("layout", &job::layout(&job.input, &job.settings));
@@ -137,7 +230,7 @@ impl<'a> Prepared<'a> {
             );
         }
         if matches!(args.oracle, OracleSpec::Remote(_)) {
-            job.oracle_kind = match job::oracle_kind(&mut job, &stop).await? {
+            job.oracle_kind = match job::oracle_kind(job, &stop).await? {
                 Ok(kind) => kind,
                 Err(_) if args.state.is_none() => None,
                 Err(_) => anyhow::bail!(
@@ -145,13 +238,14 @@ impl<'a> Prepared<'a> {
                 ),
             };
         }
+        let is_at_remote_queue = job.oracle_kind.as_ref().is_some_and(OracleKind::is_review_queue);
         let mut trace = common.trace_parent();
         // Stored keys cover the fields in a file of pairs only if those were to be shown.
         let store =
-            state::attach(&mut job, args, !common.records.is_empty() || shows_fields, &mut trace)
+            state::attach(job, args, !common.records.is_empty() || shows_fields, &mut trace)
                 .await?;
         if let Some(path) = &args.answers_out {
-            job.journals.push(Arc::new(answers_out::AnswersOut::open(path, &job)?));
+            job.journals.push(Arc::new(answers_out::AnswersOut::open(path, job)?));
         }
         if let Some(caller) = &args.caller {
             let stored = job.history.iter().flat_map(|event| &event.answers);
@@ -159,18 +253,25 @@ impl<'a> Prepared<'a> {
             caller.send("earlier answers", &StreamAnswersResponse { answers });
             job.journals.push(Arc::new(caller.clone()));
         }
-        let invitation = invitation::invite(&embedded, args).await?;
+        Ok(Ready { store, trace, stop, is_at_remote_queue })
+    }
+
+    async fn carry_out(
+        self,
+        Ready { store, trace, stop, .. }: Ready,
+    ) -> anyhow::Result<(Outcome, String)> {
+        let Self { args, job, embedded, .. } = self;
+        let is_browsing = job.editing.publisher.is_some();
         let (records, budget) = (job.input.dataset.ids.len(), job.settings.engine.budget);
         let running = job::start(job, &trace, stop);
         let trace_id = running.trace_id.clone();
         match &args.caller {
             Some(caller) => caller.follow(running.progress.clone()).await,
+            None if is_browsing => {}
             None => progress_bar::show(running.progress.clone(), records, budget).await,
         }
         let outcome = running.outcome().await;
-        if let Some(invitation) = invitation {
-            invitation.end().await;
-        }
+        invitation::farewell(&embedded).await;
         embedded.stop().await;
         if let Some(store) = store {
             store.close().await;

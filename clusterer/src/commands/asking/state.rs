@@ -43,8 +43,11 @@ pub async fn attach(
     let store = JobStore::open(&location, Duration::ZERO).await?;
     let opened = State { store: &store, job, args, with_fields }.open(trace).await;
     let (history, lease) = opened.with_context(|| location.to_string())?;
-    match history.iter().map(|event| event.answers.len()).sum() {
-        0 if !job.settings.is_audit() && store.list("", 2).await?.len() > 1 => {
+    match job::count_answers(history.iter().filter(|event| event.edit.is_none())) {
+        0 if history.is_empty()
+            && !job.settings.is_audit()
+            && store.list("", 2).await?.len() > 1 =>
+        {
             args.say(format!(
                 "{location} holds answers for other input only, or from another oracle; \
                  `clusterer state` prints them for --answers"

@@ -1,10 +1,12 @@
 mod args;
+mod browse;
 mod output;
 mod yardstick;
 
-use std::process::ExitCode;
+use std::{process::ExitCode, sync::Arc};
 
 pub use args::Args;
+pub use browse::browse;
 use samecluster_engine::StrategyName;
 use yardstick::Yardstick;
 
@@ -12,23 +14,29 @@ use super::{
     asking::{self, Prepared},
     caller::Caller,
 };
-use crate::report::{CLUSTERS_SHOWN, Report};
+use crate::{
+    job::{Input, JobSettings},
+    report::{CLUSTERS_SHOWN, Report},
+};
 
-pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
-    args.asking.caller.iter().for_each(Caller::watch);
+fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSettings)> {
     args.check()?;
     let mut settings = args.job.settings(|wire| args.more.request(wire))?;
     if args.wants_page() && !settings.with_confidence {
         (settings.engine.rates_records, settings.engine.rated_clusters) =
             (true, Some(CLUSTERS_SHOWN));
     }
-    let wants_fields =
-        args.shows_fields() || settings.weighs_fields() || settings.with_representatives;
+    let wants_fields = shows_fields || settings.weighs_fields() || settings.with_representatives;
     let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);
     let input = args.job.common.read(&files, &mut settings)?;
     let input = asking::index(input, &settings, &args.job.common, args.job.pairs.is_some())?;
-    output::check(&args, &input, &settings)?;
+    output::check(args, &input, &settings)?;
+    Ok((input, settings))
+}
 
+pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
+    args.asking.caller.iter().for_each(Caller::watch);
+    let (input, settings) = read(&args, args.shows_fields())?;
     let is_thresholding =
         settings.engine.strategy == StrategyName::Components && input.knowledge.answers.is_empty();
     let mut yardstick = Yardstick::start(&args, &input, settings.engine.threshold, is_thresholding);

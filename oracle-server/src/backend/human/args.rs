@@ -27,7 +27,7 @@ pub struct HumanArgs {
     #[command(flatten)]
     pub queue: QueueArgs,
 
-    /// Where to serve the review page [default: 127.0.0.1:8080, or any free port for `run`]
+    /// Where to serve the review page [default: 127.0.0.1:8080, or for `run` a free port that it keeps]
     #[arg(long, env = "SAMECLUSTER_REVIEW_LISTEN", value_name = "ADDRESS")]
     pub review_listen: Option<String>,
 
@@ -53,6 +53,11 @@ pub struct HumanArgs {
     #[arg(long, env = "SAMECLUSTER_VOTES_PER_PAIR", default_value = "1", value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..100))]
     pub votes: u32,
+
+    /// A pair needs this many reviewers who agree; if they do not, an arbiter decides
+    #[arg(long, env = "SAMECLUSTER_AGREE", value_name = "N", conflicts_with = "votes")]
+    #[arg(value_parser = clap::value_parser!(u32).range(1..100))]
+    pub agree: Option<u32>,
 
     /// How long a closed page keeps its questions from others
     #[arg(long, env = "SAMECLUSTER_LEASE", default_value = "30s", value_name = "DURATION")]
@@ -86,7 +91,18 @@ impl QueueArgs {
 
 impl HumanArgs {
     pub(super) fn rules(&self) -> Rules {
-        Rules { votes: self.votes, lease: self.lease }
+        let votes = self.agree.unwrap_or(self.votes);
+        Rules { votes, needs_agreement: self.agree.is_some(), lease: self.lease }
+    }
+
+    pub(super) fn warn_of_even_votes(&self) {
+        if self.votes.is_multiple_of(2) {
+            tracing::warn!(
+                "with --votes {votes} a tie counts as SAME, so half the reviewers can merge alone; \
+                 --agree {votes} has an arbiter decide instead",
+                votes = self.votes
+            );
+        }
     }
 }
 

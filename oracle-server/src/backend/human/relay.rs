@@ -13,6 +13,7 @@ use crate::{Batch, OpenQuestion, Questions, Replies};
 
 /// How soon an answer given at another replica is noticed.
 const POLL_EVERY: Duration = Duration::from_millis(200);
+const STAFFING_EVERY: Duration = Duration::from_secs(1);
 const RENEW_EVERY: Duration = Duration::from_secs(8);
 
 /// Each reviewer has one question in view and one ready. More would only be chosen on older answers.
@@ -55,6 +56,8 @@ impl Relay<'_> {
     ) -> Result<()> {
         let (mut poll, mut renewal) = (interval(POLL_EVERY), interval(RENEW_EVERY));
         poll.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let (mut staffing, mut lack, mut disputes) = (interval(STAFFING_EVERY), String::new(), 0);
+        staffing.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
         let mut changes = self.queue.local_changes();
         let (mut is_asking, mut in_flight) = (true, in_flight_for(1));
         self.take(first, replies).await?;
@@ -68,9 +71,18 @@ impl Relay<'_> {
                 _ = changes.changed() => self.catch_up(replies).await?,
                 _ = poll.tick() => {
                     self.catch_up(replies).await?;
-                    let wanted = in_flight_for(self.queue.reviewers_present().await?);
+                    // Disputes wait for an arbiter, and must not keep the reviewers waiting too.
+                    let wanted = in_flight_for(self.queue.reviewers_present().await?) + disputes;
                     if std::mem::replace(&mut in_flight, wanted) != wanted {
                         replies.set_in_flight(wanted).await;
+                    }
+                }
+                _ = staffing.tick() => {
+                    disputes = self.queue.disputes_of(self.stream).await?;
+                    let now = self.queue.lack(Some(self.stream)).await?.unwrap_or_default();
+                    if now != lack {
+                        replies.set_waiting_for(&now).await;
+                        lack = now;
                     }
                 }
                 _ = renewal.tick() => self.queue.renew_stream(self.stream).await?,

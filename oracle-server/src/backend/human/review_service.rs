@@ -37,6 +37,9 @@ impl ReviewService for Reviews {
         let verdict =
             verdict.ok_or_else(|| Status::invalid_argument("the answer has no verdict"))?;
         let millis = Some(request.answering_millis).filter(|&millis| millis > 0);
+        if !request.note.is_empty() {
+            self.0.note(&reviewer, request.question_id, &request.note).await?;
+        }
         self.0.answer(&reviewer, request.question_id, verdict, millis).await?;
         Ok(Response::new(v1::SubmitAnswerResponse {}))
     }

@@ -17,7 +17,7 @@ BATCH_ROWS = 1 << 16
 
 FLAGS = {name: flag for flag, name in ALIASES.items()}
 TABLES = {"truth", *Knowledge.__annotations__}
-PATHS = {"answers_out", "image_root", "pairs_out", "queue", "report", "state"}
+PATHS = {"answers_out", "guidelines_file", "image_root", "pairs_out", "queue", "report", "state"}
 PATHS |= {"oracle_ca", "oracle_cert", "oracle_key", "review_tls_cert", "review_tls_key"}
 # These never become flags as they are.
 OWN = {"batch_size", "oracle", "oracle_token", "progress", "workers"}

@@ -8,16 +8,16 @@ use samecluster_store::{Transaction, millis, now};
 use sha2::{Digest, Sha256};
 use sqlx::{query, query_as, query_scalar};
 
-use super::{Queue, QueueError, Result, ballot::Ballot};
+use super::{Queue, QueueError, Result, ballot::Standing, voting::recount};
 
 /// A stream that is not renewed for this long belonged to a process that died.
-const STREAM_LIFE_MILLIS: i64 = 30_000;
+pub(super) const STREAM_LIFE_MILLIS: i64 = 30_000;
 
-/// How long after its lease a withdrawn question still takes an answer.
-const LATE_ANSWER_MILLIS: i64 = 24 * 3_600_000;
+/// How long after its lease a withdrawn question still takes an answer, as from a tab that was offline.
+const LATE_ANSWER_MILLIS: i64 = 14 * 24 * 3_600_000;
 
 #[derive(Clone, Copy, Debug)]
-pub struct StreamId(i64);
+pub struct StreamId(pub(super) i64);
 
 /// Where a question stands.
 #[derive(Clone, Debug)]
@@ -75,18 +75,24 @@ impl Queue {
                 tracestate: String::new(),
                 ..question.clone()
             };
+            let key = pair_key(job, stream, question);
+            self.bring_under_rules(&mut transaction, &key).await?;
+            let has_aids = question.left_context.is_some() || !question.guidelines.is_empty();
             let row: DecisionRow = query_as(
                 "INSERT INTO questions (pair_key, dataset, content, votes_wanted, openings, verdict,
-                     answered_by, answering_millis, queued, changed)
-                 VALUES ($1, $2, $3, $4, $5, 0, '', 0, 1, 0)
-                 ON CONFLICT (pair_key) DO UPDATE SET queued = CASE questions.verdict WHEN 0 THEN 1 ELSE 0 END
+                     answered_by, answering_millis, queued, changed, needs_agreement)
+                 VALUES ($1, $2, $3, $4, $5, 0, '', 0, 1, 0, $6)
+                 ON CONFLICT (pair_key) DO UPDATE SET queued = CASE questions.verdict WHEN 0 THEN 1 ELSE 0 END,
+                     content = CASE WHEN questions.verdict = 0 AND $7 = 1 THEN excluded.content ELSE questions.content END
                  RETURNING id, verdict, answered_by, answering_millis, changed",
             )
-            .bind(pair_key(job, stream, question))
+            .bind(key)
             .bind(job.dataset.replace('\0', ""))
             .bind(content.encode_to_vec())
             .bind(i64::from(self.rules.votes))
-            .bind(i64::from(Ballot::new(self.rules.votes, []).openings()))
+            .bind(i64::from(Standing::of(self.rules.votes, self.rules.needs_agreement, &[]).openings()))
+            .bind(i64::from(self.rules.needs_agreement))
+            .bind(i64::from(has_aids))
             .fetch_one(&mut *transaction)
             .await?;
             let ask = query("INSERT INTO asks VALUES ($1, $2) ON CONFLICT DO NOTHING")
@@ -105,6 +111,23 @@ impl Queue {
             .await?;
         transaction.commit().await?;
         Ok(decisions)
+    }
+
+    /// An undecided question follows a change of `--agree`, or one reviewer might settle it alone.
+    async fn bring_under_rules(&self, transaction: &mut Transaction, key: &str) -> Result<()> {
+        let changed = query_scalar(
+            "UPDATE questions SET votes_wanted = $2, needs_agreement = $3
+             WHERE pair_key = $1 AND verdict = 0 AND (needs_agreement <> $3 OR ($3 = 1 AND votes_wanted <> $2))
+             RETURNING id",
+        );
+        let changed = changed
+            .bind(key)
+            .bind(i64::from(self.rules.votes))
+            .bind(i64::from(self.rules.needs_agreement));
+        match changed.fetch_optional(&mut **transaction).await? {
+            Some(question) => recount(transaction, question).await,
+            None => Ok(()),
+        }
     }
 
     /// Those of `questions` that the queue has seen before.
@@ -185,10 +208,12 @@ impl Queue {
         let expire =
             query("DELETE FROM leases WHERE expires_at < $1").bind(now() - LATE_ANSWER_MILLIS);
         expire.execute(&mut *transaction).await?;
+        super::attendance::tidy(&mut transaction).await?;
         for statement in [
             "DELETE FROM skips WHERE NOT EXISTS (SELECT 1 FROM questions WHERE id = question AND queued = 1)",
             "DELETE FROM questions WHERE changed = 0 AND queued = 0
                  AND NOT EXISTS (SELECT 1 FROM votes WHERE question = questions.id)
+                 AND NOT EXISTS (SELECT 1 FROM notes WHERE question = questions.id)
                  AND NOT EXISTS (SELECT 1 FROM leases WHERE question = questions.id)",
         ] {
             query(statement).execute(&mut *transaction).await?;

@@ -1,8 +1,37 @@
 use samecluster_engine::Verdict;
 
-/// The votes on one question.
+/// What the votes on one question come to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Standing {
+    /// With the fewest further votes that could decide it.
+    Open(u32),
+    Decided(Verdict),
+    Disputed,
+}
+
+impl Standing {
+    /// Only the first `wanted` votes count.
+    pub fn of(wanted: u32, needs_agreement: bool, votes: &[Verdict]) -> Self {
+        let votes = &votes[..votes.len().min(wanted as usize)];
+        if !needs_agreement {
+            let ballot = Ballot::new(wanted, votes.iter().copied());
+            return ballot.verdict().map_or(Self::Open(ballot.openings()), Self::Decided);
+        }
+        match votes {
+            [first, others @ ..] if others.iter().any(|vote| vote != first) => Self::Disputed,
+            [first, ..] if votes.len() == wanted as usize => Self::Decided(*first),
+            _ => Self::Open(wanted - votes.len() as u32),
+        }
+    }
+
+    pub fn openings(self) -> u32 {
+        if let Self::Open(openings) = self { openings } else { 0 }
+    }
+}
+
+/// A majority vote.
 #[derive(Clone, Copy, Debug)]
-pub struct Ballot {
+struct Ballot {
     same: u32,
     different: u32,
     remaining: u32,
@@ -10,13 +39,13 @@ pub struct Ballot {
 
 impl Ballot {
     /// Votes beyond the `wanted` number came late, and do not count. Unsure is an abstention.
-    pub fn new(wanted: u32, votes: impl IntoIterator<Item = Verdict>) -> Self {
+    fn new(wanted: u32, votes: impl IntoIterator<Item = Verdict>) -> Self {
         let empty = Self { same: 0, different: 0, remaining: wanted };
         votes.into_iter().take(wanted as usize).fold(empty, |ballot, vote| ballot.with(vote, 1))
     }
 
     /// The majority, as soon as the remaining votes cannot change it.
-    pub fn verdict(self) -> Option<Verdict> {
+    fn verdict(self) -> Option<Verdict> {
         let if_all_say = |vote| {
             let all_in = self.with(vote, self.remaining);
             Verdict::majority(all_in.same, all_in.different)
@@ -26,7 +55,7 @@ impl Ballot {
     }
 
     /// The fewest further votes that could decide it. Leasing no more than these wastes none.
-    pub fn openings(self) -> u32 {
+    fn openings(self) -> u32 {
         let could_decide = |&votes: &u32| {
             [Verdict::Same, Verdict::Different]
                 .iter()
@@ -49,6 +78,23 @@ mod tests {
     use Verdict::{Different as D, Same as S, Unsure as U};
 
     use super::*;
+
+    #[test]
+    fn agreement_takes_every_vote_and_any_difference_is_a_dispute() {
+        use Standing::*;
+        let cases: [(u32, &[Verdict], _); _] = [
+            (2, &[], Open(2)),
+            (2, &[S], Open(1)),
+            (2, &[S, S, D], Decided(S)),
+            (2, &[U, U], Decided(U)),
+            (2, &[S, D], Disputed),
+            (2, &[D, U], Disputed),
+            (3, &[S, D], Disputed),
+        ];
+        for (wanted, votes, standing) in cases {
+            assert_eq!(Standing::of(wanted, true, votes), standing, "{votes:?} of {wanted}");
+        }
+    }
 
     #[test]
     fn a_vote_stops_as_soon_as_it_is_decided() {

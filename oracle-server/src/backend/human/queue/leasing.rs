@@ -40,7 +40,7 @@ impl Queue {
                  AND NOT EXISTS (SELECT 1 FROM leases
                      WHERE question = questions.id AND reviewer = $1 AND expires_at > $2)
                  AND NOT EXISTS (SELECT 1 FROM votes
-                     WHERE question = questions.id AND reviewer = $1 AND is_current = 1)
+                     WHERE question = questions.id AND reviewer = $1 AND is_current = 1 AND is_ruling = 0)
                  AND ($4 = 1 OR NOT EXISTS (SELECT 1 FROM skips WHERE question = questions.id AND reviewer = $1))
              ORDER BY id LIMIT $3",
         );

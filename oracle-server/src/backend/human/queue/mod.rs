@@ -1,25 +1,40 @@
 //! The durable queue. All its state is in the database, so any number of replicas can share it.
 
 mod asking;
+mod attendance;
 mod ballot;
+mod disputes;
+mod edits;
+mod invitations;
 mod leasing;
+mod notes;
 mod reports;
 mod reviewers;
+mod staffing;
 mod voting;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::{Arc, atomic::AtomicI64},
+    time::Duration,
+};
 
 pub use asking::{Decision, StreamId};
+pub use attendance::AttendanceId;
+pub use disputes::{CastVote, Dispute, DisputeFilter};
+use invitations::Invitation;
 use prost::Message;
 pub use reports::{Overview, PastAnswer, Progress};
-pub use reviewers::{Reviewer, ReviewerSummary};
+pub use reviewers::{Reviewer, ReviewerSummary, Rights};
 use samecluster_proto::v1::Question;
 use samecluster_store::{Database, Location, Schema, Transaction};
 use tokio::sync::watch;
 
 const SCHEMA: Schema = Schema {
     versions_table: "review_queue_versions",
-    migrations: &[include_str!("../../../../migrations/1_review_queue.sql")],
+    migrations: &[
+        include_str!("../../../../migrations/1_review_queue.sql"),
+        include_str!("../../../../migrations/2_disputes_and_edits.sql"),
+    ],
 };
 
 /// Every write takes this one lock. People are slow enough, and it makes both databases behave alike.
@@ -31,6 +46,9 @@ pub struct Queue {
     rules: Rules,
     /// Wakes this process's streams at once. Those of other replicas poll.
     changes: Arc<watch::Sender<()>>,
+    invitation: Option<Arc<Invitation>>,
+    /// When a token was last shown to this process.
+    visited_at: Arc<AtomicI64>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -38,6 +56,8 @@ pub struct Queue {
 pub struct Rules {
     /// The most votes for a new question.
     pub votes: u32,
+    /// Whether they must all agree. If not, the majority decides.
+    pub needs_agreement: bool,
     pub lease: Duration,
 }
 
@@ -48,6 +68,10 @@ pub enum QueueError {
     UnknownToken,
     #[error("this needs an admin's token")]
     NotAdmin,
+    #[error("this needs a link that was made with `oracle-server reviewers add NAME --{0}`")]
+    LacksRight(&'static str),
+    #[error("that job is no longer there; `clusterer browse` opens a finished result")]
+    JobGone,
     #[error("question {0} was not leased to this reviewer")]
     NotLeased(u64),
     #[error("{0}")]
@@ -64,6 +88,8 @@ impl Queue {
             database: Database::open(location, &SCHEMA).await?,
             rules,
             changes: Arc::default(),
+            invitation: None,
+            visited_at: Arc::default(),
         })
     }
 
@@ -92,7 +118,7 @@ impl Queue {
 
 impl Default for Rules {
     fn default() -> Self {
-        Self { votes: 1, lease: Duration::from_secs(30) }
+        Self { votes: 1, needs_agreement: false, lease: Duration::from_secs(30) }
     }
 }
 
@@ -104,7 +130,21 @@ impl From<sqlx::Error> for QueueError {
 
 /// A stored question, under the queue's id for it.
 fn decode(id: i64, content: &[u8]) -> Result<Question> {
-    let question = Question::decode(content)
-        .map_err(|_| QueueError::Database(format!("question {id} is damaged")))?;
-    Ok(Question { id: id as u64, ..question })
+    Ok(Question { id: id as u64, ..stored("question", id, content)? })
+}
+
+fn stored<M: Message + Default>(kind: &str, id: i64, content: &[u8]) -> Result<M> {
+    M::decode(content).map_err(|_| QueueError::Database(format!("{kind} {id} is damaged")))
+}
+
+/// The next value of the counter that orders changes.
+async fn next_change(transaction: &mut Transaction) -> Result<i64> {
+    let change = sqlx::query_scalar("UPDATE change_counter SET value = value + 1 RETURNING value");
+    Ok(change.fetch_one(&mut **transaction).await?)
+}
+
+fn random_token() -> Result<String> {
+    let token = samecluster_service::Token::random()
+        .map_err(|_| QueueError::Invalid("the system has no randomness"))?;
+    Ok(token.reveal().to_owned())
 }

@@ -35,6 +35,7 @@ pub struct Overview {
     pub queued: i64,
     pub leased: i64,
     pub decided: i64,
+    pub disputes: i64,
     pub everyone: Performance,
     pub reviewers: BTreeMap<String, Performance>,
 }
@@ -55,6 +56,7 @@ pub struct PastAnswer {
     pub question: Question,
     pub verdict: Verdict,
     pub answered_at: i64,
+    pub note: String,
 }
 
 impl Queue {
@@ -67,7 +69,7 @@ impl Queue {
         let skipped = query_scalar(
             "SELECT COUNT(*) FROM skips JOIN questions ON id = question WHERE reviewer = $1 AND queued + 0 = 1
                  AND NOT EXISTS (SELECT 1 FROM votes v
-                     WHERE v.question = skips.question AND v.reviewer = $1 AND is_current = 1)",
+                     WHERE v.question = skips.question AND v.reviewer = $1 AND is_current = 1 AND is_ruling = 0)",
         );
         let add_limit = |sum: i64, &(limit, ..): &(i64, i64, i64)| {
             (limit >= 0).then(|| sum.saturating_add(limit))
@@ -97,7 +99,7 @@ impl Queue {
         );
         let (leased, decided) = counts.bind(now()).fetch_one(self.database.pool()).await?;
         let votes = query_as(
-            "SELECT question, reviewer, verdict, answering_millis FROM votes WHERE is_current = 1
+            "SELECT question, reviewer, verdict, answering_millis FROM votes WHERE is_current = 1 AND is_ruling = 0
              ORDER BY id DESC LIMIT $1",
         );
         let mut votes: Vec<(i64, String, i64, i64)> =
@@ -135,6 +137,7 @@ impl Queue {
             queued: self.depth().await?,
             leased,
             decided,
+            disputes: self.dispute_count().await?,
             everyone: performance(None),
             reviewers,
         })
@@ -146,33 +149,35 @@ impl Queue {
         reviewer: &Reviewer,
         before: Option<i64>,
     ) -> Result<Vec<PastAnswer>> {
-        let rows: Vec<(i64, i64, Vec<u8>, i64, i64)> = query_as(
-            "SELECT v.id, q.id, content, v.verdict, answered_at FROM votes v JOIN questions q ON q.id = question
-             WHERE reviewer = $1 AND is_current = 1 AND v.id < $2 ORDER BY v.id DESC LIMIT $3",
+        type Row = (i64, i64, Vec<u8>, i64, i64, String);
+        let rows: Vec<Row> = query_as(
+            "SELECT v.id, q.id, content, v.verdict, answered_at, COALESCE(note, '')
+             FROM votes v LEFT JOIN notes USING (question, reviewer, is_ruling) JOIN questions q ON q.id = question
+             WHERE reviewer = $1 AND is_current = 1 AND is_ruling = 0 AND v.id < $2 ORDER BY v.id DESC LIMIT $3",
         )
         .bind(&reviewer.name)
         .bind(before.unwrap_or(i64::MAX))
         .bind(HISTORY_PAGE)
         .fetch_all(self.database.pool())
         .await?;
-        let answer =
-            |(position, id, content, verdict, answered_at): (i64, i64, Vec<u8>, i64, i64)| {
-                let verdict = verdict_from_wire(verdict as i32).unwrap_or(Verdict::Unsure);
-                Ok(PastAnswer { position, question: decode(id, &content)?, verdict, answered_at })
-            };
+        let answer = |(position, id, content, verdict, answered_at, note): Row| {
+            let verdict = verdict_from_wire(verdict as i32).unwrap_or(Verdict::Unsure);
+            Ok(PastAnswer { position, question: decode(id, &content)?, verdict, answered_at, note })
+        };
         rows.into_iter().map(answer).collect()
     }
 
-    /// A question that the reviewer was shown: they hold it, or have voted on it.
+    /// A question that the reviewer was shown: they hold it, have voted on it, or may rule on it.
     pub async fn question_for(&self, reviewer: &Reviewer, question: u64) -> Result<Question> {
         let content = query_scalar(
             "SELECT content FROM questions WHERE id = $1 AND (
                  EXISTS (SELECT 1 FROM leases WHERE question = $1 AND reviewer = $2) OR
-                 EXISTS (SELECT 1 FROM votes WHERE question = $1 AND reviewer = $2))",
+                 EXISTS (SELECT 1 FROM votes WHERE question = $1 AND (reviewer = $2 OR $3 = 1)))",
         );
         let content: Option<Vec<u8>> = content
             .bind(question as i64)
             .bind(&reviewer.name)
+            .bind(i64::from(reviewer.rights().is_arbiter))
             .fetch_optional(self.database.pool())
             .await?;
         decode(question as i64, &content.ok_or(QueueError::NotLeased(question))?)
@@ -180,14 +185,27 @@ impl Queue {
 
     /// The next page of all votes, oldest first. `position` starts at 0; the last page is empty.
     pub async fn export(&self, position: &mut i64) -> Result<Vec<ReviewedAnswer>> {
-        type Row = (i64, String, Vec<u8>, i64, String, i64, i64, i64);
+        type Row = (i64, String, Vec<u8>, i64, String, i64, i64, i64, String, i64);
         let rows = query_as(
-            "SELECT v.id, dataset, content, v.verdict, reviewer, answered_at, v.answering_millis, is_current
-             FROM votes v JOIN questions q ON q.id = question WHERE v.id > $1 ORDER BY v.id LIMIT $2",
+            "SELECT v.id, dataset, content, v.verdict, reviewer, answered_at, v.answering_millis, is_current,
+                 COALESCE(note, ''), is_ruling
+             FROM votes v LEFT JOIN notes USING (question, reviewer, is_ruling) JOIN questions q ON q.id = question
+             WHERE v.id > $1 ORDER BY v.id LIMIT $2",
         );
         let rows: Vec<Row> =
             rows.bind(*position).bind(EXPORT_PAGE).fetch_all(self.database.pool()).await?;
-        let answer = |(id, dataset, content, verdict, reviewer, at, millis, is_current): Row| {
+        let answer = |(
+            id,
+            dataset,
+            content,
+            verdict,
+            reviewer,
+            at,
+            millis,
+            is_current,
+            note,
+            is_ruling,
+        ): Row| {
             *position = id;
             let Question { left_id, right_id, .. } = decode(id, &content)?;
             Ok(ReviewedAnswer {
@@ -199,14 +217,10 @@ impl Queue {
                 answered_unix_millis: at as u64,
                 answering_millis: millis as u64,
                 current: is_current == 1,
+                note,
+                ruling: is_ruling == 1,
             })
         };
         rows.into_iter().map(answer).collect()
-    }
-}
-
-impl Reviewer {
-    pub fn require_admin(&self) -> Result<()> {
-        if self.is_admin { Ok(()) } else { Err(QueueError::NotAdmin) }
     }
 }

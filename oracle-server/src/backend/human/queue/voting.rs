@@ -3,7 +3,7 @@ use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
 use samecluster_store::{Transaction, now};
 use sqlx::{query, query_as, query_scalar};
 
-use super::{Queue, QueueError, Result, Reviewer, ballot::Ballot};
+use super::{Queue, QueueError, Result, Reviewer, ballot::Standing, next_change};
 
 impl Queue {
     /// Stores a vote or a correction, and returns once it is on disk. A repeat changes nothing.
@@ -20,7 +20,7 @@ impl Queue {
         let verdict = i64::from(verdict_to_wire(verdict));
         let earlier = query_as(
             "SELECT verdict, first_answered_at, answering_millis FROM votes
-             WHERE question = $1 AND reviewer = $2 AND is_current = 1",
+             WHERE question = $1 AND reviewer = $2 AND is_current = 1 AND is_ruling = 0",
         );
         let earlier: Option<(i64, i64, i64)> =
             earlier.bind(id).bind(name).fetch_optional(&mut *transaction).await?;
@@ -90,7 +90,8 @@ async fn retire_vote(
     question: i64,
 ) -> Result<bool> {
     let retire = query(
-        "UPDATE votes SET is_current = 0 WHERE question = $1 AND reviewer = $2 AND is_current = 1",
+        "UPDATE votes SET is_current = 0
+         WHERE question = $1 AND reviewer = $2 AND is_current = 1 AND is_ruling = 0",
     );
     Ok(retire
         .bind(question)
@@ -102,38 +103,46 @@ async fn retire_vote(
 }
 
 /// Derives the question's state from its votes, and tells its streams if the verdict changed.
-async fn recount(transaction: &mut Transaction, question: i64) -> Result<()> {
+pub(super) async fn recount(transaction: &mut Transaction, question: i64) -> Result<()> {
     let state =
-        query_as("SELECT votes_wanted, verdict FROM questions WHERE id = $1").bind(question);
-    let (wanted, before): (i64, i64) = state.fetch_one(&mut **transaction).await?;
+        query_as("SELECT votes_wanted, needs_agreement, verdict FROM questions WHERE id = $1");
+    let (wanted, needs_agreement, before): (i64, i64, i64) =
+        state.bind(question).fetch_one(&mut **transaction).await?;
     let votes = query_as(
-        "SELECT verdict, reviewer, answering_millis FROM votes WHERE question = $1 AND is_current = 1
-         ORDER BY first_answered_at, id LIMIT $2",
+        "SELECT verdict, reviewer, answering_millis, is_ruling FROM votes WHERE question = $1 AND is_current = 1
+         ORDER BY is_ruling DESC, first_answered_at, id LIMIT $2",
     );
-    let votes: Vec<(i64, String, i64)> =
+    let mut votes: Vec<(i64, String, i64, i64)> =
         votes.bind(question).bind(wanted).fetch_all(&mut **transaction).await?;
-    let ballot = Ballot::new(
-        wanted as u32,
-        votes.iter().filter_map(|vote| verdict_from_wire(vote.0 as i32)),
-    );
-    let verdict = ballot.verdict().map_or(0, |verdict| verdict_to_wire(verdict).into());
+    let verdicts = Vec::from_iter(votes.iter().filter_map(|vote| verdict_from_wire(vote.0 as i32)));
+    let standing = match (votes.first(), verdicts.first()) {
+        (Some((.., 1)), Some(&ruling)) => {
+            votes.truncate(1);
+            Standing::Decided(ruling)
+        }
+        _ => Standing::of(wanted as u32, needs_agreement == 1, &verdicts),
+    };
+    let verdict = match standing {
+        Standing::Decided(verdict) => verdict_to_wire(verdict).into(),
+        Standing::Open(_) | Standing::Disputed => 0,
+    };
     let majority = votes.iter().filter(|vote| vote.0 == verdict).map(|vote| vote.1.as_str());
 
     query(
-        "UPDATE questions SET openings = $2, verdict = $3, answered_by = $4, answering_millis = $5,
+        "UPDATE questions SET openings = $2, verdict = $3, answered_by = $4, answering_millis = $5, is_disputed = $6,
              queued = CASE WHEN $3 = 0 AND EXISTS (SELECT 1 FROM asks WHERE question = $1) THEN 1 ELSE 0 END
          WHERE id = $1",
     )
     .bind(question)
-    .bind(i64::from(ballot.openings()))
+    .bind(i64::from(standing.openings()))
     .bind(verdict)
     .bind(majority.collect::<Vec<_>>().join(", "))
     .bind(votes.iter().map(|vote| vote.2).sum::<i64>())
+    .bind(i64::from(standing == Standing::Disputed))
     .execute(&mut **transaction)
     .await?;
     if verdict != before {
-        let change = query_scalar("UPDATE change_counter SET value = value + 1 RETURNING value");
-        let change: i64 = change.fetch_one(&mut **transaction).await?;
+        let change = next_change(transaction).await?;
         let reopened = i64::from(verdict == 0) - i64::from(before == 0);
         for (statement, value) in [
             ("UPDATE questions SET changed = $2 WHERE id = $1", change),

@@ -11,17 +11,24 @@ use axum::{
     routing::{get, post},
 };
 use samecluster_engine::Verdict;
+use samecluster_proto::v1::Field;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Site, cards::Card};
 use crate::backend::human::queue::{Overview, PastAnswer, QueueError, Result, Reviewer};
 
-type SiteState = State<Arc<Site>>;
+pub(super) type SiteState = State<Arc<Site>>;
 
 pub(super) fn routes() -> Router<Arc<Site>> {
     Router::new()
         .route("/lease", post(lease))
+        .route(
+            "/progress",
+            get(async |State(site): SiteState, reviewer: Reviewer| {
+                progress(&site, &reviewer).await.map(Json)
+            }),
+        )
         .route("/act", post(act))
         .route("/history", get(history))
         .route("/overview", get(overview))
@@ -43,10 +50,23 @@ async fn lease(
     let questions = site.queue.lease(&reviewer, request.count, request.include_skipped).await?;
     Ok(Json(json!({
         "reviewer": reviewer.name(),
+        "rights": reviewer.rights(),
+        "invitation": reviewer.invitation(),
         "cards": questions.into_iter().map(|question| Card::new(question, &site.images)).collect::<Vec<_>>(),
-        "progress": site.queue.progress(&reviewer).await?,
+        "progress": progress(&site, &reviewer).await?,
         "lease_millis": site.queue.rules().lease.as_millis() as u64,
     })))
+}
+
+async fn progress(Site { queue, .. }: &Site, reviewer: &Reviewer) -> Result<Value> {
+    let (mut progress, attending) =
+        (json!(queue.progress(reviewer).await?), queue.attending_jobs().await?);
+    progress["disputes"] = queue.dispute_count().await?.into();
+    progress["waiting_for"] = queue.lack(None).await?.into();
+    progress["is_attended"] = attending.iter().any(|job| job.asks).into();
+    progress["is_browsable"] = attending.iter().any(|job| job.shows_clusters).into();
+    progress["ending"] = json!(queue.last_ending().await?);
+    Ok(progress)
 }
 
 #[derive(Deserialize)]
@@ -54,6 +74,8 @@ struct ActRequest {
     question: u64,
     action: Action,
     millis: Option<u64>,
+    #[serde(default)]
+    note: String,
 }
 
 #[derive(Deserialize)]
@@ -64,6 +86,7 @@ enum Action {
     Unsure,
     Skip,
     Undo,
+    Note,
 }
 
 async fn act(
@@ -78,6 +101,7 @@ async fn act(
         Action::Unsure => answer(Verdict::Unsure).await?,
         Action::Skip => site.queue.skip(&reviewer, request.question).await?,
         Action::Undo => site.queue.undo(&reviewer, request.question).await?,
+        Action::Note => site.queue.note(&reviewer, request.question, &request.note).await?,
     }
     Ok(StatusCode::NO_CONTENT)
 }
@@ -98,6 +122,7 @@ async fn history(
             "card": Card::new(past.question, &site.images),
             "verdict": past.verdict.as_str(),
             "answered_at": past.answered_at,
+            "note": past.note,
         })
     };
     Ok(Json(site.queue.history(&reviewer, page.before).await?.into_iter().map(entry).collect()))
@@ -122,12 +147,16 @@ async fn image(
 ) -> Result<Response> {
     let question = site.queue.question_for(&reviewer, question).await?;
     let fields = if wanted.side == 0 { question.left_fields } else { question.right_fields };
-    if let Some(field) = fields.iter().find(|field| field.name == wanted.field)
+    Ok(image_in(&site, fields.iter().find(|field| field.name == wanted.field)).await)
+}
+
+pub(super) async fn image_in(site: &Site, field: Option<&Field>) -> Response {
+    if let Some(field) = field
         && let Some((kind, bytes)) = site.images.read(field).await
     {
-        return Ok(([(header::CONTENT_TYPE, kind)], bytes).into_response());
+        return ([(header::CONTENT_TYPE, kind)], bytes).into_response();
     }
-    Ok(StatusCode::NOT_FOUND.into_response())
+    StatusCode::NOT_FOUND.into_response()
 }
 
 impl FromRequestParts<Arc<Site>> for Reviewer {
@@ -144,7 +173,8 @@ impl IntoResponse for QueueError {
     fn into_response(self) -> Response {
         let status = match self {
             Self::UnknownToken => StatusCode::UNAUTHORIZED,
-            Self::NotAdmin => StatusCode::FORBIDDEN,
+            Self::NotAdmin | Self::LacksRight(_) => StatusCode::FORBIDDEN,
+            Self::JobGone => StatusCode::GONE,
             Self::NotLeased(_) => StatusCode::CONFLICT,
             Self::Invalid(_) => StatusCode::BAD_REQUEST,
             Self::Database(_) => {

@@ -1,4 +1,4 @@
-use samecluster_proto::v1::{Field, Question};
+use samecluster_proto::v1::{ContextRecord, Field, Question, RecordContext};
 use serde::Serialize;
 
 use super::images::Images;
@@ -10,6 +10,23 @@ pub struct Card {
     ids: [String; 2],
     score: Option<f64>,
     rows: Vec<Row>,
+    context: [Context; 2],
+    guidelines: String,
+}
+
+/// The others that the job groups with one record.
+#[derive(Serialize)]
+struct Context {
+    total: u64,
+    records: Vec<Companion>,
+}
+
+#[derive(Serialize)]
+struct Companion {
+    id: String,
+    confirmed: bool,
+    /// Names and values, without images.
+    fields: Vec<[String; 2]>,
 }
 
 #[derive(Serialize)]
@@ -44,6 +61,23 @@ impl Card {
             ids: [question.left_id, question.right_id],
             score: question.score,
             rows,
+            context: [question.left_context, question.right_context]
+                .map(|context| Context::new(context.unwrap_or_default(), images)),
+            guidelines: question.guidelines,
         }
+    }
+}
+
+impl Context {
+    fn new(RecordContext { total, records }: RecordContext, images: &Images) -> Self {
+        let companion = |ContextRecord { id, confirmed, fields }| {
+            let texts = fields.into_iter().filter(|field| !images.shows(&field.name));
+            Companion {
+                id,
+                confirmed,
+                fields: texts.map(|field| [field.name, field.value]).collect(),
+            }
+        };
+        Self { total, records: records.into_iter().map(companion).collect() }
     }
 }

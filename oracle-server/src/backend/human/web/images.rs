@@ -32,6 +32,10 @@ impl Images {
         })
     }
 
+    pub fn fields(&self) -> &[String] {
+        &self.fields
+    }
+
     pub fn shows(&self, field_name: &str) -> bool {
         self.fields.iter().any(|name| name == field_name)
     }

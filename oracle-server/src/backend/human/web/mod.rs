@@ -2,6 +2,8 @@
 
 mod api;
 mod cards;
+mod clusters;
+mod disputes;
 mod guard;
 mod images;
 
@@ -29,10 +31,22 @@ const ASSETS: &[(&str, &str, &str)] = &[
     asset!("style.css", "text/css"),
     asset!("api.js", "text/javascript"),
     asset!("card.js", "text/javascript"),
+    asset!("clusters/cluster.js", "text/javascript"),
+    asset!("clusters/cohesion.js", "text/javascript"),
+    asset!("clusters/edits.js", "text/javascript"),
+    asset!("clusters/job.js", "text/javascript"),
+    asset!("clusters/list.js", "text/javascript"),
+    asset!("clusters/main.js", "text/javascript"),
+    asset!("clusters/records.js", "text/javascript"),
+    asset!("clusters/style.css", "text/css"),
+    asset!("context.js", "text/javascript"),
     asset!("desk.js", "text/javascript"),
     asset!("diff.js", "text/javascript"),
+    asset!("disputes.js", "text/javascript"),
     asset!("dom.js", "text/javascript"),
     asset!("history.js", "text/javascript"),
+    asset!("idle.js", "text/javascript"),
+    asset!("keys.js", "text/javascript"),
     asset!("main.js", "text/javascript"),
     asset!("overview.js", "text/javascript"),
     asset!("review.js", "text/javascript"),
@@ -43,17 +57,19 @@ struct Site {
     images: Images,
 }
 
-/// Returns the page's URL, and the future that serves it until `stop`.
-pub async fn bind(
-    queue: Queue,
-    args: &HumanArgs,
-    default_port: u16,
-    stop: CancellationToken,
-) -> anyhow::Result<(String, impl Future<Output = ()> + use<>)> {
+pub async fn listen(args: &HumanArgs, default_port: u16) -> anyhow::Result<TcpListener> {
     let address = args.review_listen.clone().unwrap_or_else(|| format!("127.0.0.1:{default_port}"));
     let listener = TcpListener::bind(&address).await;
-    let listener =
-        listener.with_context(|| format!("cannot serve the review page on {address}"))?;
+    listener.with_context(|| format!("cannot serve the review page on {address}"))
+}
+
+/// Returns the page's URL, and the future that serves it until `stop`.
+pub async fn serve(
+    queue: Queue,
+    args: &HumanArgs,
+    listener: TcpListener,
+    stop: CancellationToken,
+) -> anyhow::Result<(String, impl Future<Output = ()> + use<>)> {
     let address = listener.local_addr()?;
     let tls = match args.review_tls_cert.as_ref().zip(args.review_tls_key.as_ref()) {
         Some((certificate, key)) => {
@@ -66,6 +82,12 @@ pub async fn bind(
     let public_url = args.queue.public_url.as_ref();
     let url = public_url.map_or_else(|| format!("{scheme}://{address}/"), ToString::to_string);
 
+    if !address.ip().is_loopback() && url.starts_with("http:") {
+        tracing::warn!(
+            "the review page has no TLS, so its tokens and records cross the network in the clear"
+        );
+    }
+
     let guard = Arc::new(Guard::new(address, public_url, &args.image_origins)?);
     let assets = ASSETS.iter().fold(Router::new(), |routes, &(path, kind, text)| {
         routes.route(
@@ -74,7 +96,7 @@ pub async fn bind(
         )
     });
     let routes = assets
-        .nest("/api", api::routes())
+        .nest("/api", api::routes().merge(disputes::routes()).merge(clusters::routes()))
         .with_state(Arc::new(Site { queue, images: Images::new(args)? }))
         .layer(middleware::from_fn_with_state(guard, guard::check));
     tracing::info!(%address, url, "serving the review page");

@@ -1,0 +1,57 @@
+//! `browse`: a run that asks nothing, and writes its result again after each edit.
+
+use std::{
+    path::Path,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+};
+
+use anyhow::{Context, ensure};
+use samecluster_engine::Difference;
+
+use super::{Args, output};
+use crate::{
+    commands::asking::Prepared,
+    job::{Input, Outcome},
+    oracles::OracleSpec,
+};
+
+pub async fn browse(mut args: Args) -> anyhow::Result<()> {
+    let out = args.out.clone().context("give --out: the result to open, and to keep up to date")?;
+    if args.asking.oracle == OracleSpec::None {
+        args.asking.oracle = OracleSpec::Human;
+    }
+    if let Some(report) = &args.report {
+        eprintln!("{} is left as it is; `run` renews it", report.display());
+    }
+    let (args, is_open) = (Arc::new(args), AtomicBool::new(false));
+    let (input, settings) = super::read(&args, true)?;
+    let job = Prepared::to_browse(&args.asking, &input, &settings).await?;
+    let (own_args, input) = (args.clone(), input.clone());
+    let publish = move |outcome: &Outcome| {
+        if !is_open.swap(true, Ordering::Relaxed) && out.exists() {
+            return ensure_equal(&out, &input, outcome);
+        }
+        output::write(&own_args, &input, outcome)?;
+        eprintln!("wrote {} clusters to {}", outcome.clustering.cluster_count(), out.display());
+        Ok(())
+    };
+    job.browse(&args.job.common, args.shows_fields(), Box::new(publish)).await
+}
+
+/// Other flags than the run's would show other clusters, and then overwrite its result.
+fn ensure_equal(out: &Path, input: &Input, outcome: &Outcome) -> anyhow::Result<()> {
+    let written = input.reader.clusters(out)?;
+    let is_foreign = written.iter().any(|(id, _)| input.dataset.ids.find(id).is_none());
+    let difference =
+        Difference::between(&outcome.clustering, &written.as_clustering(&input.dataset.ids));
+    ensure!(
+        !is_foreign && difference == Difference::default(),
+        "{} holds other clusters than these flags give. Repeat the flags of its run, with its --state or \
+         --answers, or name another --out",
+        out.display()
+    );
+    Ok(())
+}

@@ -1,0 +1,181 @@
+//! The clusters at one moment, laid out for browsing.
+
+use std::{
+    cell::{OnceCell, RefCell},
+    hash::BuildHasher,
+    rc::Rc,
+    time::{Duration, Instant},
+};
+
+use foldhash::{HashMap, quality::FixedState};
+use samecluster_engine::{Answers, Clustering, Conclusion, Inquiry, Lineage, Record, components};
+use samecluster_proto::v1::{ClusterHandle, ClusterSummary};
+
+use super::{Refusal, cohesion::Cohesion, search::Haystack};
+use crate::job::{Job, questions::cut_short};
+
+/// A snapshot that takes longer serves for so many times its cost, or it would hold up the questions.
+const CHEAP: Duration = Duration::from_millis(50);
+const LIFE_PER_COST: u32 = 10;
+
+const LABEL_VALUES: usize = 4;
+const LONGEST_LABEL_VALUE: usize = 60;
+
+pub struct Snapshot {
+    pub conclusion: Conclusion,
+    pub is_outdated: bool,
+    lineage: Option<Lineage>,
+    /// By cluster and then ascending, and where each cluster starts.
+    members: Vec<Record>,
+    starts: Vec<u32>,
+    differences: OnceCell<Vec<u64>>,
+    /// Of the cluster that was opened last.
+    cohesion: RefCell<Option<(u32, Rc<Cohesion>)>>,
+    taken: Instant,
+    cost: Duration,
+}
+
+/// What no answer changes. Each is made when it is first needed.
+#[derive(Default)]
+pub struct Fixtures {
+    haystack: OnceCell<Haystack>,
+    thresholding: OnceCell<Clustering>,
+}
+
+/// All that a query reads.
+#[derive(Clone, Copy)]
+pub struct Scene<'a> {
+    pub job: &'a Job,
+    pub answers: &'a Answers,
+    pub snapshot: &'a Snapshot,
+    pub fixtures: &'a Fixtures,
+}
+
+impl Snapshot {
+    pub fn take(job: &Job, inquiry: &Inquiry) -> Self {
+        let (started, conclusion) = (Instant::now(), inquiry.rated_conclusion());
+        let clustering = &conclusion.clustering;
+        let mut starts = vec![0];
+        starts.extend(clustering.sizes().into_iter().scan(0, |end, size| {
+            *end += size as u32;
+            Some(*end)
+        }));
+        let (mut members, mut next) = (vec![0; clustering.labels().len()], starts.clone());
+        for (record, &cluster) in (0..).zip(clustering.labels()) {
+            members[next[cluster as usize] as usize] = record;
+            next[cluster as usize] += 1;
+        }
+        Self {
+            lineage: job.input.lineage(clustering),
+            conclusion,
+            is_outdated: false,
+            members,
+            starts,
+            differences: OnceCell::new(),
+            cohesion: RefCell::default(),
+            taken: Instant::now(),
+            cost: started.elapsed(),
+        }
+    }
+
+    pub fn has_paid_off(&self) -> bool {
+        self.cost < CHEAP || self.taken.elapsed() > LIFE_PER_COST * self.cost
+    }
+}
+
+impl<'a> Scene<'a> {
+    pub fn clustering(self) -> &'a Clustering {
+        &self.snapshot.conclusion.clustering
+    }
+
+    pub fn id(self, record: Record) -> &'a str {
+        self.job.input.dataset.ids.get(record)
+    }
+
+    pub fn find(self, id: &str) -> Result<Record, Refusal> {
+        self.job
+            .input
+            .dataset
+            .ids
+            .find(id)
+            .ok_or_else(|| "This job has no record with that id.".into())
+    }
+
+    /// Of a record's cluster, ascending.
+    pub fn members(self, record: Record) -> &'a [Record] {
+        self.cluster(self.clustering().cluster_of(record))
+    }
+
+    pub fn cluster(self, cluster: u32) -> &'a [Record] {
+        let Snapshot { members, starts, .. } = self.snapshot;
+        &members[starts[cluster as usize] as usize..starts[cluster as usize + 1] as usize]
+    }
+
+    pub fn cohesion(self, record: Record) -> Rc<Cohesion> {
+        let (cluster, mut last) =
+            (self.clustering().cluster_of(record), self.snapshot.cohesion.borrow_mut());
+        last.take_if(|(other, _)| *other != cluster);
+        last.get_or_insert_with(|| (cluster, Rc::new(Cohesion::of(self, record)))).1.clone()
+    }
+
+    pub fn haystack(self) -> &'a Haystack {
+        self.fixtures.haystack.get_or_init(|| Haystack::new(&self.job.input))
+    }
+
+    pub fn doubt(self, cluster: u32) -> Option<f32> {
+        Some(self.snapshot.conclusion.ratings.as_ref()?.doubt[cluster as usize])
+    }
+
+    pub fn confidence(self, record: Record) -> Option<f32> {
+        Some(self.snapshot.conclusion.ratings.as_ref()?.confidence[record as usize])
+    }
+
+    /// The pairs with its records that thresholding decides otherwise.
+    pub fn difference(self, cluster: u32) -> Option<u64> {
+        let graph = Some(&self.job.input.dataset.graph).filter(|graph| graph.pair_count() > 0)?;
+        let count = || {
+            let threshold = self.job.settings.engine.threshold;
+            let plain = self.fixtures.thresholding.get_or_init(|| components(graph, threshold));
+            let plain_sizes = plain.sizes();
+            let of_cluster = |cluster| {
+                let (members, mut shares) = (self.cluster(cluster), HashMap::<u32, u64>::default());
+                members
+                    .iter()
+                    .for_each(|&member| *shares.entry(plain.cluster_of(member)).or_default() += 1);
+                let twice = |(other, shared): (u32, u64)| {
+                    shared
+                        * (members.len() as u64 - shared
+                            + 2 * (plain_sizes[other as usize] - shared))
+                };
+                shares.into_iter().map(twice).sum::<u64>() / 2
+            };
+            (0..self.clustering().cluster_count() as u32).map(of_cluster).collect()
+        };
+        Some(self.snapshot.differences.get_or_init(count)[cluster as usize])
+    }
+
+    pub fn version(self, record: Record) -> String {
+        format!("{:x}", FixedState::default().hash_one(self.members(record)))
+    }
+
+    pub fn summary(self, record: Record) -> ClusterSummary {
+        let cluster = self.clustering().cluster_of(record);
+        let values = self.job.input.shown_fields(record).into_iter().map(|field| field.value);
+        let values = values.filter(|value| !value.is_empty() && !value.starts_with("data:"));
+        let values = values.take(LABEL_VALUES).map(|value| cut_short(&value, LONGEST_LABEL_VALUE));
+        ClusterSummary {
+            handle: Some(ClusterHandle {
+                record_id: self.id(record).into(),
+                version: self.version(record),
+            }),
+            name: match &self.snapshot.lineage {
+                Some(lineage) => lineage.names[cluster as usize].clone(),
+                None => cluster.to_string(),
+            },
+            label: Vec::from_iter(values).join(" · "),
+            size: self.members(record).len() as u32,
+            doubt: self.doubt(cluster),
+            difference: self.difference(cluster),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Splits and merges, as a layer of answers above all others that can be lifted again.
+
+use std::time::{Duration, SystemTime};
+
+use foldhash::{HashMap, HashSet};
+use samecluster_engine::{Answers, Ids, Inquiry, Pair, StrategyName, Verdict};
+use samecluster_proto::v1::Edit;
+use samecluster_service::wire::verdict_from_wire;
+use samecluster_tables::Vote;
+
+use super::{Event, Input, Job, JobError, JobSettings, answer_to_wire, pair_to_wire};
+
+/// Between the name and the time in an answer's `answered_by`.
+const MADE: &str = ", edit at ";
+const UNDONE: &str = ", undo at ";
+
+pub struct Edits {
+    /// By id.
+    stands: HashMap<String, bool>,
+    layers: HashMap<Pair, Layers>,
+    /// The earlier answers that are themselves edits, by way of an answers file.
+    echoes: HashSet<Pair>,
+}
+
+struct Layers {
+    beneath: Option<Verdict>,
+    /// By time and id. The last holds.
+    edits: Vec<((u64, String), Verdict)>,
+}
+
+/// What an edit or its undoing did to an inquiry.
+#[derive(Default)]
+pub struct Effect {
+    pub changed: Vec<Pair>,
+    /// Open questions that it answered.
+    pub refunded: HashSet<Pair>,
+}
+
+/// Jobs with equal scopes share their edits. Without pairs, only the fields tell two data sets apart.
+pub fn scope(input: &Input, settings: &JobSettings) -> String {
+    match settings.dataset.as_str() {
+        "" => input.content_digest(b"edits", input.dataset.graph.pair_count() == 0),
+        name => format!("dataset {name}"),
+    }
+}
+
+impl JobSettings {
+    /// Only `adaptive` holds to every answer.
+    pub fn takes_edits(&self) -> bool {
+        self.engine.strategy == StrategyName::Adaptive && !self.is_audit()
+    }
+}
+
+impl Edits {
+    pub fn new(input: &Input) -> Self {
+        let echoes =
+            input.earlier_answers.iter().filter(|answer| answer.answered_by.contains(MADE));
+        let echoes = echoes.filter_map(|a| input.dataset.ids.find_pair(&a.left_id, &a.right_id));
+        Self { stands: HashMap::default(), layers: HashMap::default(), echoes: echoes.collect() }
+    }
+
+    /// Whether an edit has a say about the pair, which the oracle then has not.
+    pub fn cover(&self, pair: Pair) -> bool {
+        self.layers.contains_key(&pair)
+    }
+
+    /// What is known of a pair apart from edits.
+    pub fn beneath(&self, pair: Pair, answers: &Answers) -> Option<Verdict> {
+        self.layers.get(&pair).map_or(answers.get(pair), |layers| layers.beneath)
+    }
+
+    pub fn standing(&self) -> usize {
+        self.stands.values().filter(|&&stands| stands).count()
+    }
+
+    /// Stores an edit or its undoing and tells the inquiry, unless it is no news.
+    pub async fn apply(
+        &mut self,
+        edit: Edit,
+        job: &Job,
+        inquiry: &mut Inquiry,
+    ) -> Result<Option<Effect>, JobError> {
+        let ids = &job.input.dataset.ids;
+        let Some(changes) = self.note(&edit, ids, inquiry.answers()) else { return Ok(None) };
+        let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
+        let refunded = HashSet::from_iter(changed.iter().copied().filter(|&p| inquiry.is_open(p)));
+        let signature = signature(&edit);
+        let answer = |&(pair, verdict): &(Pair, Option<Verdict>)| {
+            answer_to_wire(Vote::new(
+                ids.get(pair.low()),
+                ids.get(pair.high()),
+                verdict,
+                &signature,
+            ))
+        };
+        let event = || Event {
+            answers: changes.iter().map(answer).collect(),
+            declined: refunded.iter().map(|&pair| pair_to_wire(pair, ids)).collect(),
+            edit: Some(edit),
+            ..Event::default()
+        };
+        job.store(event).await?;
+        inquiry.volunteer(&changes);
+        Ok(Some(Effect { changed, refunded }))
+    }
+
+    /// Returns the changes that `answers` need, or `None` if it is no news.
+    pub fn note(
+        &mut self,
+        edit: &Edit,
+        ids: &Ids,
+        answers: &Answers,
+    ) -> Option<Vec<(Pair, Option<Verdict>)>> {
+        let stands = edit.undone_by.is_empty();
+        match (self.stands.get(&edit.id), stands) {
+            (None, true) | (Some(true), false) => self.stands.insert(edit.id.clone(), stands),
+            _ => return None,
+        };
+        let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Vec::new());
+        for edited in &edit.pairs {
+            let pair = ids.find_pair(&edited.left_id, &edited.right_id);
+            let Some((pair, verdict)) = pair.zip(verdict_from_wire(edited.verdict)) else {
+                continue;
+            };
+            let current = answers.get(pair);
+            let beneath = match self.echoes.contains(&pair) && current == Some(verdict) {
+                true => verdict_from_wire(edited.previous_verdict),
+                false => current,
+            };
+            let layers = self.layers.entry(pair).or_insert(Layers { beneath, edits: Vec::new() });
+            layers.edits.retain(|(other, _)| *other != order);
+            layers.edits.extend(stands.then(|| (order.clone(), verdict)));
+            layers.edits.sort_by(|a, b| a.0.cmp(&b.0));
+            let holding = layers.edits.last().map(|&(_, verdict)| verdict).or(layers.beneath);
+            if layers.edits.is_empty() {
+                self.layers.remove(&pair);
+            }
+            changes.extend((holding != current).then_some((pair, holding)));
+        }
+        Some(changes)
+    }
+}
+
+fn signature(edit: &Edit) -> String {
+    let (name, act, millis) = match edit.undone_by.as_str() {
+        "" => (edit.made_by.as_str(), MADE, edit.made_unix_millis),
+        name => (name, UNDONE, edit.undone_unix_millis),
+    };
+    // The format ends with the year 9999.
+    let time = SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(1 << 47));
+    format!("{name}{act}{}", humantime::format_rfc3339_seconds(time))
+}
