@@ -15,7 +15,7 @@ const FILES = {
   "records.csv": "id,name,born,town\na,Ida Berg,1971,Moss\nb,I. Berg,,\nc,I Berg,,Moss\n",
 };
 const RUN = ["run", "pairs.csv", "--records", "records.csv", "--ignore-fields", "all", "--oracle", "human", "--undo-window", "1s"];
-const options = { timeout: 180_000 };
+const options = { timeout: 120_000 };
 
 async function freePort() {
   const server = net.createServer().listen(0, "127.0.0.1");
@@ -29,7 +29,7 @@ async function freePort() {
 async function recipe() {
   const manual = fs.readFileSync(path.join(import.meta.dirname, "../../docs/review.md"), "utf8");
   const block = manual.split("## A team on their own laptops")[1].match(/(\n {4}.*)+/)[0];
-  const local = block.replaceAll("0.0.0.0", "127.0.0.1").replaceAll("review.example.org", "localhost");
+  const local = block.replaceAll("0.0.0.0", "127.0.0.1").replaceAll("review.example.org", "localhost").replace("500", "1");
   return local.replaceAll("8443", await freePort()).replaceAll("\\\n", "").trim().split("\n").map((line) => line.trim().split(/ +/));
 }
 
@@ -79,7 +79,7 @@ test("a team follows the manual over TLS, differs, and has an arbiter settle it"
 
 test("a stopped run says so, and the tab's unsent answer reaches the next", options, async (t) => {
   const folder = folderWith(t, FILES);
-  const run = () => start(t, "clusterer", [...RUN, "--budget", "5"], folder);
+  const run = () => start(t, "clusterer", [...RUN, "--budget", "1"], folder);
   let job = run();
   const page = await openPage(t, await job.said(/Answer at (\S+)/));
   await page.locator("#card table").waitFor();

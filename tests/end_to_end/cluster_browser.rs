@@ -82,7 +82,7 @@ fn edits_reach_the_file_survive_reruns_and_are_undone_in_any_order() {
     let split = page.split(&["d", "e"])["edit"].take();
     let merge = page.merge(["e", "f"])["edit"].take();
     assert_eq!((page.members("g"), written(&folder)), ("defg".into(), "00011112".into()));
-    assert!(folder.read("kept.csv").contains("c,d,different,\"Ann, edit at 20"));
+    assert!(folder.read("kept.csv").contains("c,d,0,\"Ann, edit at 20"));
     browsing.signal(Signal::KILL);
     browsing.wait();
 

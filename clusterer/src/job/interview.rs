@@ -183,7 +183,7 @@ impl<'a> Interview<'a> {
         let Some(effect) = self.edits.apply(edit, self.job, self.inquiry).await? else {
             return Ok(());
         };
-        self.browser.forget();
+        self.browser.camera.note_edit(effect.changed.len(), self.inquiry.answers());
         self.last_answer = Instant::now();
         let changed = HashSet::from_iter(effect.changed);
         let touched = Vec::from_iter(self.sent.all().filter(|(_, pair)| changed.contains(pair)));
@@ -385,7 +385,7 @@ impl<'a> Interview<'a> {
             ..Event::default()
         };
         self.job.store(event).await?;
-        self.browser.outdate();
+        self.browser.camera.note_answers();
 
         for Heard(pair, verdict, answer) in news {
             let earlier = self.inquiry.answers().get(pair);

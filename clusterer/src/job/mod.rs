@@ -204,7 +204,7 @@ async fn run(
     });
     let resume::Resumed { mut inquiry, tally, edits, .. } = resumed;
     inquiry.rest();
-    browser.forget();
+    browser.camera = Default::default();
     let conclusion = inquiry.conclusion();
     // A strategy that is stopped has no more questions either.
     let is_cut_short = stop_reason == StopReason::Complete || conclusion.is_partial;

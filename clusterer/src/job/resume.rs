@@ -84,13 +84,13 @@ pub fn resume(
 }
 
 impl Resumed {
-    /// While no interview runs. Returns whether it was news.
-    pub async fn apply(&mut self, edit: Edit, job: &Job) -> Result<bool, JobError> {
+    /// While no interview runs. If it was news, returns how many answers it changed.
+    pub async fn apply(&mut self, edit: Edit, job: &Job) -> Result<Option<usize>, JobError> {
         let Some(effect) = self.edits.apply(edit, job, &mut self.inquiry).await? else {
-            return Ok(false);
+            return Ok(None);
         };
         self.asked.retain(|pair| !effect.refunded.contains(pair));
-        Ok(true)
+        Ok(Some(effect.changed.len()))
     }
 }
 

@@ -10,6 +10,15 @@ const SPARING_ROUNDS: usize = 3;
 /// Of the listed pairs across a split, the strongest so many are denied in one round.
 const MOST_DENIALS: usize = 2000;
 
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EditPlan {
+    /// New and changed ones.
+    pub answers: Vec<(Pair, Verdict)>,
+    /// What the inquiry will make of them.
+    pub clustering: Clustering,
+}
+
 /// Why no answers can bring an edit about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -28,7 +37,7 @@ pub fn plan_edit(
     inquiry: &Inquiry,
     current: &Clustering,
     groups: &[&[Record]],
-) -> Result<Vec<(Pair, Verdict)>, EditObstacle> {
+) -> Result<EditPlan, EditObstacle> {
     let numbered = (0..).zip(groups);
     let group_of = numbered.flat_map(|(at, group)| group.iter().map(move |&record| (record, at)));
     let edit = Edit { inquiry, groups, group_of: group_of.collect() };
@@ -53,7 +62,7 @@ pub fn plan_edit(
     }
     let is_new = |&(pair, verdict): &(Pair, Verdict)| inquiry.answers().get(pair) != Some(verdict);
     match edit.holds_in(&clustering) {
-        true => Ok(answers.iter().filter(is_new).collect()),
+        true => Ok(EditPlan { answers: answers.iter().filter(is_new).collect(), clustering }),
         false => Err(EditObstacle::Overruled),
     }
 }

@@ -24,8 +24,8 @@ export function showCohesion({ summary, backbone, seams, overruled, neighbours }
   setText("backbone", `Its records are joined by ${new Intl.ListFormat("en").format(reasons)}.${weakest}`);
   const seamItems = seams.map(({ link, size }) => {
     const [record, seam] = [summary.handle.record_id, link.record_id];
-    const part = size > 1 ? [", which holds on ", element("a", { href: addressOf({ record, seam }) }, counted(size, "record"))] : [];
-    const split = action(size > 1 ? "Split here" : "Take out", `record ${isolated(seam)}`, { split: { cluster: summary.handle, seam } });
+    const part = size > 1 ? ["; ", element("a", { href: addressOf({ record, seam }) }, counted(size, "record")), " hang on it"] : [];
+    const split = action(size > 1 ? "Split here" : "Take the first out", `record ${isolated(seam)}`, { split: { cluster: summary.handle, seam } });
     return element("li", {}, element("span", {}, ...renderPair(link), ...part), ...split);
   });
   const denials = overruled.map((link) => element("li", {}, element("span", {}, ...renderPair(link), ", which other answers outweigh")));

@@ -1,6 +1,7 @@
 //! The job's side of the cluster browser: it shows its clusters, plans edits and takes them.
 
 mod attendance;
+mod camera;
 mod cohesion;
 mod detail;
 mod ending;
@@ -11,6 +12,7 @@ mod snapshot;
 use std::time::Duration;
 
 use attendance::Attendance;
+use camera::{Camera, Need};
 use opentelemetry::Context;
 use samecluster_engine::{Clustering, Inquiry};
 pub use samecluster_proto::v1::attend_response::Kind as News;
@@ -18,7 +20,7 @@ use samecluster_proto::v1::{
     AttendingJob, BrowserQuery, BrowserReply, Edit, attend_request::Kind as Said,
     browser_query::Kind as Asked, browser_reply::Kind as Replied,
 };
-use snapshot::{Fixtures, Scene, Snapshot};
+use snapshot::{Fixtures, Scene};
 
 use super::{Job, JobError, Outcome, StopReason, edits::Edits, resume::Resumed};
 use crate::oracles::OracleAddress;
@@ -44,7 +46,7 @@ type Refusal = String;
 
 pub struct Browser {
     attendance: Option<Attendance>,
-    snapshot: Option<Snapshot>,
+    pub camera: Camera,
     fixtures: Fixtures,
 }
 
@@ -64,7 +66,7 @@ impl Browser {
             shows_clusters: !settings.is_audit(),
         };
         let attendance = host.map(|host| Attendance::open(host, attending(), span));
-        Self { attendance, snapshot: None, fixtures: Fixtures::default() }
+        Self { attendance, camera: Camera::default(), fixtures: Fixtures::default() }
     }
 
     /// Takes the edits that were made before, so that no question is spent on what they settle.
@@ -107,8 +109,15 @@ impl Browser {
         publisher: &Publisher,
     ) -> Result<StopReason, JobError> {
         loop {
-            let conclusion =
-                self.snapshot.insert(Snapshot::take(job, &resumed.inquiry)).conclusion.clone();
+            // The file must not get old ratings.
+            if job.settings.with_confidence {
+                self.camera = Camera::default();
+            }
+            let conclusion = self
+                .camera
+                .snapshot(Need::CurrentClusters, job, &resumed.inquiry)
+                .conclusion
+                .clone();
             // Only a stop makes it partial.
             if !conclusion.is_partial {
                 let outcome = Outcome::new(job, conclusion, resumed.inquiry.answers().clone());
@@ -117,7 +126,8 @@ impl Browser {
             loop {
                 match self.next().await {
                     News::Edit(edit) => {
-                        if resumed.apply(edit, job).await? {
+                        if let Some(changes) = resumed.apply(edit, job).await? {
+                            self.camera.note_edit(changes, resumed.inquiry.answers());
                             break;
                         }
                     }
@@ -128,43 +138,40 @@ impl Browser {
         }
     }
 
-    /// Notes new answers, which may show only after a while.
-    pub fn outdate(&mut self) {
-        self.snapshot.iter_mut().for_each(|snapshot| snapshot.is_outdated = true);
-    }
-
-    /// Notes an edit, which must show at once.
-    pub fn forget(&mut self) {
-        self.snapshot = None;
-    }
-
     pub fn reply(&mut self, query: BrowserQuery, job: &Job, inquiry: &Inquiry, edits: &Edits) {
-        let is_edit = matches!(query.kind, Some(Asked::Split(_) | Asked::Merge(_)));
-        self.snapshot
-            .take_if(|snapshot| snapshot.is_outdated && (is_edit || snapshot.has_paid_off()));
-        let reply = |asked: Asked| {
-            if job.settings.is_audit() {
-                return Err("An audit shows no clusters.".to_owned());
-            }
-            let snapshot = self.snapshot.get_or_insert_with(|| Snapshot::take(job, inquiry));
-            let scene =
-                Scene { job, answers: inquiry.answers(), snapshot, fixtures: &self.fixtures };
-            Ok(match asked {
-                Asked::Search(search) => Replied::List(search::list(scene, &search)?),
-                Asked::Lookup(lookup) => Replied::Cluster(detail::cluster(scene, &lookup)?),
-                Asked::RecordId(id) => Replied::Record(detail::record(scene, &id)?),
-                Asked::Split(split) => {
-                    Replied::Plan(planning::split(scene, &split, inquiry, edits)?)
-                }
-                Asked::Merge(merge) => {
-                    Replied::Plan(planning::merge(scene, &merge, inquiry, edits)?)
-                }
-            })
-        };
-        let kind = query.kind.map(reply).map(|reply| reply.unwrap_or_else(Replied::Refusal));
+        let reply = query.kind.map(|asked| self.answer(asked, job, inquiry, edits));
+        let kind = reply.map(|reply| reply.unwrap_or_else(Replied::Refusal));
         if let Some(attendance) = &self.attendance {
             attendance.say(Said::Reply(BrowserReply { query_id: query.id, kind }));
         }
+    }
+
+    fn answer(
+        &mut self,
+        asked: Asked,
+        job: &Job,
+        inquiry: &Inquiry,
+        edits: &Edits,
+    ) -> Result<Replied, Refusal> {
+        if job.settings.is_audit() {
+            return Err("An audit shows no clusters.".into());
+        }
+        let need = match asked {
+            Asked::Search(_) => Need::Ratings,
+            Asked::Lookup(_) | Asked::RecordId(_) => Need::Clusters,
+            Asked::Split(_) | Asked::Merge(_) => Need::CurrentClusters,
+        };
+        let snapshot = self.camera.snapshot(need, job, inquiry);
+        let scene = Scene { job, answers: inquiry.answers(), snapshot, fixtures: &self.fixtures };
+        let (edit, plan) = match asked {
+            Asked::Search(search) => return search::list(scene, &search).map(Replied::List),
+            Asked::Lookup(lookup) => return detail::cluster(scene, &lookup).map(Replied::Cluster),
+            Asked::RecordId(id) => return detail::record(scene, &id).map(Replied::Record),
+            Asked::Split(split) => planning::split(scene, &split, inquiry, edits)?,
+            Asked::Merge(merge) => planning::merge(scene, &merge, inquiry, edits)?,
+        };
+        self.camera.note_plan(plan);
+        Ok(Replied::Plan(edit))
     }
 
     /// Tells the reviewers how the job ended.

@@ -1,7 +1,7 @@
 //! Turns a split or a merge that somebody asks for into an edit.
 
 use prost::Message;
-use samecluster_engine::{EditObstacle, Inquiry, Pair, Record, Verdict, plan_edit};
+use samecluster_engine::{EditObstacle, EditPlan, Inquiry, Pair, Record, Verdict, plan_edit};
 use samecluster_proto::v1::{ClusterHandle, ClusterMerge, ClusterSplit, Edit, EditedPair};
 use samecluster_service::wire::verdict_to_wire;
 
@@ -19,7 +19,7 @@ pub fn split(
     split: &ClusterSplit,
     inquiry: &Inquiry,
     edits: &Edits,
-) -> Result<Edit, Refusal> {
+) -> Result<(Edit, EditPlan), Refusal> {
     let anchor = as_seen(scene, split.cluster.as_ref())?;
     let mut part: Vec<Record> = match split.seam.as_str() {
         "" => split.record_ids.iter().map(|id| scene.find(id)).collect::<Result<_, _>>()?,
@@ -45,7 +45,7 @@ pub fn merge(
     merge: &ClusterMerge,
     inquiry: &Inquiry,
     edits: &Edits,
-) -> Result<Edit, Refusal> {
+) -> Result<(Edit, EditPlan), Refusal> {
     let anchors = [as_seen(scene, merge.clusters.first())?, as_seen(scene, merge.clusters.get(1))?];
     let [ours, theirs] = anchors.map(|anchor| scene.members(anchor));
     if merge.clusters.len() > 2 || ours == theirs {
@@ -68,13 +68,13 @@ fn plan(
     groups: &[&[Record]],
     description: String,
     anchor: Record,
-) -> Result<Edit, Refusal> {
+) -> Result<(Edit, EditPlan), Refusal> {
     if !scene.job.settings.takes_edits() {
         return Err("Only the clusters of the strategy adaptive can be edited.".into());
     }
     let both =
         |pair: Pair| format!("{} and {}", named(scene, pair.low()), named(scene, pair.high()));
-    let answers =
+    let plan =
         plan_edit(inquiry, scene.clustering(), groups).map_err(|obstacle| match obstacle {
             EditObstacle::MustLink(pair) => format!("A must-link holds {} together.", both(pair)),
             EditObstacle::CannotLink(pair) => format!("A cannot-link keeps {} apart.", both(pair)),
@@ -86,10 +86,10 @@ fn plan(
         verdict: verdict_to_wire(verdict),
         previous_verdict: edits.beneath(pair, inquiry.answers()).map_or(0, verdict_to_wire),
     };
-    let pairs = answers.into_iter().map(edited).collect();
+    let pairs = plan.answers.iter().copied().map(edited).collect();
     let edit = Edit { description, record_id: scene.id(anchor).into(), pairs, ..Edit::default() };
     match edit.encoded_len() {
-        ..=LARGEST_EDIT => Ok(edit),
+        ..=LARGEST_EDIT => Ok((edit, plan)),
         _ => Err("That would take too many answers at once. Do it in smaller steps.".into()),
     }
 }

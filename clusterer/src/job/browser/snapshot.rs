@@ -4,26 +4,20 @@ use std::{
     cell::{OnceCell, RefCell},
     hash::BuildHasher,
     rc::Rc,
-    time::{Duration, Instant},
 };
 
 use foldhash::{HashMap, quality::FixedState};
-use samecluster_engine::{Answers, Clustering, Conclusion, Inquiry, Lineage, Record, components};
+use samecluster_engine::{Answers, Clustering, Conclusion, Lineage, Record, components};
 use samecluster_proto::v1::{ClusterHandle, ClusterSummary};
 
 use super::{Refusal, cohesion::Cohesion, search::Haystack};
 use crate::job::{Job, questions::cut_short};
-
-/// A snapshot that takes longer serves for so many times its cost, or it would hold up the questions.
-const CHEAP: Duration = Duration::from_millis(50);
-const LIFE_PER_COST: u32 = 10;
 
 const LABEL_VALUES: usize = 4;
 const LONGEST_LABEL_VALUE: usize = 60;
 
 pub struct Snapshot {
     pub conclusion: Conclusion,
-    pub is_outdated: bool,
     lineage: Option<Lineage>,
     /// By cluster and then ascending, and where each cluster starts.
     members: Vec<Record>,
@@ -31,8 +25,6 @@ pub struct Snapshot {
     differences: OnceCell<Vec<u64>>,
     /// Of the cluster that was opened last.
     cohesion: RefCell<Option<(u32, Rc<Cohesion>)>>,
-    taken: Instant,
-    cost: Duration,
 }
 
 /// What no answer changes. Each is made when it is first needed.
@@ -52,8 +44,7 @@ pub struct Scene<'a> {
 }
 
 impl Snapshot {
-    pub fn take(job: &Job, inquiry: &Inquiry) -> Self {
-        let (started, conclusion) = (Instant::now(), inquiry.rated_conclusion());
+    pub fn new(job: &Job, conclusion: Conclusion) -> Self {
         let clustering = &conclusion.clustering;
         let mut starts = vec![0];
         starts.extend(clustering.sizes().into_iter().scan(0, |end, size| {
@@ -68,18 +59,36 @@ impl Snapshot {
         Self {
             lineage: job.input.lineage(clustering),
             conclusion,
-            is_outdated: false,
             members,
             starts,
             differences: OnceCell::new(),
             cohesion: RefCell::default(),
-            taken: Instant::now(),
-            cost: started.elapsed(),
         }
     }
 
-    pub fn has_paid_off(&self) -> bool {
-        self.cost < CHEAP || self.taken.elapsed() > LIFE_PER_COST * self.cost
+    /// With the old ratings for the clusters that are the same, and NaN for the others.
+    pub fn regrouped(&self, job: &Job, clustering: Clustering) -> Self {
+        let mut conclusion = self.conclusion.clone();
+        conclusion.clustering = clustering;
+        let mut new = Self::new(job, conclusion);
+        let Some(mut ratings) = new.conclusion.ratings.take() else { return new };
+        let doubt = |cluster| {
+            let members = new.cluster(cluster);
+            let before = self.conclusion.clustering.cluster_of(members[0]);
+            if self.cluster(before) == members {
+                return ratings.doubt[before as usize];
+            }
+            members.iter().for_each(|&member| ratings.confidence[member as usize] = f32::NAN);
+            f32::NAN
+        };
+        ratings.doubt = (0..new.conclusion.clustering.cluster_count() as u32).map(doubt).collect();
+        new.conclusion.ratings = Some(ratings);
+        new
+    }
+
+    fn cluster(&self, cluster: u32) -> &[Record] {
+        &self.members
+            [self.starts[cluster as usize] as usize..self.starts[cluster as usize + 1] as usize]
     }
 }
 
@@ -107,8 +116,7 @@ impl<'a> Scene<'a> {
     }
 
     pub fn cluster(self, cluster: u32) -> &'a [Record] {
-        let Snapshot { members, starts, .. } = self.snapshot;
-        &members[starts[cluster as usize] as usize..starts[cluster as usize + 1] as usize]
+        self.snapshot.cluster(cluster)
     }
 
     pub fn cohesion(self, record: Record) -> Rc<Cohesion> {
@@ -124,10 +132,12 @@ impl<'a> Scene<'a> {
 
     pub fn doubt(self, cluster: u32) -> Option<f32> {
         Some(self.snapshot.conclusion.ratings.as_ref()?.doubt[cluster as usize])
+            .filter(|doubt| !doubt.is_nan())
     }
 
     pub fn confidence(self, record: Record) -> Option<f32> {
         Some(self.snapshot.conclusion.ratings.as_ref()?.confidence[record as usize])
+            .filter(|sure| !sure.is_nan())
     }
 
     /// The pairs with its records that thresholding decides otherwise.

@@ -2,7 +2,8 @@
 
 use proptest::prelude::*;
 use samecluster_engine::{
-    Clustering, Constraints, EditObstacle, Inquiry, Pair, Record, Verdict, chance, plan_edit,
+    Clustering, Constraints, EditObstacle, EditPlan, Inquiry, Pair, Record, Verdict, chance,
+    plan_edit,
 };
 
 use crate::{cases::*, support::*};
@@ -16,8 +17,10 @@ fn apply(
     inquiry: &mut Inquiry,
     groups: &[&[Record]],
 ) -> Result<Vec<(Pair, Verdict)>, EditObstacle> {
-    let plan = plan_edit(inquiry, &inquiry.clustering(), groups)?;
+    let EditPlan { answers: plan, clustering, .. } =
+        plan_edit(inquiry, &inquiry.clustering(), groups)?;
     inquiry.volunteer(&Vec::from_iter(plan.iter().map(|&(pair, verdict)| (pair, Some(verdict)))));
+    assert_eq!(inquiry.clustering(), clustering);
     Ok(plan)
 }
 

@@ -1,0 +1,104 @@
+//! Decides when the clusters are worked out again. For a million records that takes seconds, of which
+//! the ratings take half.
+
+use std::time::{Duration, Instant};
+
+use samecluster_engine::{Answers, EditPlan, Inquiry};
+
+use super::snapshot::Snapshot;
+use crate::job::Job;
+
+/// A snapshot that takes longer serves for so many times its cost, or it would hold up the questions.
+const CHEAP: Duration = Duration::from_millis(100);
+const LIFE_PER_COST: u32 = 10;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Need {
+    /// To show one cluster.
+    Clusters,
+    /// To sort them.
+    Ratings,
+    /// To edit them.
+    CurrentClusters,
+}
+
+#[derive(Default)]
+pub struct Camera {
+    latest: Option<Latest>,
+    /// The plan that was made last, until another answer comes. Its edit will most likely be next.
+    plan: Option<EditPlan>,
+}
+
+struct Latest {
+    snapshot: Snapshot,
+    lacks_answers: bool,
+    lacks_edit: bool,
+    has_old_ratings: bool,
+    rated: Instant,
+    cost: Duration,
+}
+
+impl Camera {
+    /// They may show only after a while.
+    pub fn note_answers(&mut self) {
+        self.plan = None;
+        self.latest.iter_mut().for_each(|latest| latest.lacks_answers = true);
+    }
+
+    /// It must show at once. It changed `changes` of the `answers`.
+    pub fn note_edit(&mut self, changes: usize, answers: &Answers) {
+        self.plan.take_if(|plan| {
+            plan.answers.len() != changes
+                || plan.answers.iter().any(|&(pair, verdict)| answers.get(pair) != Some(verdict))
+        });
+        if let Some(latest) = &mut self.latest {
+            // A second edit comes on top of the planned one.
+            self.plan.take_if(|_| latest.lacks_edit);
+            latest.lacks_edit = true;
+        }
+    }
+
+    pub fn note_plan(&mut self, plan: EditPlan) {
+        self.plan = Some(plan);
+    }
+
+    pub fn snapshot(&mut self, need: Need, job: &Job, inquiry: &Inquiry) -> &Snapshot {
+        self.latest.take_if(|latest| latest.is_due(need));
+        let latest = self.latest.get_or_insert_with(|| {
+            self.plan = None;
+            let started = Instant::now();
+            let snapshot = Snapshot::new(job, inquiry.rated_conclusion());
+            let (lacks_answers, lacks_edit, has_old_ratings) = Default::default();
+            Latest {
+                snapshot,
+                lacks_answers,
+                lacks_edit,
+                has_old_ratings,
+                rated: Instant::now(),
+                cost: started.elapsed(),
+            }
+        });
+        if latest.lacks_edit || (latest.lacks_answers && need == Need::CurrentClusters) {
+            let clustering =
+                self.plan.take().map_or_else(|| inquiry.clustering(), |plan| plan.clustering);
+            latest.snapshot = latest.snapshot.regrouped(job, clustering);
+            (latest.lacks_answers, latest.lacks_edit, latest.has_old_ratings) =
+                (false, false, true);
+        }
+        &latest.snapshot
+    }
+}
+
+impl Latest {
+    fn is_due(&self, need: Need) -> bool {
+        let is_behind = self.lacks_answers || self.lacks_edit || self.has_old_ratings;
+        let is_wanted = match need {
+            Need::Clusters => self.lacks_answers && !self.lacks_edit,
+            Need::Ratings => true,
+            Need::CurrentClusters => false,
+        };
+        is_behind
+            && (self.cost < CHEAP
+                || (is_wanted && self.rated.elapsed() > LIFE_PER_COST * self.cost))
+    }
+}
