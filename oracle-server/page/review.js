@@ -29,7 +29,10 @@ export function startReview(desk) {
   for (const action of Object.values(KEYS)) byId(action).addEventListener("click", () => act(action));
   onKeys("review", {
     ...Object.fromEntries(Object.entries(KEYS).map(([key, action]) => [key, () => act(action)])),
-    c: () => byId("card").querySelector(".context")?.toggleAttribute("open"),
+    c: () => {
+      const context = byId("card").querySelector(".context");
+      if (context?.toggleAttribute("open")) context.scrollIntoView({ block: "nearest" });
+    },
     n: () => note.focus(),
   });
   // So that the letter keys answer again.

@@ -42,6 +42,12 @@ pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, budge
     }
 }
 
+/// Follows a job until it has its first clusters.
+pub async fn show_grouping(mut progress: watch::Receiver<Progress>) {
+    let _spinner = spinner("grouping the records");
+    while progress.changed().await.is_ok() && progress.borrow().is_grouping {}
+}
+
 /// Shows that work goes on, until it is dropped.
 pub fn spinner(message: &'static str) -> ProgressBar {
     start(style(PLAIN), message.to_owned())

@@ -3,6 +3,9 @@ import { renderImage } from "../card.js";
 import { byId, element } from "../dom.js";
 import { addressOf, ask, browsed, inWords, jobPath, percent } from "./job.js";
 
+/** A value of up to so many characters stays on one line. */
+const SHORT = 32;
+
 /**
  * One page of a cluster's records. A value that is not its column's usual one is marked.
  * @param {Detail} cluster
@@ -18,7 +21,7 @@ export function showRecords({ field_names, records }, ticked, onTick) {
       const value = member.values[at] ?? "";
       if (value && browsed.imageFields.includes(name)) return renderImageCell(member, name, value);
       const isOdd = value && usual[at] && value.toLowerCase() !== usual[at];
-      return element("td", { dir: "auto" }, isOdd ? element("mark", {}, value) : value);
+      return element("td", { dir: "auto", class: value.length > SHORT ? "long" : "short" }, isOdd ? element("mark", {}, value) : value);
     });
     const sureness = member.confirmed ? element("span", { class: "tag confirmed" }, "confirmed") : percent(member.confidence);
     const links = element("td", { class: "links" }, ...member.links.map(renderLink));

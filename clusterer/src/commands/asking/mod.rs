@@ -267,7 +267,7 @@ impl<'a> Prepared<'a> {
         let trace_id = running.trace_id.clone();
         match &args.caller {
             Some(caller) => caller.follow(running.progress.clone()).await,
-            None if is_browsing => {}
+            None if is_browsing => progress_bar::show_grouping(running.progress.clone()).await,
             None => progress_bar::show(running.progress.clone(), records, budget).await,
         }
         let outcome = running.outcome().await;

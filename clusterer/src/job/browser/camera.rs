@@ -95,10 +95,9 @@ impl Latest {
         let is_wanted = match need {
             Need::Clusters => self.lacks_answers && !self.lacks_edit,
             Need::Ratings => true,
-            Need::CurrentClusters => false,
+            Need::CurrentClusters => return false,
         };
-        is_behind
-            && (self.cost < CHEAP
-                || (is_wanted && self.rated.elapsed() > LIFE_PER_COST * self.cost))
+        let has_paid_off = self.rated.elapsed() > LIFE_PER_COST * self.cost;
+        is_behind && (self.cost < CHEAP || (is_wanted && has_paid_off))
     }
 }

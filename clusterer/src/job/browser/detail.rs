@@ -23,7 +23,8 @@ const PAGE: usize = 50;
 const MOST_FIELDS: usize = 100;
 const LONGEST_VALUE: usize = 256;
 
-const LINKS_PER_RECORD: usize = 5;
+/// Of a record's links within its cluster, and of those that lead outside.
+const LINKS_EACH_WAY: usize = 2;
 const OVERRULED: usize = 10;
 const NEIGHBOURS: usize = 6;
 
@@ -52,7 +53,7 @@ pub fn cluster(scene: Scene<'_>, lookup: &ClusterLookup) -> Result<ClusterDetail
     let names = input.shown_order.iter().take(MOST_FIELDS).map(|&at| &input.fields.names()[at]);
     let denials =
         cohesion.labels.iter().filter(|link| !link.kind.joins() && link.record < link.other);
-    let denials = denials.map(|&link| shown_link(scene, link));
+    let denials = denials.filter(|&&link| is_inside(scene, link)).take(OVERRULED);
     Ok(ClusterDetail {
         summary: Some(scene.summary(focus)),
         field_names: names.map(|name| cut_short(name, LONGEST_VALUE)).collect(),
@@ -63,16 +64,19 @@ pub fn cluster(scene: Scene<'_>, lookup: &ClusterLookup) -> Result<ClusterDetail
             .map(|(kind, count)| LinkCount { kind: kind.as_str().into(), count })
             .collect(),
         seams: seams(scene, cohesion),
-        overruled: denials.filter(|link| link.inside).take(OVERRULED).collect(),
+        overruled: denials.map(|&link| shown_link(scene, link)).collect(),
         neighbours: neighbours(scene, cohesion, focus),
     })
 }
 
 fn shown_record(scene: Scene<'_>, cohesion: &Cohesion, record: Record) -> ShownRecord {
-    let mut links = Vec::from_iter(cohesion.labels_of(record).chain(scored_links(scene, record)));
-    links.sort_by(Link::strongest_first);
+    let mut scored = Vec::from_iter(scored_links(scene, record));
+    scored.sort_by(|a, b| b.score.total_cmp(&a.score));
     let mut seen = HashSet::default();
-    let links = links.into_iter().filter(|link| seen.insert(link.other)).take(LINKS_PER_RECORD);
+    let links = cohesion.labels_of(record).chain(scored).filter(|link| seen.insert(link.other));
+    let (inside, outside): (Vec<_>, Vec<_>) = links.partition(|&link| is_inside(scene, link));
+    let links =
+        [inside, outside].into_iter().flat_map(|links| links.into_iter().take(LINKS_EACH_WAY));
     let fields = scene.job.input.shown_fields(record);
     ShownRecord {
         id: scene.id(record).into(),
@@ -87,7 +91,11 @@ fn shown_record(scene: Scene<'_>, cohesion: &Cohesion, record: Record) -> ShownR
     }
 }
 
-fn shown_link(scene: Scene<'_>, Link { record, other, kind, score }: Link) -> ShownLink {
+fn is_inside(scene: Scene<'_>, link: Link) -> bool {
+    scene.clustering().cluster_of(link.record) == scene.clustering().cluster_of(link.other)
+}
+
+fn shown_link(scene: Scene<'_>, link @ Link { record, other, kind, score }: Link) -> ShownLink {
     let score = match kind {
         Kind::Score => scene.job.input.reader.scoring().describe(score),
         Kind::Fields => score.to_string(),
@@ -98,7 +106,7 @@ fn shown_link(scene: Scene<'_>, Link { record, other, kind, score }: Link) -> Sh
         other_id: scene.id(other).into(),
         kind: kind.as_str().into(),
         score: score.parse::<f64>().map_or(score, |plain| format!("{plain:.3}")),
-        inside: scene.clustering().cluster_of(record) == scene.clustering().cluster_of(other),
+        inside: is_inside(scene, link),
     }
 }
 

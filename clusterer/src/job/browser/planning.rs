@@ -32,10 +32,7 @@ pub fn split(
     if part.is_empty() || rest.is_empty() || part.len() + rest.len() != members.len() {
         return Err("Choose some of this cluster's records, and not all.".into());
     }
-    let description = match part[..] {
-        [record] => format!("Took {} out of {}", named(scene, record), group(scene, &rest)),
-        _ => format!("Split {} from {}", group(scene, &part), group(scene, &rest)),
-    };
+    let description = format!("Split {} from {}", group(scene, &part), group(scene, &rest));
     let staying = if rest.contains(&anchor) { anchor } else { rest[0] };
     plan(scene, (inquiry, edits), &[&part, &rest], description, staying)
 }
