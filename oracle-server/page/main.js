@@ -63,7 +63,7 @@ function alertText() {
   return `The server cannot be reached; trying again. ${kept}`;
 }
 
-let connection = desk.connection;
+let [connection, disputes] = [desk.connection, 0];
 desk.addEventListener("change", () => {
   setText("reviewer", desk.reviewer);
   setMessage("alert", alertText());
@@ -73,8 +73,10 @@ desk.addEventListener("change", () => {
   // A view that failed, or that was drawn before the rights were known, is filled again.
   const isStale = !byId("problem").hidden || !byId("overview").hidden;
   const isBack = desk.connection === "online" && connection !== "online";
-  connection = desk.connection;
-  if ((connection === "signed-out" && !isFinished(desk)) || (isBack && isStale)) route();
+  // A list that somebody may be working on is left alone.
+  const isAwaited = !byId("disputes").hidden && !byId("disputes-empty").hidden && (desk.progress?.disputes ?? 0) > disputes;
+  [connection, disputes] = [desk.connection, desk.progress?.disputes ?? 0];
+  if ((connection === "signed-out" && !isFinished(desk)) || (isBack && isStale) || isAwaited) route();
 });
 byId("sign-in-form").addEventListener("submit", (event) => {
   event.preventDefault();

@@ -59,7 +59,11 @@ fn a_finished_result_is_searched_and_explained() {
     );
     assert_eq!(texts(&cluster["neighbours"], "/link/other_id"), ["f"]);
 
-    let at_seam = json!({"split": {"cluster": cluster["summary"]["handle"], "seam": "d"}});
+    let at_seam =
+        json!({"split": {"cluster": cluster["summary"]["handle"], "seam": "d", "seam_size": 2}});
+    let mut redrawn = at_seam.clone();
+    redrawn["split"]["seam_size"] = 1.into();
+    assert!(page.consult(redrawn)["refusal"].is_string());
     page.consult(at_seam.clone());
     assert_eq!((page.members("a"), page.members("e")), ("abc".into(), "de".into()));
     assert_eq!(page.cluster("a")["summary"]["difference"], 6);
@@ -104,6 +108,37 @@ fn edits_reach_the_file_survive_reruns_and_are_undone_in_any_order() {
     assert_eq!(export().lines().count(), 1);
     start(&folder, "run", "--answers kept.csv").wait().succeeded();
     assert_eq!(written(&folder), "00000112");
+}
+
+#[test]
+fn an_answers_file_neither_hides_an_edit_from_the_state_nor_keeps_an_undone_one() {
+    let folder = folder();
+    let browsing = start(&folder, "browse", "--answers-out kept.csv");
+    let page = Page::of_run(&browsing);
+    let split = page.split(&["d", "e"])["edit"].take();
+    assert_eq!(page.members("d"), "de");
+    interrupt(browsing).succeeded();
+    for answers in ["--answers kept.csv", ""] {
+        start(&folder, "run", &format!("--oracle human --budget 0 {answers}")).wait().succeeded();
+        assert_eq!(written(&folder), "00011223");
+    }
+
+    let browsing = start(&folder, "browse", "--time-limit 0");
+    browsing.line("Browse at");
+    page.undo(&split);
+    assert_eq!(page.members("d"), "abcde");
+    interrupt(browsing).succeeded();
+    start(&folder, "run", "--answers kept.csv").wait().succeeded();
+    assert_eq!(written(&folder), "00000112");
+}
+
+#[test]
+fn a_run_that_asks_nobody_leaves_an_older_queue_as_it_is() {
+    let (folder, old) =
+        (folder(), std::fs::read(repository("tests/fixtures/format-1/queue.db")).unwrap());
+    let queue = folder.write("samecluster-review.db", &old);
+    start(&folder, "run", "").wait().succeeded();
+    assert!(std::fs::read(queue).unwrap() == old);
 }
 
 #[test]

@@ -57,7 +57,7 @@ fn a_dispute_waits_for_the_people_that_it_needs_on_postgres() {
 }
 
 #[test]
-fn an_open_question_follows_a_change_to_agreement() {
+fn an_open_question_follows_a_change_to_agreement_and_a_dispute_outlasts_it() {
     let scratch = Scratch::new();
     let queue = scratch.path("queue.db");
     let server = human(&queue, &["--votes", "2"]);
@@ -77,6 +77,13 @@ fn an_open_question_follows_a_change_to_agreement() {
         hand.iter().for_each(|question| reviewer.answer(question.id, Verdict::Same).unwrap());
     }
     assert!(job.answers(2).iter().all(|answer| answer.answered_by == "r0, r1"));
+
+    Reviewer::new(&server, &queue, "r1").answer(1, Verdict::Different).unwrap();
+    drop((job, server));
+    let server = human(&queue, &[]);
+    let mut job = Asker::new(&server, "people");
+    job.ask([1, 2], "x");
+    assert_eq!(Vec::from_iter(job.answers(1).iter().map(|answer| answer.question_id)), [2]);
 }
 
 /// That its export is unchanged is tested with the other stores.

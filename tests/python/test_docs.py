@@ -16,6 +16,13 @@ NOT_RUN = re.compile(
     r"cargo (test|install)|pip install|build-wheel|samecluster-bench|docker |kubectl |pyspark"
 )
 
+UNTIL_LINK = """until_link() {
+    "$@" 2> said &
+    until grep -q '#token=' said; do kill -0 $!; sleep 0.2; done
+    kill $!; wait $!
+}
+"""
+
 
 def script(page):
     steps = []
@@ -23,7 +30,7 @@ def script(page):
         if not NOT_RUN.search(code):
             code = code.replace("cargo run --bin clusterer --", "clusterer")
             code = code.replace("--oracle human", "--oracle human --time-limit 1")
-            code = code.replace("clusterer browse", "clusterer browse --time-limit 1")
+            code = code.replace("clusterer browse", "until_link clusterer browse")
             code = code.replace('oracle="human"', 'oracle="human", time_limit=1')
             code = code.replace("audit(budget=300)", "audit(budget=300, time_limit=1)")
             code = code.replace(".wait()  # serves until stopped", ".stop()")
@@ -43,7 +50,7 @@ def test_a_pages_commands_succeed(page, tmp_path):
         (tmp_path / name).symlink_to(binary(name))
     path = os.pathsep.join([str(tmp_path), os.path.dirname(sys.executable), os.environ["PATH"]])
     shell = subprocess.Popen(
-        ["bash", "-euxc", script(page)],
+        ["bash", "-euxc", UNTIL_LINK + script(page)],
         cwd=tmp_path,
         env={**os.environ, "PATH": path},
         start_new_session=True,

@@ -18,8 +18,8 @@ pub struct Edits {
     /// By id.
     stands: HashMap<String, bool>,
     layers: HashMap<Pair, Layers>,
-    /// The earlier answers that are themselves edits, by way of an answers file.
-    echoes: HashSet<Pair>,
+    /// The earlier answers that are themselves edits, by way of an answers file, with their signatures.
+    echoes: HashMap<Pair, String>,
 }
 
 struct Layers {
@@ -53,10 +53,12 @@ impl JobSettings {
 
 impl Edits {
     pub fn new(input: &Input) -> Self {
-        let echoes =
-            input.earlier_answers.iter().filter(|answer| answer.answered_by.contains(MADE));
-        let echoes = echoes.filter_map(|a| input.dataset.ids.find_pair(&a.left_id, &a.right_id));
-        Self { stands: HashMap::default(), layers: HashMap::default(), echoes: echoes.collect() }
+        let mut echoes = HashMap::default();
+        for answer in input.earlier_answers.iter().filter(|a| a.answered_by.contains(MADE)) {
+            let pair = input.dataset.ids.find_pair(&answer.left_id, &answer.right_id);
+            echoes.extend(pair.map(|pair| (pair, answer.answered_by.clone())));
+        }
+        Self { stands: HashMap::default(), layers: HashMap::default(), echoes }
     }
 
     /// Whether an edit has a say about the pair, which the oracle then has not.
@@ -84,7 +86,10 @@ impl Edits {
         let Some(changes) = self.note(&edit, ids, inquiry.answers()) else { return Ok(None) };
         let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
         let refunded = HashSet::from_iter(changed.iter().copied().filter(|&p| inquiry.is_open(p)));
-        let signature = signature(&edit);
+        let signature = match edit.undone_by.as_str() {
+            "" => signature(&edit.made_by, MADE, edit.made_unix_millis),
+            name => signature(name, UNDONE, edit.undone_unix_millis),
+        };
         let answer = |&(pair, verdict): &(Pair, Option<Verdict>)| {
             answer_to_wire(Vote::new(
                 ids.get(pair.low()),
@@ -112,10 +117,11 @@ impl Edits {
         answers: &Answers,
     ) -> Option<Vec<(Pair, Option<Verdict>)>> {
         let stands = edit.undone_by.is_empty();
-        match (self.stands.get(&edit.id), stands) {
-            (None, true) | (Some(true), false) => self.stands.insert(edit.id.clone(), stands),
-            _ => return None,
-        };
+        let stood = self.stands.get(&edit.id).copied();
+        if stood.is_some_and(|stood| stands || !stood) {
+            return None;
+        }
+        let signature = signature(&edit.made_by, MADE, edit.made_unix_millis);
         let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Vec::new());
         for edited in &edit.pairs {
             let pair = ids.find_pair(&edited.left_id, &edited.right_id);
@@ -123,10 +129,11 @@ impl Edits {
                 continue;
             };
             let current = answers.get(pair);
-            let beneath = match self.echoes.contains(&pair) && current == Some(verdict) {
-                true => verdict_from_wire(edited.previous_verdict),
-                false => current,
-            };
+            let beneath =
+                match self.echoes.get(&pair) == Some(&signature) && current == Some(verdict) {
+                    true => verdict_from_wire(edited.previous_verdict),
+                    false => current,
+                };
             let layers = self.layers.entry(pair).or_insert(Layers { beneath, edits: Vec::new() });
             layers.edits.retain(|(other, _)| *other != order);
             layers.edits.extend(stands.then(|| (order.clone(), verdict)));
@@ -137,15 +144,14 @@ impl Edits {
             }
             changes.extend((holding != current).then_some((pair, holding)));
         }
-        Some(changes)
+        // One that was undone before it was heard of matters only if an answers file has kept it.
+        let is_news = stands || stood.is_some() || !changes.is_empty();
+        self.stands.extend(is_news.then(|| (edit.id.clone(), stands)));
+        is_news.then_some(changes)
     }
 }
 
-fn signature(edit: &Edit) -> String {
-    let (name, act, millis) = match edit.undone_by.as_str() {
-        "" => (edit.made_by.as_str(), MADE, edit.made_unix_millis),
-        name => (name, UNDONE, edit.undone_unix_millis),
-    };
+fn signature(name: &str, act: &str, millis: u64) -> String {
     // The format ends with the year 9999.
     let time = SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(1 << 47));
     format!("{name}{act}{}", humantime::format_rfc3339_seconds(time))

@@ -30,6 +30,7 @@ use crate::oracles::OracleAddress;
 
 const DEFAULT_IN_FLIGHT: u32 = 64;
 const LONGEST_WINDOW: Duration = Duration::from_secs(24 * 3600);
+const EDIT_PATIENCE: Duration = Duration::from_secs(5);
 const LONGEST_NAME: usize = 500;
 
 /// An oracle that sends nonsense may send any amount.
@@ -60,6 +61,8 @@ pub struct Interview<'a> {
     sent: Sent,
     rounds: u64,
     last_answer: Instant,
+    /// The job does not end before this, as an edit that it has planned is on its way back.
+    stays_until: Instant,
     silences: u32,
     complaints: u32,
     was_declined: bool,
@@ -105,6 +108,7 @@ impl<'a> Interview<'a> {
             sent: Sent::new(std::mem::take(asked), |pair| inquiry.is_open(pair)),
             rounds: *rounds,
             last_answer: Instant::now(),
+            stays_until: Instant::now(),
             silences: 0,
             complaints: 0,
             was_declined: false,
@@ -135,14 +139,14 @@ impl<'a> Interview<'a> {
             let window =
                 Duration::from_millis(self.oracle.revision_window_millis).min(LONGEST_WINDOW);
             let is_idle = self.inquiry.open_questions() == 0;
-            if is_idle && (self.sent.pair(1).is_none() || self.last_answer.elapsed() >= window) {
+            let window = if self.sent.pair(1).is_some() { window } else { Duration::ZERO };
+            let end = self.stays_until.max(self.last_answer + window);
+            if is_idle && Instant::now() >= end {
                 break;
             }
             let expiry = self.sent.next_expiry(self.job.settings.question_deadline);
-            let alarm = [is_idle.then(|| self.last_answer + window), expiry, self.outage.alarm()]
-                .into_iter()
-                .flatten()
-                .min();
+            let alarm =
+                [is_idle.then_some(end), expiry, self.outage.alarm()].into_iter().flatten().min();
             let received = match alarm {
                 Some(alarm) => tokio::time::timeout_at(alarm.into(), self.receive()).await.ok(),
                 None => Some(self.receive().await),
@@ -153,7 +157,9 @@ impl<'a> Interview<'a> {
                 Some(Received::FromOracle(Err(fault))) => self.reconnect(fault).await?,
                 Some(Received::FromBrowser(News::Edit(edit))) => self.take_edit(edit).await?,
                 Some(Received::FromBrowser(News::Query(query))) => {
-                    self.browser.reply(query, self.job, self.inquiry, self.edits);
+                    if self.browser.reply(query, self.job, self.inquiry, self.edits) {
+                        self.stays_until = Instant::now() + EDIT_PATIENCE;
+                    }
                 }
                 Some(Received::FromBrowser(News::CaughtUp(_))) => {}
                 None => self.expire().await?,
@@ -189,7 +195,8 @@ impl<'a> Interview<'a> {
         let touched = Vec::from_iter(self.sent.all().filter(|(_, pair)| changed.contains(pair)));
         let mut withdrawn = Vec::new();
         for &(id, pair) in &touched {
-            if effect.refunded.contains(&pair) && self.sent.close(id).is_some() {
+            if effect.refunded.contains(&pair) {
+                self.sent.retire(id);
                 self.spans.end_question(id, None);
                 withdrawn.push(id);
             }

@@ -59,13 +59,17 @@ pub fn resume(
             asked.retain(|pair| !refunded.contains(pair));
         }
         if let Some(edit) = &event.edit {
-            edits.note(edit, ids, &knowledge.answers);
+            // Its stored answers are only those that were new to that run.
+            let changes = edits.note(edit, ids, &knowledge.answers).unwrap_or_default();
+            changes
+                .into_iter()
+                .rev()
+                .for_each(|(pair, verdict)| _ = knowledge.answers.set(pair, verdict));
+            continue;
         }
         for vote in event.answers.iter().map(answer_from_wire) {
             let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
-            if event.edit.is_none() {
-                tally.count(vote.verdict, own.set(pair, vote.verdict), vote.answered_by);
-            }
+            tally.count(vote.verdict, own.set(pair, vote.verdict), vote.answered_by);
             knowledge.answers.set(pair, vote.verdict);
         }
         tally.note_unknown(event.unknown_ids.iter().cloned());

@@ -1,5 +1,5 @@
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     time::{Duration, Instant},
 };
 
@@ -10,6 +10,8 @@ use samecluster_engine::Pair;
 pub struct Sent {
     pairs: Vec<Pair>,
     open: BTreeMap<u64, Instant>,
+    /// Refunded, so that their pairs may be asked under new ids.
+    retired: BTreeSet<u64>,
 }
 
 impl Sent {
@@ -18,7 +20,7 @@ impl Sent {
             .zip(&pairs)
             .filter(|&(_, &pair)| is_open(pair))
             .map(|(id, _)| (id, Instant::now()));
-        Self { open: open.collect(), pairs }
+        Self { open: open.collect(), pairs, retired: BTreeSet::new() }
     }
 
     pub fn add(&mut self, round: &[Pair]) -> std::ops::Range<u64> {
@@ -34,7 +36,7 @@ impl Sent {
     }
 
     pub fn all(&self) -> impl Iterator<Item = (u64, Pair)> {
-        (1..).zip(self.pairs.iter().copied())
+        (1..).zip(self.pairs.iter().copied()).filter(|(id, _)| !self.retired.contains(id))
     }
 
     pub fn is_open(&self, id: u64) -> bool {
@@ -44,6 +46,11 @@ impl Sent {
     /// Returns since when it was open.
     pub fn close(&mut self, id: u64) -> Option<Instant> {
         self.open.remove(&id)
+    }
+
+    pub fn retire(&mut self, id: u64) {
+        self.close(id);
+        self.retired.insert(id);
     }
 
     /// Time that the oracle was away does not count against a question.

@@ -1,10 +1,10 @@
 use anyhow::{anyhow, bail};
 use sqlx::{
-    AnyConnection, AssertSqlSafe, SqlSafeStr,
+    AnyConnection, AssertSqlSafe, Connection, SqlSafeStr,
     migrate::{MigrateError, Migration, MigrationType, Migrator},
 };
 
-use crate::plain;
+use crate::{Location, plain};
 
 /// A set of tables with its history. Several can share one database.
 pub struct Schema {
@@ -15,18 +15,29 @@ pub struct Schema {
 }
 
 impl Schema {
+    /// The format of a database, which stays as it is. 0 if it has none of these tables.
+    pub async fn version_at(&self, location: &Location) -> anyhow::Result<i64> {
+        sqlx::any::install_default_drivers();
+        let mut connection = AnyConnection::connect(&location.prepare()?).await.map_err(plain)?;
+        let version = self.version(&mut connection).await;
+        connection.close().await.map_err(plain)?;
+        Ok(version)
+    }
+
+    /// An error means that there is no such table yet, or will come again with the next statement.
+    async fn version(&self, connection: &mut AnyConnection) -> i64 {
+        let latest = format!("SELECT MAX(version) FROM {}", self.versions_table);
+        let found = sqlx::query_scalar::<_, Option<i64>>(AssertSqlSafe(latest));
+        found.fetch_one(connection).await.ok().flatten().unwrap_or(0)
+    }
+
     pub(crate) async fn apply(
         &self,
         connection: &mut AnyConnection,
         is_postgres: bool,
     ) -> anyhow::Result<()> {
-        let latest = format!("SELECT MAX(version) FROM {}", self.versions_table);
-        let found = sqlx::query_scalar::<_, Option<i64>>(AssertSqlSafe(latest))
-            .fetch_one(&mut *connection)
-            .await;
-        let known = self.migrations.len() as i64;
-        // An error here means that there is no such table yet, or will come again below.
-        if let Some(version) = found.ok().flatten().filter(|&version| version > known) {
+        let (version, known) = (self.version(connection).await, self.migrations.len() as i64);
+        if version > known {
             bail!(
                 "it is from a newer samecluster: its format is {version}, and this version reads up to {known}"
             );

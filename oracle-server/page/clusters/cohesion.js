@@ -25,7 +25,7 @@ export function showCohesion({ summary, backbone, seams, overruled, neighbours }
   const seamItems = seams.map(({ link, size }) => {
     const [record, seam] = [summary.handle.record_id, link.record_id];
     const part = size > 1 ? ["; ", element("a", { href: addressOf({ record, seam }) }, counted(size, "record")), " hang on it"] : [];
-    const split = action(size > 1 ? "Split here" : "Take the first out", `record ${isolated(seam)}`, { split: { cluster: summary.handle, seam } });
+    const split = action(size > 1 ? "Split here" : "Take the first out", `record ${isolated(seam)}`, { split: { cluster: summary.handle, seam, seam_size: size } });
     return element("li", {}, element("span", {}, ...renderPair(link), ...part), ...split);
   });
   const denials = overruled.map((link) => element("li", {}, element("span", {}, ...renderPair(link), ", which other answers outweigh")));

@@ -42,8 +42,8 @@ async function change(work) {
   try {
     const [edit, status] = await work();
     // The job replies only once it has taken the edit.
-    await ask({ record_id: edit.record_id }).catch(() => {});
-    showStatus(status);
+    const late = await ask({ record_id: edit.record_id }).then(() => "", () => " The job may have ended first; its next run will have this.");
+    showStatus(status + late, made.at(-1) === edit);
     history.pushState(null, "", addressOf({ record: edit.record_id }));
   } catch (error) {
     showStatus(`${error instanceof Refusal ? "Nothing was changed." : "It may not be saved."} ${explain(error)}`);
@@ -54,10 +54,10 @@ async function change(work) {
 }
 
 /** @param {string} text */
-function showStatus(text) {
+function showStatus(text, offersUndo = false) {
   byId("edit-status").textContent = text;
   byId("edit-bar").classList.add("filled");
-  byId("undo-edit").hidden = made.length === 0;
+  byId("undo-edit").hidden = !offersUndo;
   byId("undo-edit").onclick = undoLatest;
 }
 

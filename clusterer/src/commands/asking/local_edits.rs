@@ -13,6 +13,10 @@ pub async fn read(job: &Job, args: &AskingArgs) -> Vec<Edit> {
         return Vec::new();
     }
     let read = async {
+        // Opening would upgrade it, perhaps under an older server.
+        if Queue::predates_edits(&queue.queue).await? {
+            return Ok(Vec::new());
+        }
         let queue = queue.open(Rules::default()).await?;
         let edits = in_scope(&queue, job).await;
         queue.close().await;

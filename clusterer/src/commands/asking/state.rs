@@ -35,8 +35,8 @@ pub async fn attach(
     let is_people = args.oracle == OracleSpec::Human
         || job.oracle_kind.as_ref().is_some_and(|kind| kind.is_people);
     let default = || is_people.then(|| Location::file(DEFAULT_WITH_PEOPLE.into()));
-    let Some(location) = args.state.clone().or_else(default).filter(|_| job.oracle.is_some())
-    else {
+    let asks = args.oracle != OracleSpec::None && job.settings.engine.strategy.asks_questions();
+    let Some(location) = args.state.clone().or_else(default).filter(|_| asks) else {
         job.oracle_kind = None;
         return Ok(None);
     };

@@ -15,19 +15,16 @@ use super::{Args, output};
 use crate::{
     commands::asking::Prepared,
     job::{Input, Outcome},
-    oracles::OracleSpec,
 };
 
-pub async fn browse(mut args: Args) -> anyhow::Result<()> {
+pub async fn browse(args: Args) -> anyhow::Result<()> {
     let out = args.out.clone().context("give --out: the result to open, and to keep up to date")?;
-    if args.asking.oracle == OracleSpec::None {
-        args.asking.oracle = OracleSpec::Human;
-    }
     if let Some(report) = &args.report {
         eprintln!("{} is left as it is; `run` renews it", report.display());
     }
     let (args, is_open) = (Arc::new(args), AtomicBool::new(false));
-    let (input, settings) = super::read(&args, true)?;
+    let (input, mut settings) = super::read(&args, true)?;
+    settings.time_limit = None;
     let job = Prepared::to_browse(&args.asking, &input, &settings).await?;
     let (own_args, input) = (args.clone(), input.clone());
     let publish = move |outcome: &Outcome| {
@@ -50,7 +47,7 @@ fn ensure_equal(out: &Path, input: &Input, outcome: &Outcome) -> anyhow::Result<
     ensure!(
         !is_foreign && difference == Difference::default(),
         "{} holds other clusters than these flags give. Repeat the flags of its run, with its --state or \
-         --answers, or name another --out",
+         --answers. If it lacks the latest edits, `run` renews it; or name another --out",
         out.display()
     );
     Ok(())

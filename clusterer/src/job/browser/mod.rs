@@ -131,19 +131,30 @@ impl Browser {
                             break;
                         }
                     }
-                    News::Query(query) => self.reply(query, job, &resumed.inquiry, &resumed.edits),
+                    News::Query(query) => {
+                        _ = self.reply(query, job, &resumed.inquiry, &resumed.edits)
+                    }
                     News::CaughtUp(_) => {}
                 }
             }
         }
     }
 
-    pub fn reply(&mut self, query: BrowserQuery, job: &Job, inquiry: &Inquiry, edits: &Edits) {
+    /// Returns whether the reply is the plan for an edit.
+    pub fn reply(
+        &mut self,
+        query: BrowserQuery,
+        job: &Job,
+        inquiry: &Inquiry,
+        edits: &Edits,
+    ) -> bool {
         let reply = query.kind.map(|asked| self.answer(asked, job, inquiry, edits));
         let kind = reply.map(|reply| reply.unwrap_or_else(Replied::Refusal));
+        let is_plan = matches!(kind, Some(Replied::Plan(_)));
         if let Some(attendance) = &self.attendance {
             attendance.say(Said::Reply(BrowserReply { query_id: query.id, kind }));
         }
+        is_plan
     }
 
     fn answer(

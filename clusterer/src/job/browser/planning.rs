@@ -23,7 +23,11 @@ pub fn split(
     let anchor = as_seen(scene, split.cluster.as_ref())?;
     let mut part: Vec<Record> = match split.seam.as_str() {
         "" => split.record_ids.iter().map(|id| scene.find(id)).collect::<Result<_, _>>()?,
-        seam => scene.cohesion(anchor).part(scene.find(seam)?).ok_or(CHANGED)?,
+        seam => {
+            // Answers can redraw the tree of a cluster whose members stay.
+            let part = scene.cohesion(anchor).part(scene.find(seam)?);
+            part.filter(|part| part.len() == split.seam_size as usize).ok_or(CHANGED)?
+        }
     };
     part.sort_unstable();
     part.dedup();

@@ -113,11 +113,12 @@ impl Queue {
         Ok(decisions)
     }
 
-    /// An undecided question follows a change of `--agree`, or one reviewer might settle it alone.
+    /// An undecided question follows a change of `--agree`, or one reviewer might settle it alone. A dispute stays one.
     async fn bring_under_rules(&self, transaction: &mut Transaction, key: &str) -> Result<()> {
         let changed = query_scalar(
             "UPDATE questions SET votes_wanted = $2, needs_agreement = $3
-             WHERE pair_key = $1 AND verdict = 0 AND (needs_agreement <> $3 OR ($3 = 1 AND votes_wanted <> $2))
+             WHERE pair_key = $1 AND verdict = 0 AND is_disputed = 0
+                 AND (needs_agreement <> $3 OR ($3 = 1 AND votes_wanted <> $2))
              RETURNING id",
         );
         let changed = changed

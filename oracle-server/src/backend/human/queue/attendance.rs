@@ -99,6 +99,7 @@ impl Queue {
         editor.require_editor()?;
         let (attendance, job) = self.attendance(job_id).await?;
         let mut transaction = self.write().await?;
+        let last_change = super::edits::last_change(&mut transaction, &job).await?;
         let id = query_scalar(
             "INSERT INTO browser_queries (attendance, content, is_answered, expires_at)
              VALUES ($1, $2, 0, $3) RETURNING id",
@@ -117,7 +118,7 @@ impl Queue {
         transaction.commit().await?;
         Ok(match reply?.kind.ok_or(QueueError::Invalid("the job does not know that query"))? {
             browser_reply::Kind::Plan(plan) => {
-                browser_reply::Kind::Plan(self.store_edit(editor, &job, plan).await?)
+                browser_reply::Kind::Plan(self.store_edit(editor, &job, (plan, last_change)).await?)
             }
             other => other,
         })

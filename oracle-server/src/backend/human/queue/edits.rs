@@ -2,22 +2,30 @@
 
 use prost::Message;
 use samecluster_proto::v1::{AttendingJob, Edit};
-use samecluster_store::now;
-use sqlx::{query, query_as};
+use samecluster_store::{Location, Transaction, now};
+use sqlx::{query, query_as, query_scalar};
 
-use super::{Queue, QueueError, Result, Reviewer, next_change, random_token, stored};
+use super::{Queue, QueueError, Result, Reviewer, SCHEMA, next_change, random_token, stored};
 
 const PAGE: i64 = 20;
 
 impl Queue {
-    /// Returns the edit once it is on disk.
+    /// Whether a queue's format has no place for any. This does not upgrade it.
+    pub async fn predates_edits(location: &Location) -> anyhow::Result<bool> {
+        Ok(SCHEMA.version_at(location).await? < 2)
+    }
+
+    /// Returns the edit once it is on disk. The plan must know every edit up to the `last_change`.
     pub(super) async fn store_edit(
         &self,
         editor: &Reviewer,
         job: &AttendingJob,
-        plan: Edit,
+        (plan, planned_after): (Edit, i64),
     ) -> Result<Edit> {
         let mut transaction = self.write().await?;
+        if last_change(&mut transaction, job).await? != planned_after {
+            return Err(QueueError::Invalid("somebody else has just made an edit; look again"));
+        }
         let edit = Edit {
             id: random_token()?,
             made_by: editor.name.clone(),
@@ -110,4 +118,9 @@ impl Queue {
         };
         rows.into_iter().map(decoded).collect()
     }
+}
+
+pub(super) async fn last_change(transaction: &mut Transaction, job: &AttendingJob) -> Result<i64> {
+    let last = query_scalar("SELECT COALESCE(MAX(changed), 0) FROM edits WHERE scope = $1");
+    Ok(last.bind(job.scope.replace('\0', "")).fetch_one(&mut **transaction).await?)
 }
