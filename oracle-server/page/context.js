@@ -8,7 +8,7 @@ const THIN = 2;
 const standing = ({ confirmed }) => (confirmed ? "confirmed" : "presumed");
 
 /** @param {Card} card */
-export function isThin(card) {
+function isThin(card) {
   const shared = card.rows.filter((row) => row.values.every(Boolean)).length;
   return shared <= THIN && shared < card.rows.length;
 }

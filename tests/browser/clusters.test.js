@@ -3,10 +3,9 @@ import fs from "node:fs";
 import path from "node:path";
 import { test } from "node:test";
 
-import { assertAccessibleAtAnySize, folderWith, openPage, start, tabTo } from "./support.js";
+import { PIXEL, assertAccessibleAtAnySize, folderWith, openPage, start, tabTo } from "./support.js";
 
 const MARKUP = "<img src=x onerror=alert(1)>";
-const PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mOUKF37HwAEuAI7RMuLzgAAAABJRU5ErkJggg==";
 const FILES = {
   "pairs.csv": "left,right,score\na,b,0.99\na,c,0.99\nb,c,0.99\nc,d,0.7\nd,e,0.99\nf,g,0.99\ne,f,0.3\n",
   "records.csv": [

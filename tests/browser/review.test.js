@@ -2,10 +2,9 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 import { diff } from "../../oracle-server/page/diff.js";
-import { assertAccessible, folderWith, openPage, start } from "./support.js";
+import { PIXEL, assertAccessible, folderWith, openPage, start } from "./support.js";
 
 const MARKUP = "<img src=x onerror=alert(1)><b>Ida</b>";
-const PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mOUKF37HwAEuAI7RMuLzgAAAABJRU5ErkJggg==";
 const FILES = {
   "pairs.csv": "left,right,score\na,b,0.875\nb,c,0.9\n",
   "records.csv": [

@@ -8,6 +8,9 @@ import path from "node:path";
 import axe from "axe-core";
 import { chromium } from "playwright-core";
 
+/** A PNG, in Base64. */
+export const PIXEL = "iVBORw0KGgoAAAANSUhEUgAAAAEAAAABCAYAAAAfFcSJAAAADUlEQVR42mOUKF37HwAEuAI7RMuLzgAAAABJRU5ErkJggg==";
+
 /** A scratch folder holding `files`, removed with the test. */
 export function folderWith(t, files) {
   const folder = fs.mkdtempSync(path.join(os.tmpdir(), "samecluster-"));

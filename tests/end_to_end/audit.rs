@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rustix::process::Signal;
 use samecluster_proto::v1;
 use serde_json::Value;
 use tonic::Code;
@@ -136,8 +135,7 @@ fn people_can_stop_an_audit_and_go_on_without_being_asked_twice() {
     eventually("twelve stored answers", || {
         (audits.scratch.read("answers.csv").lines().count() == 13).then_some(())
     });
-    first.signal(Signal::INT);
-    let stopped = first.wait();
+    let stopped = first.interrupt();
     assert!(
         stopped.code == Some(130) && stopped.stdout.contains("the figures so far"),
         "{stopped:?}"

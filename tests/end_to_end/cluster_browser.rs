@@ -28,11 +28,6 @@ fn written(folder: &Scratch) -> String {
     folder.read("out.csv").lines().skip(1).map(|row| row.split(',').nth(1).unwrap()).collect()
 }
 
-fn interrupt(process: Process) -> Finished {
-    process.signal(Signal::INT);
-    process.wait()
-}
-
 #[test]
 fn a_finished_result_is_searched_and_explained() {
     let folder = folder();
@@ -73,7 +68,7 @@ fn a_finished_result_is_searched_and_explained() {
     assert!(refusal(page.split(&["d", "a"])).contains("this cluster's"));
     assert!(refusal(page.merge(["a", "b"])).contains("two different"));
     assert!(refusal(page.consult(json!({"lookup": {"record_id": "z"}}))).contains("no record"));
-    interrupt(browsing).succeeded();
+    browsing.interrupt().succeeded();
 }
 
 #[test]
@@ -104,7 +99,7 @@ fn edits_reach_the_file_survive_reruns_and_are_undone_in_any_order() {
     page.undo(&merge);
     page.undo(&merge);
     assert_eq!((page.members("a"), written(&folder)), ("abcde".into(), "00000112".into()));
-    interrupt(browsing).succeeded();
+    browsing.interrupt().succeeded();
     assert_eq!(export().lines().count(), 1);
     start(&folder, "run", "--answers kept.csv").wait().succeeded();
     assert_eq!(written(&folder), "00000112");
@@ -117,7 +112,7 @@ fn an_answers_file_neither_hides_an_edit_from_the_state_nor_keeps_an_undone_one(
     let page = Page::of_run(&browsing);
     let split = page.split(&["d", "e"])["edit"].take();
     assert_eq!(page.members("d"), "de");
-    interrupt(browsing).succeeded();
+    browsing.interrupt().succeeded();
     for answers in ["--answers kept.csv", ""] {
         start(&folder, "run", &format!("--oracle human --budget 0 {answers}")).wait().succeeded();
         assert_eq!(written(&folder), "00011223");
@@ -127,7 +122,7 @@ fn an_answers_file_neither_hides_an_edit_from_the_state_nor_keeps_an_undone_one(
     browsing.line("Browse at");
     page.undo(&split);
     assert_eq!(page.members("d"), "abcde");
-    interrupt(browsing).succeeded();
+    browsing.interrupt().succeeded();
     start(&folder, "run", "--answers kept.csv").wait().succeeded();
     assert_eq!(written(&folder), "00000112");
 }
@@ -170,7 +165,7 @@ fn an_edit_reaches_a_running_job_and_overrules_an_answer(queue: &str) {
     let edit = editor.split(&pair[..1])["edit"].take();
     let are_together = || editor.members(pair[0]).contains(pair[1]);
     assert!(!are_together());
-    let summary = interrupt(job).stderr;
+    let summary = job.interrupt().stderr;
     assert!(
         summary.contains("1 same, 0 different") && summary.contains("1 from the cluster browser"),
         "{summary}"

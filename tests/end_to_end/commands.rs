@@ -1,6 +1,5 @@
 use std::fs;
 
-use rustix::process::Signal;
 use serde_json::Value;
 
 use crate::support::*;
@@ -103,8 +102,7 @@ fn ctrl_c_and_the_time_limit_write_the_clustering_so_far() {
         ["run", &example("pairs.csv"), "--strategy", "query-pivot", "--oracle", &oracle.url()];
     let running = Process::start(&mut clusterer(&flags));
     oracle.log("stream opened");
-    running.signal(Signal::INT);
-    let interrupted = running.wait();
+    let interrupted = running.interrupt();
     assert_eq!((interrupted.code, &interrupted.stdout), (Some(130), &unasked));
 
     let timed = query_pivot(&["--oracle", &oracle.url(), "--time-limit", "0.2"]);

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use crate::support::{review::*, *};
 
-/// Two cliques of 30 that one weak pair joins. Only the last of each has a town.
+/// Two cliques of 30 with an even score between them. Only the last of each has a town.
 fn two_groups() -> Scratch {
     let folder = Scratch::new();
     let inner = (0..60).flat_map(|b| (b / 30 * 30..b).map(move |a| format!("{a},{b},0.9999\n")));
@@ -58,8 +58,7 @@ fn a_question_has_bounded_context_guidelines_and_fields_in_order_but_an_audit_sh
         let story = context.records[0].fields.iter().find(|field| field.name == "story").unwrap();
         assert!(story.value.len() <= 256 && story.value.ends_with("é…"));
     }
-    job.signal(Signal::INT);
-    job.wait();
+    job.interrupt();
 
     let queue = folder.path("audit.db");
     let server = human(&queue, &[]);
@@ -84,11 +83,11 @@ fn a_question_has_bounded_context_guidelines_and_fields_in_order_but_an_audit_sh
 #[test]
 fn the_same_link_works_again_for_that_data_alone_and_takes_a_late_answer() {
     let folder = Scratch::new();
-    let run = |pairs: &str, more: &[&str]| {
+    let run = |pairs: &str| {
         let mut command = clusterer(&["run", pairs, "--oracle", "human", "--budget", "9"]);
-        Process::start(command.args(more).current_dir(folder.root()))
+        Process::start(command.current_dir(folder.root()))
     };
-    let first = run(&example("pairs.csv"), &[]);
+    let first = run(&example("pairs.csv"));
     let page = Page::of_run(&first);
     let card = page.next_card();
     for action in ["same", "undo", "different"] {
@@ -108,14 +107,14 @@ fn the_same_link_works_again_for_that_data_alone_and_takes_a_late_answer() {
     );
     first.wait();
 
-    let second = run(&example("pairs.csv"), &[]);
+    let second = run(&example("pairs.csv"));
     second.line("going on from 1 answers");
     assert_eq!(Page::of_run(&second).url, page.url);
     page.act(&unanswered, "same");
     eventually("the late answer", || (page.get("progress")["answered"] == 2).then_some(()));
     drop(second);
 
-    let other = run(&folder.write("other.csv", "left,right,score\na,b,0.6\n"), &[]);
+    let other = run(&folder.write("other.csv", "left,right,score\na,b,0.6\n"));
     let server = human(&folder.path("samecluster-review.db"), &[]);
     for url in [
         Page::of_run(&other).url,

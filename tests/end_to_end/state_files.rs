@@ -2,7 +2,6 @@
 
 use std::process::Command;
 
-use rustix::process::Signal;
 use samecluster_proto::v1::Verdict;
 
 use crate::support::{review::*, *};
@@ -77,8 +76,7 @@ fn a_team_that_is_stopped_and_resumed_gives_only_the_budget() {
     let answer = || reviewer.answer(reviewer.next().id, Verdict::Same).unwrap();
     let first = Process::start(&mut ask(&folder, &people, "30"));
     (0..20).for_each(|_| answer());
-    first.signal(Signal::INT);
-    assert_eq!(first.wait().code, Some(130));
+    assert_eq!(first.interrupt().code, Some(130));
 
     let second = Process::start(&mut ask(&folder, &people, "30"));
     second.line("answers in samecluster-state.db");

@@ -29,7 +29,6 @@ struct Layers {
 }
 
 /// What an edit or its undoing did to an inquiry.
-#[derive(Default)]
 pub struct Effect {
     pub changed: Vec<Pair>,
     /// Open questions that it answered.

@@ -48,6 +48,7 @@ pub struct Input {
     is_old: Vec<bool>,
     /// Built for the first job that needs it, which a mere upload never is.
     field_index: Mutex<Option<Arc<FieldIndex>>>,
+    dataset_digest: OnceLock<String>,
 }
 
 #[derive(Default)]
@@ -146,6 +147,7 @@ impl InputBuilder {
             is_old: Vec::new(),
             chosen_fields,
             field_index: Mutex::default(),
+            dataset_digest: OnceLock::new(),
         })
     }
 
@@ -193,6 +195,7 @@ impl Input {
             let (clustering, threshold) = (previous.as_clustering(&ids), settings.engine.threshold);
             self.carried_links =
                 carry_over(&clustering, threshold, &mut self.dataset, &mut self.knowledge);
+            self.dataset_digest.take();
         }
         self
     }
@@ -233,9 +236,14 @@ impl Input {
             .map(|previous| Lineage::trace(&self.dataset.ids, clustering, previous))
     }
 
+    /// It takes a pass over all pairs, and a job needs it several times.
+    pub fn dataset_digest(&self) -> &str {
+        self.dataset_digest.get_or_init(|| self.dataset.digest())
+    }
+
     /// Of the records, their pairs and perhaps their fields, together with `scope`.
     pub fn content_digest(&self, scope: &[u8], with_fields: bool) -> String {
-        let mut hash = Sha256::new().chain_update(self.dataset.digest()).chain_update(scope);
+        let mut hash = Sha256::new().chain_update(self.dataset_digest()).chain_update(scope);
         let ids = self.dataset.ids.iter().filter(|_| with_fields);
         for value in ids.flat_map(|id| self.fields.values_of(id)).flatten() {
             hash.update((value.len() as u64).to_le_bytes());

@@ -95,7 +95,7 @@ impl<'a> Interview<'a> {
                 budget_spent: inquiry.questions_asked(),
                 dataset: job.settings.dataset.clone(),
                 input_digest: if oracle.wants_fields {
-                    job.input.dataset.digest()
+                    job.input.dataset_digest().to_owned()
                 } else {
                     String::new()
                 },

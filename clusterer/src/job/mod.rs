@@ -156,7 +156,7 @@ async fn run(
     let mut settings = job.settings.for_oracle(description.as_ref());
     settings.allows_partial = true;
     // Skips the exact replay, which only further questions need.
-    settings.keep_busy |= job.editing.publisher.is_some();
+    settings.keep_busy |= job.editing.is_browsing();
     let browses = description.as_ref().is_some_and(|oracle| oracle.browses);
     let mut browser =
         Browser::attend(job, job.editing.host.as_ref().or(address.filter(|_| browses)), span);
@@ -172,7 +172,7 @@ async fn run(
     browser.catch_up(job, &mut resumed).await?;
     reporter.send_modify(|progress| {
         (progress.questions, progress.rounds) = (resumed.asked.len() as u64, resumed.rounds);
-        progress.is_grouping = address.is_none() && job.editing.publisher.is_none();
+        progress.is_grouping = address.is_none() && !job.editing.is_browsing();
     });
     let stop_reason = match address.zip(description) {
         Some(oracle) => {
@@ -212,7 +212,7 @@ async fn run(
     browser.leave(job, &inquiry, &conclusion.clustering, stop_reason).await;
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold
-            && optimum.input_digest == job.input.dataset.digest()
+            && optimum.input_digest == job.input.dataset_digest()
     };
     let oracles_bound =
         oracle_optimum.as_ref().filter(is_about_this_graph).map(|optimum| optimum.lower_bound);

@@ -127,6 +127,11 @@ impl Process {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
+    pub fn interrupt(self) -> Finished {
+        self.signal(Signal::INT);
+        self.wait()
+    }
+
     pub fn terminate(self) -> Finished {
         self.signal(Signal::TERM);
         self.wait().succeeded()

@@ -261,7 +261,7 @@ impl<'a> Prepared<'a> {
         Ready { store, trace, stop, .. }: Ready,
     ) -> anyhow::Result<(Outcome, String)> {
         let Self { args, job, embedded, .. } = self;
-        let is_browsing = job.editing.publisher.is_some();
+        let is_browsing = job.editing.is_browsing();
         let (records, budget) = (job.input.dataset.ids.len(), job.settings.engine.budget);
         let running = job::start(job, &trace, stop);
         let trace_id = running.trace_id.clone();

@@ -9,7 +9,6 @@ use std::{
 };
 
 use anyhow::{Context, ensure};
-use samecluster_engine::Difference;
 
 use super::{Args, output};
 use crate::{
@@ -42,10 +41,8 @@ pub async fn browse(args: Args) -> anyhow::Result<()> {
 fn ensure_equal(out: &Path, input: &Input, outcome: &Outcome) -> anyhow::Result<()> {
     let written = input.reader.clusters(out)?;
     let is_foreign = written.iter().any(|(id, _)| input.dataset.ids.find(id).is_none());
-    let difference =
-        Difference::between(&outcome.clustering, &written.as_clustering(&input.dataset.ids));
     ensure!(
-        !is_foreign && difference == Difference::default(),
+        !is_foreign && written.as_clustering(&input.dataset.ids) == outcome.clustering,
         "{} holds other clusters than these flags give. Repeat the flags of its run, with its --state or \
          --answers. If it lacks the latest edits, `run` renews it; or name another --out",
         out.display()

@@ -15,7 +15,7 @@ pub fn in_words(
     result: &Clustering,
     reason: StopReason,
 ) -> JobEnding {
-    let is_browsing = job.editing.publisher.is_some();
+    let is_browsing = job.editing.is_browsing();
     let answered = inquiry.questions_asked() - inquiry.open_questions() as u64;
     let so_far = match job.settings.engine.budget {
         Some(budget) => format!("{answered} of at most {}", counted(budget, "answer")),

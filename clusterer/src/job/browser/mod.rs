@@ -41,6 +41,13 @@ pub struct Editing {
     pub publisher: Option<Publisher>,
 }
 
+impl Editing {
+    /// Whether the job is there only to be browsed.
+    pub fn is_browsing(&self) -> bool {
+        self.publisher.is_some()
+    }
+}
+
 /// Why a query gets no result, in words for the reviewer.
 type Refusal = String;
 
@@ -62,7 +69,7 @@ impl Browser {
                 String::new()
             },
             records: input.dataset.ids.len() as u64,
-            asks: job.editing.publisher.is_none(),
+            asks: !job.editing.is_browsing(),
             shows_clusters: !settings.is_audit(),
         };
         let attendance = host.map(|host| Attendance::open(host, attending(), span));
@@ -84,7 +91,7 @@ impl Browser {
             }
         };
         let complaint = format!("cannot reach the oracle's BrowserService: {cause}");
-        if job.editing.publisher.is_some() {
+        if job.editing.is_browsing() {
             return Err(JobError::Publishing(anyhow::Error::msg(complaint)));
         }
         tracing::warn!("{complaint}; until it can be reached, the job knows no new edits");

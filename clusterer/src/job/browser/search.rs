@@ -85,10 +85,10 @@ pub fn list(scene: Scene<'_>, search: &ClusterSearch) -> Result<ClusterList, Ref
         None => clusters.map(|cluster| scene.cluster(cluster)[0]).collect(),
         Some(words) => {
             let mut is_found = vec![false; clusters.len()];
-            let mut is_first = |&record: &Record| {
+            let is_first = |&record: &Record| {
                 !std::mem::replace(&mut is_found[clustering.cluster_of(record) as usize], true)
             };
-            by_id.into_iter().chain(scene.haystack().find(&words)).filter(|r| is_first(r)).collect()
+            by_id.into_iter().chain(scene.haystack().find(&words)).filter(is_first).collect()
         }
     };
     let key: &dyn Fn(u32) -> u64 = match search.order.as_str() {

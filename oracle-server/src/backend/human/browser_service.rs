@@ -14,11 +14,10 @@ use tokio::{
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::queue::{AttendanceId, Queue, Result};
+use super::queue::{AttendanceId, Queue, RENEW_EVERY, Result};
 
 /// How soon a query at another replica is noticed.
 const POLL_EVERY: Duration = Duration::from_millis(150);
-const RENEW_EVERY: Duration = Duration::from_secs(8);
 
 type Sender = mpsc::Sender<std::result::Result<AttendResponse, Status>>;
 

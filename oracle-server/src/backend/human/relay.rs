@@ -8,13 +8,12 @@ use samecluster_proto::v1::{Answer, AskingJob};
 use samecluster_service::wire::verdict_to_wire;
 use tokio::time::interval;
 
-use super::queue::{Decision, Queue, Result, StreamId};
+use super::queue::{Decision, Queue, RENEW_EVERY, Result, StreamId};
 use crate::{Batch, OpenQuestion, Questions, Replies};
 
 /// How soon an answer given at another replica is noticed.
 const POLL_EVERY: Duration = Duration::from_millis(200);
 const STAFFING_EVERY: Duration = Duration::from_secs(1);
-const RENEW_EVERY: Duration = Duration::from_secs(8);
 
 /// Each reviewer has one question in view and one ready. More would only be chosen on older answers.
 pub fn in_flight_for(reviewers: i64) -> u32 {

@@ -1,5 +1,7 @@
 //! The jobs' side of the queue.
 
+use std::time::Duration;
+
 use prost::Message;
 use samecluster_engine::Verdict;
 use samecluster_proto::v1::{AskingJob, Question};
@@ -12,6 +14,7 @@ use super::{Queue, QueueError, Result, ballot::Standing, voting::recount};
 
 /// A stream that is not renewed for this long belonged to a process that died.
 pub(super) const STREAM_LIFE_MILLIS: i64 = 30_000;
+pub const RENEW_EVERY: Duration = Duration::from_secs(8);
 
 /// How long after its lease a withdrawn question still takes an answer, as from a tab that was offline.
 const LATE_ANSWER_MILLIS: i64 = 14 * 24 * 3_600_000;

@@ -118,7 +118,7 @@ impl Queue {
         transaction.commit().await?;
         Ok(match reply?.kind.ok_or(QueueError::Invalid("the job does not know that query"))? {
             browser_reply::Kind::Plan(plan) => {
-                browser_reply::Kind::Plan(self.store_edit(editor, &job, (plan, last_change)).await?)
+                browser_reply::Kind::Plan(self.store_edit(editor, &job, plan, last_change).await?)
             }
             other => other,
         })

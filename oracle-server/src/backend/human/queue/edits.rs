@@ -15,12 +15,13 @@ impl Queue {
         Ok(SCHEMA.version_at(location).await? < 2)
     }
 
-    /// Returns the edit once it is on disk. The plan must know every edit up to the `last_change`.
+    /// Returns the edit once it is on disk. It is refused if edits have changed since `planned_after`.
     pub(super) async fn store_edit(
         &self,
         editor: &Reviewer,
         job: &AttendingJob,
-        (plan, planned_after): (Edit, i64),
+        plan: Edit,
+        planned_after: i64,
     ) -> Result<Edit> {
         let mut transaction = self.write().await?;
         if last_change(&mut transaction, job).await? != planned_after {

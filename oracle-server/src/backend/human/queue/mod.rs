@@ -18,7 +18,7 @@ use std::{
     time::Duration,
 };
 
-pub use asking::{Decision, StreamId};
+pub use asking::{Decision, RENEW_EVERY, StreamId};
 pub use attendance::AttendanceId;
 pub use disputes::{CastVote, Dispute, DisputeFilter};
 use invitations::Invitation;
