@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 
 import { diff } from "../../oracle-server/page/diff.js";
-import { PIXEL, assertAccessible, folderWith, openPage, start } from "./support.js";
+import { PIXEL, assertAccessible, assertAccessibleAtAnySize, folderWith, openPage, start } from "./support.js";
 
 const MARKUP = "<img src=x onerror=alert(1)><b>Ida</b>";
 const FILES = {
@@ -47,7 +47,7 @@ test("a job is finished by keyboard, and an undo changes its result", options, a
   await page.getByRole("heading", { name: "All done" }).waitFor();
   const { code, stdout } = await job.ended;
   assert.deepEqual([code, stdout], [0, "id,cluster_id\na,0\nb,0\nc,1\n"]);
-  await assertAccessible(page, "done");
+  await assertAccessibleAtAnySize(page, "done");
 });
 
 test("on a phone: images, skipping, going offline and correcting from the history", options, async (t) => {
@@ -75,7 +75,7 @@ test("on a phone: images, skipping, going offline and correcting from the histor
   await assertAccessible(page, "overview");
   await page.getByRole("link", { name: "History" }).tap();
   await tap("Different");
-  await assertAccessible(page, "history");
+  await assertAccessibleAtAnySize(page, "history");
   await page.getByRole("link", { name: "Review" }).tap();
   await tap("Unsure");
   assert.equal((await job.ended).stdout, "id,cluster_id\na,0\nb,1\nc,1\n");
@@ -87,7 +87,7 @@ test("a wrong token leads to the sign-in form", options, async (t) => {
   await page.getByLabel("Your link or token").fill("not a token");
   await page.keyboard.press("Enter");
   await page.getByText("wrong or was revoked").waitFor();
-  await assertAccessible(page, "sign-in");
+  await assertAccessibleAtAnySize(page, "sign-in");
 });
 
 test("differences are marked by word, and by letter within a typo", () => {

@@ -54,6 +54,7 @@ export async function openPage(t, url, { launchArgs = [], ...options } = {}) {
 /** At a desk's size and a phone's. */
 export async function assertAccessibleAtAnySize(page, name) {
   const size = page.viewportSize();
+  await page.setViewportSize({ width: 1280, height: 720 });
   await assertAccessible(page, name);
   await page.setViewportSize({ width: 375, height: 720 });
   await assertAccessible(page, `${name}-phone`);
