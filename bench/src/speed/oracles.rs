@@ -6,7 +6,7 @@ use tokio::runtime::Runtime;
 
 use super::{
     Workload,
-    process::{Bench, Run},
+    process::{Bench, Run, quantile, ratio_on_one_core},
     stream,
     workloads::LARGE_RECORDS,
 };
@@ -70,18 +70,23 @@ fn telemetry(bench: &Bench<'_>, runtime: &Runtime) -> anyhow::Result<()> {
             .command
             .env("OTEL_EXPORTER_OTLP_ENDPOINT", &endpoint)
             .env("OTEL_EXPORTER_OTLP_PROTOCOL", "http/protobuf");
-        let [off, on] = bench.measure([&mut run()?, &mut traced])?;
+        let mut plain = run()?;
+        let [off, on] = bench.measure([&mut plain, &mut traced])?;
+        let ratios = (0..bench.repeats).map(|_| ratio_on_one_core([&plain, &traced]));
+        let ratios = ratios.collect::<anyhow::Result<Vec<_>>>()?;
+        let [least, median, most] =
+            [0.0, 0.5, 1.0].map(|share| 100.0 * (quantile(ratios.clone(), share) - 1.0));
         rows.push(vec![
             format!("`{strategy}`"),
             off.figure("/questions").to_string(),
             off.time_and_memory(),
             format!("{:+.1}%", 100.0 * (on.seconds / off.seconds - 1.0)),
-            format!("{:+.1}%", 100.0 * (on.processor_seconds / off.processor_seconds - 1.0)),
+            format!("{median:+.1}% ({least:+.1} to {most:+.1})"),
         ]);
     }
     print_table(
         "Tracing and metrics on the large graph",
-        &["Strategy", "Questions", "Off", "On", "On, in processor time"],
+        &["Strategy", "Questions", "Off", "On", "On, sharing one core"],
         rows,
     );
     Ok(())

@@ -2,11 +2,11 @@
 
 use std::{
     path::{Path, PathBuf},
-    process::{Command, Stdio},
+    process::{Child, Command, Stdio},
     time::Instant,
 };
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
 use serde_json::Value;
 use tempfile::TempDir;
 use wait4::Wait4;
@@ -30,8 +30,6 @@ pub struct Run {
 pub struct Measured {
     pub seconds: f64,
     pub peak_bytes: f64,
-    /// On all cores together.
-    pub processor_seconds: f64,
     pub report: Value,
 }
 
@@ -69,18 +67,37 @@ impl Bench<'_> {
         &self,
         mut runs: [&mut Run; N],
     ) -> anyhow::Result<[Measured; N]> {
-        let mut samples: [Vec<[f64; 3]>; N] = std::array::from_fn(|_| Vec::new());
+        let mut samples: [Vec<[f64; 2]>; N] = std::array::from_fn(|_| Vec::new());
         for _ in 0..self.repeats {
             for (run, samples) in runs.iter_mut().zip(&mut samples) {
                 samples.push(run.once()?);
             }
         }
         Ok(std::array::from_fn(|at| {
-            let [seconds, peak_bytes, processor_seconds] =
-                [0, 1, 2].map(|figure| quantile(samples[at].iter().map(|s| s[figure]), 0.5));
-            Measured { seconds, peak_bytes, processor_seconds, report: runs[at].report() }
+            let [seconds, peak_bytes] =
+                [0, 1].map(|figure| quantile(samples[at].iter().map(|s| s[figure]), 0.5));
+            Measured { seconds, peak_bytes, report: runs[at].report() }
         }))
     }
+}
+
+/// The processor time of the second run over that of the first. They share one core at the same
+/// time, so that the host's slow spells, which swamp a small difference, strike both alike.
+pub fn ratio_on_one_core(runs: [&Run; 2]) -> anyhow::Result<f64> {
+    let start = |Run { command, .. }: &Run| {
+        let mut pinned = Command::new("taskset");
+        pinned.args(["--cpu-list", "0"]).arg(command.get_program()).args(command.get_args());
+        pinned.envs(command.get_envs().filter_map(|(name, value)| Some((name, value?))));
+        let child = pinned.stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        child.context("cannot start taskset, from util-linux")
+    };
+    let finish = |mut child: Child| {
+        let usage = child.wait4()?;
+        ensure!(usage.status.success(), "a run on one core failed");
+        Ok((usage.rusage.utime + usage.rusage.stime).as_secs_f64())
+    };
+    let [first, second] = [start(runs[0])?, start(runs[1])?].map(finish);
+    Ok(second? / first?)
 }
 
 impl Run {
@@ -110,8 +127,8 @@ impl Run {
         serde_json::from_slice(&text).unwrap_or_default()
     }
 
-    /// Seconds from start to exit, peak bytes, and seconds on the processor.
-    fn once(&mut self) -> anyhow::Result<[f64; 3]> {
+    /// Seconds from start to exit, and peak bytes.
+    fn once(&mut self) -> anyhow::Result<[f64; 2]> {
         let (command, log, started) =
             (&mut self.command, tempfile::NamedTempFile::new()?, Instant::now());
         let usage = command.stdout(Stdio::null()).stderr(log.reopen()?).spawn()?.wait4()?;
@@ -122,7 +139,7 @@ impl Run {
             bytes / 1e6,
             Vec::from_iter(command.get_args().skip(1).take(3))
         );
-        Ok([seconds, bytes, (usage.rusage.utime + usage.rusage.stime).as_secs_f64()])
+        Ok([seconds, bytes])
     }
 }
 
