@@ -18,6 +18,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 PEOPLE, CROWD = 1_000_000, 10_000
 CROWD_PAIRS_PER_RECORD = 200
+QUESTIONS = 1000
 REPEATS = 3
 
 
@@ -48,6 +49,8 @@ def generate(clusterer: str, folder: Path) -> None:
     flags = ["--out", str(folder), "--records", str(PEOPLE - CROWD), "--force"]
     subprocess.run([clusterer, "generate", *flags], check=True)
     draw = random.Random(1)
+    with (folder / "truth.csv").open("a") as truth:
+        truth.writelines(f"c{member},crowd\n" for member in range(CROWD))
     with (folder / "pairs.csv").open("a") as pairs, (folder / "records.csv").open("a+") as records:
         records.seek(0)
         row = list(records)[1].partition(",")[2]
@@ -93,6 +96,7 @@ def measure(page: Page) -> None:
     crowd, half = page.handle("c0"), [f"c{member}" for member in range(0, CROWD, 2)]
     print("its size:", page.ask(lookup={"record_id": "c0"})["cluster"]["summary"]["size"])
     time_edit(page, "take one out", split={"cluster": crowd, "record_ids": ["c77"]})
+    time_edit(page, "split 100 off", split={"cluster": crowd, "record_ids": half[::50]})
     time_edit(page, "split in half", split={"cluster": crowd, "record_ids": half})
     time_edit(page, "merge", merge={"clusters": [crowd, page.handle("7")]})
 
@@ -101,6 +105,9 @@ def main(clusterer: str, folder: Path, flags: list[str]) -> None:
     generate(clusterer, folder)
     (folder / "out.csv").unlink(missing_ok=True)
     files = ["pairs.csv", "--records", "records.csv", "--out", "out.csv"]
+    asking = ["--oracle=truth:truth.csv", f"--budget={QUESTIONS}", "--answers-out=answers.csv"]
+    subprocess.run([clusterer, "run", *files, *asking, *flags], cwd=folder, check=True)
+    files.append("--answers=answers.csv")
     started = time.perf_counter()
     with subprocess.Popen(
         [clusterer, "browse", *files, *flags], cwd=folder, stderr=subprocess.PIPE, text=True

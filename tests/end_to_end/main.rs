@@ -10,6 +10,7 @@ mod commands;
 mod duplicate_free;
 mod durable_jobs;
 mod earlier_results;
+mod edit_races;
 mod exports;
 mod fault_series;
 mod faults;

@@ -1,3 +1,4 @@
+use foldhash::HashSet;
 use indexmap::IndexMap;
 
 use crate::{Clustering, Pair, Verdict};
@@ -21,6 +22,13 @@ impl Answers {
         match verdict {
             Some(verdict) => self.insert(pair, verdict),
             None => self.0.shift_remove(&pair),
+        }
+    }
+
+    /// In one sweep, where each [`set`](Self::set) would shift all that follow.
+    pub(crate) fn remove_all(&mut self, pairs: &HashSet<Pair>) {
+        if !pairs.is_empty() {
+            self.0.retain(|pair, _| !pairs.contains(pair));
         }
     }
 

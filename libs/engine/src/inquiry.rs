@@ -153,8 +153,7 @@ impl Inquiry {
     /// about such a pair is refunded.
     pub fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) {
         self.ending = None;
-        // The latest answers are the cheapest to remove.
-        changes.iter().rev().for_each(|&(pair, verdict)| self.ledger.volunteer(pair, verdict));
+        self.ledger.volunteer(changes);
         if !self.strategy.volunteer(changes) {
             self.restart();
         }
@@ -234,6 +233,10 @@ impl Inquiry {
     /// What `adaptive` would make of other answers. The other strategies cannot tell.
     pub fn clustering_given(&self, answers: &Answers) -> Clustering {
         self.strategy.clustering(answers)
+    }
+
+    pub(crate) fn strategy(&self) -> &dyn Strategy {
+        &*self.strategy
     }
 
     pub(crate) fn graph(&self) -> &Graph {

@@ -76,10 +76,17 @@ impl Ledger {
         self.answers.set(pair, None).is_some() && self.open.insert(pair)
     }
 
-    /// Sets or removes an answer that no question led to. An open question about it is refunded.
-    pub fn volunteer(&mut self, pair: Pair, verdict: Option<Verdict>) {
-        self.refund(pair);
-        self.answers.set(pair, verdict);
+    /// Sets or removes answers that no question led to. Open questions about them are refunded.
+    pub fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) {
+        let mut removed = HashSet::default();
+        for &(pair, verdict) in changes.iter().rev() {
+            self.refund(pair);
+            match verdict {
+                Some(verdict) => _ = (removed.remove(&pair), self.answers.insert(pair, verdict)),
+                None => _ = removed.insert(pair),
+            }
+        }
+        self.answers.remove_all(&removed);
     }
 
     pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {

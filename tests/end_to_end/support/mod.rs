@@ -5,6 +5,7 @@ pub mod jobs;
 mod page;
 mod process;
 pub mod review;
+pub mod scripted;
 mod trial;
 pub mod unreliable;
 
@@ -49,6 +50,17 @@ pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
         assert!(Instant::now() < deadline, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(10));
     }
+}
+
+/// On a free loopback port, for as long as the runtime lives.
+pub fn serve_grpc(routes: tonic::service::Routes) -> (String, tokio::runtime::Runtime) {
+    use tonic::transport::{Server, server::TcpIncoming};
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let listener = runtime.block_on(tokio::net::TcpListener::bind("127.0.0.1:0")).unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap());
+    let incoming = TcpIncoming::from(listener).with_nodelay(Some(true));
+    runtime.spawn(Server::builder().add_routes(routes).serve_with_incoming(incoming));
+    (url, runtime)
 }
 
 pub fn http() -> reqwest::blocking::Client {

@@ -15,7 +15,6 @@ use samecluster_proto::v1::{
     oracle_service_server::{OracleService, OracleServiceServer},
 };
 use tokio::{
-    net::TcpListener,
     runtime::Runtime,
     sync::{broadcast, mpsc, watch},
 };
@@ -51,9 +50,6 @@ impl Relay {
         upstream: String,
         tamper: impl Fn(Vec<v1::Answer>) -> Vec<v1::Answer> + Send + Sync + 'static,
     ) -> Self {
-        let runtime = Runtime::new().unwrap();
-        let listener = runtime.block_on(TcpListener::bind("127.0.0.1:0")).unwrap();
-        let url = format!("http://{}", listener.local_addr().unwrap());
         let (asked, question_ids, cuts, is_hanging, stream_life) = Default::default();
         let state = Arc::new(State {
             upstream: Mutex::new(upstream),
@@ -65,12 +61,8 @@ impl Relay {
             stream_life,
             tamper: Box::new(tamper),
         });
-        let incoming =
-            tonic::transport::server::TcpIncoming::from(listener).with_nodelay(Some(true));
         let routes = Routes::new(OracleServiceServer::new(Service(state.clone())));
-        runtime.spawn(
-            tonic::transport::Server::builder().add_routes(routes).serve_with_incoming(incoming),
-        );
+        let (url, runtime) = super::serve_grpc(routes);
         Self { url, state, _runtime: runtime }
     }
 

@@ -110,6 +110,24 @@ pub(crate) trait Strategy: Send {
     fn clustering(&self, answers: &Answers) -> Clustering {
         self.conclusion(answers).clustering
     }
+
+    /// A quick forecast of the [`clustering`](Self::clustering), which is only good for `records`.
+    fn clustering_around(&self, answers: &Answers, _records: &[Record]) -> Clustering {
+        self.clustering(answers)
+    }
+
+    /// The branch that each of `records` heads before any answer.
+    fn branches(&self, _: &Answers, records: &[Record]) -> Vec<Branch> {
+        vec![Branch { size: 1, merged_into: None }; records.len()]
+    }
+}
+
+/// The records for which an answer about their head speaks.
+#[derive(Clone, Copy)]
+pub(crate) struct Branch {
+    pub size: u32,
+    /// The head of the group that took them.
+    pub merged_into: Option<Record>,
 }
 
 pub(crate) fn start(

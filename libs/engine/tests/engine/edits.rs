@@ -77,6 +77,37 @@ fn a_split_claims_little_and_can_be_taken_back_while_questions_go_on() {
     assert_eq!(inquiry.clustering().sizes(), [20, 20]);
 }
 
+/// One loosely listed cluster of `size` records, and a pair beside it.
+fn crowd(size: u32) -> Inquiry {
+    let draw = |pair: Pair| chance::bits(1, [pair.low().into(), pair.high().into()]);
+    let listed = all_pairs(size).filter(|&pair| draw(pair) % 8 == 0);
+    let pairs = listed.map(|p| (p.low(), p.high(), 0.99 + (draw(p) % 997) as f64 / 1e5));
+    let graph = graph_of(size + 2, pairs.chain([(size, size + 1, 0.99)]));
+    let inquiry = start(&graph, Constraints::default(), |_| {});
+    assert_eq!(inquiry.clustering().sizes(), [size.into(), 2]);
+    inquiry
+}
+
+#[test]
+fn a_large_cluster_is_merged_by_one_answer_and_split_without_confirming_its_rest() {
+    let (mut inquiry, all) = (crowd(800), Vec::from_iter(0..802));
+    assert_eq!(apply(&mut inquiry, &[&all]).unwrap().len(), 1);
+    assert_eq!(inquiry.clustering().sizes(), [802]);
+
+    let (few, rest): (Vec<Record>, Vec<Record>) = (0..800).partition(|record| record % 80 == 0);
+    let plan = apply(&mut crowd(800), &[&few, &rest]).unwrap();
+    let confirmed = plan.iter().filter(|&&(_, verdict)| verdict == Verdict::Same).count();
+    assert!(confirmed < 80, "{confirmed}");
+}
+
+#[test]
+fn a_large_cluster_is_split_across_all_its_merges() {
+    let (even, odd): (Vec<Record>, Vec<Record>) = (0..800).partition(|record| record % 2 == 0);
+    let mut inquiry = crowd(800);
+    apply(&mut inquiry, &[&even, &odd]).unwrap();
+    assert_eq!([0, 1].map(|record| members(&inquiry.clustering(), record)), [even, odd]);
+}
+
 #[test]
 fn a_constraint_in_the_way_is_named() {
     let dataset = dataset_of(4, [(0, 1, 0.9), (2, 3, 0.9)]);

@@ -5,6 +5,7 @@ use std::sync::{
     atomic::{AtomicBool, Ordering},
 };
 
+use foldhash::HashSet;
 use rayon::{iter::Either, prelude::*};
 use samecluster_solver::Stop;
 
@@ -147,17 +148,39 @@ impl Baseline {
         let fallen = clusters.heads_of(fallen);
         let mut is_fallen = vec![false; partition.labels().len()];
         fallen.iter().for_each(|&head| is_fallen[head as usize] = true);
-        let unmade = model.has_learned().then(|| self.unmade(&|| false)).flatten();
-        let mut standing = unmade.map_or_else(|| clusters.heads(), |unmade| unmade.favoured(model));
+        let mut standing = match model.has_learned().then(|| self.unmade(&|| false)) {
+            // Between its own clusters, the baseline has left no merge that the prior favours.
+            None => Vec::new(),
+            Some(None) => clusters.heads(),
+            Some(Some(unmade)) => unmade.favoured(model),
+        };
         standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial);
-        self.recluster(
-            &mut clusters,
-            &fallen,
-            &standing,
-            (model, labels),
-            if self.is_partial { 0 } else { usize::MAX },
-        );
+        self.recluster(&mut clusters, &fallen, &standing, (model, labels), self.allowance());
         clusters
+    }
+
+    /// The pass over the clusters of `records` and those that labels tie to them. All others stay
+    /// the baseline's, unless they join these.
+    pub fn pass_around(&self, records: &[Record], model: &MergeModel, labels: &Labels) -> Clusters {
+        let partition = self.clusters.partition();
+        let mut heads = self.clusters.heads_of(records.iter().copied());
+        let (mut seen, mut visited) = (HashSet::from_iter(heads.iter().copied()), 0);
+        let mut components = HashSet::default();
+        while let Some(&head) = heads.get(visited) {
+            let members =
+                partition.branch(head).filter(|&r| components.insert(labels.component(r)));
+            let tied = members.flat_map(|member| labels.members(member));
+            heads.extend(tied.map(|&other| partition.head(other)).filter(|&h| seen.insert(h)));
+            visited += 1;
+        }
+        let mut clusters = self.clusters.clone();
+        self.recluster(&mut clusters, &heads, &[], (model, labels), self.allowance());
+        clusters
+    }
+
+    /// A partial baseline was told to stop, so a pass over it searches for no further merges.
+    fn allowance(&self) -> usize {
+        if self.is_partial { 0 } else { usize::MAX }
     }
 
     /// Clusters anew the clusters of `records`, along with the baseline's clusters that overlap them.

@@ -77,10 +77,10 @@ use risk::Risk;
 use selector::Selector;
 use training::Trainer;
 
-use super::{Conclusion, Strategy};
+use super::{Branch, Conclusion, Strategy};
 use crate::{
-    Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair, Settings,
-    StopSignal, Verdict,
+    Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair, Record,
+    Settings, StopSignal, Verdict,
 };
 
 pub struct Adaptive {
@@ -146,15 +146,19 @@ impl Adaptive {
     }
 }
 
+fn fit(baseline: &Baseline, labels: &Labels, answers: &Answers) -> MergeModel {
+    match labels.is_empty() || baseline.is_partial() {
+        true => MergeModel::prior(baseline.linkage()),
+        false => Trainer::default().fit(baseline, labels, answers),
+    }
+}
+
 fn pass<'a>(
     baseline: &'a Baseline,
     labels: &Labels,
     answers: &Answers,
 ) -> (Cow<'a, Clusters>, MergeModel) {
-    let model = match labels.is_empty() || baseline.is_partial() {
-        true => MergeModel::prior(baseline.linkage()),
-        false => Trainer::default().fit(baseline, labels, answers),
-    };
+    let model = fit(baseline, labels, answers);
     match labels.is_empty() {
         true => (Cow::Borrowed(baseline.clusters()), model),
         false => (Cow::Owned(baseline.pass(&model, labels)), model),
@@ -231,5 +235,19 @@ impl Strategy for Adaptive {
     fn clustering(&self, answers: &Answers) -> Clustering {
         let (baseline, labels) = &self.ladder.settle(answers);
         pass(baseline, labels, answers).0.clustering()
+    }
+
+    fn clustering_around(&self, answers: &Answers, records: &[Record]) -> Clustering {
+        let (baseline, labels) = &self.ladder.settle(answers);
+        baseline.pass_around(records, &fit(baseline, labels, answers), labels).clustering()
+    }
+
+    fn branches(&self, answers: &Answers, records: &[Record]) -> Vec<Branch> {
+        let (baseline, _) = self.ladder.settle(answers);
+        let branch = |&record: &Record| Branch {
+            size: baseline.clusters().partition().size(record),
+            merged_into: baseline.dendrogram().step(record).map(|step| step.into),
+        };
+        records.iter().map(branch).collect()
     }
 }

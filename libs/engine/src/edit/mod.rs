@@ -1,14 +1,25 @@
 //! The answers that bring about a split or a merge.
 
-use foldhash::{HashMap, HashSet};
+mod pieces;
 
-use crate::{Answers, Clustering, Inquiry, Pair, Record, UnionFind, Verdict};
+use foldhash::{HashMap, HashSet};
+use pieces::Pieces;
+use rayon::prelude::*;
+
+use crate::{
+    Answers, Clustering, Graph, Inquiry, Pair, Record, UnionFind, Verdict, strategy::Branch,
+};
 
 /// So many rounds add only what the last result lacked. After them, every record gets an answer.
 const SPARING_ROUNDS: usize = 3;
 
 /// Of the listed pairs across a split, the strongest so many are denied in one round.
 const MOST_DENIALS: usize = 2000;
+
+/// A split that cuts more merges than this, and more than one in so many, leaves no side that the
+/// scores would hold together.
+const MOST_CUT_MERGES: usize = 256;
+const MERGES_PER_CUT: usize = 8;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -38,9 +49,7 @@ pub fn plan_edit(
     current: &Clustering,
     groups: &[&[Record]],
 ) -> Result<EditPlan, EditObstacle> {
-    let numbered = (0..).zip(groups);
-    let group_of = numbered.flat_map(|(at, group)| group.iter().map(move |&record| (record, at)));
-    let edit = Edit { inquiry, groups, group_of: group_of.collect() };
+    let (edit, strategy) = (Edit::new(inquiry, groups), inquiry.strategy());
     let is_broken = |&(pair, together): &(Pair, bool)| edit.wants(pair) == Some(!together);
     match inquiry.constraints().links().find(is_broken) {
         Some((pair, true)) => return Err(EditObstacle::MustLink(pair)),
@@ -49,16 +58,21 @@ pub fn plan_edit(
     }
 
     let (mut answers, mut clustering) = (inquiry.answers().clone(), current.clone());
-    for round in 0..=SPARING_ROUNDS {
+    let sparing_rounds = if edit.shreds_its_cluster() { 0 } else { SPARING_ROUNDS };
+    for round in 0..=sparing_rounds {
         if edit.holds_in(&clustering) {
             break;
         }
-        let is_sparing = round < SPARING_ROUNDS;
-        let piece = |record| if is_sparing { clustering.cluster_of(record) } else { record };
-        edit.overturn(&mut answers, piece);
+        let is_sparing = round < sparing_rounds;
+        let pieces = Pieces::new(&edit, is_sparing.then_some(&clustering), round > 0);
+        edit.overturn(&mut answers, &pieces);
         edit.deny(&mut answers, &clustering);
-        groups.iter().for_each(|group| edit.join(&mut answers, group, piece));
-        clustering = inquiry.clustering_given(&answers);
+        groups.iter().for_each(|group| edit.join(&mut answers, group, &pieces));
+        // The pass over all records is saved for answers that will probably do.
+        let forecast = is_sparing.then(|| strategy.clustering_around(&answers, &edit.records));
+        clustering = forecast
+            .filter(|forecast| !edit.holds_in(forecast))
+            .unwrap_or_else(|| strategy.clustering(&answers));
     }
     let is_new = |&(pair, verdict): &(Pair, Verdict)| inquiry.answers().get(pair) != Some(verdict);
     match edit.holds_in(&clustering) {
@@ -68,15 +82,42 @@ pub fn plan_edit(
 }
 
 struct Edit<'a> {
-    inquiry: &'a Inquiry,
+    graph: &'a Graph,
     groups: &'a [&'a [Record]],
-    group_of: HashMap<Record, usize>,
+    records: Vec<Record>,
+    /// Of each of `records`.
+    branches: Vec<Branch>,
+    /// Of all records.
+    group_of: Vec<Option<u32>>,
 }
 
-impl Edit<'_> {
+impl<'a> Edit<'a> {
+    fn new(inquiry: &'a Inquiry, groups: &'a [&'a [Record]]) -> Self {
+        let (records, mut group_of) = (groups.concat(), vec![None; inquiry.graph().record_count()]);
+        for (at, group) in (0..).zip(groups) {
+            group.iter().for_each(|&record| group_of[record as usize] = Some(at));
+        }
+        let branches = inquiry.strategy().branches(inquiry.answers(), &records);
+        Self { graph: inquiry.graph(), groups, records, branches, group_of }
+    }
+
+    fn group(&self, record: Record) -> Option<u32> {
+        self.group_of[record as usize]
+    }
+
     /// Whether the two belong together, if the edit has a say.
     fn wants(&self, pair: Pair) -> Option<bool> {
-        Some(self.group_of.get(&pair.low())? == self.group_of.get(&pair.high())?)
+        Some(self.group(pair.low())? == self.group(pair.high())?)
+    }
+
+    fn shreds_its_cluster(&self) -> bool {
+        let merges = self.records.iter().zip(&self.branches);
+        let merges = merges.filter_map(|(&head, b)| Some(Pair::new(head, b.merged_into?)));
+        let cut = merges.filter(|&merge| self.wants(merge) == Some(false)).count();
+        // Taking out one head cuts all its merges, and still leaves the rest together.
+        let largest = self.groups.iter().map(|group| group.len()).max().unwrap_or(0);
+        cut.min(self.records.len() - largest)
+            > MOST_CUT_MERGES.max(self.records.len() / MERGES_PER_CUT)
     }
 
     fn holds_in(&self, clustering: &Clustering) -> bool {
@@ -88,12 +129,10 @@ impl Edit<'_> {
     }
 
     /// Reverses the answers that stand in the way.
-    fn overturn(&self, answers: &mut Answers, piece: impl Fn(Record) -> u32) {
+    fn overturn(&self, answers: &mut Answers, pieces: &Pieces) {
         let is_against = |&(pair, verdict): &(Pair, Verdict)| match verdict {
             Verdict::Same => self.wants(pair) == Some(false),
-            Verdict::Different => {
-                self.wants(pair) == Some(true) && piece(pair.low()) != piece(pair.high())
-            }
+            Verdict::Different => self.wants(pair) == Some(true) && pieces.part(pair),
             Verdict::Unsure => false,
         };
         for (pair, verdict) in Vec::from_iter(answers.iter().filter(is_against)) {
@@ -104,16 +143,16 @@ impl Edit<'_> {
     /// Says DIFFERENT within each cluster that mixes groups.
     fn deny(&self, answers: &mut Answers, clustering: &Clustering) {
         let is_mixed = |pair: Pair| self.wants(pair) == Some(false) && clustering.joins(pair);
-        let mut denied = self.listed(self.group_of.keys().copied(), |pair| {
+        let mut denied = self.listed(&self.records, |pair| {
             is_mixed(pair) && answers.get(pair) != Some(Verdict::Different)
         });
         denied.truncate(MOST_DENIALS);
         let mut covered = HashSet::from_iter(denied.iter().map(|p| clustering.cluster_of(p.low())));
         let mut firsts = HashMap::default();
-        for &record in self.groups.iter().copied().flatten() {
+        for &record in &self.records {
             let cluster = clustering.cluster_of(record);
             let first = *firsts.entry(cluster).or_insert(record);
-            if self.group_of[&first] != self.group_of[&record] && covered.insert(cluster) {
+            if self.group(first) != self.group(record) && covered.insert(cluster) {
                 denied.push(Pair::new(first, record));
             }
         }
@@ -121,37 +160,26 @@ impl Edit<'_> {
     }
 
     /// Says SAME between the pieces of a group, along their strongest pairs.
-    fn join(&self, answers: &mut Answers, group: &[Record], piece: impl Fn(Record) -> u32) {
-        let mut numbers = HashMap::default();
-        for &record in group {
-            let next = numbers.len() as u32;
-            numbers.entry(piece(record)).or_insert(next);
-        }
-        let listed = self.listed(group.iter().copied(), |pair| {
-            self.wants(pair) == Some(true) && piece(pair.low()) != piece(pair.high())
-        });
+    fn join(&self, answers: &mut Answers, group: &[Record], pieces: &Pieces) {
+        let listed = self.listed(group, |pair| self.wants(pair) == Some(true) && pieces.part(pair));
         let unlisted = group.iter().skip(1).map(|&record| Pair::new(group[0], record));
-        let mut joined = UnionFind::new(numbers.len());
+        let mut joined = UnionFind::new(pieces.count());
         for pair in listed.into_iter().chain(unlisted) {
-            if joined.union(numbers[&piece(pair.low())], numbers[&piece(pair.high())]) {
-                answers.insert(pair, Verdict::Same);
+            let [low, high] = pieces.numbers(pair);
+            if joined.union(low, high) {
+                answers.insert(pieces.named(pair), Verdict::Same);
             }
         }
     }
 
     /// The chosen pairs whose lower record is among `records`, the strongest first.
-    fn listed(
-        &self,
-        records: impl Iterator<Item = Record>,
-        is_chosen: impl Fn(Pair) -> bool,
-    ) -> Vec<Pair> {
-        let graph = self.inquiry.graph();
-        let pairs = records.flat_map(|record| {
-            let later = graph.later_neighbours(record);
+    fn listed(&self, records: &[Record], is_chosen: impl Fn(Pair) -> bool + Sync) -> Vec<Pair> {
+        let pairs = records.par_iter().flat_map_iter(|&record| {
+            let later = self.graph.later_neighbours(record);
             later.map(move |(other, score)| (Pair::new(record, other), score))
         });
-        let mut pairs = Vec::from_iter(pairs.filter(|&(pair, _)| is_chosen(pair)));
-        pairs.sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        let mut pairs: Vec<_> = pairs.filter(|&(pair, _)| is_chosen(pair)).collect();
+        pairs.par_sort_unstable_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
         pairs.into_iter().map(|(pair, _)| pair).collect()
     }
 }
