@@ -30,6 +30,7 @@ services:
   oracle:
     <<: *service
     # For people: [oracle-server, human]
+    # For a model: [oracle-server, llm, --llm-url=URL, --llm-model=NAME, --llm-store=/state/llm.db]
     command: [oracle-server, truth, /inputs/truth.csv]
     environment:
       <<: *environment

@@ -1,13 +1,13 @@
 //! Which oracle to ask. Even one inside this process is reached through gRPC.
 
-use std::{path::PathBuf, str::FromStr, sync::Arc, time::Duration};
+use std::{fmt, path::PathBuf, str::FromStr, sync::Arc, time::Duration};
 
 use anyhow::Context;
 use samecluster_engine::Truth;
 use samecluster_oracle_server::{
     Oracle,
     backend::{
-        Backend, Ilp, Machine, Rehearsal, TruthFile, Votes,
+        Backend, Ilp, Llm, Machine, Rehearsal, TruthFile, Votes,
         human::{Human, HumanArgs, RunningHuman},
     },
 };
@@ -23,7 +23,41 @@ pub enum OracleSpec {
     Votes(PathBuf),
     Ilp,
     Human,
+    Llm,
     Remote(Uri),
+}
+
+impl OracleSpec {
+    /// Whether it may look at the records' fields.
+    pub fn reads_fields(&self) -> bool {
+        matches!(self, Self::Human | Self::Llm | Self::Remote(_))
+    }
+
+    /// Whether only its description tells which stored answers are its own.
+    pub fn describes_itself(&self) -> bool {
+        matches!(self, Self::Llm | Self::Remote(_))
+    }
+
+    pub fn file(&self) -> Option<&PathBuf> {
+        match self {
+            Self::Truth(file) | Self::Votes(file) => Some(file),
+            _ => None,
+        }
+    }
+}
+
+impl fmt::Display for OracleSpec {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::None => formatter.write_str("none"),
+            Self::Truth(file) => write!(formatter, "truth:{}", file.display()),
+            Self::Votes(file) => write!(formatter, "votes:{}", file.display()),
+            Self::Ilp => formatter.write_str("ilp"),
+            Self::Human => formatter.write_str("human"),
+            Self::Llm => formatter.write_str("llm"),
+            Self::Remote(uri) => formatter.write_str(uri.to_string().trim_end_matches('/')),
+        }
+    }
 }
 
 impl FromStr for OracleSpec {
@@ -34,11 +68,14 @@ impl FromStr for OracleSpec {
             None if text == "none" => Ok(Self::None),
             None if text == "ilp" => Ok(Self::Ilp),
             None if text == "human" => Ok(Self::Human),
+            None if text == "llm" => Ok(Self::Llm),
             Some(("truth", file)) if !file.is_empty() => Ok(Self::Truth(file.into())),
             Some(("votes", file)) if !file.is_empty() => Ok(Self::Votes(file.into())),
             Some(("http" | "https", _)) => Ok(Self::Remote(parse_address(text)?)),
-            _ => Err("expected none, truth:FILE, votes:FILE, ilp, human, or an http(s):// address"
-                .into()),
+            _ => Err(
+                "expected none, truth:FILE, votes:FILE, ilp, human, llm, or an http(s):// address"
+                    .into(),
+            ),
         }
     }
 }
@@ -89,7 +126,8 @@ impl OracleAddress {
 
 /// The oracles that run inside this process.
 pub struct Embedded {
-    rehearsal: Rehearsal,
+    /// For the oracles that are opened from now on.
+    pub rehearsal: Rehearsal,
     servers: JoinSet<anyhow::Result<()>>,
     stop: CancellationToken,
     truth: Option<Arc<Truth>>,
@@ -101,6 +139,8 @@ pub struct Embedded {
     page_port: u16,
     remote: Access,
     human: Option<RunningHuman>,
+    /// What the `llm` oracle answers from, once the caller has started it.
+    pub llm: Option<Arc<Llm>>,
 }
 
 impl Embedded {
@@ -123,6 +163,7 @@ impl Embedded {
             page_port,
             remote,
             human: None,
+            llm: None,
         }
     }
 
@@ -139,10 +180,10 @@ impl Embedded {
         spec: &OracleSpec,
         reader: &samecluster_tables::Reader,
     ) -> anyhow::Result<Option<OracleAddress>> {
-        let (name, backend): (_, Arc<dyn Backend>) = match spec {
+        let name = spec.to_string();
+        let backend: Arc<dyn Backend> = match spec {
             OracleSpec::None => return Ok(None),
             OracleSpec::Remote(uri) => {
-                let name = uri.to_string().trim_end_matches('/').to_owned();
                 let mut access = self.remote.clone();
                 if self.mixes_schemes && uri.scheme_str() == Some("http") {
                     tracing::warn!(
@@ -156,33 +197,30 @@ impl Embedded {
             OracleSpec::Truth(path) => {
                 let file = TruthFile::read(path, reader)?;
                 self.truth = Some(file.truth().clone());
-                (format!("truth:{}", path.display()), Arc::new(Machine::new(file, self.rehearsal)))
+                Arc::new(Machine::new(file, self.rehearsal))
             }
             OracleSpec::Ilp => {
                 let refusal =
                     "`ilp` solves one input; run `oracle-server ilp` and name its address";
-                (
-                    "ilp".to_owned(),
-                    Arc::new(Machine::new(self.ilp.take().context(refusal)?, self.rehearsal)),
-                )
+                Arc::new(Machine::new(self.ilp.take().context(refusal)?, self.rehearsal))
             }
             OracleSpec::Human => {
                 let human = match self.human.take() {
                     Some(running) => running,
                     None => Human::start(&self.human_args, self.page_port).await?,
                 };
-                ("human".to_owned(), self.human.insert(human).backend.clone())
+                self.human.insert(human).backend.clone()
             }
+            OracleSpec::Llm => self.llm.clone().context("the model has not been started")?,
             OracleSpec::Votes(path) => {
-                let votes = Votes::read(path, reader)?;
-                (format!("votes:{}", path.display()), Arc::new(Machine::new(votes, self.rehearsal)))
+                Arc::new(Machine::new(Votes::read(path, reader)?, self.rehearsal))
             }
         };
         // Other users of this machine can reach loopback too.
         let mut access = Access::default();
         let server = Server::embedded(access.token.insert(Token::random()?).clone()).await?;
         let uri = format!("http://{}", server.address()).parse()?;
-        self.servers.spawn(Oracle::new(backend).serve(server, self.stop.clone()));
+        self.servers.spawn(Oracle::embedded(backend).serve(server, self.stop.clone()));
         Ok(Some(OracleAddress { name, channel: access.connect(uri)? }))
     }
 
@@ -200,6 +238,9 @@ impl Embedded {
         self.servers.join_all().await;
         if let Some(human) = self.human {
             human.stop().await;
+        }
+        if let Some(llm) = self.llm {
+            llm.stop().await;
         }
     }
 }

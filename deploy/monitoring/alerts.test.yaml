@@ -34,3 +34,15 @@ tests:
       - {series: 'samecluster_job_budget_spent{job_id="busy"}', values: "0+1x80"}
     alert_rule_test:
       - {eval_time: 60m, alertname: SameclusterJobStalled}
+  - interval: 1m
+    input_series:
+      - {series: 'samecluster_job_escalation_open_questions{job_id="stalled"}', values: "3+0x80"}
+      - {series: 'samecluster_job_escalation_budget_spent{job_id="stalled"}', values: "3+0x80"}
+      - {series: 'samecluster_job_escalation_open_questions{job_id="busy"}', values: "3+0x80"}
+      - {series: 'samecluster_job_escalation_budget_spent{job_id="busy"}', values: "3+1x80"}
+    alert_rule_test:
+      - eval_time: 40m
+        alertname: SameclusterEscalationStalled
+        exp_alerts:
+          - exp_labels: {job_id: stalled, severity: warning}
+            exp_annotations: {summary: Job stalled has had no answer from its second oracle for 30 minutes}

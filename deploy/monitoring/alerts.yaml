@@ -12,6 +12,15 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Job {{ $labels.job_id }} has had no answer for 30 minutes"
+      - alert: SameclusterEscalationStalled
+        expr: >-
+          samecluster_job_escalation_open_questions > 0
+          and changes(samecluster_job_escalation_open_questions[30m]) == 0
+          and changes(samecluster_job_escalation_budget_spent[30m]) == 0
+          and samecluster_job_escalation_open_questions offset 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Job {{ $labels.job_id }} has had no answer from its second oracle for 30 minutes"
       - alert: SameclusterBudgetNearlySpent
         expr: samecluster_job_budget_spent / samecluster_job_budget_limit >= 0.9
         for: 1m

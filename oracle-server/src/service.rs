@@ -18,11 +18,17 @@ use crate::{
 pub struct Oracle {
     backend: Arc<dyn Backend>,
     cap: Option<Arc<QuestionCap>>,
+    logs_failures: bool,
 }
 
 impl Oracle {
     pub fn new(backend: Arc<dyn Backend>) -> Self {
-        Self { backend, cap: None }
+        Self { backend, cap: None, logs_failures: true }
+    }
+
+    /// In its job's own process, where that job tells of any failure itself.
+    pub fn embedded(backend: Arc<dyn Backend>) -> Self {
+        Self { logs_failures: false, ..Self::new(backend) }
     }
 
     /// Declines questions beyond this many distinct pairs, over all jobs.
@@ -57,6 +63,11 @@ impl OracleService for Oracle {
         &self,
         request: Request<Streaming<SameClusterRequest>>,
     ) -> Result<Response<Self::SameClusterStream>, Status> {
-        Ok(Response::new(stream::start(self.backend.clone(), self.cap.clone(), request)))
+        Ok(Response::new(stream::start(
+            self.backend.clone(),
+            self.cap.clone(),
+            self.logs_failures,
+            request,
+        )))
     }
 }

@@ -16,10 +16,13 @@ enum Store {
 
 struct Site {
     servers: Vec<Process>,
-    oracle: Process,
-    relay: Relay,
+    /// The first and the second.
+    oracles: [Process; 2],
+    relays: [Relay; 2],
     store: Store,
     seed: u64,
+    /// Of the first oracle.
+    error_rate: &'static str,
     /// How often each kind has struck a running job.
     struck: HashMap<&'static str, usize>,
 }
@@ -35,10 +38,29 @@ impl Store {
 
 impl Site {
     fn new(store: Store, replicas: usize) -> Self {
-        let oracle = oracle("15ms");
-        let relay = Relay::start(oracle.url(), |answers| answers);
-        let servers = (0..replicas).map(|_| replica(&store.location(), &relay, &[])).collect();
-        Self { servers, oracle, relay, store, seed: 6, struck: HashMap::new() }
+        let oracles = [oracle("15ms"), oracle("15ms")];
+        let relays = oracles.each_ref().map(|oracle| Relay::start(oracle.url(), |answers| answers));
+        let mut site = Self {
+            servers: Vec::new(),
+            oracles,
+            relays,
+            store,
+            seed: 6,
+            error_rate: "0",
+            struck: HashMap::new(),
+        };
+        site.servers = (0..replicas).map(|_| site.replica()).collect();
+        site
+    }
+
+    fn replica(&self) -> Process {
+        let second = format!("second={}", self.relays[1].url);
+        replica(&self.store.location(), &self.relays[0], &["--oracle", &second])
+    }
+
+    /// Which oracle has the turn.
+    fn turn(&self) -> usize {
+        usize::from(!self.relays[1].asked().is_empty())
     }
 
     fn draw(&mut self, bound: u64) -> u64 {
@@ -53,10 +75,18 @@ impl Site {
         Client::of(&self.servers[0])
     }
 
+    /// In place of the one that was there.
+    fn start_oracle(&mut self, at: usize) {
+        let (truth, errors) = (example("truth.csv"), [self.error_rate, "0"][at]);
+        let flags = ["truth", &truth, "--latency", "15ms", "--error-rate", errors];
+        self.oracles[at] = Process::serve(&mut oracle_server(&flags));
+        *self.relays[at].state.upstream.lock().unwrap() = self.oracles[at].url();
+    }
+
     fn kill_a_server(&mut self) {
         let victim = self.draw(self.servers.len() as u64) as usize;
         drop(self.servers.remove(victim));
-        self.servers.insert(victim, replica(&self.store.location(), &self.relay, &[]));
+        self.servers.insert(victim, self.replica());
     }
 
     /// For a while, and at times until a server is killed.
@@ -80,7 +110,7 @@ impl Site {
         revised.verdict = 3 - revised.verdict;
         let client = self.client();
         eventually("the revision", || {
-            self.relay.revise(&pair_of(&revised), revised.verdict);
+            self.relays[0].revise(&pair_of(&revised), revised.verdict);
             let has_ended = client.get(id).is_ok_and(|job| job.state() == JobState::Succeeded);
             let is_stored = latest(&client.answers(id))[&pair_of(&revised)] == revised;
             (is_stored || has_ended).then_some(is_stored)
@@ -95,19 +125,18 @@ impl Site {
         stored: &[v1::KnownAnswer],
         may_revise: bool,
     ) -> Option<v1::KnownAnswer> {
-        let mut revised = None;
+        let (mut revised, turn) = (None, self.turn());
         let kind = match (self.draw(12), &self.store) {
             (0 | 1, _) => {
-                self.relay.cut();
+                self.relays[turn].cut();
                 "cut"
             }
             (2, _) => {
-                self.oracle = oracle("15ms");
-                *self.relay.state.upstream.lock().unwrap() = self.oracle.url();
+                self.start_oracle(turn);
                 "oracle killed"
             }
             (3, _) => {
-                self.relay.hang_and_cut(Duration::from_millis(1200));
+                self.relays[turn].hang_and_cut(Duration::from_millis(1200));
                 "slow failure"
             }
             (4 | 5, _) => {
@@ -132,14 +161,14 @@ impl Site {
     }
 
     fn run_job(&mut self, strategy: &str, may_revise: bool) {
-        self.relay.state.asked.lock().unwrap().clear();
+        self.relays[0].state.asked.lock().unwrap().clear();
         let id = eventually("the store", || self.client().create(job(strategy)).ok()).id;
         let (mut asked_when_stored, mut seen, mut revisions) =
             (HashMap::new(), Vec::new(), HashMap::new());
         loop {
-            let goal = self.relay.asked().len() as u64 + self.draw(20);
+            let goal = self.relays[0].asked().len() as u64 + self.draw(20);
             eventually("questions", || {
-                (self.relay.asked().len() as u64 >= goal.min(BUDGET)).then_some(())
+                (self.relays[0].asked().len() as u64 >= goal.min(BUDGET)).then_some(())
             });
             std::thread::sleep(Duration::from_millis(self.draw(25)));
             let stored = self.client().answers(&id);
@@ -147,7 +176,7 @@ impl Site {
             if latest(&stored).len() as u64 == BUDGET {
                 break;
             }
-            let asked = self.relay.asked();
+            let asked = self.relays[0].asked();
             for pair in stored.iter().map(pair_of) {
                 asked_when_stored.entry(pair.clone()).or_insert(asked[&pair]);
             }
@@ -166,7 +195,7 @@ impl Site {
             "{}",
             ended.error
         );
-        let (asked, answers) = (self.relay.asked(), latest(&client.answers(&id)));
+        let (asked, answers) = (self.relays[0].asked(), latest(&client.answers(&id)));
         assert_eq!(asked.len() as u64, BUDGET);
         assert!(
             asked_when_stored.iter().all(|(pair, &times)| asked[pair] == times),
@@ -183,6 +212,60 @@ impl Site {
         );
     }
 
+    /// Each of its oracles is struck in its turn, with its servers and its store.
+    fn run_job_with_two_oracles(&mut self) {
+        const BUDGETS: [u64; 2] = [BUDGET, 60];
+        self.error_rate = "0.2";
+        self.start_oracle(0);
+        self.relays.iter().for_each(|relay| relay.state.asked.lock().unwrap().clear());
+        let mut parts = job("adaptive");
+        let settings = parts[0].settings.as_mut().unwrap();
+        (settings.escalate_to, settings.escalation_budget) = ("second".into(), Some(BUDGETS[1]));
+        let id = eventually("the store", || self.client().create(parts.clone()).ok()).id;
+        let asked = |site: &Self| site.relays.each_ref().map(Relay::asked);
+        let count = |site: &Self| asked(site).iter().map(|pairs| pairs.len() as u64).sum::<u64>();
+        let (mut asked_when_stored, mut seen, mut strikes) = (HashMap::new(), Vec::new(), [0; 2]);
+        loop {
+            let goal = count(self) + self.draw([50, 12][self.turn()]);
+            eventually("questions", || {
+                (count(self) >= goal.min(BUDGETS.iter().sum())).then_some(())
+            });
+            let (stored, asked) = (self.client().answers(&id), asked(self));
+            assert!(stored.starts_with(&seen), "a stored answer was lost");
+            if stored.len() as u64 == BUDGETS[0] + BUDGETS[1] {
+                break;
+            }
+            for answer in &stored {
+                let at = usize::from(answer.answered_by.ends_with("second oracle"));
+                asked_when_stored
+                    .entry((at, pair_of(answer)))
+                    .or_insert(asked[at][&pair_of(answer)]);
+            }
+            strikes[self.turn()] += 1;
+            self.strike(&id, &stored, false);
+            seen = stored;
+        }
+
+        let client = self.client();
+        let ended = client.wait_until(&id, |job| job.summary.is_some());
+        let asked = asked(self);
+        assert_eq!([ended.questions, ended.escalated_questions], BUDGETS);
+        assert_eq!(asked.each_ref().map(|pairs| pairs.len() as u64), BUDGETS);
+        assert!(strikes.iter().all(|&count| count > 0), "{strikes:?}");
+        let is_once = |((at, pair), times): (&(usize, Pair), &u32)| asked[*at][pair] == *times;
+        assert!(asked_when_stored.iter().all(is_once), "an answer was bought again");
+        let flags = format!(
+            "--oracle {0} --simulate-errors 0.2 --budget {BUDGET} --in-flight 4 --escalate-to {0} --escalation-budget {1}",
+            truth_oracle(),
+            BUDGETS[1]
+        );
+        let undisturbed = run(&example("pairs.csv"), &Vec::from_iter(flags.split(' '))).clusters;
+        assert!(eventually("results", || client.results(&id).ok()) == undisturbed);
+        self.error_rate = "0";
+        self.start_oracle(0);
+        self.relays[1].state.asked.lock().unwrap().clear();
+    }
+
     fn survive(mut self, kinds: usize) {
         let faults = std::env::var("SAMECLUSTER_FAULTS").map_or(25, |count| count.parse().unwrap());
         let jobs = [
@@ -193,6 +276,7 @@ impl Site {
         ];
         for (strategy, may_revise) in jobs.into_iter().cycle() {
             if self.struck.values().sum::<usize>() >= faults && self.struck.len() == kinds {
+                self.run_job_with_two_oracles();
                 return eprintln!("{:?}", self.struck);
             }
             self.run_job(strategy, may_revise);

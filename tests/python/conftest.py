@@ -3,7 +3,9 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -111,6 +113,25 @@ def start(tmp_path):
 def client(start):
     truth = f"main=truth:{PEOPLE / 'truth.csv'}"
     return Client(start("clusterer", "serve", "--oracle", truth).address)
+
+
+@pytest.fixture
+def model():
+    """The address of a chat completions server that takes every pair for different."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            self.rfile.read(int(self.headers["content-length"]))
+            choice = {"message": {"content": "different"}, "finish_reason": "stop"}
+            usage = {"prompt_tokens": 100, "completion_tokens": 1}
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(json.dumps({"choices": [choice], "usage": usage}).encode())
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever).start()
+        yield f"http://127.0.0.1:{server.server_port}/v1"
+        server.shutdown()
 
 
 @pytest.fixture

@@ -53,6 +53,24 @@ def test_every_kind_of_oracle_gives_the_command_lines_clusters(clusterer, start)
     assert result.clusters["id"].type == pa.int64() and "30 of 30" in repr(result)
 
 
+def test_a_function_or_a_table_can_be_the_second_oracle():
+    def credulous(left, right):
+        return True
+
+    options = {"oracle": credulous, "budget": 60, "ignore_fields": ["all"], "truth": TRUTH}
+    alone = samecluster.cluster(PAIRS, RECORDS, **options).report["quality"]["wrong_pairs"]
+    for second in (look_up, TRUTH):
+        result = samecluster.cluster(
+            PAIRS, RECORDS, escalate_to=second, escalation_budget=40, **options
+        )
+        assert result.report["escalation"]["questions"] == 40
+        assert result.report["quality"]["wrong_pairs"] < alone / 2
+        again = samecluster.cluster(PAIRS, RECORDS, ignore_fields=["all"], answers=result.answers)
+        assert groups(again.clusters) == groups(result.clusters)
+    with pytest.raises(ValueError, match="llm_url="):
+        samecluster.cluster(PAIRS, RECORDS, oracle="llm")
+
+
 def test_what_is_known_and_how_to_read_are_keywords():
     pairs = {"a": [1, 2, 3], "b": [2, 1, 3], "far": [1.0, 90.0, 2.0]}
     result = samecluster.cluster(

@@ -37,6 +37,7 @@ class Host:
 
     def __init__(self, root, start):
         self.root, self.start, self.oracle = root, start, None
+        self.config_maps = {}
         for name in ("state", "secrets"):
             (root / name).mkdir()
         shutil.copytree(PEOPLE, root / "inputs")
@@ -74,6 +75,10 @@ class Host:
     def run_pod(self, deployment):
         [container] = deployment["spec"]["template"]["spec"]["containers"]
         env = {variable["name"]: variable["value"] for variable in container["env"]}
+        for source in container.get("envFrom", []):
+            env |= (
+                self.config_maps[source["configMapRef"]["name"]] if "configMapRef" in source else {}
+            )
         mounts = [mount["mountPath"] for mount in container["volumeMounts"]]
         server = self.run(container["command"] + container.get("args", []), env, mounts)
         for kind in ("startupProbe", "livenessProbe", "readinessProbe"):
@@ -109,9 +114,10 @@ def wait_until_healthy(server, service):
         eventually(lambda: check(request).status == health_pb2.HealthCheckResponse.SERVING)
 
 
-def submit(server, budget):
+def submit(server, budget, with_fields=False):
     pairs = pd.read_csv(PEOPLE / "pairs.csv")
-    return Client(server.address, TOKEN).submit(pairs, oracle="main", budget=budget)
+    records = pd.read_csv(PEOPLE / "records.csv") if with_fields else None
+    return Client(server.address, TOKEN).submit(pairs, records, oracle="main", budget=budget)
 
 
 def deployments(folder):
@@ -129,15 +135,20 @@ def host(tmp_path, start):
 
 
 @pytest.mark.parametrize("overlay", OVERLAYS)
-def test_an_overlay_is_valid_and_completes_a_job(overlay, host):
+def test_an_overlay_is_valid_and_completes_a_job(overlay, host, model):
     if overlay == "postgres":
         host.add_databases()
+    manual = (ROOT / "docs/deploying.md").read_text()
+    name, literals = re.search(r"kubectl create configmap (\S+)((?:.*\\\n)*.*)", manual).groups()
+    host.config_maps[name] = dict(re.findall(r"--from-literal=(\w+)=(\S+)", literals))
+    host.config_maps[name]["SAMECLUSTER_LLM_URL"] = model
     for deployment in deployments(f"overlays/{overlay}"):
         replicas = [host.run_pod(deployment) for _ in range(deployment["spec"]["replicas"])]
-    job = submit(replicas[0], budget=3)
+    job = submit(replicas[0], budget=3, with_fields=overlay == "llm")
     if "SAMECLUSTER_QUEUE" in host.oracle_env:
         host.review(3)
     assert Client(replicas[-1].address, TOKEN).job(job.id).wait().answers().num_rows == 3
+    assert job.status().summary.usage.input_tokens == (300 if overlay == "llm" else 0)
     assert job.id in host.execute("clusterer", replicas[0])
 
 

@@ -30,6 +30,7 @@ def script(page):
         if not NOT_RUN.search(code):
             code = code.replace("cargo run --bin clusterer --", "clusterer")
             code = code.replace("--oracle human", "--oracle human --time-limit 1")
+            code = code.replace("--escalate-to human", "--escalate-to human --time-limit 3")
             code = code.replace("clusterer browse", "until_link clusterer browse")
             code = code.replace('oracle="human"', 'oracle="human", time_limit=1')
             code = code.replace("audit(budget=300)", "audit(budget=300, time_limit=1)")
@@ -44,13 +45,13 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] 
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_pages_commands_succeed(page, tmp_path):
+def test_a_pages_commands_succeed(page, tmp_path, model):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for name in ("clusterer", "oracle-server"):
         (tmp_path / name).symlink_to(binary(name))
     path = os.pathsep.join([str(tmp_path), os.path.dirname(sys.executable), os.environ["PATH"]])
     shell = subprocess.Popen(
-        ["bash", "-euxc", UNTIL_LINK + script(page)],
+        ["bash", "-euxc", UNTIL_LINK + script(page).replace("http://127.0.0.1:11434/v1", model)],
         cwd=tmp_path,
         env={**os.environ, "PATH": path},
         start_new_session=True,

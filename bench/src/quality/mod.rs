@@ -4,6 +4,7 @@
 mod baselines;
 mod budgets;
 mod comparison;
+mod escalation;
 mod fields;
 mod plot;
 mod reviewers;
@@ -55,8 +56,13 @@ pub struct Panel {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut sets = Data::find_all(&args.data)?;
     if args.check {
-        let failures =
-            [comparison::check(&sets)?, fields::check(&sets)?, reviewers::print(&sets)?].concat();
+        let failures = [
+            comparison::check(&sets)?,
+            fields::check(&sets)?,
+            reviewers::print(&sets)?,
+            escalation::print(&sets)?,
+        ]
+        .concat();
         anyhow::ensure!(failures.is_empty(), "too many wrong pairs:\n{}", failures.join("\n"));
         return Ok(());
     }
@@ -65,6 +71,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
     std::fs::create_dir_all(&args.out).with_context(|| args.out.display().to_string())?;
     unaided::print(&sets)?;
     reviewers::print(&sets)?;
+    escalation::print(&sets)?;
     fields::draw(&sets, &args.out.join("fields.svg"))?;
 
     let mut csv = String::from("scenario,data,method,budget,wrong_pairs\n");

@@ -10,7 +10,7 @@ use super::{baselines, budgets::Budget};
 use crate::data::Data;
 
 /// What the `truth` and `votes` backends ask for.
-const IN_FLIGHT: usize = 4096;
+pub const IN_FLIGHT: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Scenario {
@@ -151,7 +151,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    fn verdict(&self, pair: Pair) -> Verdict {
+    pub fn verdict(&self, pair: Pair) -> Verdict {
         let Data { dataset, truth, .. } = self.data();
         let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
         match (&self.votes, self.scenario) {

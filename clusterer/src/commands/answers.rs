@@ -6,7 +6,7 @@ use samecluster_tables::{
 };
 
 use super::common_args::records_parser;
-use crate::report;
+use crate::{job::signature, report};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -58,15 +58,23 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
     let (mut latest, mut rows) = (BTreeMap::new(), 0..);
     for path in &args.files {
         styles.push(reader.votes_about(path, &fields, |vote| {
-            let pair = (vote.left.min(vote.right).to_owned(), vote.left.max(vote.right).to_owned());
-            latest.insert(pair, (rows.next(), vote.verdict, vote.answered_by.to_owned()));
+            latest.insert(
+                signature::key_of(&vote),
+                (rows.next(), vote.verdict, vote.answered_by.to_owned()),
+            );
         })?);
     }
     let mut answers: Vec<_> = latest.iter().filter(|(_, answer)| answer.1.is_some()).collect();
+    // Labels have one verdict for a pair, which is the second oracle's if that could tell.
+    let is_overruled = |(left, right, is_second): &(String, String, bool)| {
+        let second = latest.get(&(left.clone(), right.clone(), true));
+        !is_second && second.is_some_and(|answer| answer.1.and_then(Verdict::is_same).is_some())
+    };
+    answers.retain(|(key, _)| args.to == Form::Answers || !is_overruled(key));
     answers.sort_by_key(|(_, answer)| answer.0);
     let votes = answers
         .into_iter()
-        .map(|((left, right), (_, verdict, by))| Vote::new(left, right, *verdict, by));
+        .map(|((left, right, _), (_, verdict, by))| Vote::new(left, right, *verdict, by));
     let labels = votes
         .clone()
         .filter_map(|vote| Some((vote.left, vote.right, vote.verdict.and_then(Verdict::is_same)?)));

@@ -24,8 +24,9 @@ const EXAMPLES: &str = "Examples:
 #[command(after_help = EXAMPLES)]
 #[command(mut_arg("budget", |budget| budget.required(true).help("The most questions to ask; 300 are usually enough, and 100 with --against")))]
 #[command(mut_arg("oracle", |oracle| oracle.default_value(Resettable::Reset).required(true).help(
-    "Whom to ask: human, truth:FILE, votes:FILE, ilp, or the http(s):// address of an OracleService"
+    "Whom to ask: human, llm, truth:FILE, votes:FILE, ilp, or the http(s):// address of an OracleService"
 )))]
+#[command(mut_arg("escalate_to", |arg| arg.hide(true)), mut_arg("escalation_budget", |arg| arg.hide(true)))]
 #[command(mut_arg("records", |records| records.help(
     "All records (id, then any fields). The oracle sees the fields, and recall also covers the pairs that they propose"
 )))]
@@ -86,10 +87,9 @@ pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
         &[Some(clusters), against.file()],
         &[report_path.as_ref()],
     )?;
-    let mut settings = JobSettings::from_wire(&v1::JobSettings {
-        audit: against.kind().into(),
-        ..common.settings()
-    })?;
+    let mut wire = v1::JobSettings { audit: against.kind().into(), ..common.settings() };
+    asking.request(&mut wire);
+    let mut settings = JobSettings::from_wire(&wire)?;
 
     let wants_fields = asking.shows_fields() || settings.weighs_fields();
     let files = Files {

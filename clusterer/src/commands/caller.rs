@@ -68,7 +68,8 @@ impl Caller {
     pub async fn follow(&self, mut progress: watch::Receiver<Progress>) {
         while progress.changed().await.is_ok() {
             let now = progress.borrow_and_update().clone();
-            self.tell("progress", json!([now.questions - now.open_questions, now.hindrance()]));
+            let answered = now.first.answered() + now.second.unwrap_or_default().answered();
+            self.tell("progress", json!([answered, now.hindrance()]));
             let _ = tokio::time::timeout(LOOK_EVERY, progress.clone().wait_for(|_| false)).await;
         }
     }

@@ -3,34 +3,37 @@
 use std::{fmt::Write, path::Path, time::Duration};
 
 use indicatif::{HumanCount, ProgressBar, ProgressState, ProgressStyle};
+use samecluster_engine::Tier;
 use samecluster_tables::Reader;
 use tokio::sync::watch;
 
-use crate::job::Progress;
+use crate::job::{JobSettings, Progress};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 const PLAIN: &str = "{spinner} {elapsed} {msg}";
 
 /// Follows a job until it ends.
-pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, budget: Option<u64>) {
+pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, settings: &JobSettings) {
     let bar = spinner("starting");
     if bar.is_hidden() {
         return;
     }
-    let asking = style(match budget {
-        Some(_) => "{spinner} {elapsed} {bar:30} {pos}/{len} answered, {msg}",
-        None => "{spinner} {elapsed} {pos} answered, {msg}",
-    });
-    bar.set_length(budget.unwrap_or_default());
     loop {
         let now = progress.borrow_and_update().clone();
-        bar.set_style(if now.is_grouping { style(PLAIN) } else { asking.clone() });
-        bar.set_position(now.questions - now.open_questions);
+        let (count, budget) = (now.current(), settings.budget_of(now.tier));
+        bar.set_style(style(match budget {
+            _ if now.is_grouping => PLAIN,
+            Some(_) => "{spinner} {elapsed} {bar:30} {pos}/{len} answered{prefix}, {msg}",
+            None => "{spinner} {elapsed} {pos} answered{prefix}, {msg}",
+        }));
+        bar.set_prefix(if now.tier == Tier::Second { " by the second oracle" } else { "" });
+        bar.set_length(budget.unwrap_or_default());
+        bar.set_position(count.answered());
         bar.set_message(match now.hindrance() {
             _ if now.is_grouping => format!("grouping {} records", HumanCount(records as u64)),
             Some(fault) => format!("waiting: {fault}"),
-            None => format!("{} open, round {}", now.open_questions, now.rounds),
+            None => format!("{} open, round {}", count.open_questions, count.rounds),
         });
         // A fast oracle makes thousands of changes in that time.
         let _ =

@@ -2,7 +2,7 @@ use std::{collections::BTreeMap, time::Duration};
 
 use anyhow::{Context, ensure};
 use bytesize::ByteSize;
-use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
+use samecluster_oracle_server::backend::{Llm, LlmArgs, Rehearsal, human::HumanArgs};
 use samecluster_service::{Server, ServerArgs, parse_seconds, stop_signal};
 use samecluster_store::Location;
 
@@ -97,6 +97,9 @@ pub struct Args {
     human: HumanArgs,
 
     #[command(flatten)]
+    llm: LlmArgs,
+
+    #[command(flatten)]
     reading: samecluster_tables::ReadOptions,
 }
 
@@ -110,6 +113,9 @@ pub async fn serve(args: Args) -> anyhow::Result<()> {
     let mut oracles = BTreeMap::new();
     let is_secure = |spec: &OracleSpec| matches!(spec, OracleSpec::Remote(uri) if uri.scheme_str() == Some("https"));
     embedded.mixes_schemes = args.oracles.iter().any(|(_, spec)| is_secure(spec));
+    if args.oracles.iter().any(|(_, spec)| *spec == OracleSpec::Llm) {
+        embedded.llm = Some(Llm::start(&args.llm).await?.into());
+    }
     for (name, spec) in args.oracles {
         let oracle =
             embedded.open(&spec, &reader).await.with_context(|| format!("the oracle {name:?}"))?;

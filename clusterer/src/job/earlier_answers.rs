@@ -6,7 +6,7 @@ use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::SOURCE_SEPARATOR;
 use uuid::Uuid;
 
-use super::answer_from_wire;
+use super::{answer_from_wire, signature};
 
 #[derive(Default)]
 pub struct Strangers {
@@ -21,7 +21,7 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
         (Answers::default(), Interner::default(), IndexMap::new());
     for answer in given.iter().map(answer_from_wire) {
         match find(ids, answer.left).zip(find(ids, answer.right)).filter(|(a, b)| a != b) {
-            Some((a, b)) => drop(answers.set(Pair::new(a, b), answer.verdict)),
+            Some((a, b)) => signature::enter(&mut answers, Pair::new(a, b), &answer),
             None => {
                 let [a, b] = [answer.left, answer.right].map(|id| names.intern(id));
                 others.insert([a.min(b), a.max(b)], answer.verdict);

@@ -3,16 +3,15 @@
 use std::time::{Duration, SystemTime};
 
 use foldhash::{HashMap, HashSet};
-use samecluster_engine::{Answers, Ids, Inquiry, Pair, StrategyName, Verdict};
+use samecluster_engine::{Answers, Ids, Inquiry, Pair, StrategyName, Tier, Verdict};
 use samecluster_proto::v1::Edit;
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Vote;
 
-use super::{Event, Input, Job, JobError, JobSettings, answer_to_wire, pair_to_wire};
-
-/// Between the name and the time in an answer's `answered_by`.
-const MADE: &str = ", edit at ";
-const UNDONE: &str = ", undo at ";
+use super::{
+    Event, Input, Job, JobError, JobSettings, answer_to_wire, pair_to_wire,
+    signature::{EDIT_MADE, EDIT_UNDONE},
+};
 
 pub struct Edits {
     /// By id.
@@ -53,7 +52,7 @@ impl JobSettings {
 impl Edits {
     pub fn new(input: &Input) -> Self {
         let mut echoes = HashMap::default();
-        for answer in input.earlier_answers.iter().filter(|a| a.answered_by.contains(MADE)) {
+        for answer in input.earlier_answers.iter().filter(|a| a.answered_by.contains(EDIT_MADE)) {
             let pair = input.dataset.ids.find_pair(&answer.left_id, &answer.right_id);
             echoes.extend(pair.map(|pair| (pair, answer.answered_by.clone())));
         }
@@ -86,8 +85,8 @@ impl Edits {
         let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
         let refunded = HashSet::from_iter(changed.iter().copied().filter(|&p| inquiry.is_open(p)));
         let signature = match edit.undone_by.as_str() {
-            "" => signature(&edit.made_by, MADE, edit.made_unix_millis),
-            name => signature(name, UNDONE, edit.undone_unix_millis),
+            "" => signature(&edit.made_by, EDIT_MADE, edit.made_unix_millis),
+            name => signature(name, EDIT_UNDONE, edit.undone_unix_millis),
         };
         let answer = |&(pair, verdict): &(Pair, Option<Verdict>)| {
             answer_to_wire(Vote::new(
@@ -99,7 +98,9 @@ impl Edits {
         };
         let event = || Event {
             answers: changes.iter().map(answer).collect(),
-            declined: refunded.iter().map(|&pair| pair_to_wire(pair, ids)).collect(),
+            declined: (refunded.iter().filter(|_| inquiry.tier() == Tier::First))
+                .map(|&pair| pair_to_wire(pair, ids))
+                .collect(),
             edit: Some(edit),
             ..Event::default()
         };
@@ -120,7 +121,7 @@ impl Edits {
         if stood.is_some_and(|stood| stands || !stood) {
             return None;
         }
-        let signature = signature(&edit.made_by, MADE, edit.made_unix_millis);
+        let signature = signature(&edit.made_by, EDIT_MADE, edit.made_unix_millis);
         let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Vec::new());
         for edited in &edit.pairs {
             let pair = ids.find_pair(&edited.left_id, &edited.right_id);
@@ -141,7 +142,9 @@ impl Edits {
             if layers.edits.is_empty() {
                 self.layers.remove(&pair);
             }
-            changes.extend((holding != current).then_some((pair, holding)));
+            // What the first of two oracles says may yet be checked, and an edit may not.
+            let is_change = holding != current || (stands && answers.is_provisional(pair));
+            changes.extend(is_change.then_some((pair, holding)));
         }
         // One that was undone before it was heard of matters only if an answers file has kept it.
         let is_news = stands || stood.is_some() || !changes.is_empty();

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 use opentelemetry::Context;
-use samecluster_engine::{Ending, Inquiry, Pair, Receipt, StrategyName, Verdict};
+use samecluster_engine::{Ending, Inquiry, Pair, Receipt, StrategyName, Tier, Verdict};
 use samecluster_proto::v1::{
     Answer, AskingJob, DescribeResponse, Edit, Question, SameClusterResponse,
 };
@@ -13,20 +13,22 @@ use samecluster_tables::Vote;
 use tokio::sync::watch;
 
 use super::{
-    Event, Job, JobError, Progress, StopReason, Tally,
+    Count, Event, Job, JobError, JobOracle, Progress, StopReason, Tally,
+    account::Account,
     browser::{Browser, News},
     edits::Edits,
-    journal::{DEADLINE, answer_to_wire, pair_to_wire},
+    journal::{DEADLINE, Escalated, answer_to_wire, pair_to_wire},
     link::Link,
     metrics::QuestionMetrics,
     outage::Outage,
     questions::{QuestionWriter, cut_short},
     resume::Resumed,
     sent::Sent,
+    signature,
     spans::{Budget, QuestionSpans},
-    tally::Timing,
+    tally::{Timing, total_of},
+    turns::Met,
 };
-use crate::oracles::OracleAddress;
 
 const DEFAULT_IN_FLIGHT: u32 = 64;
 const LONGEST_WINDOW: Duration = Duration::from_secs(24 * 3600);
@@ -44,7 +46,9 @@ const MOST_UNSURE: u64 = 30;
 
 pub struct Interview<'a> {
     job: &'a Job,
-    address: &'a OracleAddress,
+    asked_oracle: &'a JobOracle,
+    /// Set for the second oracle.
+    escalated: Option<Escalated>,
     oracle: DescribeResponse,
     span: &'a Context,
     reporter: &'a watch::Sender<Progress>,
@@ -82,16 +86,21 @@ enum Received {
 impl<'a> Interview<'a> {
     pub fn open(
         job: &'a Job,
-        (address, oracle): (&'a OracleAddress, DescribeResponse),
-        Resumed { inquiry, asked, rounds, tally, edits }: &'a mut Resumed,
+        (Met { oracle: asked_oracle, description: oracle }, escalated): (
+            Met<'a>,
+            Option<Escalated>,
+        ),
+        Resumed { inquiry, first, second, edits, .. }: &'a mut Resumed,
         browser: &'a mut Browser,
         span: &'a Context,
         reporter: &'a watch::Sender<Progress>,
     ) -> Self {
+        let Account { asked, rounds, tally } = if escalated.is_some() { second } else { first };
+        let address = &asked_oracle.address;
         Self {
             asking: AskingJob {
                 id: job.id.clone(),
-                budget_limit: job.settings.engine.budget,
+                budget_limit: job.settings.budget_of(inquiry.tier()),
                 budget_spent: inquiry.questions_asked(),
                 dataset: job.settings.dataset.clone(),
                 input_digest: if oracle.wants_fields {
@@ -103,7 +112,7 @@ impl<'a> Interview<'a> {
             writer: QuestionWriter::new(job, &oracle),
             link: Link::open(address, span),
             outage: Outage::new(reporter, job.patience),
-            spans: QuestionSpans::new(span),
+            spans: QuestionSpans::new(span, &address.name),
             metrics: QuestionMetrics::new(&address.name),
             sent: Sent::new(std::mem::take(asked), |pair| inquiry.is_open(pair)),
             rounds: *rounds,
@@ -114,7 +123,8 @@ impl<'a> Interview<'a> {
             was_declined: false,
             only_unsure: (job.settings.engine.strategy == StrategyName::Adaptive).then_some(0),
             job,
-            address,
+            asked_oracle,
+            escalated,
             oracle,
             span,
             reporter,
@@ -128,7 +138,8 @@ impl<'a> Interview<'a> {
     /// Asks until the inquiry ends. If this future is dropped, the inquiry keeps every answer.
     pub async fn conduct(mut self) -> Result<StopReason, JobError> {
         self.send_again();
-        let mut next_look = 0;
+        // The observer's curve is of the first oracle's answers.
+        let mut next_look = if self.escalated.is_some() { u64::MAX } else { 0 };
         loop {
             let answered = self.inquiry.questions_asked() - self.inquiry.open_questions() as u64;
             if let Some(observer) = self.job.observer.as_ref().filter(|_| answered >= next_look) {
@@ -136,6 +147,7 @@ impl<'a> Interview<'a> {
                 next_look = 1 + answered + answered / 3;
             }
             self.ask().await?;
+            self.metrics.catch_up();
             let window =
                 Duration::from_millis(self.oracle.revision_window_millis).min(LONGEST_WINDOW);
             let is_idle = self.inquiry.open_questions() == 0;
@@ -167,7 +179,7 @@ impl<'a> Interview<'a> {
             self.outage.look();
         }
         if self.tally.timed_out > 0 && self.tally.timed_out == self.inquiry.questions_asked() {
-            return Err(JobError::Silent { oracle: self.address.name.clone() });
+            return Err(JobError::Silent { oracle: self.asked_oracle.address.name.clone() });
         }
         self.link.close().await;
         Ok(match (self.inquiry.ending(), self.only_unsure) {
@@ -209,10 +221,10 @@ impl<'a> Interview<'a> {
 
     async fn ask(&mut self) -> Result<(), JobError> {
         let (open, before) = (self.inquiry.open_questions(), self.inquiry.questions_asked());
-        let limit = self.job.settings.engine.budget;
+        let (tier, limit) = (self.inquiry.tier(), self.asking.budget_limit);
         let preferred = Some(self.oracle.questions_in_flight).filter(|&preferred| preferred > 0);
-        let in_flight =
-            self.job.settings.in_flight.map(u32::from).or(preferred).unwrap_or(DEFAULT_IN_FLIGHT);
+        let chosen = self.job.settings.in_flight.filter(|_| tier == Tier::First);
+        let in_flight = chosen.map(u32::from).or(preferred).unwrap_or(DEFAULT_IN_FLIGHT);
         // Whole rounds make the questions independent of the order in which answers arrive.
         let is_futile = self.only_unsure.is_some_and(|count| count >= MOST_UNSURE);
         let may_ask = !self.was_declined && !is_futile && (open == 0 || self.oracle.interactive);
@@ -227,13 +239,13 @@ impl<'a> Interview<'a> {
             let asked = || {
                 round.iter().map(|&pair| pair_to_wire(pair, &self.job.input.dataset.ids)).collect()
             };
-            self.job.store(|| Event { asked: asked(), round_limit, ..Event::default() }).await?;
+            self.job.store(|| Event { asked: asked(), round_limit, ..self.event() }).await?;
 
             self.rounds += 1;
             self.metrics.asked(round.len());
             self.asking.budget_spent = self.inquiry.questions_asked();
             let (ids, budget) =
-                (self.sent.add(&round), Budget { limit, spent: self.asking.budget_spent });
+                (self.sent.add(&round), Budget { tier, limit, spent: self.asking.budget_spent });
             let mut traced = self.spans.start_round(self.rounds, ids.clone(), budget).into_iter();
             let questions = ids.zip(round).map(|(id, pair)| {
                 let trace = traced.next().unwrap_or_default();
@@ -245,12 +257,23 @@ impl<'a> Interview<'a> {
             });
             self.link.send(questions, &self.asking, |request| &mut request.questions);
         }
+        let count = Count {
+            questions: self.inquiry.questions_asked(),
+            open_questions: self.inquiry.open_questions() as u64,
+            rounds: self.rounds,
+        };
         self.reporter.send_modify(|progress| {
-            progress.questions = self.inquiry.questions_asked();
-            progress.open_questions = self.inquiry.open_questions() as u64;
-            progress.rounds = self.rounds;
+            progress.tier = tier;
+            match tier {
+                Tier::First => progress.first = count,
+                Tier::Second => progress.second = Some(count),
+            }
         });
         Ok(())
+    }
+
+    fn event(&self) -> Event {
+        Event { escalated: self.escalated.clone(), ..Event::default() }
     }
 
     /// Tells a new stream of the open questions, and of the answers that may yet be revised.
@@ -264,9 +287,7 @@ impl<'a> Interview<'a> {
 
     fn follow(&self, questions: impl Iterator<Item = (u64, Pair)>) {
         let is_answered = |&(_, pair): &(u64, Pair)| {
-            self.oracle.revises
-                && self.inquiry.answers().get(pair).is_some()
-                && !self.edits.cover(pair)
+            self.oracle.revises && self.inquiry.verdict(pair).is_some() && !self.edits.cover(pair)
         };
         let answered = questions.filter(is_answered).map(|(id, pair)| self.writer.bare(id, pair));
         self.link.send(answered, &self.asking, |request| &mut request.followed_questions);
@@ -276,7 +297,7 @@ impl<'a> Interview<'a> {
         let (broke, cause) = (Instant::now(), fault.to_string());
         loop {
             self.outage.endure(fault).await?;
-            match self.job.describe(self.address, self.span).await {
+            match self.asked_oracle.describe(self.job, self.span).await {
                 Ok(_) => break,
                 Err(again) => fault = again,
             }
@@ -286,7 +307,7 @@ impl<'a> Interview<'a> {
         tracing::info!(trace_id, cause, open_questions, "reconnected to the oracle");
         self.sent.excuse(broke.elapsed());
         self.note_lack(String::new());
-        self.link = Link::open(self.address, self.span);
+        self.link = Link::open(&self.asked_oracle.address, self.span);
         self.send_again();
         Ok(())
     }
@@ -300,7 +321,7 @@ impl<'a> Interview<'a> {
         tracing::info!(trace_id, questions = overdue.len(), "questions passed their deadline");
         self.silences += 1;
         if self.silences > MOST_SILENCES {
-            return Err(JobError::Silent { oracle: self.address.name.clone() });
+            return Err(JobError::Silent { oracle: self.asked_oracle.address.name.clone() });
         }
         let unsure = |&question_id: &u64| {
             let answer = Answer { question_id, answered_by: DEADLINE.into(), ..Answer::default() };
@@ -357,7 +378,7 @@ impl<'a> Interview<'a> {
                 continue;
             };
             let (verdict, known) =
-                (Some(verdict).filter(|_| !answer.retracted), self.inquiry.answers().get(pair));
+                (Some(verdict).filter(|_| !answer.retracted), self.inquiry.verdict(pair));
             let is_news = match known {
                 None => self.inquiry.is_open(pair) && (verdict.is_some() || !news.is_empty()),
                 Some(_) => (known != verdict && revised.insert(pair)) || revised.contains(&pair),
@@ -380,8 +401,11 @@ impl<'a> Interview<'a> {
         let stored = |Heard(pair, verdict, answer): &Heard| {
             let by =
                 if answer.answered_by.is_empty() { &self.oracle.name } else { &answer.answered_by };
-            answer_to_wire(Vote::new(ids.get(pair.low()), ids.get(pair.high()), *verdict, by))
+            let tier = self.job.second_oracle.as_ref().map(|_| self.inquiry.tier());
+            let by = signature::sign(by, tier);
+            answer_to_wire(Vote::new(ids.get(pair.low()), ids.get(pair.high()), *verdict, &by))
         };
+        let usage = total_of(news.iter().filter_map(|heard| heard.2.usage));
         let event = || Event {
             answers: news.iter().map(stored).collect(),
             declined: declined
@@ -389,13 +413,15 @@ impl<'a> Interview<'a> {
                 .filter_map(|&id| Some(pair_to_wire(self.sent.pair(id)?, ids)))
                 .collect(),
             unknown_ids: news.iter().flat_map(|heard| heard.2.unknown_record_ids.clone()).collect(),
-            ..Event::default()
+            usage,
+            ..self.event()
         };
         self.job.store(event).await?;
+        self.tally.pay(usage);
         self.browser.camera.note_answers();
 
         for Heard(pair, verdict, answer) in news {
-            let earlier = self.inquiry.answers().get(pair);
+            let earlier = self.inquiry.verdict(pair);
             match verdict {
                 Some(verdict) if self.inquiry.answer(pair, verdict) == Receipt::Ignored => continue,
                 Some(_) => {}

@@ -1,6 +1,6 @@
 use foldhash::HashMap;
 use samecluster_engine::{Ids, Pair, Verdict};
-use samecluster_proto::v1::{Edit, KnownAnswer, RecordPair};
+use samecluster_proto::v1::{Edit, KnownAnswer, RecordPair, UsageTotals};
 use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
 use samecluster_tables::Vote;
 
@@ -25,15 +25,32 @@ pub struct Event {
     pub declined: Vec<RecordPair>,
     #[prost(string, repeated, tag = "5")]
     pub unknown_ids: Vec<String>,
-    /// An edit or its undoing. `answers` then has what it changes, and `declined` the open questions among that.
+    /// An edit or its undoing. `answers` then has what it changes, and `declined` the first oracle's open questions among that.
     #[prost(message, optional, tag = "6")]
     pub edit: Option<Edit>,
+    /// Set if the questions and answers are a second oracle's.
+    #[prost(message, optional, tag = "7")]
+    pub escalated: Option<Escalated>,
+    /// What the answers cost.
+    #[prost(message, optional, tag = "8")]
+    pub usage: Option<UsageTotals>,
 }
 
-/// The pairs that have an answer at the end, however often that was corrected or undone.
+#[derive(Clone, prost::Message)]
+pub struct Escalated {
+    /// The [kind](super::OracleKind::identity) of oracle.
+    #[prost(string, tag = "1")]
+    pub to: String,
+    /// Whether the first had nothing left worth asking, and so need not be asked again.
+    #[prost(bool, tag = "2")]
+    pub first_is_done: bool,
+}
+
+/// For each oracle, the pairs that have an answer at the end, however often that was corrected or undone.
 pub fn count_answers<'a>(events: impl Iterator<Item = &'a Event>) -> usize {
     let votes = events.flat_map(|event| &event.answers).map(answer_from_wire);
-    let latest = HashMap::from_iter(votes.map(|vote| ([vote.left, vote.right], vote.verdict)));
+    let latest =
+        HashMap::from_iter(votes.map(|vote| (super::signature::key_of(&vote), vote.verdict)));
     latest.into_values().flatten().count()
 }
 

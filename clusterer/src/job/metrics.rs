@@ -7,7 +7,7 @@ use opentelemetry::{
     KeyValue,
     metrics::{AsyncInstrument, BoundCounter, BoundHistogram, Counter},
 };
-use samecluster_engine::Verdict;
+use samecluster_engine::{Escalation, Verdict};
 use samecluster_service::telemetry::{meter, seconds_histogram};
 use tokio::sync::watch;
 
@@ -22,6 +22,7 @@ pub struct QuestionMetrics {
     latency: BoundHistogram<f64>,
     waiting: BoundHistogram<f64>,
     answering: BoundHistogram<f64>,
+    uncounted: Vec<(Verdict, Timing)>,
 }
 
 impl QuestionMetrics {
@@ -41,6 +42,7 @@ impl QuestionMetrics {
             latency: seconds("samecluster.question.duration", "From question to answer"),
             waiting: seconds("samecluster.question.waiting", "In transit and in queues"),
             answering: seconds("samecluster.question.answering", "Being decided"),
+            uncounted: Vec::new(),
         }
     }
 
@@ -48,15 +50,32 @@ impl QuestionMetrics {
         self.questions.add(questions as u64);
     }
 
-    pub fn answered(&self, verdict: Verdict, timing: Timing) {
-        match verdict {
-            Verdict::Same => self.same.add(1),
-            Verdict::Different => self.different.add(1),
-            Verdict::Unsure => self.unsure.add(1),
+    /// It counts from the next [`catch_up`](Self::catch_up).
+    pub fn answered(&mut self, verdict: Verdict, timing: Timing) {
+        self.uncounted.push((verdict, timing));
+    }
+
+    /// For when the job would only wait for its oracle.
+    pub fn catch_up(&mut self) {
+        for run in self.uncounted.chunk_by(|a, b| a.0 == b.0) {
+            let counter = match run[0].0 {
+                Verdict::Same => &self.same,
+                Verdict::Different => &self.different,
+                Verdict::Unsure => &self.unsure,
+            };
+            counter.add(run.len() as u64);
         }
-        self.latency.record(timing.total().as_secs_f64());
-        self.waiting.record(timing.waiting.as_secs_f64());
-        self.answering.record(timing.answering.as_secs_f64());
+        for (_, timing) in self.uncounted.drain(..) {
+            self.latency.record(timing.total().as_secs_f64());
+            self.waiting.record(timing.waiting.as_secs_f64());
+            self.answering.record(timing.answering.as_secs_f64());
+        }
+    }
+}
+
+impl Drop for QuestionMetrics {
+    fn drop(&mut self) {
+        self.catch_up();
     }
 }
 
@@ -71,11 +90,13 @@ pub struct Gauges {
 
 struct Watched {
     budget: Option<u64>,
+    escalation: Option<Escalation>,
     progress: watch::Receiver<Progress>,
 }
 
 pub fn watch_job(job: &Job, progress: watch::Receiver<Progress>) -> Gauges {
-    running_jobs().insert(job.id.clone(), Watched { budget: job.settings.engine.budget, progress });
+    let (budget, escalation) = (job.settings.engine.budget, job.settings.engine.escalation);
+    running_jobs().insert(job.id.clone(), Watched { budget, escalation, progress });
     Gauges { job_id: job.id.clone() }
 }
 
@@ -94,14 +115,27 @@ impl Drop for Gauges {
 
 fn running_jobs() -> MutexGuard<'static, HashMap<String, Watched>> {
     static JOBS: LazyLock<Mutex<HashMap<String, Watched>>> = LazyLock::new(|| {
-        gauge("samecluster.job.budget.limit", "The budget", |budget, _| budget);
-        gauge("samecluster.job.budget.spent", "Questions asked", |_, now| Some(now.questions));
-        gauge("samecluster.job.budget.remaining", "Questions left", |budget, now| {
-            Some(budget?.saturating_sub(now.questions))
+        gauge("samecluster.job.budget.limit", "The budget", |job, _| job.budget);
+        gauge("samecluster.job.budget.spent", "Questions asked", |_, now| {
+            Some(now.first.questions)
+        });
+        gauge("samecluster.job.budget.remaining", "Questions left", |job, now| {
+            Some(job.budget?.saturating_sub(now.first.questions))
         });
         gauge("samecluster.job.open_questions", "Not yet answered", |_, now| {
-            Some(now.open_questions)
+            Some(now.first.open_questions)
         });
+        gauge("samecluster.job.escalation.budget.limit", "The second oracle's budget", |job, _| {
+            job.escalation?.budget
+        });
+        gauge("samecluster.job.escalation.budget.spent", "Questions escalated", |job, now| {
+            job.escalation.map(|_| now.second.unwrap_or_default().questions)
+        });
+        gauge(
+            "samecluster.job.escalation.open_questions",
+            "Of those, not yet answered",
+            |job, now| job.escalation.map(|_| now.second.unwrap_or_default().open_questions),
+        );
         Mutex::default()
     });
     JOBS.lock().unwrap_or_else(PoisonError::into_inner)
@@ -110,11 +144,11 @@ fn running_jobs() -> MutexGuard<'static, HashMap<String, Watched>> {
 fn gauge(
     name: &'static str,
     description: &'static str,
-    read: fn(Option<u64>, &Progress) -> Option<u64>,
+    read: fn(&Watched, &Progress) -> Option<u64>,
 ) {
     let observe = move |gauge: &dyn AsyncInstrument<u64>| {
         for (id, job) in running_jobs().iter() {
-            if let Some(value) = read(job.budget, &job.progress.borrow()) {
+            if let Some(value) = read(job, &job.progress.borrow()) {
                 gauge.observe(value, &[KeyValue::new("job_id", id.clone())]);
             }
         }

@@ -1,5 +1,6 @@
 //! The job runner that `run`, `audit` and `serve` share.
 
+mod account;
 mod audited;
 mod browser;
 mod earlier_answers;
@@ -24,8 +25,10 @@ mod representatives;
 mod resume;
 mod sent;
 mod settings;
+pub mod signature;
 mod spans;
 mod tally;
+mod turns;
 
 use std::{
     sync::Arc,
@@ -39,26 +42,24 @@ pub use edits::scope;
 pub use error::{JobError, cause_of};
 pub use files::Files;
 pub use input::{Input, InputBuilder};
-use interview::Interview;
 pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, count_answers, pair_to_wire};
 pub use layout::layout;
 use limits::Limits;
 pub use link::batches;
 use opentelemetry::Context;
 pub use oracle_kind::OracleKind;
-use outage::Outage;
-pub use outcome::{Outcome, StopReason};
+pub use outcome::{Outcome, SecondTurn, StopReason};
 pub use parts::as_upload;
-use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName};
-use samecluster_proto::v1::{self, DescribeResponse, Optimum};
+use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, Tier};
+use samecluster_proto::v1::{self, Optimum};
 use samecluster_service::telemetry;
 pub use settings::JobSettings;
 use spans::JobSpan;
-pub use tally::{Percentiles, Tally};
+pub use tally::{Durations, Percentiles, Tally};
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
 use tokio_util::sync::CancellationToken;
-
-use crate::oracles::OracleAddress;
+pub use turns::{JobOracle, oracle_kind};
+use turns::{Met, meet};
 
 /// A provisional result gives the strategies that search this long.
 const PREVIEW_TIME: Duration = Duration::from_secs(1);
@@ -74,9 +75,9 @@ pub struct Job {
     pub id: String,
     pub input: Arc<Input>,
     pub settings: JobSettings,
-    pub oracle: Option<OracleAddress>,
-    /// Set if the journal is bound to one kind of oracle.
-    pub oracle_kind: Option<OracleKind>,
+    pub oracle: Option<JobOracle>,
+    /// The one to escalate to.
+    pub second_oracle: Option<JobOracle>,
     pub journals: Vec<Arc<dyn Journal>>,
     /// What earlier processes stored of this job.
     pub history: Vec<Event>,
@@ -93,9 +94,11 @@ pub struct Job {
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Progress {
-    pub questions: u64,
-    pub open_questions: u64,
-    pub rounds: u64,
+    pub first: Count,
+    /// Once the second oracle has had a turn.
+    pub second: Option<Count>,
+    /// Whose turn it is.
+    pub tier: Tier,
     /// What is wrong with the oracle, while it is away.
     pub waiting_for: Option<String>,
     /// What the oracle says that it needs to answer, such as another reviewer.
@@ -104,7 +107,26 @@ pub struct Progress {
     pub is_grouping: bool,
 }
 
+/// Of one oracle.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Count {
+    pub questions: u64,
+    pub open_questions: u64,
+    pub rounds: u64,
+}
+
+impl Count {
+    pub fn answered(self) -> u64 {
+        self.questions - self.open_questions
+    }
+}
+
 impl Progress {
+    /// Of the oracle whose turn it is.
+    pub fn current(&self) -> Count {
+        self.second.filter(|_| self.tier == Tier::Second).unwrap_or(self.first)
+    }
+
     pub fn hindrance(&self) -> Option<&str> {
         self.waiting_for.as_deref().or(self.oracle_lacks.as_deref())
     }
@@ -118,7 +140,7 @@ pub struct Running {
 }
 
 /// Starts a job in the trace of `parent`. Once `cancel` fires, it ends with the clustering so far.
-pub fn start(job: Job, parent: &Context, cancel: CancellationToken) -> Running {
+pub fn start(mut job: Job, parent: &Context, cancel: CancellationToken) -> Running {
     let span = JobSpan::start(&job, parent);
     let trace_id = telemetry::trace_id(span.context());
     let (reporter, progress) = watch::channel(Progress::default());
@@ -126,7 +148,12 @@ pub fn start(job: Job, parent: &Context, cancel: CancellationToken) -> Running {
     // A thread of its own, because the engine may compute for seconds between two awaits.
     let task = tokio::task::spawn_blocking(move || {
         let _takes_the_log = span.context().clone().attach();
-        let outcome = Handle::current().block_on(run(&job, &span, &reporter, &cancel));
+        let outcome = Handle::current().block_on(async {
+            if job.second_oracle.is_some() {
+                turns::hand_over(&mut job).await?;
+            }
+            run(&job, &span, &reporter, &cancel).await
+        });
         gauges.finish(&outcome);
         span.end(&job, &reporter.borrow(), &outcome);
         outcome
@@ -143,23 +170,28 @@ async fn run(
     let (started, span) = (Instant::now(), job_span.context());
     let asks_questions = job.settings.engine.strategy.asks_questions();
     let limits = job.limits(cancel, job.time_spent);
-    let address = job.oracle.as_ref().filter(|_| asks_questions);
-    let description = match address {
-        Some(address) => limits.allow(meet(job, address, span, reporter)).await.ok().transpose()?,
-        None => None,
+    let oracle = job.oracle.as_ref().filter(|_| asks_questions);
+    let meetings = async {
+        let first = meet(job, oracle, span, reporter).await?;
+        Ok::<_, JobError>((first, meet(job, job.second_oracle.as_ref(), span, reporter).await?))
     };
-    if description.as_ref().is_some_and(|oracle| oracle.interactive) {
+    let (first, second) = limits.allow(meetings).await.ok().transpose()?.unwrap_or_default();
+    let both = || first.iter().chain(&second);
+    if both().any(|met| met.description.interactive) {
         job_span.export_now();
     }
-    let oracle_optimum = description.as_ref().and_then(|description| description.optimum.clone());
+    let description = first.as_ref().map(|met| &met.description);
+    let oracle_optimum = both().find_map(|met| met.description.optimum.clone());
 
-    let mut settings = job.settings.for_oracle(description.as_ref());
+    let mut settings = job.settings.for_oracle(description);
     settings.allows_partial = true;
     // Skips the exact replay, which only further questions need.
     settings.keep_busy |= job.editing.is_browsing();
-    let browses = description.as_ref().is_some_and(|oracle| oracle.browses);
-    let mut browser =
-        Browser::attend(job, job.editing.host.as_ref().or(address.filter(|_| browses)), span);
+    for (escalation, met) in settings.escalation.iter_mut().zip(&second) {
+        escalation.keep_busy = met.description.interactive;
+    }
+    let host = both().find(|met| met.description.browses).map(|met| &met.oracle.address);
+    let mut browser = Browser::attend(job, job.editing.host.as_ref().or(host), span);
     let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
     // Getting back to where it was is not cut short, or a restart would spoil the result.
     let signal = match has_grace {
@@ -167,49 +199,64 @@ async fn run(
         false => limits.signal(Duration::ZERO),
     };
     reporter.send_modify(|progress| progress.is_grouping = true);
-    let legibility = description.as_ref().and_then(|oracle| questions::legibility(job, oracle));
-    let mut resumed = resume::resume(&job.input, &settings, &job.history, legibility, signal)?;
+    let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
+    let identity = second.as_ref().map(|met: &Met<'_>| met.kind().identity());
+    let history = (&job.history[..], identity.as_deref());
+    let mut resumed = resume::resume(&job.input, &settings, history, legibility, signal)?;
     browser.catch_up(job, &mut resumed).await?;
     reporter.send_modify(|progress| {
-        (progress.questions, progress.rounds) = (resumed.asked.len() as u64, resumed.rounds);
-        progress.is_grouping = address.is_none() && !job.editing.is_browsing();
+        let count = |account: &account::Account| Count {
+            questions: account.asked.len() as u64,
+            open_questions: 0,
+            rounds: account.rounds,
+        };
+        progress.first = count(&resumed.first);
+        progress.second = Some(count(&resumed.second)).filter(|count| count.rounds > 0);
+        progress.is_grouping = oracle.is_none() && !job.editing.is_browsing();
     });
-    let stop_reason = match address.zip(description) {
-        Some(oracle) => {
-            let interview = async {
-                Interview::open(job, oracle, &mut resumed, &mut browser, span, reporter)
-                    .conduct()
-                    .await
-            };
-            limits.allow(interview).await.unwrap_or_else(Ok)?
+    let mut endings = Vec::new();
+    let stop_reason = match first {
+        Some(first) => {
+            let (state, watchers) = ((&mut resumed, &mut browser), (span, reporter));
+            let turns = turns::take_turns(job, (first, second), state, watchers, &mut endings);
+            match limits.allow(turns).await {
+                Ok(taken) => taken.map(|()| endings[0])?,
+                Err(limit) => limit,
+            }
         }
         None if let Some(publisher) = &job.editing.publisher => {
             let browsing = browser.serve_alone(job, &mut resumed, publisher);
             limits.allow(browsing).await.unwrap_or_else(Ok)?
         }
-        None if asks_questions && address.is_none() => StopReason::NoOracle,
+        None if asks_questions && oracle.is_none() => StopReason::NoOracle,
         None => StopReason::Complete,
     };
     let reached = limits.reached();
     let asked = resumed.inquiry.questions_asked();
-    let is_unanswered = asked > 0 && asked == resumed.inquiry.open_questions() as u64;
+    let is_unanswered =
+        endings.is_empty() && asked > 0 && asked == resumed.inquiry.open_questions() as u64;
     if let (Some(StopReason::TimeLimit), true, Some(fault)) =
         (reached, is_unanswered, reporter.borrow().waiting_for.clone())
     {
         return Err(JobError::NeverAnswered { fault });
     }
     reporter.send_modify(|progress| {
-        (progress.open_questions, progress.waiting_for, progress.is_grouping) = (0, None, true);
-        progress.oracle_lacks = None;
+        (progress.waiting_for, progress.oracle_lacks, progress.is_grouping) = (None, None, true);
+        progress.second.iter_mut().chain([&mut progress.first]).for_each(|c| c.open_questions = 0);
     });
-    let resume::Resumed { mut inquiry, tally, edits, .. } = resumed;
+    let resume::Resumed { mut inquiry, first, second, edits, .. } = resumed;
     inquiry.rest();
     browser.camera = Default::default();
     let conclusion = inquiry.conclusion();
     // A strategy that is stopped has no more questions either.
     let is_cut_short = stop_reason == StopReason::Complete || conclusion.is_partial;
     let stop_reason = reached.filter(|_| is_cut_short).unwrap_or(stop_reason);
-    browser.leave(job, &inquiry, &conclusion.clustering, stop_reason).await;
+    let last_reason = endings.get(1).copied().unwrap_or(stop_reason);
+    browser.leave(job, &inquiry, &conclusion.clustering, last_reason).await;
+    let second_turn = (job.second_oracle.is_some() || second.rounds > 0).then(|| SecondTurn {
+        stop_reason: if job.second_oracle.is_some() { last_reason } else { StopReason::NoOracle },
+        tally: second.tally,
+    });
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold
             && optimum.input_digest == job.input.dataset_digest()
@@ -222,40 +269,11 @@ async fn run(
         edits: edits.standing(),
         stop_reason,
         progress: reporter.borrow().clone(),
-        tally,
+        tally: first.tally,
+        second_turn,
         duration: started.elapsed(),
         ..Outcome::new(job, conclusion, inquiry.into_answers())
     })
-}
-
-async fn meet(
-    job: &Job,
-    oracle: &OracleAddress,
-    span: &Context,
-    reporter: &watch::Sender<Progress>,
-) -> Result<DescribeResponse, JobError> {
-    let mut outage = Outage::new(reporter, job.first_patience);
-    loop {
-        match job.describe(oracle, span).await {
-            Err(fault) => outage.endure(fault).await?,
-            description => {
-                outage.end();
-                return description;
-            }
-        }
-    }
-}
-
-/// Meets the oracle before the job starts. The inner error is the limit that came first.
-pub async fn oracle_kind(
-    job: &mut Job,
-    cancel: &CancellationToken,
-) -> Result<Result<Option<OracleKind>, StopReason>, JobError> {
-    let Some(oracle) = &job.oracle else { return Ok(Ok(None)) };
-    let (started, reporter, span) = (Instant::now(), watch::Sender::default(), Context::new());
-    let met = job.limits(cancel, job.time_spent).allow(meet(job, oracle, &span, &reporter)).await;
-    job.time_spent += started.elapsed();
-    met.map_or_else(|limit| Ok(Err(limit)), |met| Ok(Ok(Some(OracleKind::of(&met?, oracle)))))
 }
 
 /// The result that a running job's stored answers give.
@@ -269,7 +287,7 @@ pub fn preview(
     settings.keep_busy = true;
     settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    Ok(resume::resume(input, &settings, history, None, stop)?.inquiry.conclusion())
+    Ok(resume::resume(input, &settings, (history, None), None, stop)?.inquiry.conclusion())
 }
 
 /// Version 7 ids sort by time, which gives listings their order.
@@ -296,20 +314,6 @@ impl Job {
         Limits {
             cancel: cancel.clone(),
             deadline: left.and_then(|left| Instant::now().checked_add(left)),
-        }
-    }
-
-    async fn describe(
-        &self,
-        oracle: &OracleAddress,
-        span: &Context,
-    ) -> Result<DescribeResponse, JobError> {
-        let description = link::describe(oracle, &self.input.dataset.ids, span).await?;
-        match &self.oracle_kind {
-            Some(kind) if *kind != OracleKind::of(&description, oracle) => {
-                Err(JobError::Replaced { oracle: oracle.name.clone() })
-            }
-            _ => Ok(description),
         }
     }
 

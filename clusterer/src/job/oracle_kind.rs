@@ -13,11 +13,13 @@ pub struct OracleKind {
     /// Empty for an oracle of people, whose name says it all.
     pub detail: String,
     pub is_people: bool,
+    pub is_billed: bool,
 }
 
 impl OracleKind {
     pub fn of(description: &DescribeResponse, oracle: &OracleAddress) -> Self {
-        let DescribeResponse { name, fallible, error_rate, identity, people, .. } = description;
+        let DescribeResponse { name, fallible, error_rate, identity, people, billed, .. } =
+            description;
         let is_people = *people || name == PEOPLE;
         let is_anonymous = name.is_empty() && identity.is_empty();
         let identity = if is_anonymous { &oracle.name } else { identity };
@@ -25,7 +27,17 @@ impl OracleKind {
             true => identity.clone(),
             false => format!("{fallible} {error_rate:?} {identity}"),
         };
-        Self { name: name.clone(), detail, is_people }
+        Self { name: name.clone(), detail, is_people, is_billed: *billed }
+    }
+
+    /// Its name comes first.
+    pub fn identity(&self) -> String {
+        format!("{} {}", self.name, self.detail)
+    }
+
+    /// Whether its answers are too dear to go without a state file.
+    pub fn is_paid(&self) -> bool {
+        self.is_people || self.is_billed
     }
 
     /// Whether it is `oracle-server human`, which has a cluster browser.
@@ -38,6 +50,6 @@ impl OracleKind {
         let is_machine = |name: &str| MACHINES.contains(&name);
         answered_by == self.name
             || answered_by == super::journal::DEADLINE
-            || !(is_machine(answered_by) || is_machine(&self.name))
+            || !(is_machine(answered_by) || is_machine(&self.name) || self.is_billed)
     }
 }

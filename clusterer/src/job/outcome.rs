@@ -2,7 +2,7 @@ use std::{borrow::Cow, time::Duration};
 
 use samecluster_engine::{
     Answers, Clustering, Conclusion, Cut, Ending, Facet, FieldUse, Findings, LatestAnswers,
-    Lineage, Pair, Ratings, Record, SuppressedLink, Verdict, disagreements,
+    Lineage, Pair, Ratings, Record, SuppressedLink, TrackRecord, Verdict, disagreements,
 };
 use samecluster_proto::v1::Optimum;
 
@@ -37,7 +37,15 @@ pub struct Outcome {
     pub stop_reason: StopReason,
     pub progress: Progress,
     pub tally: Tally,
+    /// If the job has or had a second oracle.
+    pub second_turn: Option<SecondTurn>,
+    pub first_oracle: Option<TrackRecord>,
     pub duration: Duration,
+}
+
+pub struct SecondTurn {
+    pub stop_reason: StopReason,
+    pub tally: Tally,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -82,6 +90,8 @@ impl Outcome {
             stop_reason: StopReason::Complete,
             progress: Progress::default(),
             tally: Tally::default(),
+            second_turn: None,
+            first_oracle: conclusion.first_oracle,
             duration: Duration::ZERO,
         }
     }

@@ -2,30 +2,38 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
 use samecluster_engine::{
-    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Legibility, Pair, Settings, StopSignal,
+    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal, Tier,
 };
-use samecluster_proto::v1::{Edit, RecordPair};
+use samecluster_proto::v1::Edit;
 
-use super::{Event, Input, Job, JobError, Tally, edits::Edits, journal::answer_from_wire};
+use super::{
+    Event, Input, Job, JobError,
+    account::{Account, Books, pairs},
+    edits::Edits,
+    journal::answer_from_wire,
+    signature,
+};
 
 pub struct Resumed {
+    /// At the first oracle's turn.
     pub inquiry: Inquiry,
-    /// Every pair that was paid for, in order.
-    pub asked: Vec<Pair>,
-    pub rounds: u64,
-    pub tally: Tally,
+    pub first: Account,
+    pub second: Account,
+    /// Whether a second oracle took over when nothing was left worth asking the first.
+    pub first_is_done: bool,
     pub edits: Edits,
 }
 
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
 /// happened. If they come out differently, as with people or changed settings, the stored answers
 /// are simply known from the start.
+///
+/// Of escalated answers, those count that the `second` kind of oracle gave, or without one the latest.
 pub fn resume(
     input: &Input,
     settings: &Settings,
-    history: &[Event],
+    (history, second): (&[Event], Option<&str>),
     legibility: Option<Legibility>,
     stop: StopSignal,
 ) -> Result<Resumed, InvalidSetting> {
@@ -47,44 +55,35 @@ pub fn resume(
         );
         Inquiry::audit(graph, settings.clone(), Arc::new(plan), knowledge.answers)
     };
-    let declined = |event: &Event| pairs(&event.declined, ids);
 
-    let (mut asked, mut tally, mut knowledge) =
-        (Vec::new(), Tally::default(), input.knowledge.clone());
-    let (mut own, mut edits) = (samecluster_engine::Answers::default(), Edits::new(input));
-    for event in history {
-        asked.extend(pairs(&event.asked, ids));
-        if !event.declined.is_empty() {
-            let refunded: HashSet<Pair> = declined(event).into_iter().collect();
-            asked.retain(|pair| !refunded.contains(pair));
-        }
-        if let Some(edit) = &event.edit {
-            // Its stored answers are only those that were new to that run.
-            let changes = edits.note(edit, ids, &knowledge.answers).unwrap_or_default();
-            changes
-                .into_iter()
-                .rev()
-                .for_each(|(pair, verdict)| _ = knowledge.answers.set(pair, verdict));
-            continue;
-        }
-        for vote in event.answers.iter().map(answer_from_wire) {
-            let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
-            tally.count(vote.verdict, own.set(pair, vote.verdict), vote.answered_by);
-            knowledge.answers.set(pair, vote.verdict);
-        }
-        tally.note_unknown(event.unknown_ids.iter().cloned());
-    }
-    let rounds = history.iter().filter(|event| !event.asked.is_empty()).count() as u64;
+    let latest = history.iter().rev().find_map(|event| event.escalated.as_ref());
+    let second = second.or(latest.map(|latest| &*latest.to));
+    let is_own = |event: &&Event| event.escalated.as_ref().is_none_or(|e| Some(&*e.to) == second);
+    let history = || history.iter().filter(is_own);
+    let mut books = Books::new(input);
+    history().for_each(|event| books.enter(event, ids));
+    let Books { first, second, knowledge, edits, first_is_done, .. } = books;
 
-    if !settings.keep_busy && history.iter().all(|event| event.edit.is_none()) {
+    // An engine with one oracle would not know the answers of two for what they are.
+    let is_signed =
+        |event: &Event| event.answers.iter().any(|a| signature::tier_of(&a.answered_by).is_some());
+    let is_replayable = |event: &Event| {
+        event.edit.is_none()
+            && event.escalated.is_none()
+            && (settings.escalation.is_some() || !is_signed(event))
+    };
+    if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(input.knowledge.clone())?;
-        if history.iter().all(|event| replay(event, &mut inquiry, ids, stop())) {
-            return Ok(Resumed { inquiry, asked, rounds, tally, edits });
+        if history().all(|event| replay(event, &mut inquiry, ids, stop())) {
+            return Ok(Resumed { inquiry, first, second, first_is_done, edits });
         }
     }
     let mut inquiry = start(knowledge)?;
-    inquiry.adopt(&asked);
-    Ok(Resumed { inquiry, asked, rounds, tally, edits })
+    for (tier, account) in [(Tier::Second, &second), (Tier::First, &first)] {
+        inquiry.turn_to(tier);
+        inquiry.adopt(&account.asked);
+    }
+    Ok(Resumed { inquiry, first, second, first_is_done, edits })
 }
 
 impl Resumed {
@@ -93,7 +92,7 @@ impl Resumed {
         let Some(effect) = self.edits.apply(edit, job, &mut self.inquiry).await? else {
             return Ok(None);
         };
-        self.asked.retain(|pair| !effect.refunded.contains(pair));
+        self.first.asked.retain(|pair| !effect.refunded.contains(pair));
         Ok(Some(effect.changed.len()))
     }
 }
@@ -117,8 +116,4 @@ fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, is_stopped: bool) -> 
     }
     // The strategy would wait for ever for a question that was declined.
     event.declined.is_empty()
-}
-
-fn pairs(wire: &[RecordPair], ids: &Ids) -> Vec<Pair> {
-    wire.iter().filter_map(|pair| ids.find_pair(&pair.left_id, &pair.right_id)).collect()
 }

@@ -1,7 +1,7 @@
 use std::{num::NonZeroU32, time::Duration};
 
 use anyhow::{Context, ensure};
-use samecluster_engine::{Reliability, Settings, StrategyName};
+use samecluster_engine::{Escalation, Reliability, Settings, StrategyName, Tier};
 use samecluster_proto::v1::{self, AuditKind, DescribeResponse};
 use samecluster_service::MOST_OPEN_QUESTIONS;
 
@@ -32,6 +32,8 @@ pub struct JobSettings {
     pub scores_are_probabilities: bool,
     pub guidelines: String,
     pub field_order: Vec<String>,
+    /// The second oracle's name. Empty without one.
+    pub escalate_to: String,
 }
 
 impl JobSettings {
@@ -94,6 +96,7 @@ impl JobSettings {
             audit == AuditKind::Unspecified || !shapes_clusters,
             "an audit makes no clusters, so it takes no strategy, duplicate-free sources, confidence or representatives"
         );
+        engine.escalation = escalation(wire, audit)?;
         engine.rates_records = wire.with_confidence;
         engine.budget = wire.budget;
         engine.seed = wire.seed;
@@ -120,6 +123,7 @@ impl JobSettings {
             scores_are_probabilities: wire.scores_are_probabilities,
             guidelines: wire.guidelines.clone(),
             field_order: wire.field_order.clone(),
+            escalate_to: wire.escalate_to.clone(),
         };
         settings.for_oracle(None).validate()?;
         Ok(settings)
@@ -154,6 +158,15 @@ impl JobSettings {
             scores_are_probabilities: self.scores_are_probabilities,
             guidelines: self.guidelines.clone(),
             field_order: self.field_order.clone(),
+            escalate_to: self.escalate_to.clone(),
+            escalation_budget: self.budget_of(Tier::Second),
+        }
+    }
+
+    pub fn budget_of(&self, tier: Tier) -> Option<u64> {
+        match tier {
+            Tier::First => self.engine.budget,
+            Tier::Second => self.engine.escalation?.budget,
         }
     }
 
@@ -185,4 +198,18 @@ impl JobSettings {
         };
         settings
     }
+}
+
+fn escalation(wire: &v1::JobSettings, audit: AuditKind) -> anyhow::Result<Option<Escalation>> {
+    if matches!(&*wire.escalate_to, "" | "none") {
+        ensure!(
+            wire.escalation_budget.is_none(),
+            "an escalation budget needs an oracle to escalate to"
+        );
+        return Ok(None);
+    }
+    ensure!(audit == AuditKind::Unspecified, "an audit asks one oracle, so it cannot escalate");
+    let mut escalation = Escalation::default();
+    escalation.budget = wire.escalation_budget;
+    Ok(Some(escalation))
 }

@@ -15,11 +15,14 @@ use opentelemetry::{
     Context, KeyValue,
     trace::{SpanBuilder, SpanKind, Status, TraceContextExt},
 };
-use samecluster_engine::Verdict;
+use samecluster_engine::{Tier, Verdict};
 use samecluster_service::telemetry::{self, TraceHeaders, count};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{Job, JobError, Outcome, Progress, tally::Timing};
+use super::{
+    Job, JobError, Outcome, Progress,
+    tally::{self, Timing},
+};
 
 /// A job traces this many rounds and questions at once, then a few more each second. People never
 /// reach that; a fast oracle would otherwise spend most of its time on spans.
@@ -29,24 +32,60 @@ const SPANS_PER_SECOND: f64 = 20.0;
 /// How long a span that has ended may wait for its parent to end.
 const LONGEST_UNSEEN: Duration = Duration::from_secs(2);
 
-const BUDGET_LIMIT: &str = "samecluster.budget.limit";
-
 #[derive(Clone, Copy)]
 pub struct Budget {
+    pub tier: Tier,
     pub limit: Option<u64>,
     pub spent: u64,
 }
 
 impl Budget {
+    /// The limit's comes first, if there is one.
     fn attributes(self) -> Vec<KeyValue> {
-        let mut attributes = vec![count("samecluster.budget.spent", self.spent)];
-        if let Some(limit) = self.limit {
-            attributes.push(count(BUDGET_LIMIT, limit));
-            attributes
-                .push(count("samecluster.budget.remaining", limit.saturating_sub(self.spent)));
-        }
-        attributes
+        let keys = match self.tier {
+            Tier::First => [
+                "samecluster.budget.limit",
+                "samecluster.budget.remaining",
+                "samecluster.budget.spent",
+            ],
+            Tier::Second => [
+                "samecluster.escalation.budget.limit",
+                "samecluster.escalation.budget.remaining",
+                "samecluster.escalation.budget.spent",
+            ],
+        };
+        let remaining = self.limit.map(|limit| limit.saturating_sub(self.spent));
+        let values = keys.into_iter().zip([self.limit, remaining, Some(self.spent)]);
+        values.filter_map(|(key, value)| Some(count(key, value?))).collect()
     }
+
+    /// Of each of a job's oracles.
+    fn all(job: &Job, progress: &Progress) -> impl Iterator<Item = Self> {
+        let second =
+            job.second_oracle.as_ref().map(|_| (Tier::Second, progress.second.unwrap_or_default()));
+        let counts = [(Tier::First, progress.first)].into_iter().chain(second);
+        counts.map(|(tier, count)| Self {
+            tier,
+            limit: job.settings.budget_of(tier),
+            spent: count.questions,
+        })
+    }
+}
+
+/// Of both oracles together.
+fn usage_attributes(outcome: &Outcome) -> Vec<KeyValue> {
+    let second = outcome.second_turn.as_ref().and_then(|turn| turn.tally.usage);
+    let Some(usage) = outcome.tally.usage.into_iter().chain(second).reduce(tally::sum) else {
+        return Vec::new();
+    };
+    let tokens = [
+        count("samecluster.usage.input_tokens", usage.input_tokens),
+        count("samecluster.usage.output_tokens", usage.output_tokens),
+    ];
+    tokens
+        .into_iter()
+        .chain(usage.cost.map(|cost| KeyValue::new("samecluster.cost", cost)))
+        .collect()
 }
 
 /// The parent of a job's other spans, which are exported only after it. A job that lasts therefore ends it
@@ -69,7 +108,9 @@ impl JobSpan {
             count("samecluster.records", job.input.dataset.ids.len() as u64),
             count("samecluster.pairs", job.input.dataset.graph.pair_count() as u64),
         ];
-        attributes.extend(job.settings.engine.budget.map(|limit| count(BUDGET_LIMIT, limit)));
+        for budget in Budget::all(job, &Progress::default()) {
+            attributes.extend(budget.attributes().into_iter().take(budget.limit.iter().len()));
+        }
         let span = SpanBuilder::from_name("job").with_attributes(attributes.clone());
         let (context, is_ended) =
             (telemetry::start_span(span, parent), Arc::<AtomicBool>::default());
@@ -100,16 +141,18 @@ impl JobSpan {
         }
         let _takes_the_log = context.clone().attach();
         let (span, trace_id, job_id) = (context.span(), telemetry::trace_id(&context), &job.id);
-        let questions = progress.questions;
-        let budget = Budget { limit: job.settings.engine.budget, spent: questions }.attributes();
-        span.set_attributes(budget.into_iter().filter(|each| each.key.as_str() != BUDGET_LIMIT));
-        span.set_attribute(count("samecluster.rounds", progress.rounds));
+        let questions = progress.first.questions;
+        for budget in Budget::all(job, progress) {
+            span.set_attributes(budget.attributes().into_iter().skip(budget.limit.iter().len()));
+        }
+        span.set_attribute(count("samecluster.rounds", progress.first.rounds));
         match outcome {
             Ok(outcome) => {
                 let stop_reason = outcome.stop_reason.as_str();
                 let clusters = outcome.clustering.cluster_count() as u64;
                 span.set_attribute(KeyValue::new("samecluster.stop_reason", stop_reason));
                 span.set_attribute(count("samecluster.clusters", clusters));
+                span.set_attributes(usage_attributes(outcome));
                 tracing::info!(trace_id, job_id, stop_reason, questions, clusters, "job ended");
             }
             Err(error) => {
@@ -138,6 +181,7 @@ fn after(delay: Duration, act: impl FnOnce() + Send + 'static) -> AbortOnDropHan
 /// The open round and question spans of one job. Dropping them ends them.
 pub struct QuestionSpans<'a> {
     job: &'a Context,
+    oracle: &'a str,
     allowance: f64,
     refilled: Instant,
     /// By the id of their first question.
@@ -160,9 +204,10 @@ impl Drop for Round {
 }
 
 impl<'a> QuestionSpans<'a> {
-    pub fn new(job: &'a Context) -> Self {
+    pub fn new(job: &'a Context, oracle: &'a str) -> Self {
         Self {
             job,
+            oracle,
             allowance: SPAN_BURST,
             refilled: Instant::now(),
             rounds: BTreeMap::new(),
@@ -187,6 +232,7 @@ impl<'a> QuestionSpans<'a> {
         self.allowance -= (traced + 1) as f64;
 
         let mut attributes = budget.attributes();
+        attributes.push(KeyValue::new("samecluster.oracle", self.oracle.to_owned()));
         attributes.push(count("samecluster.round", number));
         attributes.push(count("samecluster.round.questions", size));
         let round = SpanBuilder::from_name("round").with_attributes(attributes);

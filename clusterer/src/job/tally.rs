@@ -2,6 +2,7 @@ use std::{collections::BTreeSet, time::Duration};
 
 use hdrhistogram::Histogram;
 use samecluster_engine::Verdict;
+use samecluster_proto::v1::{Usage, UsageTotals};
 
 const UNKNOWN_IDS_SHOWN: usize = 20;
 
@@ -15,6 +16,8 @@ pub struct Tally {
     pub latency: Durations,
     pub waiting: Durations,
     pub answering: Durations,
+    /// If the oracle pays by the token.
+    pub usage: Option<UsageTotals>,
     unknown_ids: BTreeSet<String>,
 }
 
@@ -48,11 +51,15 @@ impl Tally {
         if let Some(replaced) = replaced {
             *self.counter(replaced) -= 1;
         }
-        self.timed_out += u64::from(answered_by == super::journal::DEADLINE);
+        self.timed_out += u64::from(answered_by.starts_with(super::journal::DEADLINE));
     }
 
     pub(super) fn note_unknown(&mut self, ids: impl IntoIterator<Item = String>) {
         self.unknown_ids.extend(ids);
+    }
+
+    pub(super) fn pay(&mut self, usage: Option<UsageTotals>) {
+        self.usage = self.usage.into_iter().chain(usage).reduce(sum);
     }
 
     pub(super) fn time(&mut self, timing: Timing) {
@@ -75,6 +82,25 @@ impl Tally {
             Verdict::Different => &mut self.different,
             Verdict::Unsure => &mut self.unsure,
         }
+    }
+}
+
+pub(super) fn total_of(usages: impl Iterator<Item = Usage>) -> Option<UsageTotals> {
+    let total = |Usage { input_tokens, output_tokens, cost, reused }| UsageTotals {
+        input_tokens,
+        output_tokens,
+        cost: cost.filter(|cost| cost.is_finite()),
+        reused_answers: reused.into(),
+    };
+    usages.map(total).reduce(sum)
+}
+
+pub(super) fn sum(a: UsageTotals, b: UsageTotals) -> UsageTotals {
+    UsageTotals {
+        input_tokens: a.input_tokens.saturating_add(b.input_tokens),
+        output_tokens: a.output_tokens.saturating_add(b.output_tokens),
+        cost: a.cost.into_iter().chain(b.cost).reduce(|a, b| a + b),
+        reused_answers: a.reused_answers + b.reused_answers,
     }
 }
 

@@ -3,8 +3,8 @@
 use samecluster_engine::{Pair, SuppressedLink, Verdict};
 use serde_json::{Value, json};
 
-use super::{Context, Report, audit, fields, measures};
-use crate::job::Percentiles;
+use super::{Context, Report, audit, escalation, fields, measures};
+use crate::job::{Durations, Percentiles};
 
 pub fn of_run(
     report @ Report { input, settings, outcome, .. }: &Report<'_>,
@@ -94,19 +94,15 @@ fn size(Report { input, outcome, .. }: &Report<'_>) -> Value {
 }
 
 /// How the job went.
-fn course(Report { input, settings, outcome, trace_id }: &Report<'_>) -> Value {
+fn course(report @ Report { input, settings, outcome, trace_id }: &Report<'_>) -> Value {
     let (engine, tally) = (&settings.engine, &outcome.tally);
-    let millis = |percentiles: Option<Percentiles>| {
-        let Percentiles { p50, p95, p99 } = percentiles.unwrap_or_default();
-        json!({"p50": p50, "p95": p95, "p99": p99})
-    };
     let notices = |is_warning: bool| {
         let all = input.notices(settings).into_iter();
         Vec::from_iter(
             all.filter(|notice| notice.is_warning == is_warning).map(|notice| notice.text),
         )
     };
-    json!({
+    let mut json = json!({
         "notices": notices(false),
         "warnings": notices(true),
         "repeated_pairs": input.dataset.tidying.repeated_pairs,
@@ -114,8 +110,8 @@ fn course(Report { input, settings, outcome, trace_id }: &Report<'_>) -> Value {
         "threshold": engine.threshold,
         "seed": engine.seed,
         "reused_answers": input.knowledge.answers.len(),
-        "questions": outcome.progress.questions,
-        "rounds": outcome.progress.rounds,
+        "questions": outcome.progress.first.questions,
+        "rounds": outcome.progress.first.rounds,
         "budget": engine.budget,
         "stop_reason": outcome.stop_reason.as_str(),
         "partial": outcome.is_partial,
@@ -123,12 +119,19 @@ fn course(Report { input, settings, outcome, trace_id }: &Report<'_>) -> Value {
         "timed_out_questions": tally.timed_out,
         "unknown_record_count": tally.unknown_record_count(),
         "unknown_record_ids": tally.some_unknown_ids(),
-        "latency_ms": millis(tally.latency.percentiles()),
-        "waiting_ms": millis(tally.waiting.percentiles()),
-        "answering_ms": millis(tally.answering.percentiles()),
+        "latency_ms": millis(&tally.latency),
+        "waiting_ms": millis(&tally.waiting),
+        "answering_ms": millis(&tally.answering),
         "seconds": outcome.duration.as_secs_f64(),
         "trace_id": trace_id,
-    })
+    });
+    escalation::add_to_json(report, &mut json);
+    json
+}
+
+pub fn millis(durations: &Durations) -> Value {
+    let Percentiles { p50, p95, p99 } = durations.percentiles().unwrap_or_default();
+    json!({"p50": p50, "p95": p95, "p99": p99})
 }
 
 fn joined(objects: impl IntoIterator<Item = Value>) -> Value {

@@ -1,6 +1,7 @@
 //! All that is told of a finished job: the summary, the JSON report and the page.
 
 pub mod audit;
+mod escalation;
 mod fields;
 mod json;
 pub mod measures;
@@ -10,6 +11,7 @@ mod summary;
 use std::path::Path;
 
 use anyhow::ensure;
+pub use escalation::{track_record_in_words, track_record_to_wire, usage_in_words};
 pub use page::CLUSTERS_SHOWN;
 use samecluster_engine::{Clustering, Difference, Quality};
 use samecluster_tables::Output;

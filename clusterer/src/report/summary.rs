@@ -4,8 +4,8 @@ use samecluster_engine::{CutReason, Difference};
 use samecluster_proto::v1;
 use samecluster_tables::Notice;
 
-use super::{Comparison, Context, Report, audit, fields, measures};
-use crate::job::{Outcome, StopReason};
+use super::{Comparison, Context, Report, audit, escalation, fields, measures};
+use crate::job::{JobSettings, Outcome, StopReason, Tally};
 
 const LABEL_WIDTH: usize = 11;
 
@@ -178,10 +178,8 @@ fn add_method(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines) {
 fn add_questions(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines) {
     let tally = &outcome.tally;
     lines.add("questions", questions(report));
-    let (same, different, unsure) = (tally.same, tally.different, tally.unsure);
-    if same + different + unsure > 0 {
-        lines.add("answers", format!("{same} same, {different} different, {unsure} unsure"));
-    }
+    answers(tally).into_iter().for_each(|text| lines.add("answers", text));
+    escalation::lines(report).into_iter().for_each(|(label, text)| lines.add(label, text));
     if let count @ 1.. = outcome.edits {
         lines.add("edits", format!("{count} from the cluster browser, at no cost"));
     }
@@ -253,11 +251,32 @@ pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String
 
 pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
     let strategy = settings.engine.strategy;
-    let ending = match outcome.stop_reason {
-        _ if !strategy.asks_questions() => return format!("0; {strategy} asks none"),
-        StopReason::NoOracle => {
-            return "0; give --oracle to have the doubtful pairs checked".into();
+    let (count, ending) = (outcome.progress.first, ending(outcome.stop_reason, settings));
+    match outcome.stop_reason {
+        _ if !strategy.asks_questions() => format!("0; {strategy} asks none"),
+        StopReason::NoOracle => format!("0; {ending}"),
+        _ => {
+            let spent = spent(count.questions, settings.engine.budget);
+            format!("{spent} in {} rounds; {ending}", count.rounds)
         }
+    }
+}
+
+pub fn spent(questions: u64, budget: Option<u64>) -> String {
+    budget.map_or_else(
+        || format!("{questions} (no budget)"),
+        |limit| format!("{questions} of {limit}"),
+    )
+}
+
+pub fn answers(&Tally { same, different, unsure, .. }: &Tally) -> Option<String> {
+    (same + different + unsure > 0)
+        .then(|| format!("{same} same, {different} different, {unsure} unsure"))
+}
+
+pub fn ending(reason: StopReason, settings: &JobSettings) -> &'static str {
+    match reason {
+        StopReason::NoOracle => "give --oracle to have the doubtful pairs checked",
         StopReason::Complete => "nothing left worth asking",
         StopReason::Budget => "the budget is spent",
         StopReason::OracleLimit => "the oracle reached its own limit",
@@ -267,11 +286,7 @@ pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
             "interrupted, so these are the figures so far"
         }
         StopReason::Cancelled => "interrupted, so these are the clusters so far",
-    };
-    let budget =
-        settings.engine.budget.map_or("(no budget)".to_owned(), |limit| format!("of {limit}"));
-    let progress = &outcome.progress;
-    format!("{} {budget} in {} rounds; {ending}", progress.questions, progress.rounds)
+    }
 }
 
 fn quality_table(result: &Comparison, thresholding: &Comparison) -> String {

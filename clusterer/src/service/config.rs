@@ -1,5 +1,6 @@
 use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
+use samecluster_proto::v1::JobSettings;
 use tokio::time::Instant;
 use tonic::Status;
 
@@ -22,7 +23,21 @@ pub struct Config {
 }
 
 impl Config {
-    pub(super) fn oracle(&self, name: &str) -> Result<Option<OracleAddress>, String> {
+    /// A job's first and second.
+    pub(super) fn oracles_of(
+        &self,
+        job: &JobSettings,
+    ) -> Result<[Option<OracleAddress>; 2], String> {
+        match [self.oracle(&job.oracle)?, self.oracle(&job.escalate_to)?] {
+            [None, Some(_)] => Err("a job needs a first oracle to escalate from".into()),
+            [_, Some(_)] if job.oracle == job.escalate_to => {
+                Err("a job cannot escalate to its own oracle".into())
+            }
+            both => Ok(both),
+        }
+    }
+
+    fn oracle(&self, name: &str) -> Result<Option<OracleAddress>, String> {
         if matches!(name, "" | "none") {
             return Ok(None);
         }

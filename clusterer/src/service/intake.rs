@@ -137,7 +137,7 @@ fn check(
 ) -> Result<JobSettings, Status> {
     let settings = JobSettings::from_wire(requested)
         .map_err(|cause| Status::invalid_argument(cause.to_string()))?;
-    let oracle = config.oracle(&requested.oracle).map_err(Status::invalid_argument)?;
+    let [oracle, _] = config.oracles_of(requested).map_err(Status::invalid_argument)?;
     if settings.is_audit() && (oracle.is_none() || settings.engine.budget.is_none()) {
         return Err(Status::invalid_argument("an audit needs an oracle and a budget"));
     }

@@ -93,6 +93,16 @@ impl Clusterer {
         futures::stream::iter([Ok(job)]).chain(later).boxed()
     }
 
+    async fn extend(
+        &self,
+        id: &str,
+        raise: impl FnOnce(&mut v1::JobSettings),
+    ) -> Result<v1::Job, Status> {
+        let job = self.worker.store.extend(id, raise, self.worker.config.max_jobs.into()).await?;
+        self.worker.has_work.notify_one();
+        Ok(job)
+    }
+
     /// The clustering that the stored answers give. Any replica can work it out.
     async fn preview(&self, job: &v1::Job) -> anyhow::Result<Vec<v1::StreamResultsResponse>> {
         let _turn = self.previews.acquire().await?;
@@ -189,10 +199,22 @@ impl ClustererService for Clusterer {
         request: Request<v1::ExtendJobRequest>,
     ) -> Reply<v1::ExtendJobResponse> {
         let v1::ExtendJobRequest { job_id, budget } = request.into_inner();
-        let job =
-            self.worker.store.extend(&job_id, budget, self.worker.config.max_jobs.into()).await?;
-        self.worker.has_work.notify_one();
+        let job = self.extend(&job_id, |settings| settings.budget = budget).await?;
         Ok(Response::new(v1::ExtendJobResponse { job: Some(job) }))
+    }
+
+    async fn extend_escalation(
+        &self,
+        request: Request<v1::ExtendEscalationRequest>,
+    ) -> Reply<v1::ExtendEscalationResponse> {
+        let v1::ExtendEscalationRequest { job_id, escalation_budget, budget } =
+            request.into_inner();
+        let raise = |settings: &mut v1::JobSettings| {
+            settings.budget = budget.or(settings.budget);
+            settings.escalation_budget = Some(escalation_budget);
+        };
+        let job = self.extend(&job_id, raise).await?;
+        Ok(Response::new(v1::ExtendEscalationResponse { job: Some(job) }))
     }
 
     async fn delete_job(

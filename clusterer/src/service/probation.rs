@@ -58,7 +58,8 @@ impl Probation {
     ) -> Result<(), StoreError> {
         let Some(strikes) = self.strikes else { return Ok(()) };
         let mut is_cleared = std::pin::pin!(async {
-            let is_back = |now: &Progress| now.open_questions > 0 || now.waiting_for.is_some();
+            let is_back =
+                |now: &Progress| now.current().open_questions > 0 || now.waiting_for.is_some();
             match started.await {
                 Some(mut progress) => progress.wait_for(is_back).await.is_ok(),
                 None => false,

@@ -6,7 +6,7 @@ use samecluster_tables::Vote;
 use tonic::Status;
 
 use crate::{
-    job::{Input, Outcome, Progress, StopReason, answer_to_wire},
+    job::{Count, Input, Outcome, Progress, StopReason, Tally, answer_to_wire},
     report,
     store::StoreError,
 };
@@ -22,9 +22,12 @@ pub const ROWS_PER_MESSAGE: usize = 1000;
 
 pub fn show_progress(job: &mut v1::Job, progress: &Progress) {
     // A resumed job counts from 0 until it has read its journal.
-    if progress.rounds >= job.rounds {
-        (job.questions, job.open_questions, job.rounds) =
-            (progress.questions, progress.open_questions, progress.rounds);
+    let Count { questions, open_questions, rounds } = progress.first;
+    if rounds >= job.rounds {
+        (job.questions, job.open_questions, job.rounds) = (questions, open_questions, rounds);
+    }
+    if let Some(Count { questions, open_questions, .. }) = progress.second {
+        (job.escalated_questions, job.open_escalated_questions) = (questions, open_questions);
     }
     job.set_state(if progress.hindrance().is_some() {
         JobState::Waiting
@@ -83,25 +86,12 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
         }),
         tie: is_tie,
     };
-    let stop_reason = match outcome.stop_reason {
-        StopReason::Complete => v1::StopReason::Complete,
-        StopReason::Budget => v1::StopReason::Budget,
-        StopReason::OracleLimit => v1::StopReason::OracleLimit,
-        StopReason::OracleUnsure => v1::StopReason::OracleUnsure,
-        StopReason::TimeLimit => v1::StopReason::TimeLimit,
-        StopReason::Cancelled => v1::StopReason::Cancelled,
-        StopReason::NoOracle => v1::StopReason::NoOracle,
-    };
     let tally = &outcome.tally;
     v1::JobSummary {
-        stop_reason: stop_reason.into(),
+        stop_reason: stop_reason_to_wire(outcome.stop_reason).into(),
         clusters: outcome.clustering.cluster_count() as u64,
         disagreements: outcome.disagreements,
-        latency: tally.latency.percentiles().map(|latency| v1::Latency {
-            p50_millis: latency.p50,
-            p95_millis: latency.p95,
-            p99_millis: latency.p99,
-        }),
+        latency: latency(tally),
         unsure_answers: tally.unsure,
         timed_out_questions: tally.timed_out,
         unknown_record_count: tally.unknown_record_count(),
@@ -128,6 +118,13 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
             count: latest.count as u64,
             changed: latest.changed as u64,
         }),
+        usage: tally.usage,
+        escalation: outcome.second_turn.as_ref().map(|turn| v1::Escalation {
+            stop_reason: stop_reason_to_wire(turn.stop_reason).into(),
+            latency: latency(&turn.tally),
+            usage: turn.tally.usage,
+            first_oracle: outcome.first_oracle.map(report::track_record_to_wire),
+        }),
         partial: outcome.is_partial,
         cut: outcome.cut.map(cut_to_wire),
         unlisted_merges: outcome.field_use.as_ref().map(|used| used.unlisted_merges),
@@ -147,6 +144,26 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
             .map(suppressed)
             .collect(),
     }
+}
+
+fn stop_reason_to_wire(reason: StopReason) -> v1::StopReason {
+    match reason {
+        StopReason::Complete => v1::StopReason::Complete,
+        StopReason::Budget => v1::StopReason::Budget,
+        StopReason::OracleLimit => v1::StopReason::OracleLimit,
+        StopReason::OracleUnsure => v1::StopReason::OracleUnsure,
+        StopReason::TimeLimit => v1::StopReason::TimeLimit,
+        StopReason::Cancelled => v1::StopReason::Cancelled,
+        StopReason::NoOracle => v1::StopReason::NoOracle,
+    }
+}
+
+fn latency(tally: &Tally) -> Option<v1::Latency> {
+    tally.latency.percentiles().map(|latency| v1::Latency {
+        p50_millis: latency.p50,
+        p95_millis: latency.p95,
+        p99_millis: latency.p99,
+    })
 }
 
 fn cut_to_wire(cut: Cut) -> v1::Cut {

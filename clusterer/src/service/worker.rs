@@ -220,7 +220,7 @@ impl Worker {
     ) -> anyhow::Result<(Arc<Input>, Running)> {
         let stored = status.settings.as_ref().context("the stored job has no settings")?;
         let settings = JobSettings::from_wire(stored)?;
-        let oracle = self.config.oracle(&stored.oracle).map_err(anyhow::Error::msg)?;
+        let [oracle, second] = self.config.oracles_of(stored).map_err(anyhow::Error::msg)?;
         let input = Arc::new(match input {
             Some(input) => input,
             None => lease.persist(|| self.load(&status.id, &settings)).await??,
@@ -229,8 +229,8 @@ impl Worker {
             id: status.id.clone(),
             input: input.clone(),
             settings,
-            oracle,
-            oracle_kind: None,
+            oracle: oracle.map(Into::into),
+            second_oracle: second.map(Into::into),
             journals: vec![Arc::new(lease.clone())],
             history: lease.history().await?,
             time_spent: lease.time_spent(),
@@ -291,6 +291,6 @@ async fn end_without_result(
         "the job has no result"
     );
     status.set_state(state);
-    (status.error, status.open_questions) = (reason, 0);
+    (status.error, status.open_questions, status.open_escalated_questions) = (reason, 0, 0);
     lease.finish(&status, std::iter::empty).await
 }

@@ -104,14 +104,25 @@ impl JobStore {
     }
 
     /// Makes an ended job active again, with a new total budget and its whole time limit.
-    pub async fn extend(&self, id: &str, budget: Option<u64>, most_active: i64) -> Result<v1::Job> {
+    pub async fn extend(
+        &self,
+        id: &str,
+        raise: impl FnOnce(&mut v1::JobSettings),
+        most_active: i64,
+    ) -> Result<v1::Job> {
         let (_turn, mut transaction) = self.begin_admission().await?;
         let status = query_scalar("SELECT status FROM jobs WHERE id = $1 AND is_active <> 2");
         let status: Option<Vec<u8>> =
             status.bind(id.replace('\0', "?")).fetch_optional(&mut *transaction).await?;
         let mut job: v1::Job = decode(&status.ok_or_else(|| StoreError::NotFound(id.to_owned()))?)?;
         let settings = job.settings.get_or_insert_default();
-        let is_unchanged = std::mem::replace(&mut settings.budget, budget) == budget;
+        let before = settings.clone();
+        raise(settings);
+        let (budget, escalation_budget) = (settings.budget, settings.escalation_budget);
+        let is_unchanged = *settings == before;
+        if escalation_budget.is_some() && matches!(&*settings.escalate_to, "" | "none") {
+            return Err(StoreError::NotNow("the job has no second oracle".into()));
+        }
         match job.state() {
             JobState::Running | JobState::Waiting if is_unchanged => return Ok(job),
             JobState::Running | JobState::Waiting => {
@@ -122,6 +133,10 @@ impl JobStore {
                     "the job has spent {} already",
                     job.questions
                 )));
+            }
+            _ if escalation_budget.is_some_and(|budget| budget < job.escalated_questions) => {
+                let spent = job.escalated_questions;
+                return Err(StoreError::NotNow(format!("the job has escalated {spent} already")));
             }
             _ => check_room(&mut transaction, most_active).await?,
         }

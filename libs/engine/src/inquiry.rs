@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use crate::{
     Answers, AuditPlan, Clustering, Companions, Conclusion, Constraints, FieldIndex, Graph,
-    InvalidSetting, Legibility, Pair, Receipt, Settings, StrategyName, Verdict,
+    InvalidSetting, Legibility, Pair, Receipt, Settings, StrategyName, Tier, Verdict,
     audit::Audit,
     ledger::Ledger,
     strategy::{self, Strategy},
@@ -72,7 +72,7 @@ impl Inquiry {
         }
         let strategy =
             strategy::start(&graph, &settings, &constraints, fields.as_ref(), &answers, &stop)?;
-        let ledger = Ledger::new(settings.budget, answers);
+        let ledger = Ledger::new(&settings, answers);
         Ok(Self { graph, settings, constraints, fields, ledger, strategy, stop, ending: None })
     }
 
@@ -87,7 +87,7 @@ impl Inquiry {
         settings.validate()?;
         Ok(Self {
             strategy: Box::new(Audit::new(plan, &settings)),
-            ledger: Ledger::new(settings.budget, answers),
+            ledger: Ledger::new(&settings, answers),
             graph,
             settings,
             constraints: Arc::default(),
@@ -109,7 +109,11 @@ impl Inquiry {
             return Vec::new();
         }
         // With no budget left, one unsent question tells the two endings apart.
-        let mut questions = self.strategy.ask(self.ledger.answers(), affordable.max(1));
+        let (answers, limit) = (self.ledger.answers(), affordable.max(1));
+        let mut questions = match self.ledger.tier() {
+            Tier::First => self.strategy.ask(answers, limit),
+            Tier::Second => self.strategy.escalate(answers, self.ledger.open(), limit),
+        };
         if is_idle && questions.is_empty() {
             self.ending = Some(Ending::Complete);
         } else if affordable == 0 {
@@ -117,6 +121,25 @@ impl Inquiry {
         }
         questions.retain(|&pair| self.ledger.charge(pair));
         questions
+    }
+
+    /// Gives the turn to one of [two oracles](Settings::escalation). Questions, answers and counts are that
+    /// oracle's from then on.
+    pub fn turn_to(&mut self, tier: Tier) {
+        if tier != self.tier() {
+            self.strategy.rest();
+        }
+        self.ledger.turn_to(tier);
+        self.ending = None;
+    }
+
+    pub fn tier(&self) -> Tier {
+        self.ledger.tier()
+    }
+
+    /// That of the oracle whose turn it is.
+    pub fn verdict(&self, pair: Pair) -> Option<Verdict> {
+        self.ledger.verdict(pair)
     }
 
     /// Counts distinct questions that an earlier inquiry of the same job paid for. Those whose

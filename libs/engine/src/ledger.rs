@@ -1,14 +1,23 @@
 use foldhash::HashSet;
 
-use crate::{Answers, Pair, Verdict};
+use crate::{Answers, Pair, Settings, Tier, Verdict};
 
-/// The one place where questions are counted. A question is a distinct pair sent to the oracle.
+/// The one place where questions are counted. A question is a distinct pair sent to an oracle.
 #[derive(Debug)]
 pub(crate) struct Ledger {
+    /// The oracle whose turn it is. All that is counted or answered is its own.
+    tier: Tier,
+    account: Account,
+    other_account: Account,
+    has_two_oracles: bool,
+    answers: Answers,
+}
+
+#[derive(Debug, Default)]
+struct Account {
     budget: Option<u64>,
     spent: u64,
     open: HashSet<Pair>,
-    answers: Answers,
 }
 
 /// What became of an answer.
@@ -23,21 +32,52 @@ pub enum Receipt {
     Ignored,
 }
 
+impl Account {
+    fn refund(&mut self, pair: Pair) {
+        self.spent -= u64::from(self.open.remove(&pair));
+    }
+}
+
 impl Ledger {
-    pub fn new(budget: Option<u64>, answers: Answers) -> Self {
-        Self { budget, spent: 0, open: HashSet::default(), answers }
+    pub fn new(settings: &Settings, answers: Answers) -> Self {
+        let account = |budget| Account { budget, ..Account::default() };
+        Self {
+            tier: Tier::First,
+            account: account(settings.budget),
+            other_account: account(settings.escalation.map_or(Some(0), |second| second.budget)),
+            has_two_oracles: settings.escalation.is_some(),
+            answers,
+        }
+    }
+
+    pub fn tier(&self) -> Tier {
+        self.tier
+    }
+
+    pub fn turn_to(&mut self, tier: Tier) {
+        if std::mem::replace(&mut self.tier, tier) != tier {
+            std::mem::swap(&mut self.account, &mut self.other_account);
+        }
+    }
+
+    pub fn verdict(&self, pair: Pair) -> Option<Verdict> {
+        self.answers.of(self.tier, pair)
     }
 
     pub fn spent(&self) -> u64 {
-        self.spent
+        self.account.spent
     }
 
     pub fn remaining(&self) -> Option<u64> {
-        self.budget.map(|budget| budget.saturating_sub(self.spent))
+        self.account.budget.map(|budget| budget.saturating_sub(self.account.spent))
+    }
+
+    pub fn open(&self) -> &HashSet<Pair> {
+        &self.account.open
     }
 
     pub fn open_count(&self) -> usize {
-        self.open.len()
+        self.account.open.len()
     }
 
     pub fn answers(&self) -> &Answers {
@@ -51,53 +91,56 @@ impl Ledger {
     /// Pays for a question and returns true, unless it is known, open or unaffordable.
     pub fn charge(&mut self, pair: Pair) -> bool {
         let is_new = self.remaining() != Some(0)
-            && self.answers.get(pair).is_none()
-            && self.open.insert(pair);
-        self.spent += u64::from(is_new);
+            && self.verdict(pair).is_none()
+            && self.account.open.insert(pair);
+        self.account.spent += u64::from(is_new);
         is_new
     }
 
     /// Books questions that an earlier ledger paid for. Those without an answer are open.
     pub fn adopt(&mut self, paid: &[Pair]) {
-        self.spent += paid.len() as u64;
-        self.open.extend(paid.iter().filter(|&&pair| self.answers.get(pair).is_none()));
+        self.account.spent += paid.len() as u64;
+        let unanswered = paid.iter().filter(|&&pair| self.answers.of(self.tier, pair).is_none());
+        self.account.open.extend(unanswered);
     }
 
     pub fn is_open(&self, pair: Pair) -> bool {
-        self.open.contains(&pair)
+        self.account.open.contains(&pair)
     }
 
     pub fn refund(&mut self, pair: Pair) {
-        self.spent -= u64::from(self.open.remove(&pair));
+        self.account.refund(pair);
     }
 
     /// Opens an answered question again. Returns false if it had no answer.
     pub fn reopen(&mut self, pair: Pair) -> bool {
-        self.answers.set(pair, None).is_some() && self.open.insert(pair)
+        let was_answered = self.verdict(pair).is_some();
+        self.set(pair, None);
+        was_answered && self.account.open.insert(pair)
     }
 
     /// Sets or removes answers that no question led to. Open questions about them are refunded.
     pub fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) {
-        let mut removed = HashSet::default();
-        for &(pair, verdict) in changes.iter().rev() {
-            self.refund(pair);
-            match verdict {
-                Some(verdict) => _ = (removed.remove(&pair), self.answers.insert(pair, verdict)),
-                None => _ = removed.insert(pair),
-            }
+        for &(pair, _) in changes {
+            self.account.refund(pair);
+            self.other_account.refund(pair);
         }
-        self.answers.remove_all(&removed);
+        self.answers.set_all(changes);
+    }
+
+    fn set(&mut self, pair: Pair, verdict: Option<Verdict>) {
+        self.answers.record(self.has_two_oracles.then_some(self.tier), pair, verdict);
     }
 
     pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
-        let receipt = if self.open.remove(&pair) {
+        let receipt = if self.account.open.remove(&pair) {
             Receipt::Accepted
-        } else if self.answers.get(pair).is_some_and(|known| known != verdict) {
+        } else if self.verdict(pair).is_some_and(|known| known != verdict) {
             Receipt::Revised
         } else {
             return Receipt::Ignored;
         };
-        self.answers.insert(pair, verdict);
+        self.set(pair, Some(verdict));
         receipt
     }
 }

@@ -32,7 +32,7 @@ mod texts;
 mod truth;
 mod union_find;
 
-pub use answers::Answers;
+pub use answers::{Answers, Escalated, Tier};
 pub use audit::{
     AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
 };
@@ -51,10 +51,10 @@ pub use ledger::Receipt;
 pub use lineage::Lineage;
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
-pub use settings::{InvalidSetting, Reliability, Settings, StrategyName};
+pub use settings::{Escalation, InvalidSetting, Reliability, Settings, StrategyName};
 pub use strategy::{
     Conclusion, Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink,
-    components, optimum,
+    TrackRecord, components, optimum,
 };
 pub use texts::{Interner, Texts};
 pub use truth::{Truth, TwoEntities};

@@ -31,6 +31,16 @@ pub struct Settings {
     pub rates_records: bool,
     /// Saves time by giving confidences only within so many of the most doubtful clusters. The others are 1.
     pub rated_clusters: Option<usize>,
+    /// Set if a second, more trusted oracle [gets a turn](crate::Inquiry::turn_to). For `adaptive` only.
+    pub escalation: Option<Escalation>,
+}
+
+/// As the settings of the same names, for the second oracle.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Escalation {
+    pub budget: Option<u64>,
+    pub keep_busy: bool,
 }
 
 /// How far `adaptive` trusts an answer. This decides which answers it checks with further
@@ -61,6 +71,7 @@ impl Default for Settings {
             allows_partial: false,
             rates_records: false,
             rated_clusters: None,
+            escalation: None,
         }
     }
 }
@@ -82,6 +93,9 @@ impl Settings {
         if let Reliability::ErrorRate(rate) = self.reliability {
             check("oracle's error rate", rate, (0.0..0.5).contains(&rate), "from 0 to under 0.5")?;
         }
+        if self.escalation.is_some() && self.strategy != StrategyName::Adaptive {
+            return Err(InvalidSetting::EscalationUnsupported(self.strategy));
+        }
         check("least gain", self.min_gain, self.min_gain >= 0.0, "0 or more")
     }
 }
@@ -95,6 +109,8 @@ pub enum InvalidSetting {
     UnknownStrategy(String),
     #[error("{0} cannot keep constraints or duplicate-free sources; adaptive can")]
     ConstraintsUnsupported(StrategyName),
+    #[error("{0} cannot escalate to a second oracle; adaptive can")]
+    EscalationUnsupported(StrategyName),
     #[error(
         "{strategy} takes components of up to {limit} records, and one here has {size}; {} has no such limit",
         if strategy.asks_questions() { StrategyName::QueryPivot } else { StrategyName::LocalSearch }

@@ -93,6 +93,12 @@ pub fn parse_address(text: &str) -> Result<Uri, &'static str> {
         .ok_or("expected http://HOST:PORT or https://HOST:PORT")
 }
 
+/// Chooses the cryptography for this process's TLS, unless that is chosen already.
+pub fn install_tls_provider() {
+    #[allow(deprecated, reason = "its successor, aws-lc, needs more than a C compiler")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+}
+
 pub(crate) fn read_pem(path: &Path) -> anyhow::Result<String> {
     let text = std::fs::read_to_string(path).with_context(|| path.display().to_string())?;
     ensure!(text.contains("-----BEGIN "), "{}: not a PEM file", path.display());

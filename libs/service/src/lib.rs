@@ -11,7 +11,7 @@ pub mod telemetry;
 pub mod wire;
 
 pub use auth::{Token, bearer_token};
-pub use client::{Access, Bearer, Connection, parse_address};
+pub use client::{Access, Bearer, Connection, install_tls_provider, parse_address};
 pub use completions::CompletionsArgs;
 pub use flags::{parse_seconds, parse_share};
 pub use process::{run_main, stop_signal};

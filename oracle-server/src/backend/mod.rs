@@ -2,12 +2,14 @@
 
 pub mod human;
 mod ilp;
+mod llm;
 mod machine;
 mod pending;
 mod truth;
 mod votes;
 
 pub use ilp::{Ilp, IlpSource};
+pub use llm::{Llm, LlmArgs};
 pub use machine::{Lookup, Machine, Rehearsal};
 pub use pending::Pending;
 use samecluster_proto::v1::DescribeResponse;

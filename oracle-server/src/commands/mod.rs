@@ -12,7 +12,7 @@ use samecluster_tables::{ReadOptions, Reader};
 use crate::{
     Oracle,
     backend::{
-        Backend, Ilp, IlpSource, Machine, Pending, Rehearsal, TruthFile, Votes,
+        Backend, Ilp, IlpSource, Llm, LlmArgs, Machine, Pending, Rehearsal, TruthFile, Votes,
         human::{Human, HumanArgs},
     },
 };
@@ -23,6 +23,7 @@ const DEFAULT_PAGE_PORT: u16 = 8080;
 const EXAMPLES: &str = "Examples:
   oracle-server truth truth.csv --latency 50ms
   oracle-server ilp pairs.csv --time-limit 60
+  oracle-server llm --llm-url http://127.0.0.1:11434/v1 --llm-model NAME
   oracle-server reviewers add NAME && oracle-server human";
 
 /// Answers SameCluster(u, v) questions over gRPC.
@@ -68,6 +69,8 @@ enum Command {
     Ilp(IlpArgs),
     /// Have people answer in a browser, through a durable queue
     Human(Box<HumanArgs>),
+    /// Have a language model answer; the records' fields are sent to its address
+    Llm(Box<LlmArgs>),
     /// Add, revoke and list the people who may answer
     Reviewers(queue_admin::ReviewersArgs),
     /// Write the queue's answers as CSV, with who gave them and when
@@ -198,6 +201,12 @@ pub fn main() -> ExitCode {
                 }
                 serve(&cli, human.backend.clone()).await?;
                 human.stop().await;
+            }
+            Command::Llm(args) => {
+                let llm = Arc::new(Llm::start(args).await?);
+                let served = serve(&cli, llm.clone()).await;
+                llm.stop().await;
+                served?;
             }
             Command::Reviewers(args) => queue_admin::reviewers(args).await?,
             Command::Completions(args) => args.print::<Cli>()?,

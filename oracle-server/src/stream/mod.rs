@@ -31,6 +31,7 @@ const METHOD: &str = "samecluster.v1.OracleService/SameCluster";
 pub(crate) fn start(
     backend: Arc<dyn Backend>,
     cap: Option<Arc<QuestionCap>>,
+    logs_failures: bool,
     request: Request<Streaming<SameClusterRequest>>,
 ) -> ReceiverStream<Result<SameClusterResponse, Status>> {
     let name = backend.describe().name;
@@ -64,7 +65,9 @@ pub(crate) fn start(
         context.span().set_attribute(telemetry::count("samecluster.oracle.questions", asked));
         tracing::info!(trace_id, questions = asked, unknown_ids, "stream closed");
         if let Err(status) = outcome {
-            tracing::error!(trace_id, error = status.message(), "the backend failed");
+            if logs_failures {
+                tracing::error!(trace_id, error = status.message(), "the backend failed");
+            }
             context.span().set_status(trace::Status::error(status.message().to_owned()));
             let _ = sender.send(Err(status)).await;
         }

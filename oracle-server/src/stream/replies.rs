@@ -58,6 +58,13 @@ impl Replies {
         self.unsent.push(answer);
     }
 
+    /// Turns a question away because the backend has reached a limit. The job then asks no more.
+    pub async fn decline(&self, open: OpenQuestion) {
+        let declined_question_ids = vec![open.question.id];
+        let response = SameClusterResponse { declined_question_ids, ..Default::default() };
+        let _ = self.responses.send(Ok(response)).await;
+    }
+
     /// Tells the job how many open questions suit the backend now.
     pub async fn set_in_flight(&self, questions_in_flight: u32) {
         let response = SameClusterResponse { questions_in_flight, ..Default::default() };

@@ -2,6 +2,7 @@ mod certificates;
 pub mod collector;
 pub mod databases;
 pub mod jobs;
+pub mod model;
 mod page;
 mod process;
 pub mod review;

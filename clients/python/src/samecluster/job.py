@@ -70,7 +70,12 @@ class Job:
         """`progress` is a function to call with each status, or whether to show a bar."""
         with closing(Bar(progress is True, self.id)) as bar:
             for job in self.watch():
-                bar.show(job.questions - job.open_questions, job.settings.budget, job.error)
+                asked = job.questions + job.escalated_questions
+                answered = asked - job.open_questions - job.open_escalated_questions
+                budget = (
+                    job.settings.budget and job.settings.budget + job.settings.escalation_budget
+                )
+                bar.show(answered, budget, job.error)
                 if callable(progress):
                     progress(job)
                 if job.state == pb.JOB_STATE_FAILED:
@@ -122,6 +127,15 @@ class Job:
         """Lets an ended or failed job go on, with a new total budget."""
         with self.connection.open() as (stub, headers):
             stub.ExtendJob(pb.ExtendJobRequest(job_id=self.id, budget=budget), metadata=headers)
+        return self
+
+    def extend_escalation(self, escalation_budget: int, budget: int | None = None) -> Self:
+        """The same for its second oracle. Without a `budget`, the first one's stays as it is."""
+        request = pb.ExtendEscalationRequest(
+            job_id=self.id, escalation_budget=escalation_budget, budget=budget
+        )
+        with self.connection.open() as (stub, headers):
+            stub.ExtendEscalation(request, metadata=headers)
         return self
 
     def delete(self) -> None:

@@ -16,6 +16,7 @@ File = str | PathLike[str]
 class Tuning(TypedDict, total=False):
     strategy: str
     budget: int | None
+    escalation_budget: int | None
     threshold: float
     seed: int
     query_probability: float
@@ -43,6 +44,7 @@ class Settings(Tuning, total=False):
     """The fields of `JobSettings` in clusterer.proto, which documents each, and their aliases."""
 
     oracle: str
+    escalate_to: str
 
 
 class Reading(TypedDict, total=False):
@@ -78,9 +80,10 @@ class Options(SettingsAndReading, Knowledge, total=False):
 
 
 class LocalOptions(Tuning, Reading, Knowledge, total=False):
-    """Every keyword of a job on this machine. Those after the first five are flags of `run`."""
+    """Every keyword of a job on this machine. Those after the first six are flags of `run`."""
 
     oracle: Any
+    escalate_to: Any
     workers: int
     batch_size: int
     oracle_token: str
@@ -115,6 +118,21 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     image_fields: Sequence[str]
     image_root: File
     image_origins: Sequence[str]
+    llm_url: str
+    llm_model: str
+    llm_key_file: File
+    llm_ca: File
+    llm_store: File
+    llm_input_price: float
+    llm_output_price: float
+    llm_max_cost: float
+    llm_max_tokens: int
+    llm_reply_tokens: int
+    llm_context: int
+    llm_parameter: Sequence[str]
+    llm_concurrency: int
+    llm_timeout: float
+    llm_retries: int
 
 
 def check_lists(options: Mapping[str, Any]) -> None:

@@ -4,9 +4,12 @@ use std::{
 };
 
 use foldhash::HashMap;
-use samecluster_tables::{self as tables, AnswerLog};
+use samecluster_tables::{self as tables, AnswerLog, Vote};
 
-use crate::job::{Event, Job, Journal, answer_from_wire};
+use crate::job::{
+    Event, Job, Journal, answer_from_wire,
+    signature::{key_of, tier_of},
+};
 
 /// The file of `--answers-out`.
 pub struct AnswersOut {
@@ -17,19 +20,16 @@ impl AnswersOut {
     /// Starts with the earlier answers that the file lacks, so that it alone serves the next run.
     pub fn open(path: &Path, job: &Job) -> tables::Result<Self> {
         let mut log = AnswerLog::open(path)?;
-        let key = |a: &str, b: &str| (a.min(b).to_owned(), a.max(b).to_owned());
+        let state = |vote: &Vote<'_>| (vote.verdict, tier_of(vote.answered_by));
         let mut logged = HashMap::default();
-        tables::Reader::default().votes(path, |vote| {
-            logged.insert(key(vote.left, vote.right), vote.verdict);
-        })?;
+        tables::Reader::default()
+            .votes(path, |vote| _ = logged.insert(key_of(&vote), state(&vote)))?;
         let stored = || job.history.iter().flat_map(|event| &event.answers);
         let earlier = || job.input.earlier_answers.iter().chain(stored()).map(answer_from_wire);
-        let latest: HashMap<_, _> =
-            earlier().map(|vote| (key(vote.left, vote.right), vote.verdict)).collect();
-        log.append(earlier().filter(|vote| {
-            let pair = key(vote.left, vote.right);
-            logged.get(&pair) != latest.get(&pair)
-        }))?;
+        let latest = HashMap::from_iter(earlier().map(|vote| (key_of(&vote), state(&vote))));
+        log.append(
+            earlier().filter(|vote| logged.get(&key_of(vote)) != latest.get(&key_of(vote))),
+        )?;
         Ok(Self { log: Mutex::new(log) })
     }
 }

@@ -4,7 +4,8 @@ use std::{
 };
 
 use anyhow::{bail, ensure};
-use samecluster_oracle_server::backend::{Rehearsal, human::HumanArgs};
+use samecluster_oracle_server::backend::{LlmArgs, Rehearsal, human::HumanArgs};
+use samecluster_proto::v1;
 use samecluster_service::{parse_seconds, parse_share};
 use samecluster_store::Location;
 use samecluster_tables::Output;
@@ -16,20 +17,28 @@ use crate::{
 
 #[derive(Debug, clap::Args)]
 pub struct AskingArgs {
-    /// Whom to ask: none, truth:FILE, votes:FILE, ilp, human, or the http(s):// address of an OracleService
+    /// Whom to ask: none, truth:FILE, votes:FILE, ilp, human, llm, or the http(s):// address of an OracleService
     #[arg(long, default_value = "none", value_name = "SPEC")]
     pub oracle: OracleSpec,
+
+    /// A second, more trusted oracle. It gets the questions that matter most once the first is done, and overrules it
+    #[arg(long, default_value = "none", value_name = "SPEC")]
+    pub escalate_to: OracleSpec,
+
+    /// The most questions to ask that one [default: no limit]
+    #[arg(long, value_name = "N")]
+    escalation_budget: Option<u64>,
 
     /// Add every answer to this file as it arrives, in the form that --answers reads
     #[arg(long, value_name = "FILE")]
     pub answers_out: Option<PathBuf>,
 
     /// Keep questions and answers here, and go on from them when run again
-    /// [default with people: samecluster-state.db]
+    /// [default with people or a language model: samecluster-state.db]
     #[arg(long, value_name = "FILE")]
     pub state: Option<Location>,
 
-    /// Make a truth:, votes: or ilp oracle take this long over each answer, such as 50ms
+    /// Make a truth:, votes: or ilp --oracle take this long over each answer, such as 50ms
     #[arg(long, value_name = "DURATION", value_parser = parse_seconds)]
     #[arg(help_heading = "Rehearsing a human budget")]
     simulate_latency: Option<Duration>,
@@ -51,13 +60,27 @@ pub struct AskingArgs {
     pub human: HumanArgs,
 
     #[command(flatten)]
+    pub llm: LlmArgs,
+
+    #[command(flatten)]
     pub access: OracleAccess,
 }
 
 impl AskingArgs {
-    /// Whether the oracle may look at the records' fields.
+    pub fn oracles(&self) -> [&OracleSpec; 2] {
+        [&self.oracle, &self.escalate_to]
+    }
+
+    /// Whether an oracle may look at the records' fields.
     pub fn shows_fields(&self) -> bool {
-        matches!(self.oracle, OracleSpec::Human | OracleSpec::Remote(_))
+        self.oracles().into_iter().any(OracleSpec::reads_fields)
+    }
+
+    pub fn request(&self, settings: &mut v1::JobSettings) {
+        if self.escalate_to != OracleSpec::None {
+            settings.escalate_to = self.escalate_to.to_string();
+        }
+        settings.escalation_budget = self.escalation_budget;
     }
 
     /// Tells the user now, and not only in the summary.
@@ -85,20 +108,27 @@ impl AskingArgs {
         inputs: &[Option<&PathBuf>],
         outputs: &[Option<&PathBuf>],
     ) -> anyhow::Result<()> {
-        let oracle_file = match &self.oracle {
-            OracleSpec::Truth(file) | OracleSpec::Votes(file) => Some(file),
-            _ => None,
-        };
+        if self.escalate_to != OracleSpec::None {
+            ensure!(self.oracle != OracleSpec::None, "--escalate-to needs a first --oracle");
+            // A rehearsal may have one file answer with errors first, and then without.
+            ensure!(
+                self.oracle != self.escalate_to || self.oracle.file().is_some(),
+                "--escalate-to must name another oracle than --oracle"
+            );
+        }
         let is_simulated = self.simulate_latency.is_some() || self.simulate_errors.is_some();
-        let can_simulate = oracle_file.is_some() || self.oracle == OracleSpec::Ilp;
+        let can_simulate = self.oracle.file().is_some() || self.oracle == OracleSpec::Ilp;
         ensure!(!is_simulated || can_simulate, "--simulate-* needs a truth:, votes: or ilp oracle");
         ensure!(
-            self.oracle != OracleSpec::Ilp || pairs.is_some(),
+            !self.oracles().contains(&&OracleSpec::Ilp) || pairs.is_some(),
             "the ilp oracle needs a file of scored pairs"
         );
-        let stores =
-            self.state.iter().chain([&self.human.queue.queue]).filter_map(Location::as_file);
-        let shared = [pairs, oracle_file]
+        let stores = self
+            .state
+            .iter()
+            .chain([&self.human.queue.queue, &self.llm.llm_store])
+            .filter_map(Location::as_file);
+        let shared = [pairs, self.oracle.file(), self.escalate_to.file()]
             .into_iter()
             .chain(common.records.iter().map(|file| Some(&file.path)));
         let inputs = inputs.iter().copied().chain(shared).flatten().chain(stores);

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::AskingArgs;
-use crate::oracles::Embedded;
+use crate::oracles::{Embedded, OracleSpec};
 
 /// Long enough for an open page to hear how the job ended, before its server goes.
 const FAREWELL: Duration = Duration::from_millis(1500);
@@ -12,6 +12,9 @@ pub fn to_answer(link: String, args: &AskingArgs) {
     match &args.caller {
         Some(caller) => caller.tell("link", link),
         None => eprintln!("Answer at {link}"),
+    }
+    if args.escalate_to == OracleSpec::Human {
+        eprintln!("Questions appear there once {} is done.", args.oracle);
     }
     eprintln!(
         "Answers are kept in {}. Ctrl-C ends with the result so far.",

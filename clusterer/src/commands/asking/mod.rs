@@ -14,8 +14,8 @@ use std::{
 
 pub use args::AskingArgs;
 use opentelemetry::Context;
-use samecluster_engine::Truth;
-use samecluster_oracle_server::backend::{Ilp, IlpSource};
+use samecluster_engine::{Tier, Truth};
+use samecluster_oracle_server::backend::{Ilp, IlpSource, Llm};
 use samecluster_proto::v1::StreamAnswersResponse;
 use samecluster_service::stop_signal;
 use tokio_util::sync::CancellationToken;
@@ -23,7 +23,7 @@ use tokio_util::sync::CancellationToken;
 use super::{common_args::CommonArgs, progress_bar};
 use crate::{
     job::{
-        self, Input, InputBuilder, Job, JobSettings, Observer, OracleKind, Outcome, Publisher,
+        self, Input, InputBuilder, Job, JobOracle, JobSettings, Observer, Outcome, Publisher,
         StopReason,
     },
     oracles::{Embedded, OracleSpec},
@@ -87,33 +87,24 @@ impl<'a> Prepared<'a> {
         settings: &JobSettings,
     ) -> anyhow::Result<Self> {
         let asks = settings.engine.strategy.asks_questions();
-        Self::with_oracle(
-            if asks { &args.oracle } else { &OracleSpec::None },
-            args,
-            input,
-            settings,
-        )
-        .await
+        let specs = if asks { args.oracles() } else { [&OracleSpec::None; 2] };
+        Self::with_oracles(specs, args, input, settings).await
     }
 
-    /// A remote oracle is still needed, to tell which stored answers are its own.
+    /// Some oracles are still needed, to tell which stored answers are their own.
     pub async fn to_browse(
         args: &'a AskingArgs,
         input: &Arc<Input>,
         settings: &JobSettings,
     ) -> anyhow::Result<Self> {
-        let is_remote = matches!(args.oracle, OracleSpec::Remote(_));
-        Self::with_oracle(
-            if is_remote { &args.oracle } else { &OracleSpec::Human },
-            args,
-            input,
-            settings,
-        )
-        .await
+        let [first, second] = args.oracles().map(|spec| spec.describes_itself().then_some(spec));
+        let instead = if second.is_some() { &OracleSpec::None } else { &OracleSpec::Human };
+        let specs = [first.unwrap_or(instead), second.unwrap_or(&OracleSpec::None)];
+        Self::with_oracles(specs, args, input, settings).await
     }
 
-    async fn with_oracle(
-        spec: &OracleSpec,
+    async fn with_oracles(
+        specs: [&OracleSpec; 2],
         args: &'a AskingArgs,
         input: &Arc<Input>,
         settings: &JobSettings,
@@ -125,14 +116,19 @@ impl<'a> Prepared<'a> {
             0,
             args.access.resolve()?,
         );
-        let link = match spec {
-            OracleSpec::Human => {
-                Some(embedded.invite(&args.reviewer, &job::scope(input, settings)).await?)
-            }
-            _ => None,
+        if specs.contains(&&OracleSpec::Llm) {
+            anyhow::ensure!(
+                !input.fields.names().is_empty(),
+                "a language model judges by the records' fields; give --records"
+            );
+            embedded.llm = Some(Llm::start_for_one_job(&args.llm).await?.into());
+        }
+        let link = match specs.contains(&&OracleSpec::Human) {
+            true => Some(embedded.invite(&args.reviewer, &job::scope(input, settings)).await?),
+            false => None,
         };
         let mut stop = None;
-        if *spec == OracleSpec::Ilp {
+        if specs.contains(&&OracleSpec::Ilp) {
             let mut source = IlpSource::default();
             (source.threshold, source.time_limit) =
                 (settings.engine.threshold, settings.time_limit);
@@ -140,18 +136,20 @@ impl<'a> Prepared<'a> {
             let stop = stop.insert(stop_signal()?);
             embedded.ilp = Some(Ilp::prepare(&input.dataset, &source, &|| stop.is_cancelled())?);
         }
-        let _reading = match spec {
-            OracleSpec::Truth(path) | OracleSpec::Votes(path) => {
-                Some(progress_bar::reading(reader, path))
-            }
-            _ => None,
+        let mut open = async |spec: &OracleSpec| {
+            let _reading = spec.file().map(|path| progress_bar::reading(reader, path));
+            let address = embedded.open(spec, reader).await;
+            // Only the first is rehearsed.
+            embedded.rehearsal = Default::default();
+            address.map(|address| address.map(JobOracle::from))
         };
+        let (oracle, second_oracle) = (open(specs[0]).await?, open(specs[1]).await?);
         let job = Job {
             id: job::new_id(),
             input: input.clone(),
             settings: settings.clone(),
-            oracle: embedded.open(spec, reader).await?,
-            oracle_kind: None,
+            oracle,
+            second_oracle,
             journals: Vec::new(),
             history: Vec::new(),
             time_spent: Duration::ZERO,
@@ -195,8 +193,10 @@ impl<'a> Prepared<'a> {
         publisher: Publisher,
     ) -> anyhow::Result<()> {
         let ready = self.take_up_answers(common, shows_fields).await?;
-        let Job { input, settings, oracle, editing, .. } = &mut self.job;
-        editing.host = oracle.take();
+        let Job { input, settings, oracle, second_oracle, editing, .. } = &mut self.job;
+        let mut hosts = [oracle.take(), second_oracle.take()].into_iter().flatten();
+        let host = hosts.find(|oracle| oracle.kind.is_none() || oracle.is_review_queue());
+        editing.host = host.map(|oracle| oracle.address);
         if self.link.is_none() && !ready.is_at_remote_queue {
             self.link = Some(
                 self.embedded.invite(&self.args.reviewer, &job::scope(input, settings)).await?,
@@ -229,16 +229,22 @@ impl<'a> Prepared<'a> {
                 report::notices_in_lines(notices.iter().filter(|notice| notice.is_warning))
             );
         }
-        if matches!(args.oracle, OracleSpec::Remote(_)) {
-            job.oracle_kind = match job::oracle_kind(job, &stop).await? {
+        for (tier, spec) in [Tier::First, Tier::Second].into_iter().zip(args.oracles()) {
+            if !spec.describes_itself() {
+                continue;
+            }
+            let kind = match job::oracle_kind(job, tier, &stop).await? {
                 Ok(kind) => kind,
                 Err(_) if args.state.is_none() => None,
                 Err(_) => anyhow::bail!(
                     "stopped before the oracle was reached, so it is unknown which answers are its own"
                 ),
             };
+            let oracle = if tier == Tier::First { &mut job.oracle } else { &mut job.second_oracle };
+            oracle.iter_mut().for_each(|oracle| oracle.kind.clone_from(&kind));
         }
-        let is_at_remote_queue = job.oracle_kind.as_ref().is_some_and(OracleKind::is_review_queue);
+        let is_at_remote_queue =
+            job.oracle.iter().chain(&job.second_oracle).any(JobOracle::is_review_queue);
         let mut trace = common.trace_parent();
         // Stored keys cover the fields in a file of pairs only if those were to be shown.
         let store =
@@ -262,13 +268,13 @@ impl<'a> Prepared<'a> {
     ) -> anyhow::Result<(Outcome, String)> {
         let Self { args, job, embedded, .. } = self;
         let is_browsing = job.editing.is_browsing();
-        let (records, budget) = (job.input.dataset.ids.len(), job.settings.engine.budget);
+        let (records, settings) = (job.input.dataset.ids.len(), job.settings.clone());
         let running = job::start(job, &trace, stop);
         let trace_id = running.trace_id.clone();
         match &args.caller {
             Some(caller) => caller.follow(running.progress.clone()).await,
             None if is_browsing => progress_bar::show_grouping(running.progress.clone()).await,
-            None => progress_bar::show(running.progress.clone(), records, budget).await,
+            None => progress_bar::show(running.progress.clone(), records, &settings).await,
         }
         let outcome = running.outcome().await;
         invitation::farewell(&embedded).await;

@@ -15,7 +15,7 @@ use crate::{
     store::{Created, JobStore, Lease, NewJob, Part, StoreError},
 };
 
-const DEFAULT_WITH_PEOPLE: &str = "samecluster-state.db";
+const DEFAULT_WHEN_PAID: &str = "samecluster-state.db";
 
 struct State<'a> {
     store: &'a JobStore,
@@ -32,12 +32,12 @@ pub async fn attach(
     with_fields: bool,
     trace: &mut Context,
 ) -> anyhow::Result<Option<JobStore>> {
-    let is_people = args.oracle == OracleSpec::Human
-        || job.oracle_kind.as_ref().is_some_and(|kind| kind.is_people);
-    let default = || is_people.then(|| Location::file(DEFAULT_WITH_PEOPLE.into()));
+    let mut kinds = job.oracle.iter().chain(&job.second_oracle).flat_map(|oracle| &oracle.kind);
+    let is_paid = args.oracles().contains(&&OracleSpec::Human) || kinds.any(OracleKind::is_paid);
+    let default = || is_paid.then(|| Location::file(DEFAULT_WHEN_PAID.into()));
     let asks = args.oracle != OracleSpec::None && job.settings.engine.strategy.asks_questions();
     let Some(location) = args.state.clone().or_else(default).filter(|_| asks) else {
-        job.oracle_kind = None;
+        job.oracle.iter_mut().chain(&mut job.second_oracle).for_each(|oracle| oracle.kind = None);
         return Ok(None);
     };
     let store = JobStore::open(&location, Duration::ZERO).await?;
@@ -64,7 +64,7 @@ pub async fn attach(
 impl State<'_> {
     async fn open(self, trace: &mut Context) -> Result<(Vec<Event>, Lease), StoreError> {
         // A rehearsal's answers must never pass for people's, nor one data set's for another's.
-        let (name, oracle) = match (&self.args.oracle, &self.job.oracle_kind) {
+        let (name, oracle) = match (&self.args.oracle, self.kind()) {
             (OracleSpec::Truth(_), _) => ("truth", None),
             (OracleSpec::Votes(_), _) => ("votes", None),
             (OracleSpec::Ilp, _) => ("ilp", None),
@@ -113,17 +113,26 @@ impl State<'_> {
 
     /// Release 1 kept one journal for all remote oracles. It passes to the first that may have written it.
     async fn unbound(&self) -> Result<Option<String>, StoreError> {
-        let Some(kind) = &self.job.oracle_kind else { return Ok(None) };
+        let Some(kind) = self.kind() else { return Ok(None) };
         let Some(id) = self.store.find(&self.key("remote")).await? else { return Ok(None) };
         let events: Vec<Event> = self.store.parts(&id, Part::Journal).try_collect().await?;
         let mut answers = events.iter().flat_map(|event| &event.answers);
         Ok(answers.all(|answer| kind.may_have_signed(&answer.answered_by)).then_some(id))
     }
 
+    /// The first oracle's. A journal keeps the answers of second oracles apart itself.
+    fn kind(&self) -> Option<&OracleKind> {
+        self.job.oracle.as_ref()?.kind.as_ref()
+    }
+
     fn key(&self, oracle: &str) -> String {
         let (settings, seed) = (&self.job.settings, self.job.settings.engine.seed);
         let mut scope =
             format!("{oracle} {} {}", self.args.rehearsal(seed).error_rate, settings.dataset);
+        // A model's answers follow the guidelines to the letter, and cost little to renew.
+        if self.kind().is_some_and(|kind| kind.is_billed) {
+            scope = format!("{:?} {scope}", settings.guidelines);
+        }
         // An audit has a budget of its own, and can go on only with the sample that it began.
         if let Some(audited) = &self.job.input.audited {
             let threshold = settings.engine.given_threshold().map(f64::to_bits);

@@ -73,6 +73,9 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
     let mut statements = HashMap::new();
     for vote in input.earlier_answers.iter().map(answer_from_wire) {
         let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
+        if input.knowledge.answers.get(pair) != vote.verdict {
+            continue;
+        }
         let by = if vote.answered_by.is_empty() {
             String::new()
         } else {

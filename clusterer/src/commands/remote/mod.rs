@@ -57,6 +57,12 @@ pub struct SubmitArgs {
     /// The name of one of the server's oracles
     #[arg(long, default_value = "none", value_name = "NAME")]
     oracle: String,
+    /// The name of a second, more trusted one, which gets the questions that matter most
+    #[arg(long, value_name = "NAME")]
+    escalate_to: Option<String>,
+    /// The most questions to ask that one [default: no limit]
+    #[arg(long, value_name = "N")]
+    escalation_budget: Option<u64>,
     /// Wait for the job and write its clusters here; without it, print the job's id
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
@@ -109,8 +115,11 @@ enum Action {
     Extend {
         id: String,
         /// The new total, with what it has spent
+        #[arg(long, value_name = "N", required_unless_present = "escalation_budget")]
+        budget: Option<u64>,
+        /// The same for its second oracle
         #[arg(long, value_name = "N")]
-        budget: u64,
+        escalation_budget: Option<u64>,
     },
     /// Delete a job with its input, answers and result
     Delete { id: String },
@@ -137,6 +146,8 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
     args.out.as_deref().map(Output::check).transpose()?;
     let mut settings = args.job.settings(|wire| {
         args.more.request(wire);
+        wire.escalate_to = args.escalate_to.clone().unwrap_or_default();
+        wire.escalation_budget = args.escalation_budget;
         wire.set_audit(args.audit.as_ref().map_or(AuditKind::Unspecified, |_| args.against.kind()));
     })?;
     let mut client = args.server.connect()?;
@@ -191,12 +202,16 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
             Action::Cancel { id } => {
                 client.cancel_job(v1::CancelJobRequest { job_id: id }).await?.into_inner().job
             }
-            Action::Extend { id, budget } => {
+            Action::Extend { id, budget, escalation_budget: None } => {
                 client
-                    .extend_job(v1::ExtendJobRequest { job_id: id, budget: Some(budget) })
+                    .extend_job(v1::ExtendJobRequest { job_id: id, budget })
                     .await?
                     .into_inner()
                     .job
+            }
+            Action::Extend { id, budget, escalation_budget: Some(escalation_budget) } => {
+                let request = v1::ExtendEscalationRequest { job_id: id, escalation_budget, budget };
+                client.extend_escalation(request).await?.into_inner().job
             }
             Action::Delete { id } => {
                 client.delete_job(v1::DeleteJobRequest { job_id: id }).await.map(|_| None)?
@@ -263,6 +278,16 @@ async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
         bail!("{}", describe(&job));
     }
     eprintln!("{}", describe(&job));
+    if let Some(summary) = &job.summary {
+        let escalation = summary.escalation.unwrap_or_default();
+        for usage in summary.usage.into_iter().chain(escalation.usage) {
+            eprintln!("tokens: {}", report::usage_in_words(usage));
+        }
+        escalation
+            .first_oracle
+            .into_iter()
+            .for_each(|it| eprintln!("{}", report::track_record_in_words(it)));
+    }
     let kind = job.settings.unwrap_or_default().audit();
     if kind != AuditKind::Unspecified {
         let findings = job.summary.and_then(|summary| summary.audit);
@@ -325,8 +350,14 @@ fn describe(job: &v1::Job) -> String {
         .unwrap_or_default();
     let detail = match &job.summary {
         Some(summary) => format!("{} clusters", summary.clusters),
-        None if job.error.is_empty() => format!("{} open", job.open_questions),
+        None if job.error.is_empty() => {
+            format!("{} open", job.open_questions + job.open_escalated_questions)
+        }
         None => job.error.clone(),
     };
-    format!("{}: {}{budget} questions; {detail}", state_of(job), job.questions)
+    let escalated = match job.escalated_questions {
+        0 => String::new(),
+        count => format!(", and {count} escalated"),
+    };
+    format!("{}: {}{budget} questions{escalated}; {detail}", state_of(job), job.questions)
 }

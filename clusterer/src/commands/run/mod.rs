@@ -21,7 +21,10 @@ use crate::{
 
 fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSettings)> {
     args.check()?;
-    let mut settings = args.job.settings(|wire| args.more.request(wire))?;
+    let mut settings = args.job.settings(|wire| {
+        args.more.request(wire);
+        args.asking.request(wire);
+    })?;
     if args.wants_page() && !settings.with_confidence {
         (settings.engine.rates_records, settings.engine.rated_clusters) =
             (true, Some(CLUSTERS_SHOWN));

@@ -83,7 +83,9 @@ impl<'a> Yardstick<'a> {
         if let Some((truth, path, plain)) = self.truth {
             let own = compare(self.input, result, &truth, path)?;
             context.curve.extend(self.curve.iter().flat_map(Receiver::try_iter));
-            context.curve.push((outcome.progress.questions, own.quality.wrong_pairs()));
+            let escalated = outcome.progress.second.unwrap_or_default().questions;
+            let questions = outcome.progress.first.questions + escalated;
+            context.curve.push((questions, own.quality.wrong_pairs()));
             context.quality = Some((own, plain));
         }
         Ok(context)

@@ -17,7 +17,7 @@ pub fn in_words(
 ) -> JobEnding {
     let is_browsing = job.editing.is_browsing();
     let answered = inquiry.questions_asked() - inquiry.open_questions() as u64;
-    let so_far = match job.settings.engine.budget {
+    let so_far = match job.settings.budget_of(inquiry.tier()) {
         Some(budget) => format!("{answered} of at most {}", counted(budget, "answer")),
         None => counted(answered, "answer"),
     };

@@ -51,6 +51,7 @@ fn frame(title: &str, report: &Report<'_>, content: Markup) -> String {
                 (content)
                 h2 { "The job" }
                 p { "Method: " (report.settings.method()) ". Questions: " (summary::questions(report)) "." }
+                @for (label, text) in super::escalation::lines(report) { p { (capitalised(label)) ": " (text) "." } }
                 @if let Some(cut) = summary::inferred_cut(report) { p { "Cut: " (cut) "." } }
                 @if let Some(latency) = summary::latency(report.outcome) { p { "Latency: " (latency) "." } }
                 p { "Trace " (report.trace_id) }

@@ -31,7 +31,12 @@ pub fn of_run(
             .map(|plain| ("By thresholding", plain.sizes.len().to_string())),
     );
     let budget = settings.engine.budget.map(|limit| format!(" of {limit}")).unwrap_or_default();
-    figures.push(("Questions", format!("{}{budget}", outcome.progress.questions)));
+    figures.push(("Questions", format!("{}{budget}", outcome.progress.first.questions)));
+    if let Some(count) = outcome.progress.second {
+        let budget = settings.budget_of(samecluster_engine::Tier::Second);
+        let budget = budget.map(|limit| format!(" of {limit}")).unwrap_or_default();
+        figures.push(("Escalated", format!("{}{budget}", count.questions)));
+    }
     if let Some((result, plain)) = &context.quality {
         figures.push(("Wrong pairs", result.quality.wrong_pairs().to_string()));
         figures.push(("Wrong by thresholding", plain.quality.wrong_pairs().to_string()));

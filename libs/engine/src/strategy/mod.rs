@@ -10,9 +10,10 @@ use std::sync::Arc;
 use adaptive::Adaptive;
 pub(crate) use adaptive::Opinion;
 pub use adaptive::{
-    Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink,
+    Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink, TrackRecord,
 };
 use bocker::Bocker;
+use foldhash::HashSet;
 use pivot::{Pivoting, Rule};
 use rayon::prelude::*;
 use samecluster_solver::Stop;
@@ -49,6 +50,8 @@ pub struct Conclusion {
     pub is_partial: bool,
     /// From an audit, unless it was stopped before it could draw its sample. It is then partial.
     pub findings: Option<Findings>,
+    /// From `adaptive`, once a second oracle has answered.
+    pub first_oracle: Option<TrackRecord>,
 }
 
 impl From<Clustering> for Conclusion {
@@ -65,6 +68,7 @@ impl From<Clustering> for Conclusion {
             field_use: None,
             is_partial: false,
             findings: None,
+            first_oracle: None,
         }
     }
 }
@@ -73,6 +77,11 @@ impl From<Clustering> for Conclusion {
 pub(crate) trait Strategy: Send {
     /// Up to `limit` pairs that are not in `answers` and were not returned before.
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair>;
+
+    /// Up to `limit` pairs for the second oracle, which it has not answered and that are not `open` there.
+    fn escalate(&mut self, _: &Answers, _open: &HashSet<Pair>, _limit: usize) -> Vec<Pair> {
+        Vec::new()
+    }
 
     /// Hears of the questions of an earlier instance, answered or not.
     fn adopt(&mut self, _: &[Pair]) {}

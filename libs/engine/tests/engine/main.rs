@@ -5,6 +5,7 @@ mod cases;
 mod companions;
 mod cut;
 mod edits;
+mod escalation;
 mod fields;
 mod graph;
 mod ladder;

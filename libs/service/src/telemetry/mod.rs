@@ -76,9 +76,7 @@ impl Telemetry {
         args: &TelemetryArgs,
     ) -> anyhow::Result<Self> {
         logs::start(args.log_format, default_log_level);
-        // Fails only if a provider is installed already.
-        #[allow(deprecated, reason = "its successor, aws-lc, needs more than a C compiler")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        crate::install_tls_provider();
 
         let resource = resource(service);
         let mut traces = SdkTracerProvider::builder().with_resource(resource.clone());

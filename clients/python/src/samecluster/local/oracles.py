@@ -1,9 +1,10 @@
-"""What `oracle=` may be."""
+"""What `oracle=` and `escalate_to=` may be."""
 
 import logging
+import os
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,58 +14,82 @@ from ..oracle import serve
 from .request import save, table_or_path
 
 STATE = "samecluster-state.db"
-QUEUE = "samecluster-review.db"
+STORES = {"human": ("queue", "samecluster-review.db"), "llm": ("llm_store", "samecluster-llm.db")}
+ADDRESSES = ("http://", "https://")
+LLM_STORE = "SAMECLUSTER_LLM_STORE"
 TOKEN = "SAMECLUSTER_ORACLE_TOKEN"
 
 # For so many seconds, a function that raises is tried again.
 PATIENCE = 3
 
 
-@dataclass(frozen=True)
-class Oracle:
-    flags: list[str]
+@dataclass
+class Oracles:
+    flags: list[str] = field(default_factory=list)
     environment: dict[str, str] = field(default_factory=dict)
-    decider: Decider | None = None
+    deciders: list[Decider] = field(default_factory=list)
 
 
 @contextmanager
-def opened(options: Mapping[str, Any], folder: Path) -> Iterator[Oracle]:
-    oracle = options.get("oracle")
-    # Answers that are paid for are kept, unless the caller has said where, or not to.
-    keep = [] if "state" in options else [f"--state={Path(STATE).absolute()}"]
-    if callable(oracle):
-        log = logging.getLogger("samecluster").debug
-        decider = Decider(
-            oracle,
-            options.get("workers", 8),
-            options.get("batch_size"),
-            lambda failure: log("the oracle's function failed", exc_info=failure),
-        )
-        token = secrets.token_hex(16)
-        server = serve(decider, "127.0.0.1:0", token=token)
-        patience = [] if "oracle_patience" in options else [f"--oracle-patience={PATIENCE}"]
-        try:
-            flags = [f"--oracle=http://127.0.0.1:{server.port}", *keep, *patience]
-            yield Oracle(flags, {TOKEN: token}, decider)
-        finally:
-            decider.close()
-            server.stop()
-    elif oracle is None or not isinstance(oracle, str):
-        truth = None if oracle is None else save(table_or_path(oracle), folder, "oracle")
-        yield Oracle([f"--oracle=truth:{truth}"] if truth else [])
-    elif oracle == "human":
-        queue = [] if "queue" in options else [f"--queue={Path(QUEUE).absolute()}"]
-        yield Oracle(["--oracle=human", *keep, *queue])
-    elif oracle.startswith(("http://", "https://")):
-        token = options.get("oracle_token", "")
-        yield Oracle([f"--oracle={oracle}", *keep], {TOKEN: token} if token else {})
-    elif oracle in ("none", "ilp"):
-        yield Oracle([f"--oracle={oracle}"])
-    else:
-        kind, _, file = oracle.partition(":")
-        kind, file = (kind, file) if kind in ("truth", "votes") and file else ("truth", oracle)
-        if not Path(file).expanduser().exists():
-            raise ValueError(
-                f'oracle is a function, "human", a truth table or an address; there is no {file!r}'
-            )
-        yield Oracle([f"--oracle={kind}:{table_or_path(file)}"])
+def opened(options: Mapping[str, Any], folder: Path) -> Iterator[Oracles]:
+    oracles, defaults = Oracles(), dict[str, Path | int]()
+    # Both places get the same token.
+    token = options.get("oracle_token", "")
+    with ExitStack() as servers:
+        for place in ("oracle", "escalate_to"):
+            oracle = options.get(place)
+            if oracle is None:
+                continue
+            if callable(oracle):
+                token = token or os.environ.get(TOKEN, "").strip() or secrets.token_hex(16)
+                spec, decider = servers.enter_context(_served(oracle, options, token))
+                oracles.deciders.append(decider)
+                defaults["oracle_patience"] = PATIENCE
+            else:
+                spec = _spec(oracle, place, folder)
+            oracles.flags.append(f"--{place.replace('_', '-')}={spec}")
+            # Answers that are paid for are kept, unless the caller has said where, or not to.
+            if spec in STORES or spec.startswith(ADDRESSES):
+                defaults["state"] = Path(STATE).absolute()
+            if spec in STORES:
+                keyword, file = STORES[spec]
+                defaults[keyword] = Path(file).absolute()
+        oracles.flags += [
+            f"--{name.replace('_', '-')}={value}"
+            for name, value in defaults.items()
+            if name not in options and not (name == "llm_store" and LLM_STORE in os.environ)
+        ]
+        oracles.environment = {TOKEN: token} if token else {}
+        yield oracles
+
+
+@contextmanager
+def _served(
+    function: Callable[..., Any], options: Mapping[str, Any], token: str
+) -> Iterator[tuple[str, Decider]]:
+    log = logging.getLogger("samecluster").debug
+    decider = Decider(
+        function,
+        options.get("workers", 8),
+        options.get("batch_size"),
+        lambda failure: log("the oracle's function failed", exc_info=failure),
+    )
+    server = serve(decider, "127.0.0.1:0", token=token)
+    try:
+        yield f"http://127.0.0.1:{server.port}", decider
+    finally:
+        decider.close()
+        server.stop()
+
+
+def _spec(oracle: Any, place: str, folder: Path) -> str:
+    if not isinstance(oracle, str):
+        return f"truth:{save(table_or_path(oracle), folder, place)}"
+    if oracle in ("none", "ilp", *STORES) or oracle.startswith(ADDRESSES):
+        return oracle
+    kind, _, file = oracle.partition(":")
+    kind, file = (kind, file) if kind in ("truth", "votes") and file else ("truth", oracle)
+    if not Path(file).expanduser().exists():
+        kinds = 'a function, "human", "llm", a truth table or an address'
+        raise ValueError(f"{place} is {kinds}; there is no {file!r}")
+    return f"{kind}:{table_or_path(file)}"

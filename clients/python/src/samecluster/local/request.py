@@ -19,10 +19,12 @@ FLAGS = {name: flag for flag, name in ALIASES.items()}
 TABLES = {"truth", *Knowledge.__annotations__}
 PATHS = {"answers_out", "guidelines_file", "image_root", "pairs_out", "queue", "report", "state"}
 PATHS |= {"oracle_ca", "oracle_cert", "oracle_key", "review_tls_cert", "review_tls_key"}
+PATHS |= {"llm_ca", "llm_key_file", "llm_store"}
 # These never become flags as they are.
-OWN = {"batch_size", "oracle", "oracle_token", "progress", "workers"}
+OWN = {"batch_size", "escalate_to", "oracle", "oracle_token", "progress", "workers"}
 NOT_FOR_AUDITS = {
     *("answers_out", "cannot_link", "duplicate_free_sources", "min_gain", "must_link"),
+    *("escalate_to", "escalation_budget"),
     *("only_new_pairs", "pairs_out", "previous", "query_probability", "report", "strategy"),
     *("time_limit_seconds", "truth", "with_confidence", "with_fields", "with_representatives"),
 }

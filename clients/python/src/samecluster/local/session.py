@@ -54,7 +54,8 @@ class Told:
             for warning in layout.warnings:
                 warnings.warn(in_keywords(warning), InputWarning, stacklevel=6)
         elif kind == "progress" and self.request.options.get("oracle") is not None:
-            self.bar.show(value[0], self.request.options.get("budget"), value[1])
+            first, second = map(self.request.options.get, ("budget", "escalation_budget"))
+            self.bar.show(value[0], first and first + (second or 0), value[1])
         elif kind == "link":
             progress.invite(value)
         elif kind == "message":
@@ -122,23 +123,24 @@ def run(request: Request, command: str, tables: Mapping[str, Any]) -> Told:
         raise ValueError('an audit needs an oracle, such as oracle="human"')
     with (
         tempfile.TemporaryDirectory(prefix="samecluster-") as name,
-        oracles.opened(request.options, folder := Path(name)) as oracle,
+        oracles.opened(request.options, folder := Path(name)) as asked,
         closing(progress.Bar(request.options.get("progress", True))) as bar,
     ):
         arguments = [*_own_arguments(request, tables, folder), *request.flags(folder)]
-        line = [_program(), command, *arguments, *oracle.flags, f"--caller={folder}"]
+        line = [_program(), command, *arguments, *asked.flags, f"--caller={folder}"]
         trace = {
             name.upper(): value for name, value in trace_headers().items() if name[:5] == "trace"
         }
         told = Told(request, bar)
-        with closing(Process(line, folder, trace | oracle.environment)) as process:
+        with closing(Process(line, folder, trace | asked.environment)) as process:
             threading.Thread(target=process.listen, args=(told,), daemon=True).start()
-            was_interrupted = _see_through(process, told, oracle.decider)
+            was_interrupted = _see_through(process, told, asked.deciders)
         has_result = "report" in told.values or "findings" in told.values
         if was_interrupted and not has_result:
             raise KeyboardInterrupt
-        if oracle.decider and oracle.decider.failure and not (has_result and told.new_answers):
-            raise oracle.decider.failure
+        for decider in asked.deciders:
+            if decider.failure and not (has_result and told.new_answers):
+                raise decider.failure
         if not has_result:
             raise (JobFailed if "layout" in told.values else InvalidInput)(process.complaint())
         if command == "run":
@@ -146,7 +148,7 @@ def run(request: Request, command: str, tables: Mapping[str, Any]) -> Told:
         return told
 
 
-def _see_through(process: Process, told: Told, decider: Decider | None) -> bool:
+def _see_through(process: Process, told: Told, deciders: list[Decider]) -> bool:
     """Returns whether it was interrupted. A second interrupt is raised."""
     try:
         process.follow(told)
@@ -154,8 +156,8 @@ def _see_through(process: Process, told: Told, decider: Decider | None) -> bool:
     except KeyboardInterrupt:
         if "layout" not in told.values:
             raise
-    if decider:
-        decided = decider.close(CALLS_PATIENCE)
+    if deciders:
+        decided = sum(decider.close(CALLS_PATIENCE) for decider in deciders)
         deadline = time.monotonic() + STORING_PATIENCE
         while told.new_answers < decided and time.monotonic() < deadline:
             time.sleep(0.01)

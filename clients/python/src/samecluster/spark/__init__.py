@@ -39,6 +39,8 @@ def cluster(
     pairs that score at least as well keep their records together, and pairs between the resulting
     components are left out. A call that is repeated with the same `run_id` spends nothing more.
     """
+    if settings.get("escalate_to"):
+        raise ValueError("escalate_to is not for Spark, whose groups share only one budget")
     if (score_floor is None) == (partition_column is None):
         raise ValueError("give either score_floor or partition_column")
     if not clients or not run_id:

@@ -96,7 +96,7 @@ impl NeighbourFinder {
             for label in members.iter().flat_map(|&member| labels.of(member)) {
                 let other = partition.head(label.other);
                 if other != head {
-                    self.entry(other).votes.add(label.verdict, label.is_constraint);
+                    self.entry(other).votes.add(label);
                 }
             }
         }

@@ -6,7 +6,7 @@ use super::{
 use crate::{Answers, Reliability, Settings, Verdict};
 
 /// Below 1, because small groups that are settled first are placed with one question later.
-const STAKE_POWER: f32 = 0.75;
+pub const STAKE_POWER: f32 = 0.75;
 
 /// For a merge that no answer confirms, and for a DIFFERENT that may be wrong: later questions count
 /// on both being right.
@@ -23,11 +23,14 @@ const ANSWERS_FOR_TRUST: f32 = 1000.0;
 /// The share of wrong answers that no later check undoes.
 const LASTING_ERRORS: f32 = 0.5;
 
+/// A second oracle is shown the suspect answers, so each of its questions stands for about so many.
+const COVER: f32 = 6.0;
+
 /// A doubt up to this stake has only one other pair with which to check an answer.
 const SMALL_STAKE: f32 = 4.0;
 
 /// What each UNSURE leaves of the hope that another pair will do better.
-const HOPE_AFTER_UNSURE: f32 = 0.25;
+pub const HOPE_AFTER_UNSURE: f32 = 0.25;
 
 #[derive(Clone, Copy)]
 pub struct Appraiser {
@@ -38,6 +41,8 @@ pub struct Appraiser {
     min_gain: f32,
     /// From 1 down to 0.
     distrust: f32,
+    /// The share of the wrong answers that no second oracle will find.
+    unchecked: f32,
 }
 
 impl Appraiser {
@@ -54,12 +59,17 @@ impl Appraiser {
             let count = answers.iter().filter(|&(_, said)| said == Verdict::Unsure).count();
             count as f32 / answers.len().max(1) as f32
         });
-        Self { error_rates, unsure, min_gain: settings.min_gain as f32, distrust }
+        let covered = settings.escalation.map_or(0.0, |second| {
+            second.budget.map_or(f32::INFINITY, |budget| COVER * budget as f32)
+        });
+        let unchecked = (1.0 - covered / answers.len().max(1) as f32).max(0.0);
+        let unsure = unsure * unchecked;
+        Self { unchecked, error_rates, unsure, min_gain: settings.min_gain as f32, distrust }
     }
 
     /// Whether labels leave no doubt.
     pub fn is_settled(&self, votes: Votes) -> bool {
-        votes.constrained || (self.error_rates.is_none() && !votes.say_nothing())
+        votes.constrained || votes.trusted || (self.error_rates.is_none() && !votes.say_nothing())
     }
 
     /// The chance that a fallible oracle is unsure of the pairs that could check its answer.
@@ -79,7 +89,7 @@ impl Appraiser {
         }
         match doubt.swap_gain {
             _ if doubt.is_merged => sigmoid(-log_odds),
-            Some(gain) => sigmoid(log_odds) * sigmoid(gain).max(RULE_FAILURE),
+            Some(gain) => chance_against_the_rule(log_odds, gain),
             None => sigmoid(log_odds),
         }
     }
@@ -94,7 +104,7 @@ impl Appraiser {
         let mut help = if votes.say_nothing() {
             let misleading = self.error_rates.map_or(0.0, |rates| rates.of_misleading(is_merged));
             // An oracle that is often unsure is not to be counted on for what it does answer.
-            let lasting = LASTING_ERRORS * misleading + self.unverifiable(doubt);
+            let lasting = self.unchecked * (LASTING_ERRORS * misleading + self.unverifiable(doubt));
             let net = mistake - lasting * (1.0 - mistake);
             net.max(self.distrust * (LEAST_CHANCE_PER_PAIR * stake).min(0.01))
         } else {
@@ -107,4 +117,9 @@ impl Appraiser {
         let foresight = if is_merged == votes.say_nothing() { FORESIGHT } else { 1.0 };
         (at_stake * help >= self.min_gain).then(|| foresight * help * at_stake.powf(STAKE_POWER))
     }
+}
+
+/// That a merge is right which the duplicate-free rule forbids.
+pub fn chance_against_the_rule(log_odds: f32, swap_gain: f32) -> f32 {
+    sigmoid(log_odds) * sigmoid(swap_gain).max(RULE_FAILURE)
 }

@@ -135,7 +135,7 @@ impl Baseline {
 
     pub fn labels(&self, answers: &Answers) -> Labels {
         let (graph, constraints) = (self.linkage.graph(), self.clusters.constraints());
-        Labels::new(graph, constraints, answers.iter(), &|pair| self.prior_log_odds(pair))
+        Labels::new(graph, constraints, answers, &|pair| self.prior_log_odds(pair))
     }
 
     /// The result of the pass.

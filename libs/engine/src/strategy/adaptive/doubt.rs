@@ -77,7 +77,7 @@ impl Doubt {
             partition.branch(self.part).filter(|&member| !labels.of(member).is_empty()).collect();
         for label in labelled.iter().flat_map(|&member| labels.of(member)) {
             if partition.head(label.other) == self.cluster && !labelled.contains(&label.other) {
-                votes.add(label.verdict, label.is_constraint);
+                votes.add(label);
             }
         }
         votes
@@ -160,7 +160,7 @@ fn within(
         for (_, other, label) in from_branch.iter().take_while(|(place, ..)| range.contains(place))
         {
             if !range.contains(other) {
-                votes.add(label.verdict, label.is_constraint);
+                votes.add(label);
             }
         }
         let mut doubt = of_branch(clusters, [branch, head], votes);

@@ -3,10 +3,13 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{error_rates::worth_of_denials, hubs::Hubs, reconcile::reconcile};
-use crate::{Constraints, Graph, Pair, Record, Verdict};
+use crate::{Answers, Constraints, Graph, Pair, Record, Verdict};
 
 /// Outweighs any number of answers.
 const CERTAIN: f64 = 1e9;
+
+/// A trusted answer weighs so many provisional ones.
+const TRUST: f64 = 1e4;
 
 /// The most by which scores change an answer's weight. It is too little to change a sign, so scores
 /// alone never overrule an answer.
@@ -32,7 +35,15 @@ pub struct Labels {
 pub struct Label {
     pub other: Record,
     pub verdict: Verdict,
-    pub is_constraint: bool,
+    pub authority: Authority,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Authority {
+    Answer,
+    /// Beside provisional answers: any other.
+    Trusted,
+    Constraint,
 }
 
 /// The log-odds of "same" from the scores, which decide between answers that tie.
@@ -52,14 +63,18 @@ impl Labels {
     pub fn new(
         graph: &Graph,
         constraints: &Constraints,
-        answers: impl Iterator<Item = (Pair, Verdict)>,
+        answers: &Answers,
         tiebreak: Tiebreak<'_>,
     ) -> Self {
         let mut labels = Self::none(graph.record_count());
         for (pair, together) in constraints.links() {
-            labels.set(pair, Some(Verdict::from_same(together)), true);
+            labels.set(pair, Some(Verdict::from_same(together)), Authority::Constraint);
         }
-        answers.for_each(|(pair, verdict)| labels.set(pair, Some(verdict), false));
+        for (pair, verdict) in answers.iter() {
+            let is_trusted = answers.is_trusted(pair);
+            let authority = if is_trusted { Authority::Trusted } else { Authority::Answer };
+            labels.set(pair, Some(verdict), authority);
+        }
         let labelled: Vec<Record> = labels.by_record.keys().copied().collect();
         labels.close_over(&labelled, tiebreak);
         labels.find_hubs(graph, labelled);
@@ -74,7 +89,7 @@ impl Labels {
         changes: &[(Pair, Option<Verdict>)],
         tiebreak: Tiebreak<'_>,
     ) -> Vec<Record> {
-        changes.iter().for_each(|&(pair, verdict)| self.set(pair, verdict, false));
+        changes.iter().for_each(|&(pair, verdict)| self.set(pair, verdict, Authority::Answer));
         let named: Vec<Record> = changes.iter().flat_map(|(p, _)| [p.low(), p.high()]).collect();
         self.find_hubs(graph, named.clone());
         [self.close_over(&named, tiebreak), named].concat()
@@ -135,13 +150,13 @@ impl Labels {
     }
 
     /// An answer never replaces a constraint.
-    fn set(&mut self, pair: Pair, verdict: Option<Verdict>, is_constraint: bool) {
+    fn set(&mut self, pair: Pair, verdict: Option<Verdict>, authority: Authority) {
         for (record, other) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
             self.is_labelled[record as usize] = true;
             let labels = self.by_record.entry(record).or_default();
-            let label = verdict.map(|verdict| Label { other, verdict, is_constraint });
+            let label = verdict.map(|verdict| Label { other, verdict, authority });
             match labels.binary_search_by_key(&other, |label| label.other) {
-                Ok(at) if labels[at].is_constraint => {}
+                Ok(at) if labels[at].authority == Authority::Constraint => {}
                 Ok(at) => drop(labels.splice(at..=at, label)),
                 Err(at) => drop(labels.splice(at..at, label)),
             }
@@ -193,7 +208,7 @@ impl Labels {
                 let later = self.of(record).iter().filter(move |label| label.other > record);
                 later.filter_map(move |label| {
                     let there = records.binary_search(&label.other).ok()? as u32;
-                    Some((here, there, label.verdict.is_same()?, label.is_constraint))
+                    Some((here, there, label.verdict.is_same()?, label.authority))
                 })
             })
         };
@@ -205,13 +220,17 @@ impl Labels {
             denials[here as usize] += 1.0;
             denials[there as usize] += 1.0;
         }
-        let edge = |(here, there, same, is_constraint): (u32, u32, bool, bool)| {
+        let edge = |(here, there, same, authority): (u32, u32, bool, Authority)| {
             let ends = [here, there].map(|node| node as usize);
             let most = denials[ends[0]].max(denials[ends[1]]);
             let weight = if same { 1.0 } else { -f64::from(worth_of_denials(most) / most) };
             let scores = || tiebreak(Pair::new(records[ends[0]], records[ends[1]]));
             let nudged = || weight + weight.abs() * NUDGE * f64::from(scores() / 4.0).tanh();
-            (here, there, if is_constraint { CERTAIN.copysign(weight) } else { nudged() })
+            match authority {
+                Authority::Answer => (here, there, nudged()),
+                Authority::Trusted => (here, there, TRUST * nudged()),
+                Authority::Constraint => (here, there, CERTAIN.copysign(weight)),
+            }
         };
         reconcile(records.len(), &within().map(edge).collect::<Vec<_>>())
     }

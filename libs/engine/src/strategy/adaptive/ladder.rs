@@ -62,6 +62,11 @@ impl Ladder {
         })
     }
 
+    /// Of one of its own baselines.
+    pub fn rung_of(&self, baseline: &Baseline) -> usize {
+        (0..).take_while(|&rung| !std::ptr::eq(self.baseline(rung), baseline)).count()
+    }
+
     /// Whether answers may lead below a rung.
     pub fn continues_below(&self, rung: usize) -> bool {
         rung + 1 < RUNGS

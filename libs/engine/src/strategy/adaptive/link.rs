@@ -1,5 +1,6 @@
 //! What connects two groups of records: listed pairs and labelled pairs.
 
+use super::labels::{Authority, Label};
 use crate::{Record, Verdict};
 
 /// The scores of the listed pairs between two groups.
@@ -19,6 +20,8 @@ pub struct Votes {
     pub different: u16,
     pub unsure: u16,
     pub constrained: bool,
+    /// Whether one of them outranks the first of two oracles.
+    pub trusted: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -92,8 +95,9 @@ impl Link {
 }
 
 impl Votes {
-    pub fn add(&mut self, verdict: Verdict, is_constraint: bool) {
-        self.constrained |= is_constraint;
+    pub fn add(&mut self, &Label { verdict, authority, .. }: &Label) {
+        self.constrained |= authority == Authority::Constraint;
+        self.trusted |= authority == Authority::Trusted;
         let count = match verdict {
             Verdict::Same => &mut self.same,
             Verdict::Different => &mut self.different,

@@ -10,6 +10,7 @@ mod appraisal;
 mod assignment;
 mod backlog;
 mod baseline;
+mod calibration;
 mod candidates;
 mod clusters;
 mod cut;
@@ -18,6 +19,7 @@ mod doubt;
 mod draft;
 mod duplicate_free;
 mod error_rates;
+mod escalator;
 mod evidence;
 mod excerpt;
 mod features;
@@ -37,6 +39,7 @@ mod model;
 mod neighbourhoods;
 mod opinion;
 mod partition;
+mod pass;
 mod pieces;
 mod prefetch;
 mod probes;
@@ -54,28 +57,29 @@ mod shards;
 mod sides;
 mod slot;
 mod ties;
+mod track_record;
 mod tracker;
 mod training;
 mod turns;
 mod unmade;
 
-use std::{borrow::Cow, sync::Arc};
+use std::sync::Arc;
 
-use baseline::Baseline;
-use clusters::{Clusters, View};
+use calibration::reread;
 pub use cut::{Cut, CutReason};
 pub use duplicate_free::SuppressedLink;
+use escalator::Escalator;
 pub use field_use::{FacetEvidence, FieldUse};
-use labels::Labels;
+use foldhash::HashSet;
 use ladder::Ladder;
 use latest::Latest;
 pub use latest::LatestAnswers;
-use model::MergeModel;
 pub use opinion::Opinion;
+use pass::Pass;
 pub use risk::Ratings;
 use risk::Risk;
 use selector::Selector;
-use training::Trainer;
+pub use track_record::TrackRecord;
 
 use super::{Branch, Conclusion, Strategy};
 use crate::{
@@ -88,6 +92,8 @@ pub struct Adaptive {
     ladder: Ladder,
     /// Set up at the first question, which a run without an oracle never reaches.
     selector: Option<Selector>,
+    /// The same for a second oracle.
+    escalator: Option<Escalator>,
     latest: Latest,
     legibility: Option<Legibility>,
 }
@@ -111,6 +117,7 @@ impl Adaptive {
             settings: settings.clone(),
             ladder,
             selector: None,
+            escalator: None,
             latest: Latest::default(),
             legibility: None,
         }
@@ -118,21 +125,22 @@ impl Adaptive {
 
     fn conclude(&self, answers: &Answers, settings: &Settings) -> Conclusion {
         let ladder = &self.ladder;
-        let (baseline, labels) = &ladder.settle(answers);
-        let (linkage, (clusters, model)) = (baseline.linkage(), pass(baseline, labels, answers));
-        let view = View { linkage, labels, clusters: &clusters };
-        let clustering = clusters.clustering();
+        let reading = reread(ladder, settings, answers);
+        let pass = Pass::new(ladder, &reading);
+        let (Pass { baseline, model, .. }, view) = (&pass, pass.view());
+        let clustering = view.clusters.clustering();
         let assess = || {
             let risk =
-                (!baseline.is_partial()).then(|| Risk::new(view, &model, settings, answers))?;
+                (!baseline.is_partial()).then(|| Risk::new(view, model, settings, &reading))?;
             Some((risk.expected_wrong_pairs(), risk))
         };
         let (field_use, assessed) =
-            rayon::join(|| FieldUse::of(ladder.graph(), linkage, &model, &clustering), assess);
+            rayon::join(|| FieldUse::of(ladder.graph(), view.linkage, model, &clustering), assess);
         let (estimated_wrong_pairs, risk) = assessed.unzip();
         Conclusion {
             estimated_wrong_pairs,
             estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
+            first_oracle: TrackRecord::of(ladder.graph(), answers),
             ratings: risk
                 .filter(|_| settings.rates_records)
                 .map(|risk| risk.ratings(&clustering, settings.rated_clusters)),
@@ -143,25 +151,6 @@ impl Adaptive {
             field_use,
             ..clustering.into()
         }
-    }
-}
-
-fn fit(baseline: &Baseline, labels: &Labels, answers: &Answers) -> MergeModel {
-    match labels.is_empty() || baseline.is_partial() {
-        true => MergeModel::prior(baseline.linkage()),
-        false => Trainer::default().fit(baseline, labels, answers),
-    }
-}
-
-fn pass<'a>(
-    baseline: &'a Baseline,
-    labels: &Labels,
-    answers: &Answers,
-) -> (Cow<'a, Clusters>, MergeModel) {
-    let model = fit(baseline, labels, answers);
-    match labels.is_empty() {
-        true => (Cow::Borrowed(baseline.clusters()), model),
-        false => (Cow::Owned(baseline.pass(&model, labels)), model),
     }
 }
 
@@ -185,22 +174,32 @@ impl Strategy for Adaptive {
         if is_large { rayon::scope(|_| ask()) } else { ask() }
     }
 
+    fn escalate(&mut self, answers: &Answers, open: &HashSet<Pair>, limit: usize) -> Vec<Pair> {
+        let Self { settings, ladder, escalator, .. } = self;
+        match ladder.is_partial() {
+            true => Vec::new(),
+            false => Escalator::ask(escalator, (ladder, settings), (answers, open), limit),
+        }
+    }
+
     fn learn(&mut self, pair: Pair, verdict: Verdict) {
         self.revise(pair, Some(verdict));
     }
 
     fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
-        if let Some(selector) = &mut self.selector {
-            match verdict {
-                Some(_) => self.latest.note(pair, selector.joins(pair)),
-                None => self.latest.forget(pair),
-            }
-            selector.hear(pair, verdict);
+        let by_selector = self.selector.as_ref().map(|selector| selector.joins(pair));
+        match verdict.and(by_selector.or(self.escalator.as_ref().map(|it| it.joins(pair)))) {
+            Some(was_joined) => self.latest.note(pair, was_joined),
+            None => self.latest.forget(pair),
         }
+        self.selector.iter_mut().for_each(|selector| selector.hear(pair, verdict));
+        self.escalator.iter_mut().for_each(Escalator::hear);
         true
     }
 
     fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) -> bool {
+        // An edit may have changed any cluster that it lists.
+        self.escalator = None;
         for &(pair, verdict) in changes {
             self.latest.forget(pair);
             self.selector.iter_mut().for_each(|selector| selector.overhear(pair, verdict));
@@ -213,12 +212,15 @@ impl Strategy for Adaptive {
     }
 
     fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
+        if let Some(escalator) = &self.escalator {
+            return sides::companions(escalator.view(&self.ladder), pair, limit);
+        }
         let selector = self.selector.as_ref();
         selector.map(|selector| selector.companions(&self.ladder, pair, limit)).unwrap_or_default()
     }
 
     fn rest(&mut self) {
-        self.selector = None;
+        (self.selector, self.escalator) = (None, None);
     }
 
     fn conclusion(&self, answers: &Answers) -> Conclusion {
@@ -233,13 +235,13 @@ impl Strategy for Adaptive {
     }
 
     fn clustering(&self, answers: &Answers) -> Clustering {
-        let (baseline, labels) = &self.ladder.settle(answers);
-        pass(baseline, labels, answers).0.clustering()
+        let reading = reread(&self.ladder, &self.settings, answers);
+        Pass::new(&self.ladder, &reading).clusters.clustering()
     }
 
     fn clustering_around(&self, answers: &Answers, records: &[Record]) -> Clustering {
         let (baseline, labels) = &self.ladder.settle(answers);
-        baseline.pass_around(records, &fit(baseline, labels, answers), labels).clustering()
+        baseline.pass_around(records, &pass::fit(baseline, labels, answers), labels).clustering()
     }
 
     fn branches(&self, answers: &Answers, records: &[Record]) -> Vec<Branch> {

@@ -1,7 +1,7 @@
 //! How wrong the result is likely to be: in all, and for each record and cluster.
 
 use super::{
-    appraisal::Appraiser,
+    appraisal::{Appraiser, chance_against_the_rule},
     clusters::View,
     doubt::{Detail, Doubt, DoubtFinder},
     excerpt::Excerpt,
@@ -181,6 +181,23 @@ impl<'a> Risk<'a> {
     }
 
     fn chance_of_mistake(&self, doubt: &Doubt, detail: Detail) -> f32 {
+        self.appraiser.chance_of_mistake(doubt, self.log_odds(doubt, detail))
+    }
+
+    /// That a doubt's two sides are the same, as it would be taken without its own answers.
+    pub fn blind_log_odds(&self, doubt: &Doubt) -> f32 {
+        let is_merged = match doubt.votes.say_nothing() {
+            true => doubt.is_merged,
+            false => self.merge_model.log_odds_of(&doubt.features) >= 0.0,
+        };
+        let log_odds = self.log_odds(&Doubt { is_merged, ..*doubt }, Detail::All);
+        doubt.swap_gain.map_or(log_odds, |gain| {
+            let chance = chance_against_the_rule(log_odds, gain).clamp(1e-6, 1.0 - 1e-6);
+            (chance / (1.0 - chance)).ln()
+        })
+    }
+
+    fn log_odds(&self, doubt: &Doubt, detail: Detail) -> f32 {
         let mut log_odds = self.merge_model.log_odds_of(&doubt.features);
         if detail == Detail::All {
             let caution =
@@ -188,6 +205,6 @@ impl<'a> Risk<'a> {
             let by_doubts = self.doubt_model.log_odds_with(caution, &doubt.context());
             log_odds = by_doubts + MERGE_MODEL_SHARE * (log_odds - by_doubts);
         }
-        self.appraiser.chance_of_mistake(doubt, log_odds)
+        log_odds
     }
 }

@@ -25,7 +25,7 @@ const QUESTIONS_PER_SAMPLED: usize = 3;
 
 /// A round holds at most one question for this many answers so far: the less is known, the more
 /// each answer changes what to ask.
-const ANSWERS_PER_NEW_QUESTION: usize = 8;
+pub const ANSWERS_PER_NEW_QUESTION: usize = 8;
 
 /// A round holds no question that is less urgent than this share of its first.
 const ROUND_SPREAD: f32 = 0.5;

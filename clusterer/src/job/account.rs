@@ -1,0 +1,71 @@
+//! What a journal says that each oracle was asked and has answered.
+
+use foldhash::HashSet;
+use samecluster_engine::{Answers, Ids, Knowledge, Pair, Tier};
+use samecluster_proto::v1::RecordPair;
+
+use super::{Event, Input, Tally, edits::Edits, journal::answer_from_wire, signature};
+
+/// Of one oracle.
+#[derive(Default)]
+pub struct Account {
+    /// Every pair that was paid for, in order.
+    pub asked: Vec<Pair>,
+    pub rounds: u64,
+    pub tally: Tally,
+}
+
+pub struct Books {
+    pub first: Account,
+    pub second: Account,
+    /// With the journal's answers.
+    pub knowledge: Knowledge,
+    pub edits: Edits,
+    pub first_is_done: bool,
+    /// Of the first oracle and of the second, as the tallies have counted them.
+    counted: [Answers; 2],
+}
+
+impl Books {
+    pub fn new(input: &Input) -> Self {
+        let (first, second, first_is_done, counted) = Default::default();
+        let (knowledge, edits) = (input.knowledge.clone(), Edits::new(input));
+        Self { first, second, knowledge, edits, first_is_done, counted }
+    }
+
+    pub fn enter(&mut self, event: &Event, ids: &Ids) {
+        let (answers, [by_first, by_second]) = (&mut self.knowledge.answers, &mut self.counted);
+        let (account, counted) = match &event.escalated {
+            Some(_) => (&mut self.second, by_second),
+            None => (&mut self.first, by_first),
+        };
+        if !event.asked.is_empty() {
+            account.asked.extend(pairs(&event.asked, ids));
+            account.rounds += 1;
+            self.first_is_done = event.escalated.as_ref().is_some_and(|it| it.first_is_done);
+        }
+        if !event.declined.is_empty() {
+            let refunded = HashSet::from_iter(pairs(&event.declined, ids));
+            account.asked.retain(|pair| !refunded.contains(pair));
+        }
+        if let Some(edit) = &event.edit {
+            // Its stored answers are only those that were new to that run.
+            let changes = self.edits.note(edit, ids, answers).unwrap_or_default();
+            let changed = HashSet::from_iter(changes.iter().map(|&(pair, _)| pair));
+            let is_paid = |pair: &Pair| answers.of(Tier::Second, *pair).is_some();
+            self.second.asked.retain(|pair| is_paid(pair) || !changed.contains(pair));
+            return answers.set_all(&changes);
+        }
+        for vote in event.answers.iter().map(answer_from_wire) {
+            let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
+            account.tally.count(vote.verdict, counted.set(pair, vote.verdict), vote.answered_by);
+            signature::enter(answers, pair, &vote);
+        }
+        account.tally.note_unknown(event.unknown_ids.iter().cloned());
+        account.tally.pay(event.usage);
+    }
+}
+
+pub fn pairs(wire: &[RecordPair], ids: &Ids) -> Vec<Pair> {
+    wire.iter().filter_map(|pair| ids.find_pair(&pair.left_id, &pair.right_id)).collect()
+}

@@ -1,0 +1,95 @@
+//! A second, more trusted oracle.
+
+use std::sync::Arc;
+
+use proptest::prelude::*;
+use samecluster_engine::{
+    Answers, Constraints, Escalation, Graph, Inquiry, Pair, Reliability, Tier, Verdict, plan_edit,
+};
+
+use crate::{cases::*, support::*};
+
+fn with_two(graph: &Arc<Graph>, [first, second]: [u64; 2], keep_busy: bool) -> Inquiry {
+    let mut escalation = Escalation::default();
+    (escalation.budget, escalation.keep_busy) = (Some(second), keep_busy);
+    start(graph, Constraints::default(), |settings| {
+        (settings.budget, settings.reliability) = (Some(first), Reliability::Fallible);
+        settings.escalation = Some(escalation);
+    })
+}
+
+proptest! {
+    #![proptest_config(seeded(100))]
+
+    #[test]
+    fn the_second_holds_within_its_budget_and_the_order_of_answers_is_of_no_account(
+        (graph, truth) in cases(),
+        seed: u64,
+    ) {
+        let budgets = [seed % 60, (seed >> 8) % 25];
+        let (mut inquiry, mut heard) = (with_two(&graph, budgets, seed % 2 == 0), Vec::new());
+        for (tier, budget) in [Tier::First, Tier::Second].into_iter().zip(budgets) {
+            inquiry.turn_to(tier);
+            let before = heard.len();
+            inquiry.run(5, |pair| {
+                let verdict = match tier {
+                    Tier::Second if draw(!seed, pair) < 0.1 => Verdict::Unsure,
+                    Tier::Second => oracle_of(&truth)(pair),
+                    Tier::First => erring(&truth, seed)(pair),
+                };
+                heard.push((tier, pair, verdict));
+                verdict
+            });
+            prop_assert!(inquiry.ending().is_some() && inquiry.questions_asked() <= budget);
+            prop_assert_eq!(inquiry.questions_asked(), (heard.len() - before) as u64);
+        }
+        let (result, mut reversed) = (inquiry.clustering(), Answers::default());
+        for &(tier, pair, verdict) in heard.iter().rev() {
+            reversed.record(Some(tier), pair, Some(verdict));
+            prop_assert!(tier == Tier::First || verdict.is_same() != Some(!result.joins(pair)));
+        }
+        prop_assert_eq!(&rerun(&graph, Constraints::default(), reversed), &result);
+
+        let both = [0, graph.record_count() as u32 - 1].map(|record| result.cluster_of(record));
+        let merged = Vec::from_iter(graph.records().filter(|&r| both.contains(&result.cluster_of(r))));
+        prop_assert!(plan_edit(&inquiry, &result, &[&merged]).is_ok());
+    }
+}
+
+#[test]
+fn one_trusted_answer_outweighs_many_of_the_first() {
+    let graph = graph_of(6, all_pairs(6).map(|pair| (pair.low(), pair.high(), 0.9)));
+    let (mut answers, disputed) = (Answers::default(), Pair::new(0, 1));
+    answers.record(Some(Tier::Second), disputed, Some(Verdict::Different));
+    all_pairs(6).for_each(|pair| answers.record(Some(Tier::First), pair, Some(Verdict::Same)));
+    let joins =
+        |answers: &Answers| rerun(&graph, Constraints::default(), answers.clone()).joins(disputed);
+    assert!(!joins(&answers));
+    for no_verdict in [Some(Verdict::Unsure), None] {
+        answers.record(Some(Tier::Second), disputed, no_verdict);
+        assert!(joins(&answers) && answers.is_provisional(disputed));
+    }
+}
+
+#[test]
+fn the_second_is_shown_the_mistakes_far_more_often_than_chance_would() {
+    let (mut wrong_answers, mut wrong) = ([0; 2], [0; 2]);
+    for seed in 0..3 {
+        let (graph, truth) = people(1500, seed);
+        let first = |pair| match draw(seed, pair) < 0.1 {
+            true => oracle_of(&truth)(pair).opposite(),
+            false => oracle_of(&truth)(pair),
+        };
+        let mut inquiry = with_two(&graph, [400, 40], false);
+        inquiry.run(64, first);
+        wrong[0] += wrong_pairs(&inquiry.clustering(), &truth);
+        inquiry.turn_to(Tier::Second);
+        inquiry.run(64, oracle_of(&truth));
+        wrong[1] += wrong_pairs(&inquiry.clustering(), &truth);
+        let record = inquiry.conclusion().first_oracle.unwrap();
+        assert!(record.sampled >= 3 && record.sampled < record.checked, "{record:?}");
+        wrong_answers = [wrong_answers[0] + record.wrong, wrong_answers[1] + record.checked];
+    }
+    assert!(4 * wrong_answers[0] > wrong_answers[1], "{wrong_answers:?}");
+    assert!(4 * wrong[1] < 3 * wrong[0], "{wrong:?}");
+}
