@@ -166,7 +166,11 @@ def test_the_compose_file_is_valid_and_completes_a_job(host):
 
 
 def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp_path):
-    servers = [host.run_pod(deployment) for deployment in deployments(".")]
+    both = deployments(".")
+    for variable in both[1]["spec"]["template"]["spec"]["containers"][0]["env"]:
+        if variable["name"] == "SAMECLUSTER_ORACLES":
+            variable["value"] += f",first=truth:{PEOPLE / 'truth.csv'}"
+    servers = [host.run_pod(deployment) for deployment in both]
     config = yaml.safe_load((DEPLOY / "monitoring/prometheus.yaml").read_text())
     config["global"]["scrape_interval"] = "500ms"
     config["rule_files"] = [str(DEPLOY / "monitoring" / name) for name in config["rule_files"]]
@@ -181,6 +185,8 @@ def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp
     # One answer short of its budget, the job is both stalled and nearly spent.
     submit(servers[1], budget=10)
     host.review(9)
+    pairs = pd.read_csv(PEOPLE / "pairs.csv")
+    Client(servers[1].address, TOKEN).submit(pairs, oracle="first", budget=5, escalate_to="main")
 
     dashboard = json.loads((DEPLOY / "monitoring/dashboard.json").read_text())
     rules = yaml.safe_load((DEPLOY / "monitoring/alerts.yaml").read_text())["groups"][0]["rules"]
