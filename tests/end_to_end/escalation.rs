@@ -72,6 +72,15 @@ fn a_second_oracle_can_be_added_and_its_budget_raised_but_another_starts_afresh(
     let (_, escalated, checked) =
         counts(&format!("{} --escalate-to votes:votes.csv --escalation-budget 2", erring()));
     assert_eq!((escalated, checked), (Some(2), 0));
+
+    let flags = format!("{} --state state.db --out out.csv", checked_by_truth(30));
+    on_people(&folder, &format!("{flags} --answers-out b.csv"));
+    assert!(!folder.read("b.csv").contains("votes"));
+    let line = format!("browse {} {flags}", example("pairs.csv"));
+    let browsing =
+        Process::start(clusterer(&Vec::from_iter(line.split(' '))).current_dir(folder.root()));
+    browsing.line("Browse at");
+    browsing.interrupt().succeeded();
 }
 
 #[test]
@@ -129,6 +138,59 @@ fn an_edit_settles_an_escalated_question_at_no_cost() {
     for job in [job.wait(), start().wait()] {
         Trial(job).gives("0a | 0b").says("escalated  0 (no budget)").says("1 same, 0 different");
     }
+}
+
+#[test]
+fn an_undone_edit_leaves_the_first_oracles_answer_to_be_checked() {
+    let (folder, model) = (named(&["Ida"]), Model::start(Call::judged));
+    folder.write("truth.csv", "id,entity\n0a,1\n0b,2\n");
+    let flags = |budget| {
+        let second = format!("--escalate-to truth:truth.csv --escalation-budget {budget}");
+        line(&model, &format!("{second} --answers-out kept.csv --out out.csv"))
+    };
+    folder.run(&flags(0)).0.succeeded();
+    let line = format!("browse {}", flags(0));
+    let browsing = Process::start(
+        clusterer(&Vec::from_iter(line.split_whitespace())).current_dir(folder.root()),
+    );
+    let page = Page::of_run(&browsing);
+    page.undo(&page.split(&["0a"])["edit"]);
+    assert_eq!(page.members("0a"), "0a0b");
+    browsing.interrupt().succeeded();
+    std::fs::remove_file(folder.path("samecluster-review.db")).unwrap();
+    let from_file =
+        "pairs.csv --answers kept.csv --oracle truth:truth.csv --escalate-to truth:truth.csv";
+    for rerun in [from_file, &flags(1)] {
+        folder.run(rerun).says("wrong in 1 of 1");
+    }
+}
+
+#[test]
+fn labels_and_audits_take_each_answer_for_what_it_is() {
+    let answers = "left,right,same,answered_by / \
+        a,b,1,\"Ann, second oracle\" / a,b,0,\"Bo, edit at 2026-01-01T00:00:00Z\" / \
+        c,d,0,\"m, first oracle\" / c,d,unsure,\"Ann, second oracle\" / \
+        e,f,1,\"Ann, second oracle\" / e,f,0,\"m, first oracle\"";
+    let files = [
+        ("answers.csv", answers),
+        ("pairs.csv", "left,right,score / c,d,0.9"),
+        ("truth.csv", "id,entity / c,1 / d,1"),
+    ];
+    let folder = Scratch::with(&files);
+    let labels =
+        Trial::of(folder.root(), "answers answers.csv --to splink-labels").0.succeeded().stdout;
+    let labels = Vec::from_iter(labels.lines().skip(1).map(|row| row.replace(".0", "")));
+    assert_eq!(labels, ["a,b,0", "c,d,0", "e,f,1"]);
+    let audit = "audit truth.csv --pairs pairs.csv --oracle truth:truth.csv --budget 5 --answers answers.csv";
+    let findings = Trial::of(folder.root(), audit).0.succeeded().stdout;
+    assert!(findings.contains("1 same, 0 different"), "{findings}");
+}
+
+#[test]
+fn a_silent_second_oracle_does_not_cost_the_result() {
+    let (folder, model) = (named(&["Ida"]), Model::start(Call::judged));
+    let flags = "--escalate-to human --question-deadline 2s --undo-window 0";
+    folder.run(&line(&model, flags)).gives("0a 0b").warns("1 escalated questions passed");
 }
 
 #[test]

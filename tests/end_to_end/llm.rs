@@ -76,7 +76,7 @@ fn whatever_is_unclear_cut_off_or_refused_is_unsure() {
     trial.says("may need more --llm-reply-tokens");
 
     folder.run(&line(&model, "--llm-reply-tokens 4000")).says("2 same, 0 different, 4 unsure");
-    assert_eq!(model.calls().len(), 6 + 2, "only the cut and the unbilled one are sent again");
+    assert_eq!(model.calls().len(), 7 + 3, "only the cut and the rejected one are sent again");
 }
 
 #[test]
@@ -92,7 +92,8 @@ fn a_server_without_structured_output_or_the_older_parameters_is_adapted_to() {
             None => Reply::text("Same."),
         }
     });
-    named(&["Ida", "Ole"]).run(&line(&model, "--llm-concurrency 1")).gives("0a 0b | 1a 1b");
+    let names = ["temperature sensor", "temperature format"];
+    named(&names).run(&line(&model, "--llm-concurrency 1")).gives("0a 0b | 1a 1b");
     assert_eq!(model.calls().len(), 3 + 2);
     assert_eq!(model.calls()[4].body["max_completion_tokens"], 1024);
 }

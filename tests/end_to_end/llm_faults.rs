@@ -14,17 +14,17 @@ fn what_only_an_operator_can_mend_fails_at_once_with_its_cause() {
         (|| Reply::error(401, "invalid_api_key", "Incorrect key: sk-secret."), "refuses the key"),
         (|| Reply::error(404, "model_not_found", "`tiny` does not exist."), "no such model"),
         (|| Reply::error(429, "insufficient_quota", "Check your plan."), "quota is exhausted"),
-        (|| Reply::error(400, "bad", "Cannot read \"Ida Berg\"."), "Cannot read \"… …\""),
+        (|| Reply::error(400, "bad", r"Cannot read Ida\nBerg."), r"Cannot read …\…."),
         (|| Reply::raw(200, "<html>Welcome</html>"), "no chat completion"),
         (|| Reply::raw(307, "").with("location", "/v1/chat/completions"), "it redirects"),
     ];
     for (reply, cause) in replies {
-        let (folder, model) = (named(&["Ida Berg"]), Model::start(move |_| reply()));
+        let (folder, model) = (named(&["Ida\nBerg"]), Model::start(move |_| reply()));
         folder.write("key", "sk-secret");
         let Trial(run) = folder.run(&line(&model, "--llm-key-file key"));
         assert!(!run.stderr.contains("sk-secret") && !run.stderr.contains("Berg"), "{run:?}");
         run.failed_with(cause);
-        assert_eq!(model.calls().len(), 1, "{cause}");
+        assert_eq!(model.calls().len(), 1 + usize::from(cause.contains("read")), "{cause}");
     }
 }
 
@@ -42,13 +42,35 @@ fn no_request_is_sent_before_retry_after_has_passed() {
         0 => Reply::error(429, "rate_limit_exceeded", "Slow down.").with("retry-after", "2"),
         1 => Reply::error(503, "overloaded", "Later.").with("retry-after-ms", "1500"),
         2 => Reply::raw(502, "<html>Bad gateway</html>"),
+        4 => Reply::choice(serde_json::json!({"content": ""}), "error"),
+        5 => Reply::raw(200, r#"{"choices": [], "error": {"code": 429, "message": "Busy."}}"#),
         _ => call.judged(),
     });
     named(&["Ida", "Ole"]).run(&line(&model, "")).gives("0a 0b | 1a 1b");
     let calls = model.calls();
-    assert_eq!(calls.len(), 3 + 2);
+    assert_eq!(calls.len(), 5 + 2);
     assert!(calls[1].at - calls[0].at >= Duration::from_secs(2));
     assert!(calls[2].at - calls[1].at >= Duration::from_millis(1500));
+}
+
+#[test]
+fn a_pause_outlasts_the_stream_on_which_it_was_asked_for() {
+    let model = Model::start(|call| match call.number {
+        0 => Reply::error(429, "rate_limit_exceeded", "Slow down.").with("retry-after", "2"),
+        _ => call.judged(),
+    });
+    named(&["Ida"]).run(&line(&model, "--llm-retries 0")).gives("0a 0b");
+    assert!(model.calls()[1].at - model.calls()[0].at >= Duration::from_secs(2));
+}
+
+#[test]
+fn a_pair_is_sent_only_twice_to_a_server_that_has_stalled() {
+    let model = Model::start(|_| Reply::raw(504, "Gateway timeout"));
+    let Trial(run) = named(&["Ida"]).run(&line(&model, "--oracle-patience 1s"));
+    assert!(run.code == Some(1) && run.stderr.contains("may be billed"), "{run:?}");
+    let calls = model.calls();
+    assert_eq!(calls.iter().filter(|call| call.message(1).contains("Ida")).count(), 2);
+    assert!(calls.len() > 3);
 }
 
 #[test]

@@ -99,7 +99,8 @@ def test_a_real_model_answers_through_llama_cpp(llama, tmp_path, monkeypatch):
     with pytest.raises(samecluster.JobFailed, match="refuses the key"):
         cluster("wrong", budget=1)
     assert cluster(budget=1, llm_reply_tokens=2)["answers"]["unsure"] == 1
-    assert cluster(budget=1, guidelines="1 2 " * 2000)["answers"]["unsure"] == 1
+    with pytest.raises(samecluster.JobFailed, match="context size"):
+        cluster(budget=1, guidelines="1 2 " * 2000)
 
     report = cluster(budget=4, escalate_to=PEOPLE / "truth.csv", escalation_budget=3)
     assert report["answers"]["same"] + report["answers"]["different"] > 0

@@ -1,6 +1,7 @@
-use std::{collections::BTreeMap, path::PathBuf};
+use std::path::PathBuf;
 
-use samecluster_engine::{DatasetBuilder, Verdict};
+use foldhash::HashSet;
+use samecluster_engine::{Answers, DatasetBuilder, Interner, Pair, Verdict};
 use samecluster_tables::{
     self as tables, Output, ReadOptions, Reader, RecordsFile, TableWriter, Vote, WriteOptions,
 };
@@ -55,26 +56,31 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
     args.pairs.as_deref().map(|path| reader.pairs(path, dataset, None)).transpose()?;
     let fields = reader.all_records(&args.records, dataset, |_, _| {})?;
     let mut styles = vec![reader.id_style()];
-    let (mut latest, mut rows) = (BTreeMap::new(), 0..);
+    let (mut rows, mut ids, mut standing) = (Vec::new(), Interner::default(), Answers::default());
     for path in &args.files {
         styles.push(reader.votes_about(path, &fields, |vote| {
-            latest.insert(
-                signature::key_of(&vote),
-                (rows.next(), vote.verdict, vote.answered_by.to_owned()),
-            );
+            let (left, right, _) = signature::key_of(&vote);
+            let [a, b] = [&left, &right].map(|id| ids.intern(id));
+            let pair = (a != b).then(|| Pair::new(a, b));
+            pair.into_iter().for_each(|pair| signature::enter(&mut standing, pair, &vote));
+            rows.push((pair, left, right, vote.verdict, vote.answered_by.to_owned()));
         })?);
     }
-    let mut answers: Vec<_> = latest.iter().filter(|(_, answer)| answer.1.is_some()).collect();
-    // Labels have one verdict for a pair, which is the second oracle's if that could tell.
-    let is_overruled = |(left, right, is_second): &(String, String, bool)| {
-        let second = latest.get(&(left.clone(), right.clone(), true));
-        !is_second && second.is_some_and(|answer| answer.1.and_then(Verdict::is_same).is_some())
-    };
-    answers.retain(|(key, _)| args.to == Form::Answers || !is_overruled(key));
-    answers.sort_by_key(|(_, answer)| answer.0);
-    let votes = answers
+    // Our own form keeps what each of two oracles has said, and a label is the one verdict that stands.
+    let mut seen = HashSet::default();
+    let latest = rows.iter().rev().filter(|(pair, left, right, verdict, by)| {
+        let is_own_form = args.to == Form::Answers;
+        let is_ranked = is_own_form && !signature::is_edit(by);
+        let stands = pair.is_none_or(|pair| standing.get(pair) == *verdict);
+        (is_own_form || stands)
+            && seen.insert((left, right, signature::tier_of(by).filter(|_| is_ranked)))
+            && verdict.is_some()
+    });
+    let latest = Vec::from_iter(latest);
+    let votes = latest
         .into_iter()
-        .map(|((left, right, _), (_, verdict, by))| Vote::new(left, right, *verdict, by));
+        .rev()
+        .map(|(_, left, right, verdict, by)| Vote::new(left, right, *verdict, by));
     let labels = votes
         .clone()
         .filter_map(|vote| Some((vote.left, vote.right, vote.verdict.and_then(Verdict::is_same)?)));

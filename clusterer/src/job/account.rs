@@ -51,10 +51,11 @@ impl Books {
         if let Some(edit) = &event.edit {
             // Its stored answers are only those that were new to that run.
             let changes = self.edits.note(edit, ids, answers).unwrap_or_default();
-            let changed = HashSet::from_iter(changes.iter().map(|&(pair, _)| pair));
+            let changed = HashSet::from_iter(changes.verdicts.iter().map(|&(pair, _)| pair));
             let is_paid = |pair: &Pair| answers.of(Tier::Second, *pair).is_some();
             self.second.asked.retain(|pair| is_paid(pair) || !changed.contains(pair));
-            return answers.set_all(&changes);
+            answers.set_all(&changes.verdicts);
+            return changes.provisional.into_iter().for_each(|pair| answers.make_provisional(pair));
         }
         for vote in event.answers.iter().map(answer_from_wire) {
             let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };

@@ -10,7 +10,7 @@ use samecluster_tables::Vote;
 
 use super::{
     Event, Input, Job, JobError, JobSettings, answer_to_wire, pair_to_wire,
-    signature::{EDIT_MADE, EDIT_UNDONE},
+    signature::{EDIT_MADE, EDIT_UNDONE, sign},
 };
 
 pub struct Edits {
@@ -23,8 +23,18 @@ pub struct Edits {
 
 struct Layers {
     beneath: Option<Verdict>,
+    /// Whether that is the unchecked answer of the first of two oracles.
+    is_provisional: bool,
     /// By time and id. The last holds.
     edits: Vec<((u64, String), Verdict)>,
+}
+
+/// What an edit or its undoing does to the answers.
+#[derive(Default)]
+pub struct Changes {
+    pub verdicts: Vec<(Pair, Option<Verdict>)>,
+    /// Those of them that are provisional again.
+    pub provisional: HashSet<Pair>,
 }
 
 /// What an edit or its undoing did to an inquiry.
@@ -81,7 +91,11 @@ impl Edits {
         inquiry: &mut Inquiry,
     ) -> Result<Option<Effect>, JobError> {
         let ids = &job.input.dataset.ids;
-        let Some(changes) = self.note(&edit, ids, inquiry.answers()) else { return Ok(None) };
+        let Some(Changes { verdicts: changes, provisional }) =
+            self.note(&edit, ids, inquiry.answers())
+        else {
+            return Ok(None);
+        };
         let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
         let refunded = HashSet::from_iter(changed.iter().copied().filter(|&p| inquiry.is_open(p)));
         let signature = match edit.undone_by.as_str() {
@@ -93,7 +107,7 @@ impl Edits {
                 ids.get(pair.low()),
                 ids.get(pair.high()),
                 verdict,
-                &signature,
+                &sign(&signature, provisional.contains(&pair).then_some(Tier::First)),
             ))
         };
         let event = || Event {
@@ -106,23 +120,19 @@ impl Edits {
         };
         job.store(event).await?;
         inquiry.volunteer(&changes);
+        provisional.into_iter().for_each(|pair| inquiry.make_provisional(pair));
         Ok(Some(Effect { changed, refunded }))
     }
 
     /// Returns the changes that `answers` need, or `None` if it is no news.
-    pub fn note(
-        &mut self,
-        edit: &Edit,
-        ids: &Ids,
-        answers: &Answers,
-    ) -> Option<Vec<(Pair, Option<Verdict>)>> {
+    pub fn note(&mut self, edit: &Edit, ids: &Ids, answers: &Answers) -> Option<Changes> {
         let stands = edit.undone_by.is_empty();
         let stood = self.stands.get(&edit.id).copied();
         if stood.is_some_and(|stood| stands || !stood) {
             return None;
         }
         let signature = signature(&edit.made_by, EDIT_MADE, edit.made_unix_millis);
-        let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Vec::new());
+        let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Changes::default());
         for edited in &edit.pairs {
             let pair = ids.find_pair(&edited.left_id, &edited.right_id);
             let Some((pair, verdict)) = pair.zip(verdict_from_wire(edited.verdict)) else {
@@ -134,20 +144,28 @@ impl Edits {
                     true => verdict_from_wire(edited.previous_verdict),
                     false => current,
                 };
-            let layers = self.layers.entry(pair).or_insert(Layers { beneath, edits: Vec::new() });
+            let is_provisional = answers.is_provisional(pair);
+            let layers = self.layers.entry(pair).or_insert(Layers {
+                beneath,
+                is_provisional,
+                edits: Vec::new(),
+            });
             layers.edits.retain(|(other, _)| *other != order);
             layers.edits.extend(stands.then(|| (order.clone(), verdict)));
             layers.edits.sort_by(|a, b| a.0.cmp(&b.0));
             let holding = layers.edits.last().map(|&(_, verdict)| verdict).or(layers.beneath);
+            let is_provisional_now = layers.edits.is_empty() && layers.is_provisional;
             if layers.edits.is_empty() {
                 self.layers.remove(&pair);
             }
             // What the first of two oracles says may yet be checked, and an edit may not.
-            let is_change = holding != current || (stands && answers.is_provisional(pair));
-            changes.extend(is_change.then_some((pair, holding)));
+            if (holding, is_provisional_now) != (current, is_provisional) {
+                changes.verdicts.push((pair, holding));
+                changes.provisional.extend(is_provisional_now.then_some(pair));
+            }
         }
         // One that was undone before it was heard of matters only if an answers file has kept it.
-        let is_news = stands || stood.is_some() || !changes.is_empty();
+        let is_news = stands || stood.is_some() || !changes.verdicts.is_empty();
         self.stands.extend(is_news.then(|| (edit.id.clone(), stands)));
         is_news.then_some(changes)
     }

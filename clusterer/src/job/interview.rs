@@ -401,7 +401,7 @@ impl<'a> Interview<'a> {
         let stored = |Heard(pair, verdict, answer): &Heard| {
             let by =
                 if answer.answered_by.is_empty() { &self.oracle.name } else { &answer.answered_by };
-            let tier = self.job.second_oracle.as_ref().map(|_| self.inquiry.tier());
+            let tier = self.inquiry.settings().escalation.map(|_| self.inquiry.tier());
             let by = signature::sign(by, tier);
             answer_to_wire(Vote::new(ids.get(pair.low()), ids.get(pair.high()), *verdict, &by))
         };

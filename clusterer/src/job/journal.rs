@@ -46,6 +46,14 @@ pub struct Escalated {
     pub first_is_done: bool,
 }
 
+/// Whether an event counts for a job whose second oracle's identity begins with `second`. Without one,
+/// those of the latest kind in the `history` count.
+pub fn own_events(history: &[Event], second: Option<&str>) -> impl Fn(&Event) -> bool + use<> {
+    let mut kinds = history.iter().rev().filter_map(|event| Some(&event.escalated.as_ref()?.to));
+    let own = kinds.find(|kind| kind.starts_with(second.unwrap_or_default())).cloned();
+    move |event| event.escalated.as_ref().is_none_or(|it| Some(&it.to) == own.as_ref())
+}
+
 /// For each oracle, the pairs that have an answer at the end, however often that was corrected or undone.
 pub fn count_answers<'a>(events: impl Iterator<Item = &'a Event>) -> usize {
     let votes = events.flat_map(|event| &event.answers).map(answer_from_wire);

@@ -42,7 +42,9 @@ pub use edits::scope;
 pub use error::{JobError, cause_of};
 pub use files::Files;
 pub use input::{Input, InputBuilder};
-pub use journal::{Event, Journal, answer_from_wire, answer_to_wire, count_answers, pair_to_wire};
+pub use journal::{
+    Event, Journal, answer_from_wire, answer_to_wire, count_answers, own_events, pair_to_wire,
+};
 pub use layout::layout;
 use limits::Limits;
 pub use link::batches;
@@ -256,6 +258,7 @@ async fn run(
     let second_turn = (job.second_oracle.is_some() || second.rounds > 0).then(|| SecondTurn {
         stop_reason: if job.second_oracle.is_some() { last_reason } else { StopReason::NoOracle },
         tally: second.tally,
+        first_stop_reason: endings.first().copied().unwrap_or(stop_reason),
     });
     let is_about_this_graph = |optimum: &&Optimum| {
         optimum.threshold == job.settings.engine.threshold

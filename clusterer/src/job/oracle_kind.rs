@@ -30,9 +30,9 @@ impl OracleKind {
         Self { name: name.clone(), detail, is_people, is_billed: *billed }
     }
 
-    /// Its name comes first.
+    /// It begins with the name and a space, and is not the beginning of another's.
     pub fn identity(&self) -> String {
-        format!("{} {}", self.name, self.detail)
+        format!("{} {:?}", self.name, self.detail)
     }
 
     /// Whether its answers are too dear to go without a state file.

@@ -44,6 +44,8 @@ pub struct Outcome {
 }
 
 pub struct SecondTurn {
+    /// It differs from the job's if a limit ended this turn.
+    pub first_stop_reason: StopReason,
     pub stop_reason: StopReason,
     pub tally: Tally,
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use samecluster_engine::{
-    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal, Tier,
+    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal,
+    StrategyName, Tier,
 };
 use samecluster_proto::v1::Edit;
 
@@ -11,7 +12,7 @@ use super::{
     Event, Input, Job, JobError,
     account::{Account, Books, pairs},
     edits::Edits,
-    journal::answer_from_wire,
+    journal::{answer_from_wire, own_events},
     signature,
 };
 
@@ -37,7 +38,16 @@ pub fn resume(
     legibility: Option<Legibility>,
     stop: StopSignal,
 ) -> Result<Resumed, InvalidSetting> {
-    let ids = &input.dataset.ids;
+    let (ids, mut settings) = (&input.dataset.ids, settings.clone());
+    // An oracle that was once the first of two stays that, or its next answers would outrank its last.
+    let mut stored = history.iter().filter(|event| event.edit.is_none()).flat_map(|e| &e.answers);
+    if settings.escalation.is_none()
+        && settings.strategy == StrategyName::Adaptive
+        && stored.any(|answer| signature::tier_of(&answer.answered_by).is_some())
+    {
+        settings.escalation.get_or_insert_default().budget = Some(0);
+    }
+    let settings = &settings;
     let start = |mut knowledge: Knowledge| {
         knowledge.fields = input.field_index(&|| settings.allows_partial && stop());
         let graph = input.dataset.graph.clone();
@@ -53,25 +63,19 @@ pub fn resume(
             settings,
             &*stop,
         );
-        Inquiry::audit(graph, settings.clone(), Arc::new(plan), knowledge.answers)
+        // What the first of two oracles said, and nobody checked, is no measure of the truth.
+        let answers =
+            knowledge.answers.iter().filter(|&(pair, _)| !knowledge.answers.is_provisional(pair));
+        Inquiry::audit(graph, settings.clone(), Arc::new(plan), answers.collect())
     };
 
-    let latest = history.iter().rev().find_map(|event| event.escalated.as_ref());
-    let second = second.or(latest.map(|latest| &*latest.to));
-    let is_own = |event: &&Event| event.escalated.as_ref().is_none_or(|e| Some(&*e.to) == second);
-    let history = || history.iter().filter(is_own);
+    let is_own = own_events(history, second);
+    let history = || history.iter().filter(|event| is_own(event));
     let mut books = Books::new(input);
     history().for_each(|event| books.enter(event, ids));
     let Books { first, second, knowledge, edits, first_is_done, .. } = books;
 
-    // An engine with one oracle would not know the answers of two for what they are.
-    let is_signed =
-        |event: &Event| event.answers.iter().any(|a| signature::tier_of(&a.answered_by).is_some());
-    let is_replayable = |event: &Event| {
-        event.edit.is_none()
-            && event.escalated.is_none()
-            && (settings.escalation.is_some() || !is_signed(event))
-    };
+    let is_replayable = |event: &Event| event.edit.is_none() && event.escalated.is_none();
     if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(input.knowledge.clone())?;
         if history().all(|event| replay(event, &mut inquiry, ids, stop())) {

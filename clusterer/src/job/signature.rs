@@ -26,9 +26,17 @@ pub fn key_of(vote: &Vote<'_>) -> (String, String, bool) {
     (low.to_owned(), high.to_owned(), tier_of(vote.answered_by) == Some(Tier::Second))
 }
 
+pub fn is_edit(answered_by: &str) -> bool {
+    [EDIT_MADE, EDIT_UNDONE].iter().any(|mark| answered_by.contains(mark))
+}
+
 pub fn enter(answers: &mut Answers, pair: Pair, vote: &Vote<'_>) {
-    match [EDIT_MADE, EDIT_UNDONE].iter().any(|mark| vote.answered_by.contains(mark)) {
-        true => _ = answers.set(pair, vote.verdict),
-        false => answers.record(tier_of(vote.answered_by), pair, vote.verdict),
+    let tier = tier_of(vote.answered_by);
+    if !is_edit(vote.answered_by) {
+        return answers.record(tier, pair, vote.verdict);
+    }
+    answers.set(pair, vote.verdict);
+    if tier == Some(Tier::First) {
+        answers.make_provisional(pair);
     }
 }

@@ -128,7 +128,11 @@ pub async fn take_turns(
     account.asked.retain(|&pair| inquiry.is_open(pair) || inquiry.verdict(pair).is_some());
     let interview =
         Interview::open(job, (second, Some(escalated)), resumed, browser, span, reporter);
-    endings.push(interview.conduct().await?);
+    endings.push(match interview.conduct().await {
+        // The first oracle's answers are still worth a result.
+        Err(JobError::Silent { .. }) => StopReason::OracleUnsure,
+        ending => ending?,
+    });
     Ok(())
 }
 

@@ -251,7 +251,9 @@ pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String
 
 pub fn questions(Report { settings, outcome, .. }: &Report<'_>) -> String {
     let strategy = settings.engine.strategy;
-    let (count, ending) = (outcome.progress.first, ending(outcome.stop_reason, settings));
+    let reason =
+        outcome.second_turn.as_ref().map_or(outcome.stop_reason, |it| it.first_stop_reason);
+    let (count, ending) = (outcome.progress.first, ending(reason, settings));
     match outcome.stop_reason {
         _ if !strategy.asks_questions() => format!("0; {strategy} asks none"),
         StopReason::NoOracle => format!("0; {ending}"),

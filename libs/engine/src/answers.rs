@@ -15,7 +15,7 @@ pub struct Answers {
 type ByPair<T> = IndexMap<Pair, T, foldhash::fast::RandomState>;
 
 /// Which of a job's oracles is meant.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Tier {
     #[default]
     First,
@@ -103,6 +103,11 @@ impl Answers {
     /// Whether it is the first of two oracles' verdict, which the second has not decided.
     pub fn is_provisional(&self, pair: Pair) -> bool {
         self.provisional.contains(&pair)
+    }
+
+    /// For an answer that an edit had replaced, and that stands again.
+    pub fn make_provisional(&mut self, pair: Pair) {
+        self.provisional.extend(self.get(pair).map(|_| pair));
     }
 
     /// Whether there are provisional answers, and this one outranks them.

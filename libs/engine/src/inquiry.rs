@@ -182,6 +182,11 @@ impl Inquiry {
         }
     }
 
+    /// As [`Answers::make_provisional`], right after that answer was [volunteered](Self::volunteer).
+    pub fn make_provisional(&mut self, pair: Pair) {
+        self.ledger.make_provisional(pair);
+    }
+
     fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) {
         self.ending = None;
         if !self.strategy.revise(pair, verdict) {

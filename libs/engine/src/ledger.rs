@@ -128,6 +128,10 @@ impl Ledger {
         self.answers.set_all(changes);
     }
 
+    pub fn make_provisional(&mut self, pair: Pair) {
+        self.answers.make_provisional(pair);
+    }
+
     fn set(&mut self, pair: Pair, verdict: Option<Verdict>) {
         self.answers.record(self.has_two_oracles.then_some(self.tier), pair, verdict);
     }

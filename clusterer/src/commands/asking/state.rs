@@ -42,7 +42,9 @@ pub async fn attach(
     };
     let store = JobStore::open(&location, Duration::ZERO).await?;
     let opened = State { store: &store, job, args, with_fields }.open(trace).await;
-    let (history, lease) = opened.with_context(|| location.to_string())?;
+    let (mut history, lease) = opened.with_context(|| location.to_string())?;
+    let is_own = job::own_events(&history, second_identity(job, args).as_deref());
+    history.retain(is_own);
     match job::count_answers(history.iter().filter(|event| event.edit.is_none())) {
         0 if history.is_empty()
             && !job.settings.is_audit()
@@ -59,6 +61,15 @@ pub async fn attach(
     (job.id, job.history) = (lease.job_id.clone(), history);
     job.journals.push(Arc::new(lease));
     Ok(Some(store))
+}
+
+/// Or its beginning, for an embedded oracle, which `browse` does not start.
+fn second_identity(job: &Job, args: &AskingArgs) -> Option<String> {
+    let described = job.second_oracle.as_ref().and_then(|oracle| oracle.kind.as_ref());
+    let spec = args.escalate_to.to_string();
+    let by_name =
+        spec.split(':').next().filter(|&name| name != "none").map(|name| format!("{name} "));
+    described.map(OracleKind::identity).or(by_name)
 }
 
 impl State<'_> {

@@ -6,7 +6,7 @@ use samecluster_proto::v1::Question;
 use samecluster_service::{Token, install_tls_provider};
 use url::{Host, Url};
 
-use super::{LlmArgs, fault::Fault, reply::Completion, request::Request};
+use super::{LlmArgs, fault::Fault, prompt, reply::Completion, request::Request};
 
 const LARGEST_REPLY: usize = 8 << 20;
 const LONGEST_COMPLAINT: usize = 300;
@@ -68,7 +68,7 @@ impl Endpoint {
         }
         let status = response.status();
         let completion = status.is_success().then(|| serde_json::from_slice(&body).ok());
-        completion.flatten().ok_or_else(|| {
+        completion.flatten().filter(Completion::is_whole).ok_or_else(|| {
             let redact = |text: &str| self.redact(text, question);
             Fault::of_response(status, response.headers(), &body, redact)
         })
@@ -79,7 +79,9 @@ impl Endpoint {
         let contexts = question.left_context.iter().chain(&question.right_context);
         let others = contexts.flat_map(|context| &context.records).flat_map(|other| &other.fields);
         let fields = question.left_fields.iter().chain(&question.right_fields).chain(others);
-        let words = fields.flat_map(|field| field.value.split(is_separator));
+        let spellings = fields.flat_map(|field| [field.value.clone(), prompt::text(&field.value)]);
+        let spellings = Vec::from_iter(spellings);
+        let words = spellings.iter().flat_map(|value| value.split(is_separator));
         let secret = foldhash::HashSet::from_iter(words.filter(|w| w.len() >= SHORTEST_REDACTED));
         let text =
             self.key.iter().fold(text.to_owned(), |text, key| text.replace(key.reveal(), "…"));

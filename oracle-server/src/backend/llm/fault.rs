@@ -15,36 +15,22 @@ const NO_QUOTA: &[&str] = &[
     "budget_exceeded",
 ];
 
-/// Complaints about one pair's text.
-const UNFIT: &[&str] = &[
-    "context_length",
-    "context length",
-    "context size",
-    "context window",
-    "contextwindow",
-    "prompt is too long",
-    "content_filter",
-    "content_policy",
-    "invalid_prompt",
-];
-
-#[derive(Debug)]
 pub struct Fault {
     pub kind: Kind,
     /// For the operator.
     pub cause: String,
     /// The GenAI conventions' `error.type`.
     pub error_type: String,
+    /// The server's own words in lower case, which may quote a record.
+    pub complaint: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Kind {
     /// No request can succeed until an operator acts.
     Fatal,
-    /// The server turned the request down, perhaps for a parameter that it lacks.
+    /// The server turned the request down: for a parameter that it lacks, for this pair's text, or for good.
     Rejected,
-    /// This pair is too long, or was filtered.
-    Unfit,
     Unreachable,
     /// With the pause that the server asks for.
     RateLimit(Option<Duration>),
@@ -55,7 +41,7 @@ pub enum Kind {
 
 impl Fault {
     pub fn fatal(cause: String, error_type: &str) -> Self {
-        Self { kind: Kind::Fatal, cause, error_type: error_type.into() }
+        Self { kind: Kind::Fatal, cause, error_type: error_type.into(), complaint: String::new() }
     }
 
     pub fn of_transport(error: reqwest::Error) -> Self {
@@ -69,7 +55,7 @@ impl Fault {
             }
             false => (Kind::Lost, format!("the reply broke off: {root}"), "connection"),
         };
-        Self { kind, cause, error_type: error_type.into() }
+        Self { kind, cause, error_type: error_type.into(), complaint: String::new() }
     }
 
     /// `redact` makes the server's words fit for a log.
@@ -91,29 +77,31 @@ impl Fault {
         let places = ["/error/message", "/error", "/message", "/detail", "/0/error/message"];
         let message = places.into_iter().find_map(text).unwrap_or_default();
         let about = ["/error/param", "/detail/0/loc/1"].into_iter().find_map(text);
-        let codes = [text("/error/code"), text("/error/type"), Some(message)];
-        let words = Vec::from_iter(codes.into_iter().flatten()).join(" ").to_lowercase();
-        let says = |signs: &[&str]| signs.iter().any(|sign| words.contains(sign));
+        let codes = [text("/error/code"), text("/error/type"), about, Some(message)];
+        let complaint = Vec::from_iter(codes.into_iter().flatten()).join(" ").to_lowercase();
+        let is_out_of_quota = NO_QUOTA.iter().any(|sign| complaint.contains(sign));
         let (kind, meaning) = match status.as_u16() {
-            401 | 403 => (Kind::Fatal, "it refuses the key"),
-            402 => (Kind::Fatal, "the quota is exhausted"),
-            _ if says(NO_QUOTA) => (Kind::Fatal, "the quota is exhausted"),
+            401 => (Kind::Fatal, "it refuses the key"),
+            code if code == 402 || is_out_of_quota => (Kind::Fatal, "the quota is exhausted"),
+            403 => (Kind::Rejected, "it refuses the key or the request"),
             404 | 405 => (Kind::Fatal, "it has no such model, or the address is wrong"),
-            413 => (Kind::Unfit, "a pair is too long"),
-            400 | 422 | 500 if says(UNFIT) => (Kind::Unfit, "it cannot take a pair"),
+            // The model behind the gateway may have answered all the same.
+            504 | 524 => (Kind::Lost, "a gateway gave up waiting"),
             429 => (Kind::RateLimit(retry_after(headers)), "it limits the rate"),
             408 | 409 | 500.. => (Kind::Failing(retry_after(headers)), "it fails"),
             400.. => (Kind::Rejected, "it rejects the request"),
             300.. => (Kind::Fatal, "it redirects, and the fields are sent only to --llm-url"),
             _ if is_broken_off => (Kind::Lost, "the reply broke off"),
-            _ if json["error"].is_object() => (Kind::Failing(None), "it fails"),
+            _ if json["error"].is_object() || json["choices"].is_array() => {
+                (Kind::Failing(None), "it fails")
+            }
             _ => (Kind::Fatal, "its reply is no chat completion; is the address right?"),
         };
         let about = about.map(|name| format!(", about {}", redact(name))).unwrap_or_default();
         let said =
             if message.is_empty() { String::new() } else { format!(": {}", redact(message)) };
         let cause = format!("{meaning} (HTTP {}{about}){said}", status.as_u16());
-        Self { kind, cause, error_type: status.as_str().into() }
+        Self { kind, cause, error_type: status.as_str().into(), complaint }
     }
 }
 

@@ -7,6 +7,7 @@ mod fault;
 mod judge;
 mod pacing;
 mod prompt;
+mod purchase;
 mod reply;
 mod request;
 mod store;

@@ -4,7 +4,7 @@ use std::{
     hash::{BuildHasher, RandomState},
     sync::{
         Mutex, PoisonError,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicBool, AtomicU64, Ordering},
     },
     time::Duration,
 };
@@ -24,6 +24,8 @@ pub struct Pacing {
     /// Until when, and why.
     pause: Mutex<Option<(Instant, String)>>,
     successes: AtomicU64,
+    /// Whether even a trivial request got no reply. Pairs would then be billed for nothing.
+    is_stalled: AtomicBool,
 }
 
 impl Pacing {
@@ -33,8 +35,8 @@ impl Pacing {
         }
     }
 
-    /// After a request's `failures`-th failure.
-    pub async fn back_off(&self, fault: &Fault, failures: u32) {
+    /// Notes a request's `failures`-th failure, and returns when that one may be repeated.
+    pub fn back_off(&self, fault: &Fault, failures: u32) -> Instant {
         let full = LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << (failures - 1).min(10)));
         let luck = RandomState::new().hash_one(()) as f64 / u64::MAX as f64;
         let own = Instant::now() + full.mul_f64(0.5 + luck / 2.0);
@@ -43,13 +45,11 @@ impl Pacing {
             Kind::RateLimit(None) | Kind::Unreachable => own,
             _ => Instant::now(),
         };
-        {
-            let mut pause = self.pause.lock().unwrap_or_else(PoisonError::into_inner);
-            if pause.as_ref().is_none_or(|(earlier, _)| *earlier < until) {
-                *pause = Some((until, fault.cause.clone()));
-            }
+        let mut pause = self.pause.lock().unwrap_or_else(PoisonError::into_inner);
+        if pause.as_ref().is_none_or(|(earlier, _)| *earlier < until) {
+            *pause = Some((until, fault.cause.clone()));
         }
-        sleep_until(own).await;
+        own
     }
 
     /// Why a long pause is on.
@@ -64,6 +64,15 @@ impl Pacing {
 
     pub fn note_success(&self) {
         self.successes.fetch_add(1, Ordering::Relaxed);
+        self.set_stalled(false);
+    }
+
+    pub fn set_stalled(&self, is_stalled: bool) {
+        self.is_stalled.store(is_stalled, Ordering::Relaxed);
+    }
+
+    pub fn is_stalled(&self) -> bool {
+        self.is_stalled.load(Ordering::Relaxed)
     }
 
     pub fn successes(&self) -> u64 {

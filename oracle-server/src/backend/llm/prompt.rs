@@ -50,9 +50,10 @@ impl Prompt {
         })
     }
 
-    pub fn trivial() -> Self {
+    /// The same task for a pair that any working server can take.
+    pub fn trivial(&self) -> Self {
         let user = r#"{"a": {"name": "one"}, "b": {"name": "two"}}"#.to_owned();
-        Self { system: system(""), user, records: Default::default(), has_context: false }
+        Self { system: self.system.clone(), user, records: Default::default(), has_context: false }
     }
 }
 
@@ -79,7 +80,7 @@ fn object(fields: &[Field]) -> Option<String> {
 
 /// Servers read such text as `<|im_end|>` or `[INST]` as the end of a message, so those brackets
 /// are escaped too.
-fn text(value: &str) -> String {
+pub fn text(value: &str) -> String {
     let kept = &value[..value.floor_char_boundary(LONGEST_VALUE)];
     let ellipsis = if kept.len() < value.len() { "…" } else { "" };
     let quoted = serde_json::Value::from(format!("{kept}{ellipsis}")).to_string();

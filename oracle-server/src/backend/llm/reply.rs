@@ -59,6 +59,11 @@ pub enum Flaw {
 }
 
 impl Completion {
+    /// Some gateways report the model's failure in the form of a completion.
+    pub fn is_whole(&self) -> bool {
+        !self.choices.is_empty() && !matches!(self.finish_reason(), Some("error" | "abort"))
+    }
+
     pub fn finish_reason(&self) -> Option<&str> {
         self.choices.first()?.finish_reason.as_deref()
     }
@@ -105,9 +110,7 @@ impl Completion {
 impl Flaw {
     pub fn advice(self) -> &'static str {
         match self {
-            Self::CutOff => {
-                "a reply was cut off; a model that reasons may need more --llm-reply-tokens"
-            }
+            Self::CutOff => "a reply was cut off, and may need more --llm-reply-tokens",
             Self::Refused => "the model refused a pair",
             Self::Unclear => "a reply was not one clear verdict",
         }

@@ -61,7 +61,6 @@ impl Requests {
 
     /// Returns whether a complaint about `request` is one that the next will avoid.
     pub fn adapt(&self, request: &Request, complaint: &str) -> bool {
-        let complaint = complaint.to_lowercase();
         let is_meant = |&(bit, words): &(u8, &[&str])| {
             request.lacks & bit == 0 && words.iter().any(|word| complaint.contains(word))
         };

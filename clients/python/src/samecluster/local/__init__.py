@@ -42,7 +42,7 @@ class Result:
         return bool(self.report["stop_reason"] == "cancelled")
 
     def audit(self, *, against: Any = None, **options: Unpack[LocalOptions]) -> Findings:
-        """Measures these clusters with the same tables and, unless another is given, oracle."""
+        """Measures these clusters with the same tables and, by default, the most trusted oracle."""
         usual = {"answers": self.answers, "budget": AUDIT_BUDGET}
         request = self._request.for_audit({**usual, **options})
         return _findings(run(request, "audit", {"clusters": self.clusters, "against": against}))

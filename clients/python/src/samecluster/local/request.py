@@ -57,6 +57,8 @@ class Request:
         if self.options.get("only_new_pairs"):
             raise ValueError("an audit needs all the pairs; give them to samecluster.audit")
         kept = {name: value for name, value in self.options.items() if name not in NOT_FOR_AUDITS}
+        if self.options.get("escalate_to") is not None:
+            kept["oracle"] = self.options["escalate_to"]
         return replace(self, options=kept | _checked(options))
 
     @property
