@@ -56,5 +56,5 @@ function noticeFor(desk) {
     const who = progress.disputes > 0 ? "their votes or an arbiter" : "their votes";
     return { title: "Waiting for other reviewers", lines: [`The open pairs need ${who} first.`] };
   }
-  return { title: "Waiting for the job", lines: ["It is choosing the next pair or finishing. You can still undo."] };
+  return { title: "Waiting for the job", lines: ["It is choosing the next pair, asking another oracle first, or finishing. You can still undo."] };
 }

@@ -72,9 +72,7 @@ pub fn track_record_in_words(record: v1::TrackRecord) -> String {
     let v1::TrackRecord { answers, checked, wrong, sampled, sampled_wrong } = record;
     let at_random = match sampled {
         0 => String::new(),
-        _ => format!(
-            ", and in {sampled_wrong} of the {sampled} that were drawn at random from its {answers}"
-        ),
+        _ => format!(", and in {sampled_wrong} of {sampled} drawn at random from its {answers}"),
     };
     format!(
         "the first oracle was wrong in {wrong} of {checked} checked answers, most of them doubtful{at_random}"

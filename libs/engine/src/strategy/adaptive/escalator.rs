@@ -27,7 +27,8 @@ const MOST_SPOT_CHECKS: usize = 30;
 const SPARE: usize = 8;
 const LEAST_SHORTLIST: usize = 256;
 
-/// While people wait, a shortlist serves for one more answer for so many pairs.
+/// A shortlist of a large graph is dear, so it serves for one more answer for so many pairs, and for
+/// up to half as many as it has learned from.
 const PAIRS_PER_STALE_ANSWER: usize = 250_000;
 
 /// The first oracle's errors are shared, and the models have learned from them. So where much is at stake,
@@ -59,14 +60,14 @@ impl Escalator {
         mut limit: usize,
     ) -> Vec<Pair> {
         let keep_busy = settings.escalation.is_some_and(|second| second.keep_busy);
-        let patience =
-            if keep_busy { ladder.graph().pair_count() / PAIRS_PER_STALE_ANSWER } else { 0 };
+        let heard = answers.escalated().len();
+        let patience = (ladder.graph().pair_count() / PAIRS_PER_STALE_ANSWER).min(2 + heard / 2);
         if !keep_busy {
-            limit = limit.min(1 + answers.escalated().len() / ANSWERS_PER_NEW_QUESTION);
+            limit = limit.min(1 + patience.max(heard / ANSWERS_PER_NEW_QUESTION));
         }
         // Answers about one cluster may settle each other, which is worth a shorter round.
         let least = if keep_busy { limit } else { limit / 4 };
-        escalator.take_if(|it| it.news > patience);
+        escalator.take_if(|it| it.news > if keep_busy { patience } else { 0 });
         loop {
             let current = escalator
                 .get_or_insert_with(|| Self::new(ladder, settings, answers, limit + open.len()));
