@@ -10,7 +10,10 @@ git -C "$checkout" archive --prefix source/ HEAD | tar --extract
 git -C source init --quiet
 git -C source add --all
 git -C source -c user.name=ci -c user.email=ci@invalid commit --quiet --no-verify --message source
-cargo install --locked --debug --root . --target-dir "${CARGO_TARGET_DIR:-$checkout/target}" \
+target=${CARGO_TARGET_DIR:-$checkout/target}
+# Cargo would take an earlier install's crates for fresh, as that one's checkout has not changed.
+rm -rf "$target"/debug/.fingerprint/samecluster-*
+cargo install --locked --debug --root . --target-dir "$target" \
     --git "file://$away/source" samecluster-clusterer samecluster-oracle-server
 rm -rf source
 
