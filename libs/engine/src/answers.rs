@@ -110,11 +110,14 @@ impl Answers {
         self.provisional.extend(self.get(pair).map(|_| pair));
     }
 
+    /// Whether a SAME or DIFFERENT stands that is not provisional: a second oracle's, an editor's or an earlier job's.
+    pub(crate) fn is_decided(&self, pair: Pair) -> bool {
+        !self.is_provisional(pair) && self.get(pair).and_then(Verdict::is_same).is_some()
+    }
+
     /// Whether there are provisional answers, and this one outranks them.
     pub(crate) fn is_trusted(&self, pair: Pair) -> bool {
-        !self.provisional.is_empty()
-            && !self.is_provisional(pair)
-            && self.get(pair).and_then(Verdict::is_same).is_some()
+        !self.provisional.is_empty() && self.is_decided(pair)
     }
 
     /// Changes a verdict and leaves it provisional.

@@ -41,7 +41,6 @@ const REREADINGS: usize = 2;
 const UNSURE_DENIES: f32 = -0.5;
 
 pub struct Calibration<'a> {
-    pass: &'a Pass<'a>,
     /// As they were given.
     answers: &'a Answers,
     risk: &'a Risk<'a>,
@@ -56,7 +55,7 @@ pub fn reread<'a>(ladder: &Ladder, settings: &Settings, answers: &'a Answers) ->
     for _ in (0..REREADINGS).take_while(|_| has_basis(answers) && !ladder.is_partial()) {
         let pass = Pass::new(ladder, &reading);
         let risk = Risk::new(pass.view(), &pass.model, settings, &reading);
-        let calibration = Calibration::new(&pass, &risk, answers);
+        let calibration = Calibration::new(pass.view(), &risk, answers);
         let mut has_changed = false;
         for (pair, said) in answers.iter().filter(|&(pair, _)| answers.is_provisional(pair)) {
             let verdict = match (said, calibration.log_odds_of_pair(pair)) {
@@ -85,8 +84,7 @@ fn has_basis(answers: &Answers) -> bool {
 }
 
 impl<'a> Calibration<'a> {
-    pub fn new(pass: &'a Pass<'a>, risk: &'a Risk<'a>, answers: &'a Answers) -> Self {
-        let view = pass.view();
+    pub fn new(view: View<'_>, risk: &'a Risk<'a>, answers: &'a Answers) -> Self {
         let answered = |finder: &mut DoubtFinder, head: Record| {
             let mut found = Vec::new();
             finder.own_doubts(view, head, |doubt| {
@@ -115,14 +113,13 @@ impl<'a> Calibration<'a> {
             Some(Observation { features, outcome: both.second.is_same()?, weight: 1.0 })
         });
         let fit = Posterior::fit(&PRIORS, &Vec::from_iter(examples));
-        Self { pass, answers, risk, by_features, fit }
+        Self { answers, risk, by_features, fit }
     }
 
-    /// The chance that a doubt's two sides should be otherwise than they are.
-    pub fn chance_of_mistake(&self, doubt: &Doubt) -> f32 {
-        let pairs = answered_pairs(self.pass.view(), doubt);
+    /// The chance that a doubt's two sides should be otherwise than they are, given its [`answered_pairs`].
+    pub fn chance_of_mistake(&self, doubt: &Doubt, pairs: &[Pair]) -> f32 {
         let log_odds =
-            self.fit.log_odds(&row(self.risk.blind_log_odds(doubt), self.answers, &pairs));
+            self.fit.log_odds(&row(self.risk.blind_log_odds(doubt), self.answers, pairs));
         sigmoid(if doubt.is_merged { -log_odds } else { log_odds })
     }
 

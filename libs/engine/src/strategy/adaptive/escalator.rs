@@ -84,18 +84,18 @@ impl Escalator {
         let (pass, length) = (Pass::new(ladder, &reading), LEAST_SHORTLIST.max(SPARE * wanted));
         let (view, graph) = (pass.view(), ladder.graph());
         let risk = Risk::new(view, &pass.model, settings, &reading);
-        let calibration = Calibration::new(&pass, &risk, answers);
+        let calibration = Calibration::new(view, &risk, answers);
         let appraise = |doubt: Doubt| {
             let pairs = answered_pairs(view, &doubt);
             let is_settled =
-                doubt.votes.constrained || pairs.iter().any(|&pair| is_decided(answers, pair));
+                doubt.votes.constrained || pairs.iter().any(|&pair| answers.is_decided(pair));
             let unsure =
                 pairs.iter().filter(|&&pair| answers.of(Tier::Second, pair).is_some()).count();
             if is_settled || unsure as f32 >= doubt.stake {
                 return None;
             }
             let least = (LEAST_CHANCE_PER_PAIR * doubt.stake).min(MOST_LEAST_CHANCE);
-            let help = calibration.chance_of_mistake(&doubt).max(least)
+            let help = calibration.chance_of_mistake(&doubt, &pairs).max(least)
                 * HOPE_AFTER_UNSURE.powi(unsure as i32);
             let (rank, tiebreak) = (help * doubt.stake.powf(STAKE_POWER), doubt.id_hash(graph));
             (help * doubt.stake >= settings.min_gain as f32).then_some(Ranked {
@@ -189,13 +189,8 @@ impl Escalator {
     }
 }
 
-/// By the second oracle, an editor or an earlier job.
-fn is_decided(answers: &Answers, pair: Pair) -> bool {
-    !answers.is_provisional(pair) && answers.get(pair).and_then(Verdict::is_same).is_some()
-}
-
 fn may_escalate(answers: &Answers, pair: Pair) -> bool {
-    answers.of(Tier::Second, pair).is_none() && !is_decided(answers, pair)
+    answers.of(Tier::Second, pair).is_none() && !answers.is_decided(pair)
 }
 
 /// The next one, if question `number` is to be a spot check.
