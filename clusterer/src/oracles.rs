@@ -3,7 +3,7 @@
 use std::{fmt, path::PathBuf, str::FromStr, sync::Arc, time::Duration};
 
 use anyhow::Context;
-use samecluster_engine::Truth;
+use samecluster_engine::{Ids, Truth};
 use samecluster_oracle_server::{
     Oracle,
     backend::{
@@ -131,6 +131,8 @@ pub struct Embedded {
     servers: JoinSet<anyhow::Result<()>>,
     stop: CancellationToken,
     truth: Option<Arc<Truth>>,
+    /// Those of the only job, if there is just one. A `truth` oracle then needs no copy of them.
+    pub ids: Arc<Ids>,
     /// What the `ilp` oracle answers from, once the caller has solved its input.
     pub ilp: Option<Ilp>,
     /// The certificates are for other oracles, so a plain address among them is no mistake.
@@ -157,6 +159,7 @@ impl Embedded {
             servers,
             stop,
             truth: None,
+            ids: Arc::default(),
             ilp: None,
             mixes_schemes: false,
             human_args,
@@ -195,9 +198,8 @@ impl Embedded {
                 return Ok(Some(OracleAddress { name, channel: access.connect(uri.clone())? }));
             }
             OracleSpec::Truth(path) => {
-                let file = TruthFile::read(path, reader)?;
-                self.truth = Some(file.truth().clone());
-                Arc::new(Machine::new(file, self.rehearsal))
+                let truth = self.truth.insert(reader.truth_about(path, &self.ids)?.into());
+                Arc::new(Machine::new(TruthFile::from(truth.clone()), self.rehearsal))
             }
             OracleSpec::Ilp => {
                 let refusal =

@@ -39,6 +39,10 @@ impl Ids {
         (Self(sorted), records)
     }
 
+    pub(crate) fn texts(&self) -> &Texts {
+        &self.0
+    }
+
     pub fn get(&self, record: Record) -> &str {
         self.0.get(record as usize)
     }

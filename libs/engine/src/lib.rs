@@ -17,6 +17,7 @@ mod fields;
 mod graph;
 mod ids;
 mod inquiry;
+mod interner;
 mod ledger;
 mod lineage;
 mod natural_order;
@@ -47,6 +48,7 @@ pub use fields::{Facet, FieldIndex, FieldKind, FieldValues, Unused};
 pub use graph::Graph;
 pub use ids::Ids;
 pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};
+pub use interner::Interner;
 pub use ledger::Receipt;
 pub use lineage::Lineage;
 pub use pair::{Pair, Record, Verdict};
@@ -56,6 +58,6 @@ pub use strategy::{
     Conclusion, Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink,
     TrackRecord, components, optimum,
 };
-pub use texts::{Interner, Texts};
+pub use texts::Texts;
 pub use truth::{Truth, TwoEntities};
 pub use union_find::UnionFind;

@@ -35,7 +35,7 @@ impl Quality {
     /// `None` when the truth knows none of the clustered ids.
     pub fn measure(ids: &Ids, clustering: &Clustering, truth: &Truth) -> Option<Self> {
         let membership = |(record, &cluster): (usize, &u32)| {
-            Some((cluster, truth.entity_of(ids.get(record as Record))?))
+            Some((cluster, truth.entity_of_record(ids, record as Record)?))
         };
         let labels = clustering.labels().par_iter().take(ids.len());
         let mut memberships: Vec<(u32, u32)> = labels.enumerate().filter_map(membership).collect();

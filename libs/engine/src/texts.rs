@@ -1,10 +1,6 @@
 //! Millions of short strings without an allocation each.
 
-use std::hash::BuildHasher;
-
-use hashbrown::{HashTable, hash_table::Entry};
-
-use crate::{numbering::small_number, offsets::Offsets};
+use crate::offsets::Offsets;
 
 /// A list of strings in one buffer.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +23,7 @@ impl Texts {
 
     /// Quicker than a comparison with [`get`](Self::get), which looks for the edges of characters.
     #[inline]
-    fn has_at(&self, index: u32, text: &str) -> bool {
+    pub(crate) fn has_at(&self, index: u32, text: &str) -> bool {
         self.buffer.as_bytes()[self.span(index as usize)] == *text.as_bytes()
     }
 
@@ -42,6 +38,13 @@ impl Texts {
             self.buffer.as_bytes().get(self.ends.get(index as usize).wrapping_sub(1))
         };
         std::hint::black_box(indexes.iter().filter_map(last_byte).fold(0, |all, byte| all ^ byte));
+    }
+
+    /// Brings all into the cache by reading it in order, which is quicker than missing it at random.
+    pub(crate) fn touch_all(&self) {
+        let bytes = self.buffer.bytes().step_by(64).map(usize::from);
+        let ends = (0..self.len()).step_by(16).map(|index| self.ends.get(index));
+        std::hint::black_box(bytes.chain(ends).fold(0, |all, word| all ^ word));
     }
 
     pub(crate) fn append(&mut self, others: &[&Self]) {
@@ -72,76 +75,5 @@ impl Texts {
             let end = self.ends.get(index);
             &self.buffer[std::mem::replace(&mut start, end)..end]
         })
-    }
-}
-
-/// Numbers distinct strings in the order they are first seen.
-#[derive(Clone, Debug, Default)]
-pub struct Interner {
-    texts: Texts,
-    /// For a text that is a small number, its index plus 1 at that position. The others are hashed.
-    by_number: Vec<u32>,
-    table: HashTable<u32>,
-    hasher: foldhash::fast::RandomState,
-}
-
-impl Interner {
-    pub fn intern(&mut self, text: &str) -> u32 {
-        let Self { texts, by_number, table, hasher } = self;
-        if let Some(number) = small_number(text).map(|number| number as usize) {
-            if number >= by_number.len() {
-                // Zeroed anew and not resized, so that unused positions take no memory.
-                let mut larger = vec![0; (number + 1).next_power_of_two()];
-                by_number
-                    .iter()
-                    .zip(&mut larger)
-                    .filter(|(old, _)| **old != 0)
-                    .for_each(|(old, new)| *new = *old);
-                *by_number = larger;
-            }
-            if by_number[number] == 0 {
-                texts.push(text);
-                by_number[number] = texts.len() as u32;
-            }
-            return by_number[number] - 1;
-        }
-        let entry = table.entry(
-            hasher.hash_one(text),
-            |&index| texts.has_at(index, text),
-            |&index| hasher.hash_one(texts.get(index as usize)),
-        );
-        match entry {
-            Entry::Occupied(known) => *known.get(),
-            Entry::Vacant(slot) => {
-                let index = texts.len() as u32;
-                texts.push(text);
-                slot.insert(index);
-                index
-            }
-        }
-    }
-
-    pub fn find(&self, text: &str) -> Option<u32> {
-        if let Some(number) = small_number(text) {
-            return self.by_number.get(number as usize)?.checked_sub(1);
-        }
-        let hash = self.hasher.hash_one(text);
-        self.table.find(hash, |&index| self.texts.has_at(index, text)).copied()
-    }
-
-    /// Brings all into the cache by reading it in order, which is quicker than missing it at random.
-    pub(crate) fn touch(&self) {
-        let bytes = self.texts.buffer.bytes().step_by(64).map(usize::from);
-        let ends = (0..self.texts.len()).step_by(16).map(|index| self.texts.ends.get(index));
-        let indexes = self.table.iter().step_by(8).map(|&index| index as usize);
-        std::hint::black_box(bytes.chain(ends).chain(indexes).fold(0, |all, word| all ^ word));
-    }
-
-    pub fn texts(&self) -> &Texts {
-        &self.texts
-    }
-
-    pub fn into_texts(self) -> Texts {
-        self.texts
     }
 }

@@ -22,6 +22,12 @@ impl TruthFile {
     }
 }
 
+impl From<Arc<Truth>> for TruthFile {
+    fn from(truth: Arc<Truth>) -> Self {
+        Self(truth)
+    }
+}
+
 impl Lookup for TruthFile {
     fn describe(&self) -> DescribeResponse {
         DescribeResponse { name: "truth".into(), ..Default::default() }

@@ -52,7 +52,7 @@ impl<'a> Yardstick<'a> {
             Some(truth) => truth,
             None => {
                 let _reading = progress_bar::reading(&self.input.reader, path);
-                Arc::new(self.input.reader.truth(path)?)
+                Arc::new(self.input.reader.truth_about(path, &self.input.dataset.ids)?)
             }
         };
         let plain = compare(self.input, &self.thresholding, &truth, path)?;

@@ -1,8 +1,8 @@
 //! Files that put each id in a group: the truth, and clusters.
 
-use std::path::Path;
+use std::{path::Path, sync::Arc};
 
-use samecluster_engine::Truth;
+use samecluster_engine::{Ids, Truth};
 
 use super::{
     Reader, SOURCE_SEPARATOR,
@@ -14,12 +14,17 @@ use crate::{Result, error::excerpt, spelling};
 impl Reader {
     /// Reads an `id,entity` file.
     pub fn truth(&self, path: &Path) -> Result<Truth> {
-        self.memberships(path, self.columns().entity).map(|(truth, _)| truth)
+        self.truth_about(path, &Arc::default())
+    }
+
+    /// The same, [sharing](Truth::about) the ids of a data set.
+    pub fn truth_about(&self, path: &Path, ids: &Arc<Ids>) -> Result<Truth> {
+        self.memberships(path, self.columns().entity, Truth::about(ids)).map(|(truth, _)| truth)
     }
 
     /// Reads an `id,cluster_id` file, with each cluster as an entity.
     pub fn clusters(&self, path: &Path) -> Result<Truth> {
-        let (clusters, table) = self.memberships(path, self.columns().cluster)?;
+        let (clusters, table) = self.memberships(path, self.columns().cluster, Truth::default())?;
         let ids = || clusters.iter().map(|(id, _)| id);
         let example = ids().next().filter(|_| self.is_keyed() == Some(true));
         match example {
@@ -35,11 +40,11 @@ impl Reader {
         }
     }
 
-    fn memberships(&self, path: &Path, group: Column) -> Result<(Truth, Table)> {
+    fn memberships(&self, path: &Path, group: Column, mut truth: Truth) -> Result<(Truth, Table)> {
         let mut table = self.open_table(path, &self.wanted([self.columns().id, group.clone()]))?;
         let (key, group) = (self.record_key(&table, false)?, Key::plain(table.require(&group)?));
         table.select(key.columns().chain(group.columns()).collect());
-        let (mut truth, mut buffers) = (Truth::default(), (String::new(), String::new()));
+        let mut buffers = (String::new(), String::new());
         while table.advance()? {
             let id = self.spell(table.key_in(&key, &mut buffers.0)?.into());
             truth
