@@ -138,12 +138,16 @@ fn no_pair_is_paid_for_twice_on_postgres() {
 }
 
 #[test]
-fn a_reply_that_comes_after_ctrl_c_is_kept() {
-    let (folder, model) = (named(&["Ida"]), Model::start(|call| call.judged().after(1500)));
+fn a_reply_that_comes_after_ctrl_c_is_kept_and_does_not_hold_up_the_result() {
+    let folder = named(&["Ida"]);
+    let result = folder.root().join("stopped.csv");
+    let model = Model::start(move |call| {
+        eventually("the result", || result.exists().then_some(()));
+        call.judged().after(500)
+    });
     let line = format!("run {}", line(&model, ""));
-    let job = Process::start(
-        clusterer(&Vec::from_iter(line.split_whitespace())).current_dir(folder.root()),
-    );
+    let words = Vec::from_iter(line.split_whitespace().chain(["--out", "stopped.csv"]));
+    let job = Process::start(clusterer(&words).current_dir(folder.root()));
     eventually("a call", || model.calls().pop());
     assert_eq!(job.interrupt().code, Some(130));
     Trial::of(folder.root(), &line).gives("0a 0b");

@@ -116,6 +116,7 @@ impl<'a> Prepared<'a> {
             0,
             args.access.resolve()?,
         );
+        embedded.ids = input.dataset.ids.clone();
         if specs.contains(&&OracleSpec::Llm) {
             anyhow::ensure!(
                 !input.fields.names().is_empty(),
@@ -168,13 +169,14 @@ impl<'a> Prepared<'a> {
         self.embedded.truth()
     }
 
-    /// Also returns the job's trace id. `shows_fields` is whether anybody will look at the fields.
-    pub async fn conduct(
+    /// `deliver` gets the outcome and the job's trace id. `shows_fields` is whether anybody will look at the fields.
+    pub async fn conduct<T>(
         mut self,
         common: &CommonArgs,
         shows_fields: bool,
         observer: Option<Observer>,
-    ) -> anyhow::Result<(Outcome, String)> {
+        deliver: impl FnOnce(Outcome, String) -> anyhow::Result<T>,
+    ) -> anyhow::Result<T> {
         let ready = self.take_up_answers(common, shows_fields).await?;
         self.job.observer = observer;
         match self.link.take() {
@@ -182,7 +184,7 @@ impl<'a> Prepared<'a> {
             None if ready.is_at_remote_queue => {}
             None => self.job.editing.made_elsewhere = local_edits::read(&self.job, self.args).await,
         }
-        self.carry_out(ready).await
+        self.carry_out(ready, deliver).await
     }
 
     /// Shows the result that the stored answers give, until Ctrl-C.
@@ -208,7 +210,7 @@ impl<'a> Prepared<'a> {
         editing.publisher = Some(Box::new(move |outcome| {
             publisher(outcome).map(|()| once.call_once(|| eprintln!("{greeting}")))
         }));
-        self.carry_out(ready).await.map(drop)
+        self.carry_out(ready, |_, _| Ok(())).await
     }
 
     /// Gives the job its stored answers, and the places to store new ones.
@@ -262,10 +264,11 @@ impl<'a> Prepared<'a> {
         Ok(Ready { store, trace, stop, is_at_remote_queue })
     }
 
-    async fn carry_out(
+    async fn carry_out<T>(
         self,
         Ready { store, trace, stop, .. }: Ready,
-    ) -> anyhow::Result<(Outcome, String)> {
+        deliver: impl FnOnce(Outcome, String) -> anyhow::Result<T>,
+    ) -> anyhow::Result<T> {
         let Self { args, job, embedded, .. } = self;
         let is_browsing = job.editing.is_browsing();
         let (records, settings) = (job.input.dataset.ids.len(), job.settings.clone());
@@ -277,11 +280,16 @@ impl<'a> Prepared<'a> {
             None => progress_bar::show(running.progress.clone(), records, &settings).await,
         }
         let outcome = running.outcome().await;
-        invitation::farewell(&embedded).await;
-        embedded.stop().await;
-        if let Some(store) = store {
-            store.close().await;
-        }
-        Ok((outcome?, trace_id))
+        // A model's last replies may take seconds, and the result does not wait for them.
+        let closing = tokio::spawn(async move {
+            invitation::farewell(&embedded).await;
+            embedded.stop().await;
+            if let Some(store) = store {
+                store.close().await;
+            }
+        });
+        let delivered = outcome.map_err(Into::into).and_then(|outcome| deliver(outcome, trace_id));
+        closing.await?;
+        delivered
     }
 }

@@ -45,18 +45,27 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
     let mut yardstick = Yardstick::start(&args, &input, settings.engine.threshold, is_thresholding);
     let job = Prepared::new(&args.asking, &input, &settings).await?;
     yardstick.read_truth(job.truth())?;
-    let (outcome, trace_id) =
-        job.conduct(&args.job.common, args.shows_fields(), yardstick.observer()).await?;
+    let observer = yardstick.observer();
+    let deliver = |outcome, trace_id| {
+        deliver(
+            &args,
+            Report { input: &input, settings: &settings, outcome: &outcome, trace_id },
+            yardstick,
+        )
+    };
+    job.conduct(&args.job.common, args.shows_fields(), observer, deliver).await
+}
 
+fn deliver(args: &Args, report: Report<'_>, yardstick: Yardstick<'_>) -> anyhow::Result<ExitCode> {
+    let Report { input, settings, outcome, .. } = report;
     let (written, context) = std::thread::scope(|scope| {
-        let writing = scope.spawn(|| output::write(&args, &input, &outcome));
-        let context = yardstick.measure(&outcome);
+        let writing = scope.spawn(|| output::write(args, input, outcome));
+        let context = yardstick.measure(outcome);
         // A look at every id, while the other core writes.
-        input.notices(&settings);
+        input.notices(settings);
         (writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), context)
     });
-    let (report, context) =
-        (Report { input: &input, settings: &settings, outcome: &outcome, trace_id }, context?);
+    let context = context?;
     args.report.as_deref().map(|path| report.write_run(path, &context)).transpose()?;
     let summary = report.summary_of_run(&context, written?);
     match &args.asking.caller {
@@ -66,5 +75,5 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
         }
         None => eprint!("{summary}"),
     }
-    Ok(asking::exit_code(&outcome))
+    Ok(asking::exit_code(outcome))
 }

@@ -70,7 +70,11 @@ impl Llm {
     pub async fn stop(&self) {
         self.stop.cancel();
         self.tasks.close();
-        match tokio::time::timeout(LAST_REPLIES, self.tasks.wait()).await {
+        let wait = |patience| tokio::time::timeout(patience, self.tasks.wait());
+        if wait(LOOK_EVERY).await.is_err() {
+            tracing::warn!("waiting for the model's last replies, which are paid for");
+        }
+        match wait(LAST_REPLIES - LOOK_EVERY).await {
             Ok(()) => self.judge.store.close().await,
             Err(_) => {
                 tracing::warn!(requests = self.tasks.len(), "gave up on the model's last replies")
