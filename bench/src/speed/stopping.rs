@@ -7,9 +7,10 @@ use super::{
 use crate::markdown::print_table;
 
 /// A strategy, a workload on which it would run for long, and time limits that fall in each phase.
-const CASES: [(&str, Workload, &str, &[f64]); 9] = [
-    ("adaptive", Workload::Large, "Large", &[0.0, 1.5]),
-    ("adaptive", Workload::Large, "Large, after answers", &[9.0]),
+const CASES: [(&str, Workload, &str, &[f64]); 10] = [
+    ("adaptive", Workload::Large, "Large, during the first grouping", &[0.0, 1.5]),
+    ("adaptive", Workload::Large, "Large, after answers", &[6.0]),
+    ("adaptive", Workload::Large, "Large, after many answers", &[11.0]),
     ("adaptive", Workload::Hub, "Hub", &[0.5]),
     ("query-pivot", Workload::Large, "Large", &[0.0, 2.0]),
     ("local-search", Workload::Large, "Large", &[0.0]),
@@ -23,41 +24,53 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
     let mut rows = Vec::new();
     for (strategy, workload, title, limits) in CASES {
         let run = || bench.ours(workload, strategy, Some(u32::MAX.into()));
-        rows.push(vec![
-            format!("`{strategy}`"),
-            title.to_owned(),
-            longest_delay(bench, run, limits)?,
-        ]);
+        rows.push(row(bench, [strategy, title], run, limits)?);
     }
     let folder = bench.prepare(Workload::People)?;
     let pairs = folder.join("pairs.csv");
-    let flag = format!("--records={}", folder.join("records.csv").display());
-    let oracle = format!("--oracle=truth:{}", folder.join("truth.csv").display());
-    for (title, flags, limits) in [
-        ("A million people with fields", &[&*flag][..], &[1.0, 2.0, 3.0, 4.0, 5.0][..]),
-        ("The same, after answers", &[&flag, &oracle], &[15.0, 30.0]),
-    ] {
-        let delay = longest_delay(bench, || Run::clusterer(&pairs, flags), limits)?;
-        rows.push(vec!["`adaptive`".to_owned(), title.to_owned(), delay]);
+    let fields = &format!("--records={}", folder.join("records.csv").display());
+    let [oracle, second] = &["oracle", "escalate-to"]
+        .map(|flag| format!("--{flag}=truth:{}", folder.join("truth.csv").display()));
+    let two =
+        [oracle, "--simulate-errors=0.1", "--budget=2000", second, "--escalation-budget=1000"];
+    let cases: [(&str, &[&str], &[f64]); 4] = [
+        ("A million people, in the second oracle's turn", &two, &[10.0, 11.0, 12.0]),
+        ("With fields, during the first grouping", &[fields], &[1.0, 2.0, 3.0, 4.0, 5.0]),
+        ("With fields, after answers", &[fields, oracle], &[15.0, 30.0]),
+        (
+            "With fields, in the second oracle's turn",
+            &[&two[..], &[fields]].concat(),
+            &[32.0, 35.0],
+        ),
+    ];
+    for (title, flags, limits) in cases {
+        rows.push(row(bench, ["adaptive", title], || Run::clusterer(&pairs, flags), limits)?);
     }
-    print_table("From the time limit to the result", &["Strategy", "Workload", "Longest"], rows);
+    let header = ["Strategy", "Workload", "Questions", "Longest"];
+    print_table("From the time limit to the result", &header, rows);
     Ok(())
 }
 
-fn longest_delay(
+/// With the longest of the limits' median delays, and the questions of that run.
+fn row(
     bench: &Bench<'_>,
+    [strategy, title]: [&str; 2],
     run: impl Fn() -> anyhow::Result<Run>,
     limits: &[f64],
-) -> anyhow::Result<String> {
-    let delay = |limit: &f64| {
-        let mut run = run()?;
+) -> anyhow::Result<Vec<String>> {
+    let (mut longest, mut questions) = (f64::NEG_INFINITY, 0.0);
+    for limit in limits {
+        let (mut run, mut samples) = (run()?, Vec::new());
         run.command.arg(format!("--time-limit={limit}"));
-        let once = |_| {
+        for _ in 0..bench.repeats {
             let [measured] = Bench { repeats: 1, ..*bench }.measure([&mut run])?;
-            Ok(measured.figure("/seconds") - limit)
-        };
-        Ok(quantile((0..bench.repeats).map(once).collect::<anyhow::Result<Vec<_>>>()?, 0.5))
-    };
-    let delays = limits.iter().map(delay).collect::<anyhow::Result<Vec<f64>>>()?;
-    Ok(format!("{:.1} s", delays.into_iter().fold(0.0, f64::max)))
+            samples.push((measured.figure("/seconds") - limit, measured.figure("/questions")));
+        }
+        let median = quantile(samples.iter().map(|&(delay, _)| delay), 0.5);
+        if let Some(&sample) = samples.iter().find(|s| s.0 == median && median > longest) {
+            (longest, questions) = sample;
+        }
+    }
+    let delay = format!("{:.1} s", longest.max(0.0));
+    Ok(vec![format!("`{strategy}`"), title.to_owned(), questions.to_string(), delay])
 }

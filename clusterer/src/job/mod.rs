@@ -251,9 +251,10 @@ async fn run(
     browser.camera = Default::default();
     let conclusion = inquiry.conclusion();
     // A strategy that is stopped has no more questions either.
-    let is_cut_short = stop_reason == StopReason::Complete || conclusion.is_partial;
-    let stop_reason = reached.filter(|_| is_cut_short).unwrap_or(stop_reason);
-    let last_reason = endings.get(1).copied().unwrap_or(stop_reason);
+    let ran_out = endings.get(1).unwrap_or(&stop_reason) == &StopReason::Complete;
+    let cut_short_by = reached.filter(|_| ran_out || conclusion.is_partial);
+    let stop_reason = cut_short_by.unwrap_or(stop_reason);
+    let last_reason = cut_short_by.or(endings.get(1).copied()).unwrap_or(stop_reason);
     browser.leave(job, &inquiry, &conclusion.clustering, last_reason).await;
     let second_turn = (job.second_oracle.is_some() || second.rounds > 0).then(|| SecondTurn {
         stop_reason: if job.second_oracle.is_some() { last_reason } else { StopReason::NoOracle },

@@ -78,7 +78,7 @@ pub fn resume(
     let is_replayable = |event: &Event| event.edit.is_none() && event.escalated.is_none();
     if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(input.knowledge.clone())?;
-        if history().all(|event| replay(event, &mut inquiry, ids, stop())) {
+        if history().all(|event| replay(event, &mut inquiry, ids, &stop)) {
             return Ok(Resumed { inquiry, first, second, first_is_done, edits });
         }
     }
@@ -101,15 +101,17 @@ impl Resumed {
     }
 }
 
-/// Returns false if the engine does not ask what it asked before. A job that `is_stopped` asks
+/// Returns false if the engine does not ask what it asked before. A job that is stopped asks
 /// nothing more, and so only takes the answers.
-fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, is_stopped: bool) -> bool {
-    if is_stopped {
-        inquiry.adopt(&pairs(&event.asked, ids));
-    } else if !event.asked.is_empty()
-        && inquiry.next_questions(event.round_limit as usize) != pairs(&event.asked, ids)
-    {
-        return false;
+fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, stop: &StopSignal) -> bool {
+    if !event.asked.is_empty() {
+        let asked = pairs(&event.asked, ids);
+        let again = inquiry.next_questions(if stop() { 0 } else { event.round_limit as usize });
+        if again.is_empty() && stop() {
+            inquiry.adopt(&asked);
+        } else if again != asked {
+            return false;
+        }
     }
     for vote in event.answers.iter().map(answer_from_wire) {
         match (ids.find_pair(vote.left, vote.right), vote.verdict) {

@@ -120,6 +120,27 @@ impl Answers {
         !self.provisional.is_empty() && self.is_decided(pair)
     }
 
+    pub(crate) fn are_of_two_oracles(&self) -> bool {
+        !self.provisional.is_empty() || !self.escalated.is_empty()
+    }
+
+    /// As they would stand if the second oracle had said nothing.
+    pub(crate) fn unchecked(&self) -> Self {
+        let firsts = |&pair: &Pair| Some((pair, self.of(Tier::First, pair)?));
+        let checked = self.escalated.keys().filter_map(firsts).map(|(pair, _)| pair);
+        Self {
+            standing: self.standing.keys().filter_map(firsts).collect(),
+            escalated: ByPair::default(),
+            provisional: self.provisional.iter().copied().chain(checked).collect(),
+        }
+    }
+
+    /// Whether they are the same, in whatever order they came.
+    pub(crate) fn stand_as(&self, other: &Self) -> bool {
+        (&self.standing, &self.escalated, &self.provisional)
+            == (&other.standing, &other.escalated, &other.provisional)
+    }
+
     /// Changes a verdict and leaves it provisional.
     pub(crate) fn reread(&mut self, pair: Pair, verdict: Verdict) {
         self.standing.insert(pair, verdict);

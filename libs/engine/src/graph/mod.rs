@@ -115,21 +115,17 @@ impl Graph {
     }
 
     /// The graph of `records` alone, each known by its position there. `position` takes a record's
-    /// position and a neighbour, and must keep the order of those that it does not drop.
+    /// position and a neighbour's entry in `places`, and must keep the order of those that it does not drop.
     pub(crate) fn induced(
         &self,
         records: &[Record],
-        position: impl Fn(usize, Record) -> Option<Record>,
+        places: &[u32],
+        position: impl Fn(usize, u32) -> Option<Record>,
     ) -> Self {
         // In loops of their own, so that the processor waits for many cache misses at once.
-        let rows = self.touch_rows(records);
+        let (rows, mut neighbours, mut scores) = self.copy_rows(records);
         let id_hashes = records.iter().map(|&record| self.id_hash(record)).collect();
-        let total = rows.iter().map(ExactSizeIterator::len).sum();
-        let (mut neighbours, mut scores) = (Vec::with_capacity(total), Vec::with_capacity(total));
-        for row in &rows {
-            neighbours.extend_from_slice(&self.neighbours[row.clone()]);
-            scores.extend_from_slice(&self.scores[row.clone()]);
-        }
+        neighbours.iter_mut().for_each(|other| *other = places[*other as usize]);
         let (mut starts, mut read, mut kept) = (Offsets::from_iter([0]), 0, 0);
         for (at, row) in rows.iter().enumerate() {
             for from in read..read + row.len() {
@@ -143,6 +139,21 @@ impl Graph {
         neighbours.truncate(kept);
         scores.truncate(kept);
         Self { starts, neighbours, scores, id_hashes, has_probabilities: false }
+    }
+
+    /// Where the rows of `records` lie, and all their neighbours and scores, row after row.
+    pub(crate) fn copy_rows(
+        &self,
+        records: &[Record],
+    ) -> (Vec<std::ops::Range<usize>>, Vec<Record>, Vec<f64>) {
+        let rows = self.touch_rows(records);
+        let total = rows.iter().map(ExactSizeIterator::len).sum();
+        let (mut neighbours, mut scores) = (Vec::with_capacity(total), Vec::with_capacity(total));
+        for row in &rows {
+            neighbours.extend_from_slice(&self.neighbours[row.clone()]);
+            scores.extend_from_slice(&self.scores[row.clone()]);
+        }
+        (rows, neighbours, scores)
     }
 
     /// Brings the rows of `records` into the cache, and returns where they lie.

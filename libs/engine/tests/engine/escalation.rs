@@ -93,3 +93,22 @@ fn the_second_is_shown_the_mistakes_far_more_often_than_chance_would() {
     assert!(4 * wrong_answers[0] > wrong_answers[1], "{wrong_answers:?}");
     assert!(4 * wrong[1] < 3 * wrong[0], "{wrong:?}");
 }
+
+#[test]
+fn a_result_follows_answers_that_change_in_the_seconds_turn() {
+    let (graph, truth) = people(1500, 0);
+    let mut inquiry = with_two(&graph, [300, 30], false);
+    inquiry.run(64, erring(&truth, 3));
+    inquiry.turn_to(Tier::Second);
+    inquiry.run(64, oracle_of(&truth));
+    let (mut answers, mut result) = (inquiry.answers().clone(), inquiry.clustering());
+    for tier in [Tier::Second, Tier::First] {
+        for (pair, _) in inquiry.answers().iter().step_by(3) {
+            answers.record(Some(tier), pair, answers.of(tier, pair).map(Verdict::opposite));
+        }
+        let before = std::mem::replace(&mut result, inquiry.clustering_given(&answers));
+        assert!(
+            result != before && result == rerun(&graph, Constraints::default(), answers.clone())
+        );
+    }
+}

@@ -15,4 +15,5 @@ mod own_doubt;
 mod pivots;
 mod records;
 mod same_answers;
+mod stopping;
 mod support;

@@ -134,17 +134,15 @@ impl NeighbourFinder {
             if members.len() > 8 && graph.record_count() >= LEAST_RECORDS {
                 graph.touch_rows(batch);
             }
+            pairs.clear();
+            batch.iter().for_each(|&member| pairs.extend(graph.neighbours(member)));
+            // In a loop of its own, so that the processor waits for many cache misses at once.
+            pairs.iter_mut().for_each(|(other, _)| *other = partition.head(*other));
             let mut outward = 0;
-            for &member in batch {
-                if pairs.len() < outward + graph.degree(member) {
-                    pairs.resize(2 * (outward + graph.degree(member)), (0, 0.0));
-                }
-                // Without a branch in this loop, the processor waits for many cache misses at once.
-                for (other, score) in graph.neighbours(member) {
-                    let other = partition.head(other);
-                    pairs[outward] = (other, score);
-                    outward += usize::from(other != members[0]);
-                }
+            for at in 0..pairs.len() {
+                let pair = pairs[at];
+                pairs[outward] = pair;
+                outward += usize::from(pair.0 != members[0]);
             }
             pairs[..outward]
                 .iter()

@@ -8,7 +8,7 @@ use samecluster_solver::Stop;
 use super::{
     adjacency::{Adjacency, NeighbourFinder},
     assignment,
-    clusters::{Clusters, Merge},
+    clusters::{Clusters, Merge, View},
     dendrogram::Dendrogram,
     labels::Labels,
     link::{Link, Neighbour},
@@ -16,6 +16,7 @@ use super::{
     model::MergeModel,
     prefetch::{BATCH, Prefetcher},
     ranked::Ranked,
+    restless,
     turns::Turns,
 };
 use crate::{Graph, Pair, Record, Verdict};
@@ -211,10 +212,17 @@ impl<'a> Agglomeration<'a> {
         let mut grown: HashMap<Record, u32> = HashMap::default();
         while !unread.is_empty() {
             let is_everyone = unread.len() == self.clusters.partition().list_count();
+            if is_everyone {
+                unread = self.worth_reading(unread);
+            }
             let scan = |finder: &mut NeighbourFinder, head: Record| {
                 self.claims(finder, head, !is_everyone)
             };
-            turns.offer(self.prefetcher().map(&unread, scan).into_iter().flatten());
+            let Some(claims) = self.prefetcher().map_until(self.criteria.stop, &unread, scan)
+            else {
+                return;
+            };
+            turns.offer(claims.into_iter().flatten());
             while let Some((head, promised)) = turns.next() {
                 taken += 1;
                 // Polling takes a look at the clock, so it is done only now and then.
@@ -238,6 +246,19 @@ impl<'a> Agglomeration<'a> {
             }
             unread = self.clusters.heads_of(grown.drain().map(|(head, _)| head));
         }
+    }
+
+    /// Of `all` heads, at least those that have a claim of their own.
+    fn worth_reading(&self, all: Vec<Record>) -> Vec<Record> {
+        let Criteria { linkage, labels, model, most_work, .. } = self.criteria;
+        // Bounded work is counted by what is read.
+        if !model.has_learned() || linkage.evidence().is_some() || most_work < usize::MAX {
+            return all;
+        }
+        let restless = restless::heads(View { linkage, labels, clusters: self.clusters }, model);
+        debug_assert!(all.iter().all(|&head| restless.binary_search(&head).is_ok()
+            || self.best_proposal(&mut NeighbourFinder::default(), head).is_none()));
+        restless
     }
 
     /// The claims to a turn of the cluster itself, and perhaps of the smaller neighbours that could

@@ -138,8 +138,8 @@ impl Baseline {
         Labels::new(graph, constraints, answers, &|pair| self.prior_log_odds(pair))
     }
 
-    /// The result of the pass.
-    pub fn pass(&self, model: &MergeModel, labels: &Labels) -> Clusters {
+    /// The result of the pass, which lacks merges if it is stopped.
+    pub fn pass(&self, model: &MergeModel, labels: &Labels, stop: Stop<'_>) -> Clusters {
         let (mut clusters, partition) = (self.clusters.clone(), self.clusters.partition());
         let may_reassign = clusters.constraints().has_sources() && !self.is_partial;
         let falls = |&record: &Record| may_reassign || !self.holds(model, labels, record);
@@ -155,7 +155,13 @@ impl Baseline {
             Some(Some(unmade)) => unmade.favoured(model),
         };
         standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial);
-        self.recluster(&mut clusters, &fallen, &standing, (model, labels), self.allowance());
+        self.recluster(
+            &mut clusters,
+            &fallen,
+            &standing,
+            (model, labels),
+            (self.allowance(), stop),
+        );
         clusters
     }
 
@@ -174,7 +180,7 @@ impl Baseline {
             visited += 1;
         }
         let mut clusters = self.clusters.clone();
-        self.recluster(&mut clusters, &heads, &[], (model, labels), self.allowance());
+        self.recluster(&mut clusters, &heads, &[], (model, labels), (self.allowance(), &|| false));
         clusters
     }
 
@@ -191,19 +197,13 @@ impl Baseline {
         records: &[Record],
         standing: &[Record],
         (model, labels): (&MergeModel, &Labels),
-        most_work: usize,
+        (most_work, stop): (usize, Stop<'_>),
     ) -> Renewal {
         let linkage = &self.linkage;
         let members = clusters.members_of(records.iter().copied());
         let members = clusters.dissolve(linkage, &self.clusters.members_of(members));
-        let criteria = Criteria {
-            linkage,
-            adjacency: linkage.adjacency(),
-            model,
-            labels,
-            stop: &|| false,
-            most_work,
-        };
+        let criteria =
+            Criteria { linkage, adjacency: linkage.adjacency(), model, labels, stop, most_work };
         let guide = Guide { dendrogram: &self.dendrogram, clusters: Some(&self.clusters) };
         let (merges, work) = Agglomeration::new(criteria, clusters).run(&members, standing, guide);
         let mut changed = members;

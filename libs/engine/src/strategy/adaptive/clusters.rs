@@ -17,6 +17,8 @@ use super::{
 };
 use crate::{Clustering, Constraints, Graph, Record};
 
+const DISSOLVED_AT_ONCE: usize = 1 << 14;
+
 /// Clusters are known by their heads. Every other record headed a *branch* when that was merged
 /// into another group.
 #[derive(Clone)]
@@ -110,7 +112,8 @@ impl Clusters {
 
     /// All members of the clusters that hold `records`.
     pub fn members_of(&self, records: impl IntoIterator<Item = Record>) -> Vec<Record> {
-        self.heads_of(records).into_iter().flat_map(|head| self.partition.branch(head)).collect()
+        let heads = self.heads_of(records).into_par_iter().with_min_len(BATCH);
+        heads.flat_map_iter(|head| self.partition.branch(head)).collect()
     }
 
     /// Whether the cluster at head `a` is the smaller of the two. Never equal.
@@ -167,11 +170,15 @@ impl Clusters {
     /// Makes singletons of the clusters that hold `records`, and returns their members.
     pub fn dissolve(&mut self, linkage: &Linkage, records: &[Record]) -> Vec<Record> {
         let members = self.members_of(records.iter().copied());
-        for batch in members.chunks(BATCH) {
+        let singles = |batch: &[Record]| {
             linkage.graph().touch_rows(batch);
-            for &record in batch {
+            Vec::from_iter(batch.iter().map(|&r| single(linkage, &self.constraints, r, r)))
+        };
+        for part in members.chunks(DISSOLVED_AT_ONCE) {
+            let slots: Vec<_> = part.par_chunks(BATCH).with_min_len(16).map(singles).collect();
+            for (&record, slot) in part.iter().zip(slots.into_iter().flatten()) {
                 self.partition.isolate(record);
-                self.slots.set(record as usize, single(linkage, &self.constraints, record, record));
+                self.slots.set(record as usize, slot);
                 if let Some(group) = self.field_groups.get_mut(record as usize) {
                     *group = FieldGroup::single(record);
                 }

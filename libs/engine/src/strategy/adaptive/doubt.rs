@@ -71,16 +71,37 @@ impl Doubt {
     }
 
     /// The votes as they stand now.
-    pub fn count_votes(&self, View { labels, clusters, .. }: View<'_>) -> Votes {
-        let (partition, mut votes) = (clusters.partition(), Votes::default());
-        let labelled: HashSet<Record> =
-            partition.branch(self.part).filter(|&member| !labels.of(member).is_empty()).collect();
-        for label in labelled.iter().flat_map(|&member| labels.of(member)) {
-            if partition.head(label.other) == self.cluster && !labelled.contains(&label.other) {
-                votes.add(label);
-            }
-        }
+    pub fn count_votes(&self, view: View<'_>) -> Votes {
+        let mut votes = Votes::default();
+        self.visit_labels(view, |_, label| votes.add(label));
         votes
+    }
+
+    /// The labelled pairs between its two sides.
+    pub fn answered_pairs(&self, view: View<'_>) -> Vec<Pair> {
+        let mut pairs = Vec::new();
+        if self.votes.total() > 0 {
+            self.visit_labels(view, |member, label| pairs.push(Pair::new(member, label.other)));
+        }
+        pairs
+    }
+
+    /// Those between its two sides, each with its member of the part.
+    fn visit_labels(
+        &self,
+        View { labels, clusters, .. }: View<'_>,
+        mut visit: impl FnMut(Record, &Label),
+    ) {
+        let partition = clusters.partition();
+        let labelled =
+            || partition.branch(self.part).filter(|&member| !labels.of(member).is_empty());
+        let ours = HashSet::from_iter(labelled());
+        let is_theirs = |label: &&Label| {
+            partition.head(label.other) == self.cluster && !ours.contains(&label.other)
+        };
+        for member in labelled() {
+            labels.of(member).iter().filter(is_theirs).for_each(|label| visit(member, label));
+        }
     }
 
     /// Whether its own question was answered, if only with UNSURE, or needs no asking.

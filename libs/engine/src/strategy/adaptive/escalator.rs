@@ -1,18 +1,21 @@
 //! Chooses the second oracle's questions: the doubts that are likeliest to be costly mistakes, whatever the
 //! first has said of them, and now and then any of its answers.
 
+use std::sync::Arc;
+
 use foldhash::HashSet;
 
 use super::{
     appraisal::{HOPE_AFTER_UNSURE, STAKE_POWER},
-    calibration::{Calibration, answered_pairs, reread},
-    clusters::{Clusters, View},
+    calibration::{Calibration, by_features},
+    clusters::View,
     doubt::{Doubt, DoubtFinder},
-    labels::Labels,
+    judge::Judge,
     ladder::Ladder,
     pass::Pass,
+    passes::Passes,
+    prefetch::HEADS_PER_POLL,
     ranked::{Ranked, keep_best},
-    risk::Risk,
     round,
     selector::ANSWERS_PER_NEW_QUESTION,
     track_record::spot_check_order,
@@ -36,13 +39,9 @@ const PAIRS_PER_STALE_ANSWER: usize = 250_000;
 const LEAST_CHANCE_PER_PAIR: f32 = 1e-5;
 const MOST_LEAST_CHANCE: f32 = 0.02;
 
-const HEADS_PER_SWEEP: usize = 1 << 14;
-
 /// The result at one moment, and the doubts in it that are most worth a question.
 pub struct Escalator {
-    rung: usize,
-    labels: Labels,
-    clusters: Clusters,
+    pass: Arc<Pass>,
     /// The most urgent first. Those that were asked about are gone.
     shortlist: Vec<Doubt>,
     /// The heads of the clusters that questions have named since.
@@ -52,10 +51,10 @@ pub struct Escalator {
 }
 
 impl Escalator {
-    /// Renews `escalator` first, if it is out of date.
+    /// Renews `escalator` first, if it is out of date. There are no questions if a stop cuts that short.
     pub fn ask(
         escalator: &mut Option<Self>,
-        (ladder, settings): (&Ladder, &Settings),
+        (ladder, passes, settings): (&Ladder, &Passes, &Settings),
         (answers, open): (&Answers, &HashSet<Pair>),
         mut limit: usize,
     ) -> Vec<Pair> {
@@ -69,8 +68,10 @@ impl Escalator {
         let least = if keep_busy { limit } else { limit / 4 };
         escalator.take_if(|it| it.news > if keep_busy { patience } else { 0 });
         loop {
-            let current = escalator
-                .get_or_insert_with(|| Self::new(ladder, settings, answers, limit + open.len()));
+            if escalator.is_none() {
+                *escalator = Self::new((ladder, passes, settings), answers, limit + open.len());
+            }
+            let Some(current) = escalator else { return Vec::new() };
             let chosen = current.choose(ladder, (answers, open), [least, limit]);
             if !chosen.is_empty() || current.news == 0 {
                 return chosen;
@@ -79,14 +80,26 @@ impl Escalator {
         }
     }
 
-    fn new(ladder: &Ladder, settings: &Settings, answers: &Answers, wanted: usize) -> Self {
-        let reading = reread(ladder, settings, answers);
-        let (pass, length) = (Pass::new(ladder, &reading), LEAST_SHORTLIST.max(SPARE * wanted));
-        let (view, graph) = (pass.view(), ladder.graph());
-        let risk = Risk::new(view, &pass.model, settings, &reading);
-        let calibration = Calibration::new(view, &risk, answers);
+    fn new(
+        (ladder, passes, settings): (&Ladder, &Passes, &Settings),
+        answers: &Answers,
+        wanted: usize,
+    ) -> Option<Self> {
+        // A pass is never cut short, since the result of a stopped job needs the same one.
+        let go_on = || (!ladder.stop()()).then_some(());
+        go_on()?;
+        // Before it is needed, while it is also the pass that chooses questions.
+        passes.unchecked(ladder, answers);
+        go_on()?;
+        let pass = passes.result(ladder, answers);
+        let (view, graph, length) =
+            (pass.view(), ladder.graph(), LEAST_SHORTLIST.max(SPARE * wanted));
+        go_on()?;
+        let judge = Judge::new(view, &pass.model, pass.answers(answers));
+        let known = by_features(view, &judge, answers.escalated().map(|(pair, _)| pair));
+        let calibration = Calibration::new(answers, &known);
         let appraise = |doubt: Doubt| {
-            let pairs = answered_pairs(view, &doubt);
+            let pairs = doubt.answered_pairs(view);
             let is_settled =
                 doubt.votes.constrained || pairs.iter().any(|&pair| answers.is_decided(pair));
             let unsure =
@@ -95,7 +108,9 @@ impl Escalator {
                 return None;
             }
             let least = (LEAST_CHANCE_PER_PAIR * doubt.stake).min(MOST_LEAST_CHANCE);
-            let help = calibration.chance_of_mistake(&doubt, &pairs).max(least)
+            let help = calibration
+                .chance_of_mistake(&doubt, &pairs, judge.blind_log_odds(&doubt))
+                .max(least)
                 * HOPE_AFTER_UNSURE.powi(unsure as i32);
             let (rank, tiebreak) = (help * doubt.stake.powf(STAKE_POWER), doubt.id_hash(graph));
             (help * doubt.stake >= settings.min_gain as f32).then_some(Ranked {
@@ -111,24 +126,18 @@ impl Escalator {
             found
         };
         let mut shortlist = Vec::new();
-        for heads in view.clusters.heads().chunks(HEADS_PER_SWEEP) {
+        for heads in view.clusters.heads().chunks(HEADS_PER_POLL) {
+            go_on()?;
             shortlist.extend(view.prefetcher().map(heads, worthwhile).into_iter().flatten());
             keep_best(&mut shortlist, length);
         }
         shortlist.sort_by(|a, b| b.cmp(a));
-        Self {
-            rung: ladder.rung_of(pass.baseline),
-            labels: pass.labels,
-            clusters: pass.clusters.into_owned(),
-            shortlist: shortlist.into_iter().map(|ranked| ranked.item).collect(),
-            named: HashSet::default(),
-            news: 0,
-        }
+        let shortlist = shortlist.into_iter().map(|ranked| ranked.item).collect();
+        Some(Self { pass, shortlist, named: HashSet::default(), news: 0 })
     }
 
-    pub fn view<'a>(&'a self, ladder: &'a Ladder) -> View<'a> {
-        let linkage = ladder.baseline(self.rung).linkage();
-        View { linkage, labels: &self.labels, clusters: &self.clusters }
+    pub fn view(&self) -> View<'_> {
+        self.pass.view()
     }
 
     pub fn joins(&self, pair: Pair) -> bool {
@@ -141,7 +150,7 @@ impl Escalator {
     }
 
     fn heads(&self, pair: Pair) -> [Record; 2] {
-        [pair.low(), pair.high()].map(|record| self.clusters.partition().head(record))
+        [pair.low(), pair.high()].map(|record| self.view().clusters.partition().head(record))
     }
 
     /// Beyond the `least` that are wanted, no two questions name one cluster.
@@ -157,15 +166,15 @@ impl Escalator {
         let is_new = |pair: Pair| !open.contains(&pair) && may_escalate(answers, pair);
         for (goal, may_share) in [(limit, false), (least.max(usize::from(open.is_empty())), true)] {
             shortlist.retain(|doubt| {
-                let sides = [doubt.part, doubt.cluster].map(|r| self.clusters.partition().head(r));
+                let sides =
+                    [doubt.part, doubt.cluster].map(|r| self.view().clusters.partition().head(r));
                 if chosen.len() >= goal || (!may_share && sides.iter().any(|h| named.contains(h))) {
                     return true;
                 }
                 let number = answers.escalated().len() + open.len() + chosen.len() + 1;
                 let is_free = |pair: Pair| is_new(pair) && !chosen.contains(&pair);
                 let spot_check = spot_check(ladder, answers, number, is_free);
-                let question =
-                    self.question_about(doubt, ladder, answers).filter(|&pair| is_free(pair));
+                let question = self.question_about(doubt, answers).filter(|&pair| is_free(pair));
                 chosen.extend(spot_check);
                 if chosen.len() >= goal {
                     return true;
@@ -180,9 +189,9 @@ impl Escalator {
     }
 
     /// A pair that the first has answered, if there is one, since that also shows how it errs.
-    fn question_about(&self, doubt: &Doubt, ladder: &Ladder, answers: &Answers) -> Option<Pair> {
-        let view = self.view(ladder);
-        let answered = answered_pairs(view, doubt).into_iter();
+    fn question_about(&self, doubt: &Doubt, answers: &Answers) -> Option<Pair> {
+        let view = self.view();
+        let answered = doubt.answered_pairs(view).into_iter();
         let unchecked = answered.filter(|&pair| may_escalate(answers, pair));
         let fresh = || round::question_about(doubt, view).map(|[a, b]| Pair::new(a, b));
         unchecked.min_by_key(|&pair| answers.get(pair) == Some(Verdict::Unsure)).or_else(fresh)

@@ -118,6 +118,10 @@ impl Labels {
         self.components[record as usize]
     }
 
+    pub fn joins(&self, pair: Pair) -> bool {
+        self.component(pair.low()) == self.component(pair.high())
+    }
+
     /// The members of a record's component, ascending.
     pub fn members(&self, record: Record) -> &[Record] {
         let component = &self.components[record as usize];
@@ -129,7 +133,7 @@ impl Labels {
     pub fn imply(&self, pair: Pair) -> Option<bool> {
         let (a, b) = (pair.low(), pair.high());
         let (a, b) = if self.members(a).len() <= self.members(b).len() { (a, b) } else { (b, a) };
-        match self.component(a) == self.component(b) {
+        match self.joins(pair) {
             true => Some(true),
             false => self.rivals(a).any(|rival| rival == self.component(b)).then_some(false),
         }

@@ -6,6 +6,8 @@
 
 use std::sync::{Arc, OnceLock};
 
+use samecluster_solver::Stop;
+
 use super::{
     baseline::Baseline,
     cut::{Cut, CutReason},
@@ -25,7 +27,7 @@ pub struct Ladder {
     fields: Option<Arc<FieldIndex>>,
     stop: StopSignal,
     /// From the top down. Each is made when answers first lead to it.
-    rungs: [OnceLock<Baseline>; RUNGS],
+    rungs: [OnceLock<Arc<Baseline>>; RUNGS],
 }
 
 impl Ladder {
@@ -37,8 +39,8 @@ impl Ladder {
         stop: StopSignal,
     ) -> Self {
         let given = settings.given_threshold().map(|score| Cut { score, reason: CutReason::Given });
-        let mut rungs: [OnceLock<Baseline>; RUNGS] = Default::default();
-        rungs[0] = Baseline::new(graph, given, constraints, fields, &*stop).into();
+        let mut rungs: [OnceLock<_>; RUNGS] = Default::default();
+        rungs[0] = Arc::new(Baseline::new(graph, given, constraints, fields, &*stop)).into();
         let (graph, constraints, fields) = (graph.clone(), constraints.clone(), fields.cloned());
         Self { graph, constraints, fields, stop, rungs }
     }
@@ -48,23 +50,18 @@ impl Ladder {
         &self.graph
     }
 
-    pub fn baseline(&self, rung: usize) -> &Baseline {
+    pub fn baseline(&self, rung: usize) -> &Arc<Baseline> {
         self.rungs[rung].get_or_init(|| {
             let above = self.baseline(rung - 1);
             let cut = above.cut().lowered_to(above.linkage().scale().score(-RUNG_HEIGHT));
-            Baseline::new(
-                &self.graph,
-                Some(cut),
-                &self.constraints,
-                self.fields.as_ref(),
-                &*self.stop,
-            )
+            let Self { graph, constraints, fields, .. } = self;
+            Arc::new(Baseline::new(graph, Some(cut), constraints, fields.as_ref(), self.stop()))
         })
     }
 
-    /// Of one of its own baselines.
-    pub fn rung_of(&self, baseline: &Baseline) -> usize {
-        (0..).take_while(|&rung| !std::ptr::eq(self.baseline(rung), baseline)).count()
+    /// Never fires unless the settings allow a partial result.
+    pub fn stop(&self) -> Stop<'_> {
+        &*self.stop
     }
 
     /// Whether answers may lead below a rung.
@@ -86,7 +83,7 @@ impl Ladder {
 
     /// Whether the signal cut the making of some rung short.
     pub fn is_partial(&self) -> bool {
-        self.rungs.iter().filter_map(OnceLock::get).any(Baseline::is_partial)
+        self.rungs.iter().filter_map(OnceLock::get).any(|baseline| baseline.is_partial())
     }
 
     /// The rung that chooses the questions, and the answers as it reads them. `None` once the
@@ -95,13 +92,13 @@ impl Ladder {
         let labels = self.baseline(0).labels(answers);
         let rung = self.rung(&labels);
         let baseline = self.baseline(rung);
-        baseline.prepare(&*self.stop);
+        baseline.prepare(self.stop());
         let read = || if rung == 0 { labels } else { baseline.labels(answers) };
         (!self.is_partial()).then(|| (rung, read()))
     }
 
     /// The baseline that makes the result, and the answers as it reads them.
-    pub fn settle(&self, answers: &Answers) -> (&Baseline, Labels) {
+    pub fn settle(&self, answers: &Answers) -> (&Arc<Baseline>, Labels) {
         let labels = self.baseline(0).labels(answers);
         let is_ready = |baseline: &Baseline| {
             !baseline.is_partial()

@@ -28,6 +28,7 @@ mod field_use;
 mod field_weights;
 mod found;
 mod hubs;
+mod judge;
 mod labels;
 mod ladder;
 mod latest;
@@ -40,6 +41,7 @@ mod neighbourhoods;
 mod opinion;
 mod partition;
 mod pass;
+mod passes;
 mod pieces;
 mod prefetch;
 mod probes;
@@ -48,6 +50,8 @@ mod ranked;
 mod reader;
 mod reconcile;
 mod regression;
+mod rereading;
+mod restless;
 mod risk;
 mod round;
 mod sampling;
@@ -65,7 +69,6 @@ mod unmade;
 
 use std::sync::Arc;
 
-use calibration::reread;
 pub use cut::{Cut, CutReason};
 pub use duplicate_free::SuppressedLink;
 use escalator::Escalator;
@@ -76,6 +79,7 @@ use latest::Latest;
 pub use latest::LatestAnswers;
 pub use opinion::Opinion;
 use pass::Pass;
+use passes::Passes;
 pub use risk::Ratings;
 use risk::Risk;
 use selector::Selector;
@@ -90,6 +94,7 @@ use crate::{
 pub struct Adaptive {
     settings: Settings,
     ladder: Ladder,
+    passes: Passes,
     /// Set up at the first question, which a run without an oracle never reaches.
     selector: Option<Selector>,
     /// The same for a second oracle.
@@ -116,6 +121,7 @@ impl Adaptive {
         Self {
             settings: settings.clone(),
             ladder,
+            passes: Passes::default(),
             selector: None,
             escalator: None,
             latest: Latest::default(),
@@ -125,13 +131,12 @@ impl Adaptive {
 
     fn conclude(&self, answers: &Answers, settings: &Settings) -> Conclusion {
         let ladder = &self.ladder;
-        let reading = reread(ladder, settings, answers);
-        let pass = Pass::new(ladder, &reading);
-        let (Pass { baseline, model, .. }, view) = (&pass, pass.view());
+        let pass = self.passes.result(ladder, answers);
+        let (Pass { baseline, model, .. }, view) = (&*pass, pass.view());
         let clustering = view.clusters.clustering();
         let assess = || {
-            let risk =
-                (!baseline.is_partial()).then(|| Risk::new(view, model, settings, &reading))?;
+            let risk = (!baseline.is_partial())
+                .then(|| Risk::new(&pass, settings, pass.answers(answers)))?;
             Some((risk.expected_wrong_pairs(), risk))
         };
         let (field_use, assessed) =
@@ -165,9 +170,11 @@ impl Strategy for Adaptive {
             if selector.is_none() {
                 *selector = Selector::new(ladder, settings, answers);
             }
-            selector.as_mut().map_or_else(Vec::new, |selector| {
-                selector.ask(ladder, answers, limit, legibility.as_ref())
-            })
+            let questions = selector
+                .as_mut()
+                .and_then(|it| it.ask(ladder, answers, limit, legibility.as_ref()).ok());
+            selector.take_if(|_| questions.is_none());
+            questions.unwrap_or_default()
         };
         // A large round has thousands of short parallel steps. From outside the pool, each would
         // first wait for a thread to wake.
@@ -175,10 +182,10 @@ impl Strategy for Adaptive {
     }
 
     fn escalate(&mut self, answers: &Answers, open: &HashSet<Pair>, limit: usize) -> Vec<Pair> {
-        let Self { settings, ladder, escalator, .. } = self;
+        let Self { settings, ladder, passes, escalator, .. } = self;
         match ladder.is_partial() {
             true => Vec::new(),
-            false => Escalator::ask(escalator, (ladder, settings), (answers, open), limit),
+            false => Escalator::ask(escalator, (ladder, passes, settings), (answers, open), limit),
         }
     }
 
@@ -213,7 +220,7 @@ impl Strategy for Adaptive {
 
     fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
         if let Some(escalator) = &self.escalator {
-            return sides::companions(escalator.view(&self.ladder), pair, limit);
+            return sides::companions(escalator.view(), pair, limit);
         }
         let selector = self.selector.as_ref();
         selector.map(|selector| selector.companions(&self.ladder, pair, limit)).unwrap_or_default()
@@ -235,8 +242,7 @@ impl Strategy for Adaptive {
     }
 
     fn clustering(&self, answers: &Answers) -> Clustering {
-        let reading = reread(&self.ladder, &self.settings, answers);
-        Pass::new(&self.ladder, &reading).clusters.clustering()
+        self.passes.result(&self.ladder, answers).clusters().clustering()
     }
 
     fn clustering_around(&self, answers: &Answers, records: &[Record]) -> Clustering {

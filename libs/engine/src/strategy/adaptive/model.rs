@@ -66,6 +66,9 @@ const LEEWAY: f32 = 2.0;
 /// come out more evenly than that, so the further all answers exceed it, the nearer to even they weigh.
 const MOST_IMBALANCE: f32 = 8.0;
 
+/// Far more than the order of a sum of scores changes the log-odds.
+const ROUNDING: f32 = 0.05;
+
 /// A merge's features, and whether its two groups were the same.
 #[derive(Clone, Copy)]
 pub struct Example {
@@ -74,6 +77,7 @@ pub struct Example {
 }
 
 /// Decides merges. It follows the scores until a sample has been answered.
+#[derive(Clone)]
 pub struct MergeModel {
     from_sample: Posterior,
     from_all: Posterior,
@@ -178,6 +182,12 @@ impl MergeModel {
     pub fn favours(&self, features: &Features, pairs: f32) -> bool {
         self.bounds(features)[0].min(features.prior_log_odds()) >= 0.0
             || self.approve(features, pairs).is_some()
+    }
+
+    /// Whether it could [approve](Self::approve) if the features were rounded otherwise.
+    #[inline]
+    pub fn nearly_favours(&self, features: &Features) -> bool {
+        self.bounds(features)[1] >= -ROUNDING && self.log_odds_of(features) >= -ROUNDING
     }
 
     /// The [log-odds](Self::log_odds_of) lie between those by each fit alone. The lower comes first.

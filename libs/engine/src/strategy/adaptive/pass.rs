@@ -1,6 +1,6 @@
 //! The result that a set of answers gives, with all that made it.
 
-use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::{
     baseline::Baseline,
@@ -12,26 +12,36 @@ use super::{
 };
 use crate::Answers;
 
-pub struct Pass<'a> {
-    pub baseline: &'a Baseline,
+pub struct Pass {
+    pub baseline: Arc<Baseline>,
     pub labels: Labels,
     pub model: MergeModel,
-    pub clusters: Cow<'a, Clusters>,
+    /// Without labels, they are the baseline's.
+    clusters: Option<Clusters>,
+    /// If the answers were reread.
+    reading: Option<Answers>,
 }
 
-impl<'a> Pass<'a> {
-    pub fn new(ladder: &'a Ladder, answers: &Answers) -> Self {
+impl Pass {
+    pub fn new(ladder: &Ladder, given: &Answers, reading: Option<Answers>) -> Self {
+        let answers = reading.as_ref().unwrap_or(given);
         let (baseline, labels) = ladder.settle(answers);
         let model = fit(baseline, &labels, answers);
-        let clusters = match labels.is_empty() {
-            true => Cow::Borrowed(baseline.clusters()),
-            false => Cow::Owned(baseline.pass(&model, &labels)),
-        };
-        Self { baseline, labels, model, clusters }
+        let clusters = (!labels.is_empty()).then(|| baseline.pass(&model, &labels, &|| false));
+        Self { baseline: baseline.clone(), labels, model, clusters, reading }
+    }
+
+    /// The answers that it went by, of those that it was `given`.
+    pub fn answers<'a>(&'a self, given: &'a Answers) -> &'a Answers {
+        self.reading.as_ref().unwrap_or(given)
+    }
+
+    pub fn clusters(&self) -> &Clusters {
+        self.clusters.as_ref().unwrap_or(self.baseline.clusters())
     }
 
     pub fn view(&self) -> View<'_> {
-        View { linkage: self.baseline.linkage(), labels: &self.labels, clusters: &self.clusters }
+        View { linkage: self.baseline.linkage(), labels: &self.labels, clusters: self.clusters() }
     }
 }
 

@@ -4,12 +4,15 @@
 use std::hint::black_box;
 
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{adjacency::Adjacency, clusters::Clusters, link::Neighbour, linkage::Linkage};
 use crate::Record;
 
 /// In clusters.
 pub const BATCH: usize = 64;
+
+pub const HEADS_PER_POLL: usize = 1 << 13;
 
 /// A graph of fewer records is in the cache anyway.
 pub const LEAST_RECORDS: usize = 1 << 16;
@@ -45,6 +48,23 @@ impl Prefetcher<'_> {
         batches.map_init(S::default, visit_batch).flatten_iter().collect()
     }
 
+    /// The same, or `None` if it was stopped. So few heads that they take no time are never stopped.
+    pub fn map_until<S: Default, T: Send>(
+        self,
+        stop: Stop<'_>,
+        heads: &[Record],
+        visit: impl Fn(&mut S, Record) -> T + Sync,
+    ) -> Option<Vec<T>> {
+        let mut all = Vec::with_capacity(heads.len());
+        for chunk in heads.chunks(HEADS_PER_POLL) {
+            if heads.len() > HEADS_PER_POLL && stop() {
+                return None;
+            }
+            all.extend(self.map(chunk, &visit));
+        }
+        Some(all)
+    }
+
     /// Fetches the members of the clusters at `heads` and their pairs. Returns the other records'
     /// heads.
     pub fn pairs(self, heads: &[Record]) -> Vec<Record> {
@@ -52,15 +72,23 @@ impl Prefetcher<'_> {
         if graph.record_count() < LEAST_RECORDS {
             return Vec::new();
         }
-        let members = partition.first_members(heads, MOST_MEMBERS);
+        let mut members = partition.first_members(heads, MOST_MEMBERS);
         self.clusters.touch(&members);
-        let (mut others, mut count, mut last) = (vec![0; MOST_PAIRS], 0, 0);
+        let mut room = MOST_PAIRS;
+        let fits = |&member: &Record| {
+            room.checked_sub(graph.degree(member)).map(|left| room = left).is_some()
+        };
         graph.touch_rows(&members);
-        // Without a branch in this loop, the processor waits for many cache misses at once.
-        for (other, score) in members.iter().flat_map(|&r| graph.neighbours(r)).take(MOST_PAIRS) {
-            others[count] = partition.head(other);
-            count += usize::from((score >= self.least_score) & (others[count] != last));
-            last = partition.head(other);
+        members.retain(fits);
+        let (_, mut others, scores) = graph.copy_rows(&members);
+        // In a loop of its own, so that the processor waits for many cache misses at once.
+        others.iter_mut().for_each(|other| *other = partition.head(*other));
+        let (mut count, mut last) = (0, 0);
+        for (at, score) in scores.into_iter().enumerate() {
+            let head = others[at];
+            others[count] = head;
+            count += usize::from((score >= self.least_score) & (head != last));
+            last = head;
         }
         others.truncate(count);
         black_box(others)

@@ -104,11 +104,9 @@ impl Reader<'_> {
         reading
     }
 
-    /// A reading of all the doubts about each cluster at `heads`, in parallel.
-    pub fn read_all(self, heads: &[Record]) -> Vec<Reading> {
-        let read =
-            |scratch: &mut Scratch, head| self.read(scratch, head, Scope::All, |_| {}, |_| true);
-        self.view.prefetcher().map(heads, read)
+    /// A reading of all the doubts about the cluster at `head`.
+    pub fn read_whole(self, scratch: &mut Scratch, head: Record) -> Reading {
+        self.read(scratch, head, Scope::All, |_| {}, |_| true)
     }
 
     /// The doubt behind a lead of the cluster at `head`, unless its other side has changed, and so

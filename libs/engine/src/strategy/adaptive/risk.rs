@@ -1,29 +1,14 @@
 //! How wrong the result is likely to be: in all, and for each record and cluster.
 
 use super::{
-    appraisal::{Appraiser, chance_against_the_rule},
+    appraisal::Appraiser,
     clusters::View,
     doubt::{Detail, Doubt, DoubtFinder},
     excerpt::Excerpt,
-    model::{DoubtModel, MergeModel},
-    training::answered_doubts,
+    judge::Judge,
+    pass::Pass,
 };
-use crate::{Answers, Clustering, Pair, Record, Settings};
-
-/// The doubt model learns from the clusters of at most so many answers, drawn by their ids.
-const MOST_ANSWERS: usize = 512;
-
-/// With fewer examples, the estimate is little more than the scores taken at their word.
-const LEAST_EXAMPLES: usize = 15;
-
-/// The doubt model has seen the costliest doubts, and the merge model a fairer sample. This is the
-/// latter's share in the log-odds.
-const MERGE_MODEL_SHARE: f32 = 1.0 / 3.0;
-
-/// A sum over many unlikely doubts would be inflated by the caution that suits choosing questions.
-/// The fields' many weights add most to that.
-const CAUTION: f32 = 0.5;
-const CAUTION_WITH_FIELDS: f32 = 0.2;
+use crate::{Answers, Clustering, Record, Settings};
 
 /// The chance that a single record has a match which no pair points to, if all others have partners.
 const OUT_OF_SIGHT: f32 = 0.05;
@@ -51,52 +36,29 @@ impl Ratings {
 
 pub struct Risk<'a> {
     view: View<'a>,
-    merge_model: &'a MergeModel,
-    doubt_model: DoubtModel,
+    judge: Judge,
     appraiser: Appraiser,
-    examples: usize,
 }
 
 impl<'a> Risk<'a> {
-    pub fn new(
-        view: View<'a>,
-        merge_model: &'a MergeModel,
-        settings: &Settings,
-        answers: &Answers,
-    ) -> Self {
-        let graph = view.linkage.graph();
-        // Answers without a sample may have been picked for their outcome.
-        let mut answered = Vec::from_iter(
-            answers.iter().map(|(pair, _)| pair).filter(|_| merge_model.has_learned()),
-        );
-        if answered.len() > MOST_ANSWERS {
-            let luck =
-                |pair: &Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), *pair);
-            answered.select_nth_unstable_by_key(MOST_ANSWERS, luck);
-            answered.truncate(MOST_ANSWERS);
-        }
-        let doubts = answered_doubts(view, merge_model, answered.into_iter());
-        let examples =
-            Vec::from_iter(doubts.iter().map(|(doubt, context)| (*context, doubt.is_merged)));
+    /// `answers` are those that the `pass` went by.
+    pub fn new(pass: &'a Pass, settings: &Settings, answers: &Answers) -> Self {
         Self {
-            doubt_model: DoubtModel::fit(view.linkage, examples.iter().copied()),
-            appraiser: Appraiser::new(settings, view.labels, answers),
-            examples: examples.len(),
-            view,
-            merge_model,
+            view: pass.view(),
+            judge: Judge::new(pass.view(), &pass.model, answers),
+            appraiser: Appraiser::new(settings, &pass.labels, answers),
         }
     }
 
-    /// Whether answers have shown what the scores mean.
     pub fn has_basis(&self) -> bool {
-        self.examples >= LEAST_EXAMPLES
+        self.judge.has_basis()
     }
 
     pub fn expected_wrong_pairs(&self) -> f64 {
         let view = self.view;
         let excerpt = Excerpt::of(view.linkage.graph()).thinned();
         let weight = |head: Record| excerpt.weight(head, view.clusters.partition().size(head));
-        let detail = if self.merge_model.has_learned() { Detail::All } else { Detail::Prior };
+        let detail = self.judge.detail();
         let risk = |finder: &mut DoubtFinder, head: Record| {
             let mut risk = 0.0;
             finder.detail = detail;
@@ -181,30 +143,6 @@ impl<'a> Risk<'a> {
     }
 
     fn chance_of_mistake(&self, doubt: &Doubt, detail: Detail) -> f32 {
-        self.appraiser.chance_of_mistake(doubt, self.log_odds(doubt, detail))
-    }
-
-    /// That a doubt's two sides are the same, as it would be taken without its own answers.
-    pub fn blind_log_odds(&self, doubt: &Doubt) -> f32 {
-        let is_merged = match doubt.votes.say_nothing() {
-            true => doubt.is_merged,
-            false => self.merge_model.log_odds_of(&doubt.features) >= 0.0,
-        };
-        let log_odds = self.log_odds(&Doubt { is_merged, ..*doubt }, Detail::All);
-        doubt.swap_gain.map_or(log_odds, |gain| {
-            let chance = chance_against_the_rule(log_odds, gain).clamp(1e-6, 1.0 - 1e-6);
-            (chance / (1.0 - chance)).ln()
-        })
-    }
-
-    fn log_odds(&self, doubt: &Doubt, detail: Detail) -> f32 {
-        let mut log_odds = self.merge_model.log_odds_of(&doubt.features);
-        if detail == Detail::All {
-            let caution =
-                if doubt.features.fields.is_some() { CAUTION_WITH_FIELDS } else { CAUTION };
-            let by_doubts = self.doubt_model.log_odds_with(caution, &doubt.context());
-            log_odds = by_doubts + MERGE_MODEL_SHARE * (log_odds - by_doubts);
-        }
-        log_odds
+        self.appraiser.chance_of_mistake(doubt, self.judge.log_odds(doubt, detail))
     }
 }

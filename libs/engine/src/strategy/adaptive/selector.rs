@@ -12,7 +12,7 @@ use super::{
     reader::Candidate,
     round::{self, Round},
     sides,
-    tracker::Tracker,
+    tracker::{Stopped, Tracker},
 };
 use crate::{Answers, Companions, Legibility, Pair, Record, Settings, Verdict};
 
@@ -54,9 +54,9 @@ pub struct Selector {
 }
 
 impl Selector {
-    /// `None` if the ladder is partial.
+    /// `None` if it was stopped.
     pub fn new(ladder: &Ladder, settings: &Settings, answers: &Answers) -> Option<Self> {
-        ladder.to_ask(answers).map(|start| Self::at(start, ladder, settings, answers))
+        Self::at(ladder.to_ask(answers)?, ladder, settings, answers).ok()
     }
 
     fn at(
@@ -64,19 +64,25 @@ impl Selector {
         ladder: &Ladder,
         settings: &Settings,
         answers: &Answers,
-    ) -> Self {
+    ) -> Result<Self, Stopped> {
         let baseline = ladder.baseline(rung);
         let mut queue = ClusterQueue::new(baseline.linkage().graph().record_count());
-        Self {
+        Ok(Self {
             rung,
-            tracker: Tracker::new(baseline, settings, (answers, labels), &mut queue),
+            tracker: Tracker::new(
+                baseline,
+                settings,
+                (answers, labels),
+                &mut queue,
+                ladder.stop(),
+            )?,
             queue,
             open: HashMap::default(),
             news: Vec::new(),
             is_current: true,
             questions: 0,
             sample_questions: 0,
-        }
+        })
     }
 
     /// In the clusters that chose the last questions.
@@ -109,19 +115,24 @@ impl Selector {
         answers: &Answers,
         mut limit: usize,
         legibility: Option<&Legibility>,
-    ) -> Vec<Pair> {
+    ) -> Result<Vec<Pair>, Stopped> {
         if !self.news.is_empty() {
-            self.take_news(ladder, answers);
+            self.take_news(ladder, answers)?;
         }
         if ladder.is_partial() {
-            return Vec::new();
+            return Err(Stopped);
         }
         if !self.tracker.settings().keep_busy {
             limit = limit.min(1 + answers.len() / ANSWERS_PER_NEW_QUESTION);
         }
         let mut chosen = self.choose(ladder, limit, legibility);
         if chosen.is_empty() && self.open.is_empty() && !self.is_current {
-            self.tracker.renew_all(ladder.baseline(self.rung), answers, &mut self.queue);
+            self.tracker.renew_all(
+                ladder.baseline(self.rung),
+                answers,
+                &mut self.queue,
+                ladder.stop(),
+            )?;
             self.is_current = true;
             chosen = self.choose(ladder, limit, legibility);
         }
@@ -132,12 +143,12 @@ impl Selector {
             self.tracker.note_question(pair, &doubt);
             pair
         };
-        chosen.into_iter().map(send).collect()
+        Ok(chosen.into_iter().map(send).collect())
     }
 
-    fn take_news(&mut self, ladder: &Ladder, answers: &Answers) {
+    fn take_news(&mut self, ladder: &Ladder, answers: &Answers) -> Result<(), Stopped> {
         let (baseline, news) = (ladder.baseline(self.rung), std::mem::take(&mut self.news));
-        self.tracker.update(baseline, &news, answers, &mut self.queue);
+        self.tracker.update(baseline, &news, answers, &mut self.queue, ladder.stop())?;
         self.is_current = false;
         // The tracker's labels are at hand, and differ only where answers tie.
         if ladder.rung(self.tracker.view(baseline).labels) != self.rung
@@ -147,9 +158,10 @@ impl Selector {
             *self = Self {
                 open,
                 questions,
-                ..Self::at(start, ladder, self.tracker.settings(), answers)
+                ..Self::at(start, ladder, self.tracker.settings(), answers)?
             };
         }
+        Ok(())
     }
 
     fn choose(

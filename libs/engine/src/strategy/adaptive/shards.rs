@@ -165,7 +165,8 @@ impl<'a> Shards<'a> {
                 stop: self.stop,
                 most_work: usize::MAX,
             };
-            let guide = guide.among(records, |record| self.position(record, &span, span.start));
+            let guide = guide
+                .among(records, |record| position(self.places[record as usize], &span, span.start));
             let (merges, _) = Agglomeration::new(criteria, &mut clusters).run(
                 &Vec::from_iter(adjacency.listed.records()),
                 &[],
@@ -185,20 +186,22 @@ impl<'a> Shards<'a> {
         let pieces = bounds.windows(2).map(|ends| ends[0]..ends[1]);
         let own: Vec<Range<u32>> =
             pieces.flat_map(|range| std::iter::repeat_n(range.clone(), range.len())).collect();
-        let induced = |graph: &Graph| {
-            Arc::new(graph.induced(records, |at, other| self.position(other, &own[at], bounds[0])))
-        };
+        let induced =
+            |graph: &Graph| {
+                Arc::new(graph.induced(records, &self.places, |at, place| {
+                    position(place, &own[at], bounds[0])
+                }))
+            };
         Adjacency {
             listed: induced(&whole.listed),
             candidates: whole.candidates.as_deref().map(induced),
         }
     }
+}
 
-    /// Counted from `first`, if the record's place is `within` a range.
-    #[inline]
-    fn position(&self, record: Record, within: &Range<u32>, first: u32) -> Option<Record> {
-        let place = self.places[record as usize];
-        (place.wrapping_sub(within.start) < within.end - within.start)
-            .then_some(place.wrapping_sub(first))
-    }
+/// Counted from `first`, if a place is `within` a range.
+#[inline]
+fn position(place: u32, within: &Range<u32>, first: u32) -> Option<Record> {
+    (place.wrapping_sub(within.start) < within.end - within.start)
+        .then_some(place.wrapping_sub(first))
 }

@@ -5,6 +5,7 @@
 use std::cmp::Reverse;
 
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{
     appraisal::Appraiser,
@@ -45,13 +46,17 @@ pub struct Tracker {
     backlog: Backlog,
 }
 
+/// A stop has left the tracker unfit for use.
+pub struct Stopped;
+
 impl Tracker {
     pub fn new(
         baseline: &Baseline,
         settings: &Settings,
         (answers, labels): (&Answers, Labels),
         queue: &mut ClusterQueue,
-    ) -> Self {
+        stop: Stop<'_>,
+    ) -> Result<Self, Stopped> {
         let mut tracker = Self {
             settings: settings.clone(),
             clusters: baseline.clusters().clone(),
@@ -66,7 +71,10 @@ impl Tracker {
         };
         if !tracker.labels.is_empty() {
             tracker.fit(baseline, answers);
-            tracker.clusters = baseline.pass(&tracker.merge_model, &tracker.labels);
+            tracker.clusters = baseline.pass(&tracker.merge_model, &tracker.labels, stop);
+            if stop() {
+                return Err(Stopped);
+            }
             // Answers without a sample did not come from these questions, and would mislead them.
             if tracker.merge_model.has_learned() {
                 let answered = answers.iter().map(|(pair, _)| pair);
@@ -78,8 +86,8 @@ impl Tracker {
             }
             tracker.backlog.clear();
         }
-        tracker.read_first(baseline, queue);
-        tracker
+        tracker.read_first(baseline, queue, stop)?;
+        Ok(tracker)
     }
 
     pub fn settings(&self) -> &Settings {
@@ -125,7 +133,8 @@ impl Tracker {
         changes: &[(Pair, Option<Verdict>)],
         answers: &Answers,
         queue: &mut ClusterQueue,
-    ) {
+        stop: Stop<'_>,
+    ) -> Result<(), Stopped> {
         let touched = self
             .labels
             .update(baseline.linkage().graph(), changes, &|pair| baseline.prior_log_odds(pair));
@@ -138,14 +147,20 @@ impl Tracker {
         }
         let (graph, partition) = (baseline.linkage().graph(), self.clusters.partition());
         let due = self.backlog.take(graph, partition, changes.len());
-        self.renew(baseline, &due, joined, queue);
+        self.renew(baseline, &due, joined, queue, stop)
     }
 
     /// Catches up with the result.
-    pub fn renew_all(&mut self, baseline: &Baseline, answers: &Answers, queue: &mut ClusterQueue) {
+    pub fn renew_all(
+        &mut self,
+        baseline: &Baseline,
+        answers: &Answers,
+        queue: &mut ClusterQueue,
+        stop: Stop<'_>,
+    ) -> Result<(), Stopped> {
         self.fit(baseline, answers);
         self.backlog.clear();
-        self.renew(baseline, &self.clusters.heads(), Vec::new(), queue);
+        self.renew(baseline, &self.clusters.heads(), Vec::new(), queue, stop)
     }
 
     /// A SAME takes effect at once, even if its clusters must wait to be formed anew. Returns the
@@ -167,7 +182,12 @@ impl Tracker {
 
     /// Of a large graph it reads the largest clusters, where most is at stake, and leaves the others to
     /// the sweep.
-    fn read_first(&mut self, baseline: &Baseline, queue: &mut ClusterQueue) {
+    fn read_first(
+        &mut self,
+        baseline: &Baseline,
+        queue: &mut ClusterQueue,
+        stop: Stop<'_>,
+    ) -> Result<(), Stopped> {
         let (partition, mut heads) = (self.clusters.partition(), self.clusters.heads());
         if partition.labels().len() > excerpt::RECORDS as usize {
             heads.par_sort_unstable_by_key(|&head| (Reverse(partition.size(head)), head));
@@ -178,7 +198,7 @@ impl Tracker {
             });
             self.backlog.make_all_stale();
         }
-        self.read_all(baseline, &heads, queue);
+        self.read_all(baseline, &heads, queue, stop)
     }
 
     fn fit(&mut self, baseline: &Baseline, answers: &Answers) {
@@ -201,7 +221,8 @@ impl Tracker {
         records: &[Record],
         mut joined: Vec<Record>,
         queue: &mut ClusterQueue,
-    ) {
+        stop: Stop<'_>,
+    ) -> Result<(), Stopped> {
         let graph = baseline.linkage().graph();
         let heads = self.clusters.heads_of(records.iter().copied());
         let (standing, others) = baseline.sift(self.view(baseline), &self.merge_model, &heads);
@@ -213,7 +234,7 @@ impl Tracker {
                 |doubt: &Doubt| is_restless |= !doubt.is_merged && reader.is_overturned(doubt);
             (reader.read(scratch, head, Scope::Own, see, |_| true), is_restless)
         };
-        let looks = reader.view.prefetcher().map(&standing, look);
+        let looks = reader.view.prefetcher().map_until(stop, &standing, look).ok_or(Stopped)?;
         for (&head, (reading, is_restless)) in standing.iter().zip(looks) {
             queue.set(graph, head, reading);
             restless.extend(is_restless.then_some(head));
@@ -223,7 +244,7 @@ impl Tracker {
             &others,
             &restless,
             (&self.merge_model, &self.labels),
-            self.backlog.most_work(),
+            (self.backlog.most_work(), stop),
         );
         for &record in
             changed.iter().chain(&joined).filter(|&&r| !self.clusters.partition().is_head(r))
@@ -234,13 +255,27 @@ impl Tracker {
         self.backlog.settle(changed.iter().chain(&standing).copied(), work);
         joined.retain(|&head| !queue.has_shortlist_for(head, self.clusters.partition().size(head)));
         joined.retain(|&head| self.clusters.partition().is_head(head));
-        self.read_all(baseline, &self.clusters.heads_of(changed.into_iter().chain(joined)), queue);
+        self.read_all(
+            baseline,
+            &self.clusters.heads_of(changed.into_iter().chain(joined)),
+            queue,
+            stop,
+        )
     }
 
-    fn read_all(&self, baseline: &Baseline, heads: &[Record], queue: &mut ClusterQueue) {
-        let readings = self.reader(baseline).read_all(heads);
+    fn read_all(
+        &self,
+        baseline: &Baseline,
+        heads: &[Record],
+        queue: &mut ClusterQueue,
+        stop: Stop<'_>,
+    ) -> Result<(), Stopped> {
+        let reader = self.reader(baseline);
+        let read = |scratch: &mut Scratch, head| reader.read_whole(scratch, head);
+        let readings = reader.view.prefetcher().map_until(stop, heads, read).ok_or(Stopped)?;
         for (&head, reading) in heads.iter().zip(readings) {
             queue.set(baseline.linkage().graph(), head, reading);
         }
+        Ok(())
     }
 }

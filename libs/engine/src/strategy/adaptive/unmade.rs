@@ -10,8 +10,6 @@ use super::{
 };
 use crate::Record;
 
-const HEADS_PER_POLL: usize = 1 << 13;
-
 /// The merges between a baseline's clusters.
 pub struct UnmadeMerges(Vec<Options>);
 
@@ -45,14 +43,7 @@ impl UnmadeMerges {
                 best_score: others.map(|other| other.link.max()).reduce(f64::max),
             }
         };
-        let mut all = Vec::new();
-        for heads in clusters.heads().chunks(HEADS_PER_POLL) {
-            if stop() {
-                return None;
-            }
-            all.extend(view.prefetcher().map(heads, options));
-        }
-        Some(Self(all))
+        view.prefetcher().map_until(stop, &clusters.heads(), options).map(Self)
     }
 
     /// The heads of the clusters that `model` may merge into another, ascending.
