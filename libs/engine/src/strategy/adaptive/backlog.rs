@@ -29,15 +29,14 @@ pub struct Backlog {
     /// and how many it has yet to pass.
     sweep: Record,
     unswept: usize,
-    /// For each record, the last fit after which its cluster was formed.
-    fits: Vec<u32>,
-    last_fit: u32,
+    /// For each head, whether its cluster was formed before the last fit.
+    is_stale: Vec<bool>,
 }
 
 impl Backlog {
     pub fn new(records: usize) -> Self {
-        let (waiting, fits) = (Vec::new(), vec![0; records]);
-        Self { waiting, debt: 0, granted: 0, sweep: 0, unswept: 0, fits, last_fit: 0 }
+        let (waiting, is_stale) = (Vec::new(), vec![false; records]);
+        Self { waiting, debt: 0, granted: 0, sweep: 0, unswept: 0, is_stale }
     }
 
     pub fn add(&mut self, records: impl IntoIterator<Item = Record>) {
@@ -45,12 +44,12 @@ impl Backlog {
     }
 
     pub fn make_all_stale(&mut self) {
-        (self.unswept, self.last_fit) = (self.fits.len(), self.last_fit + 1);
+        self.is_stale.fill(true);
+        self.unswept = self.is_stale.len();
     }
 
-    /// Whether the cluster at `head` was formed before the last fit.
     pub fn is_stale(&self, head: Record) -> bool {
-        self.fits[head as usize] != self.last_fit
+        self.is_stale[head as usize]
     }
 
     /// Records whose clusters are to be formed anew in a round with so many new answers.
@@ -86,7 +85,7 @@ impl Backlog {
                 credit = credit.saturating_sub(cost(self.sweep));
                 due.push(self.sweep);
             }
-            self.sweep = (self.sweep + 1) % self.fits.len() as Record;
+            self.sweep = (self.sweep + 1) % self.is_stale.len() as Record;
             self.unswept -= 1;
         }
         due
@@ -99,13 +98,13 @@ impl Backlog {
 
     /// Notes that the clusters at `heads` were formed anew, and what that took.
     pub fn settle(&mut self, heads: impl Iterator<Item = Record>, work: usize) {
-        heads.for_each(|head| self.fits[head as usize] = self.last_fit);
+        heads.for_each(|head| self.is_stale[head as usize] = false);
         self.debt += work.saturating_sub(self.granted);
     }
 
     /// For when all clusters are, at any cost.
     pub fn clear(&mut self) {
-        self.fits.fill(self.last_fit);
+        self.is_stale.fill(false);
         (self.waiting, self.debt, self.unswept) = (Vec::new(), 0, 0);
         self.granted = usize::MAX;
     }

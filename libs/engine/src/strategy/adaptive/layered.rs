@@ -4,7 +4,7 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Layered<T> {
     shared: Option<Arc<Vec<T>>>,
-    /// For each of the shared items, 0 or the place after its replacement.
+    /// For each of the shared items, 0 or the place after its replacement. Empty while there is none.
     replaced: Vec<u32>,
     /// The replacements, or all items if none are shared.
     own: Vec<T>,
@@ -17,7 +17,6 @@ impl<T> Layered<T> {
 
     pub fn freeze(&mut self) {
         if self.shared.is_none() {
-            self.replaced = vec![0; self.own.len()];
             self.shared = Some(Arc::new(std::mem::take(&mut self.own)));
         }
     }
@@ -25,14 +24,17 @@ impl<T> Layered<T> {
     #[inline]
     pub fn get(&self, at: usize) -> Option<&T> {
         let Some(shared) = &self.shared else { return self.own.get(at) };
-        Some(match *self.replaced.get(at)? {
-            0 => &shared[at],
-            place => &self.own[place as usize - 1],
-        })
+        match self.replaced.get(at) {
+            None | Some(0) => shared.get(at),
+            Some(&place) => Some(&self.own[place as usize - 1]),
+        }
     }
 
     #[inline]
     pub fn set(&mut self, at: usize, item: T) {
+        if let Some(shared) = self.shared.as_ref().filter(|_| self.replaced.is_empty()) {
+            self.replaced = vec![0; shared.len()];
+        }
         match self.replaced.get(at) {
             None => self.own[at] = item,
             Some(0) => {
