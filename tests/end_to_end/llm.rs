@@ -101,7 +101,8 @@ fn a_server_without_structured_output_or_the_older_parameters_is_adapted_to() {
 fn no_pair_is_paid_for_twice(store: &str) {
     let (folder, model) = (Scratch::new(), Model::start(|call| call.judged().after(10)));
     let flags = format!("--oracle llm {} {PRICES} --llm-store {store}", model.flags());
-    let flags = format!("{flags} --llm-concurrency 3 --budget 120");
+    let with_budget = |budget: u32| format!("{flags} --llm-concurrency 3 --budget {budget}");
+    let flags = with_budget(120);
     let job = Process::start(&mut people(&folder, &flags));
     eventually("calls", || (model.calls().len() >= 50).then_some(()));
     job.signal(Signal::KILL);
@@ -121,7 +122,7 @@ fn no_pair_is_paid_for_twice(store: &str) {
 
     for other in ["--guidelines Strict", "--llm-parameter temperature=1"] {
         let before = model.calls().len();
-        finish(&mut people(&folder, &format!("{} {other}", flags.replace("120", "4")))).succeeded();
+        finish(&mut people(&folder, &format!("{} {other}", with_budget(4)))).succeeded();
         assert_eq!(model.calls().len(), before + 4, "{other}");
     }
 }
