@@ -7,21 +7,21 @@ use samecluster_engine::chance;
 use samecluster_synth::Sample;
 use samecluster_tables::{Cell, Kind, TableWriter};
 
-const SOURCES: [&str; 3] = ["customers", "web_accounts", "loyalty_cards"];
+pub const SOURCES: [&str; 3] = ["customers", "web_accounts", "loyalty_cards"];
 
 #[derive(Clone, Copy)]
 pub enum IdKind {
     /// Of 14 characters.
     Short,
     Uuid,
-    /// Splink's two columns.
-    SourceAndNumber,
+    /// Splink's two columns. The records go in turn to so many sources.
+    SourceAndNumber(usize),
 }
 
 impl IdKind {
     fn columns(self, side: &str) -> Vec<(String, Kind)> {
         match (self, side) {
-            (Self::SourceAndNumber, _) => vec![
+            (Self::SourceAndNumber(_), _) => vec![
                 (format!("source_dataset{side}"), Kind::Text),
                 (format!("unique_id{side}"), Kind::Integer),
             ],
@@ -41,7 +41,7 @@ impl IdKind {
             )
             .into_uuid()
             .to_string(),
-            Self::SourceAndNumber => SOURCES[record as usize % SOURCES.len()].to_owned(),
+            Self::SourceAndNumber(sources) => SOURCES[record as usize % sources].to_owned(),
         }
     }
 }
@@ -61,15 +61,15 @@ pub fn write(
     };
     let texts: Vec<String> =
         (0..entities.len() as u32).into_par_iter().map(|record| kind.text(record)).collect();
-    let has_source = matches!(kind, IdKind::SourceAndNumber);
+    let sources = if let IdKind::SourceAndNumber(count) = kind { Some(count) } else { None };
     let cells = |record: u32| {
-        let number = has_source.then_some(Cell::Integer(i64::from(record) / SOURCES.len() as i64));
+        let number = sources.map(|count| Cell::Integer(i64::from(record) / count as i64));
         [Cell::Text(&texts[record as usize])].into_iter().chain(number)
     };
 
     let luck = |&(a, b, _): &(u32, u32, f64)| chance::bits(0, [a.into(), b.into()]);
     pairs.par_sort_by_cached_key(luck);
-    let score = if has_source { "match_probability" } else { "score" };
+    let score = if sources.is_some() { "match_probability" } else { "score" };
     let mut table = create("pairs.parquet", &["_l", "_r"], (score, Kind::Float))?;
     for pair @ &(a, b, score) in &pairs {
         let sides = if luck(pair).is_multiple_of(2) { [a, b] } else { [b, a] };

@@ -2,15 +2,19 @@
 
 use super::{
     Workload,
+    ids::SOURCES,
     process::{Bench, Run, quantile},
 };
 use crate::markdown::print_table;
 
+const EARLIER_ANSWERS: u64 = 100_000;
+
 /// A strategy, a workload on which it would run for long, and time limits that fall in each phase.
-const CASES: [(&str, Workload, &str, &[f64]); 10] = [
+const CASES: [(&str, Workload, &str, &[f64]); 11] = [
     ("adaptive", Workload::Large, "Large, during the first grouping", &[0.0, 1.5]),
     ("adaptive", Workload::Large, "Large, after answers", &[6.0]),
     ("adaptive", Workload::Large, "Large, after many answers", &[11.0]),
+    ("adaptive", Workload::Large, "Large, after very many answers", &[20.0]),
     ("adaptive", Workload::Hub, "Hub", &[0.5]),
     ("query-pivot", Workload::Large, "Large", &[0.0, 2.0]),
     ("local-search", Workload::Large, "Large", &[0.0]),
@@ -26,6 +30,50 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
         let run = || bench.ours(workload, strategy, Some(u32::MAX.into()));
         rows.push(row(bench, [strategy, title], run, limits)?);
     }
+    rows.push(two_tables(bench)?);
+    rows.extend(resuming(bench)?);
+    rows.extend(people(bench)?);
+    let header = ["Strategy", "Workload", "Questions", "Longest"];
+    print_table("From the time limit to the result", &header, rows);
+    Ok(())
+}
+
+fn two_tables(bench: &Bench<'_>) -> anyhow::Result<Vec<String>> {
+    let run = || {
+        let mut run = bench.ours(Workload::TwoTables, "adaptive", Some(u32::MAX.into()))?;
+        run.command.arg(format!("--duplicate-free={}", SOURCES[..2].join(",")));
+        Ok(run)
+    };
+    row(bench, ["adaptive", "Two duplicate-free tables"], run, &[3.0, 5.0, 7.0, 10.0])
+}
+
+/// From a file of answers, and from a state file whose rounds are played again.
+fn resuming(bench: &Bench<'_>) -> anyhow::Result<Vec<Vec<String>>> {
+    let folder = tempfile::tempdir()?;
+    let [answers, state] = ["answers.csv", "state.db"].map(|name| folder.path().join(name));
+    let run = || bench.ours(Workload::Large, "adaptive", Some(EARLIER_ANSWERS));
+    let mut first = run()?;
+    first.command.arg("--answers-out").arg(&answers).arg("--state").arg(&state);
+    Bench { repeats: 1, ..*bench }.measure([&mut first])?;
+    let cases = [("--answers", answers), ("--state", state)].map(|(flag, file)| {
+        let again = || {
+            let mut run = run()?;
+            let copy = run.out().with_file_name(file.file_name().unwrap_or_default());
+            std::fs::copy(&file, &copy)?;
+            run.command.arg(flag).arg(copy);
+            Ok(run)
+        };
+        row(
+            bench,
+            ["adaptive", &format!("Large, resuming from `{flag}`")],
+            again,
+            &[3.0, 4.0, 5.0, 7.0],
+        )
+    });
+    cases.into_iter().collect()
+}
+
+fn people(bench: &Bench<'_>) -> anyhow::Result<Vec<Vec<String>>> {
     let folder = bench.prepare(Workload::People)?;
     let pairs = folder.join("pairs.csv");
     let fields = &format!("--records={}", folder.join("records.csv").display());
@@ -43,12 +91,10 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
             &[32.0, 35.0],
         ),
     ];
-    for (title, flags, limits) in cases {
-        rows.push(row(bench, ["adaptive", title], || Run::clusterer(&pairs, flags), limits)?);
-    }
-    let header = ["Strategy", "Workload", "Questions", "Longest"];
-    print_table("From the time limit to the result", &header, rows);
-    Ok(())
+    let time = |(title, flags, limits)| {
+        row(bench, ["adaptive", title], || Run::clusterer(&pairs, flags), limits)
+    };
+    cases.into_iter().map(time).collect()
 }
 
 /// With the longest of the limits' median delays, and the questions of that run.
@@ -60,9 +106,10 @@ fn row(
 ) -> anyhow::Result<Vec<String>> {
     let (mut longest, mut questions) = (f64::NEG_INFINITY, 0.0);
     for limit in limits {
-        let (mut run, mut samples) = (run()?, Vec::new());
-        run.command.arg(format!("--time-limit={limit}"));
+        let mut samples = Vec::new();
         for _ in 0..bench.repeats {
+            let mut run = run()?;
+            run.command.arg(format!("--time-limit={limit}"));
             let [measured] = Bench { repeats: 1, ..*bench }.measure([&mut run])?;
             samples.push((measured.figure("/seconds") - limit, measured.figure("/questions")));
         }

@@ -22,6 +22,7 @@ pub enum Workload {
     ShortIds,
     Uuids,
     SplinkIds,
+    TwoTables,
     Hub,
     Clique,
     Chain,
@@ -53,7 +54,11 @@ impl Workload {
         let sample = match self {
             Self::ShortIds => return ids::write(large(), IdKind::Short, folder),
             Self::Uuids => return ids::write(large(), IdKind::Uuid, folder),
-            Self::SplinkIds => return ids::write(large(), IdKind::SourceAndNumber, folder),
+            Self::SplinkIds => return ids::write(large(), IdKind::SourceAndNumber(3), folder),
+            Self::TwoTables => {
+                let sample = synth::two_tables(LARGE_RECORDS / 2, 1);
+                return ids::write(sample, IdKind::SourceAndNumber(2), folder);
+            }
             Self::People => return people(PEOPLE, folder),
             Self::FewerPeople => return people(PEOPLE / 10, folder),
             Self::Large => large(),

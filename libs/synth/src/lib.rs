@@ -6,7 +6,7 @@ mod workloads;
 
 pub use paper::{Noise, Shape, large_paper_graph, paper_graph};
 pub use people::{FIELD_NAMES, People, Person, people, varied_people};
-pub use workloads::{chain, complete_graph, hub, typical_graph};
+pub use workloads::{chain, complete_graph, hub, two_tables, typical_graph};
 
 /// Scored pairs and the truth behind them.
 #[derive(Clone, Debug, PartialEq)]

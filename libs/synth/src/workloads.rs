@@ -20,28 +20,56 @@ pub fn typical_graph(records: u32, seed: u64) -> Sample {
         for (place, &member) in members.iter().enumerate() {
             entities[member as usize] = entity;
             for _ in 0..place.min(5) {
-                pairs.push((
-                    member,
-                    members[rng.random_range(0..place)],
-                    1.0 - 0.7 * rng.random::<f64>().powi(4),
-                ));
+                pairs.push((member, members[rng.random_range(0..place)], true_score(&mut rng)));
             }
         }
         rest = later;
     }
+    add_false_pairs(&mut pairs, records, &mut rng, |rng| {
+        [rng.random_range(0..records), rng.random_range(0..records)]
+    });
+    sample(entities, pairs)
+}
+
+/// The same for two tables without duplicates, one of the even records and one of the odd. Four rows in five have a
+/// match in the other table.
+pub fn two_tables(rows: u32, seed: u64) -> Sample {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let mut partners: Vec<u32> = (0..rows).map(|row| 2 * row + 1).collect();
+    partners.shuffle(&mut rng);
+    let (mut entities, mut pairs) = (Vec::from_iter(0..2 * rows), Vec::new());
+    for (record, partner) in (0..).step_by(2).zip(partners) {
+        if rng.random_bool(0.8) {
+            entities[partner as usize] = record;
+            pairs.push((record, partner, true_score(&mut rng)));
+        }
+    }
+    add_false_pairs(&mut pairs, 2 * rows, &mut rng, |rng| {
+        [0, 1].map(|table| 2 * rng.random_range(0..rows) + table)
+    });
+    sample(entities, pairs)
+}
+
+fn true_score(rng: &mut ChaCha8Rng) -> f64 {
+    1.0 - 0.7 * rng.random::<f64>().powi(4)
+}
+
+/// Until there are four for each record.
+fn add_false_pairs(
+    pairs: &mut Vec<(u32, u32, f64)>,
+    records: u32,
+    rng: &mut ChaCha8Rng,
+    draw: impl Fn(&mut ChaCha8Rng) -> [u32; 2],
+) {
     let wanted = 4 * records as usize;
     while records > 100 && pairs.len() < wanted {
         for _ in pairs.len()..wanted {
             let highest = if rng.random_bool(0.02) { 0.9 } else { 0.4 };
-            pairs.push((
-                rng.random_range(0..records),
-                rng.random_range(0..records),
-                highest * rng.random::<f64>(),
-            ));
+            let [a, b] = draw(rng);
+            pairs.push((a, b, highest * rng.random::<f64>()));
         }
-        tidy(&mut pairs);
+        tidy(pairs);
     }
-    sample(entities, pairs)
 }
 
 /// One record that is `+` to all others, and truly the same as nine of them.
