@@ -99,6 +99,12 @@ impl Constraints {
         !self.sources.is_empty()
     }
 
+    /// The bits of all duplicate-free sources, if every record is from one. A cluster that has them all is full.
+    pub(crate) fn all_sources(&self) -> Option<u32> {
+        let all = self.sources.iter().try_fold(0, |all, &bit| (bit != 0).then_some(all | bit));
+        all.filter(|_| self.has_sources())
+    }
+
     pub(crate) fn source_bit(&self, record: Record) -> u32 {
         self.sources.get(record as usize).copied().unwrap_or(0)
     }

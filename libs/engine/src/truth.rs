@@ -101,9 +101,8 @@ impl Truth {
     /// The entities as clusters of `ids`. A record that is not here is a singleton.
     pub fn as_clustering(&self, ids: &Ids) -> Clustering {
         let own_labels = self.entities.texts().len() as u32..;
-        Clustering::from_labels(
-            ids.iter().zip(own_labels).map(|(id, own)| self.entity_of(id).unwrap_or(own)).collect(),
-        )
+        let label = |(record, own)| self.entity_of_record(ids, record).unwrap_or(own);
+        Clustering::from_labels((0..ids.len() as Record).zip(own_labels).map(label).collect())
     }
 
     pub(crate) fn entity_sizes(&self) -> Vec<u64> {

@@ -151,6 +151,28 @@ fn the_duplicate_free_rule_holds_until_an_answer_overrides_it() {
 }
 
 #[test]
+fn what_answers_teach_assigns_other_partners_where_nobody_was_asked() {
+    // In each path of four, the outer links just outweigh the middle one, until a learned model
+    // heeds that it is the best of both its records. All three stay likely.
+    let paths = || (0..4000).step_by(4);
+    let links = |a: u32| [(a, a + 1, 0.726), (a + 1, a + 2, 0.95), (a + 2, a + 3, 0.726)];
+    let graph = graph_of(4000, paths().flat_map(links));
+    let rule = Constraints::default().with_duplicate_free((0..4000).map(|r| Some(r % 2)));
+    let mut inquiry = start(&graph, rule, |settings| {
+        (settings.budget, settings.threshold_is_given) = (Some(60), true);
+    });
+    let joined = |result: &Clustering, a| links(a).map(|(a, b, _)| result.joins(Pair::new(a, b)));
+    let unaided = inquiry.clustering();
+    assert!(paths().all(|a| joined(&unaided, a) == [true, false, true]));
+
+    inquiry.run(8, |_| Verdict::Same);
+    let (result, answers) = (inquiry.clustering(), inquiry.answers());
+    for a in paths().filter(|a| answers.iter().all(|(pair, _)| pair.low() / 4 != a / 4)) {
+        assert_eq!(joined(&result, a), [false, true, false], "{a}");
+    }
+}
+
+#[test]
 fn answers_teach_what_the_scores_mean() {
     // A matcher whose 0.7 means "no" and whose 0.9 means "yes".
     let graph = graph_of(800, (0..400).map(|i| (2 * i, 2 * i + 1, [0.7, 0.9][i as usize % 2])));

@@ -6,7 +6,8 @@ use std::sync::{
 };
 
 use samecluster_engine::{
-    Answers, Clustering, Escalation, Graph, Inquiry, Knowledge, Reliability, Settings, Tier,
+    Answers, Clustering, Escalation, Graph, Inquiry, Knowledge, Pair, Reliability, Settings, Tier,
+    Verdict,
 };
 use samecluster_synth as synth;
 
@@ -43,6 +44,17 @@ fn answered() -> (Arc<Graph>, Answers) {
         }
     }
     (graph, inquiry.into_answers())
+}
+
+#[test]
+fn a_result_that_was_kept_for_a_stop_yields_to_new_answers() {
+    let graph = graph_of(4, [(0, 1, 0.9), (2, 3, 0.9)]);
+    let answers = [(Pair::new(0, 1), Verdict::Different)];
+    let (mut inquiry, polls) = stoppable(&graph, answers.into_iter().collect());
+    polls.store(0, Ordering::Relaxed);
+    assert_eq!(inquiry.next_questions(8), []);
+    inquiry.volunteer(&[(Pair::new(0, 1), Some(Verdict::Same))]);
+    assert!(inquiry.clustering().joins(Pair::new(0, 1)));
 }
 
 #[test]

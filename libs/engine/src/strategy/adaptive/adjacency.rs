@@ -45,11 +45,11 @@ impl Adjacency {
         link
     }
 
-    /// Each record that is listed or proposed with `record`, and their link.
-    pub fn partners(&self, record: Record) -> impl Iterator<Item = (Record, Link)> {
+    /// Fills `all` with each record that is listed or proposed with `record`, and their link.
+    pub fn partners(&self, record: Record, all: &mut Vec<(Record, Link)>) {
         let proposed = self.candidates.iter().flat_map(move |graph| graph.neighbours(record));
-        let mut all: Vec<_> =
-            self.listed.neighbours(record).map(|(other, s)| (other, Link::of([s]))).collect();
+        all.clear();
+        all.extend(self.listed.neighbours(record).map(|(other, s)| (other, Link::of([s]))));
         let listed = all.len();
         for (other, chance) in proposed {
             let at = all[..listed]
@@ -60,7 +60,6 @@ impl Adjacency {
                 });
             all[at].1.propose(chance);
         }
-        all.into_iter()
     }
 }
 

@@ -3,42 +3,26 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use foldhash::HashMap;
-use samecluster_solver::Stop;
 
 use super::{
-    adjacency::{Adjacency, NeighbourFinder},
-    assignment,
+    adjacency::NeighbourFinder,
+    assignment::{Match, assign},
     clusters::{Clusters, Merge, View},
+    criteria::Criteria,
     dendrogram::Dendrogram,
-    labels::Labels,
     link::{Link, Neighbour},
-    linkage::Linkage,
-    model::MergeModel,
     prefetch::{BATCH, Prefetcher},
     ranked::Ranked,
     restless,
     turns::Turns,
 };
-use crate::{Graph, Pair, Record, Verdict};
+use crate::{Graph, Record, Verdict};
 
 /// A growing cluster's pairs are read again each time it has grown by this factor.
 const RESCAN_GROWTH: f32 = 1.25;
 
 /// A cluster keeps its turn if its best log-odds have fallen by no more than this.
 const TOLERANCE: f32 = 0.05;
-
-/// All that decides a merge.
-#[derive(Clone, Copy)]
-pub struct Criteria<'a> {
-    pub linkage: &'a Linkage,
-    /// The linkage's own, or a shard's.
-    pub adjacency: &'a Adjacency,
-    pub model: &'a MergeModel,
-    pub labels: &'a Labels,
-    /// Either ends the search for merges early.
-    pub stop: Stop<'a>,
-    pub most_work: usize,
-}
 
 /// A branch's head, the head that took it, and the log-odds: for a recalled merge, the prior's.
 pub type MergeLog = Vec<(Record, Record, f32)>;
@@ -49,6 +33,8 @@ pub struct Guide<'a> {
     pub dendrogram: &'a Dendrogram,
     /// What they led to under the same linkage, if that is at hand.
     pub clusters: Option<&'a Clusters>,
+    /// The one-to-one assignment, if that was made beforehand.
+    pub matches: Option<&'a [Match]>,
 }
 
 pub struct Agglomeration<'a> {
@@ -89,7 +75,7 @@ impl<'a> Agglomeration<'a> {
                 *self.pending_sources.entry(labels.component(record)).or_default() |=
                     self.clusters.sources(record);
             }
-            self.assign_one_to_one(records);
+            self.assign_one_to_one(records, guide.matches);
         }
         self.follow(guide, records);
         self.join_components(records);
@@ -103,29 +89,19 @@ impl<'a> Agglomeration<'a> {
         self.log
     }
 
-    fn assign_one_to_one(&mut self, records: &[Record]) {
-        let Criteria { linkage, adjacency, labels, .. } = self.criteria;
-        let (partition, scale) = (self.clusters.partition(), linkage.scale());
-        let is_free = |r| labels.members(r).len() == 1 && partition.size(partition.head(r)) == 1;
-        let weigh = |record: Record, (other, link): (Record, Link)| {
-            let is_open = is_free(other)
-                && !self.share_a_source(record, other)
-                && labels.get(Pair::new(record, other)) != Some(Verdict::Different);
-            let log_odds = is_open.then(|| self.approve(record, other, link))??;
-            let surplus =
-                scale.unbounded_log_odds(link.max()) - f64::from(scale.log_odds(link.max()));
-            Some((record, other, f64::from(log_odds) + surplus.max(0.0)))
-        };
-        let edges_of =
-            |record| adjacency.partners(record).filter_map(move |pair| weigh(record, pair));
-        let edges: Vec<_> =
-            records.iter().copied().filter(|&record| is_free(record)).flat_map(edges_of).collect();
-        for (a, b) in
-            assignment::between_two_sources(&adjacency.listed, self.clusters.constraints(), edges)
-        {
-            let link = adjacency.link(self.clusters.partition(), a, b);
-            let log_odds = self.approve(a, b, link).unwrap_or_default();
-            self.merge(self.smaller_first(a, b), link, log_odds);
+    fn assign_one_to_one(&mut self, records: &[Record], given: Option<&[Match]>) {
+        let adjacency = self.criteria.adjacency;
+        let mut matches =
+            given.map_or_else(|| assign(self.criteria, self.clusters, records), <[_]>::to_vec);
+        matches.sort_by_cached_key(|&[first, _]| (adjacency.listed.id_hash(first), first));
+        for batch in matches.chunks(BATCH) {
+            self.prefetcher().pairs(batch.as_flattened());
+            self.prefetcher().groups(batch.as_flattened().iter().copied());
+            for &[a, b] in batch {
+                let link = adjacency.link(self.clusters.partition(), a, b);
+                let log_odds = self.approve(a, b, link).unwrap_or_default();
+                self.merge(self.smaller_first(a, b), link, log_odds);
+            }
         }
     }
 
@@ -320,17 +296,8 @@ impl<'a> Agglomeration<'a> {
         is_allowed.then_some(Proposal { partner, link, log_odds })
     }
 
-    /// The log-odds of a merge, if they favour it.
     fn approve(&self, a: Record, b: Record, link: Link) -> Option<f32> {
-        let Criteria { linkage, model, labels, .. } = self.criteria;
-        if labels.hubs().void([a, b], link.max()) {
-            return None;
-        }
-        let (a, b) = (self.clusters.side(a), self.clusters.side(b));
-        match model.has_learned() {
-            true => model.approve(&linkage.features(link, a, b), a.group.size() * b.group.size()),
-            false => Some(linkage.prior_log_odds(link, a, b)).filter(|&log_odds| log_odds >= 0.0),
-        }
+        self.criteria.approve(self.clusters, [a, b], link)
     }
 
     fn share_a_source(&self, a: Record, b: Record) -> bool {
@@ -342,8 +309,7 @@ impl<'a> Agglomeration<'a> {
     }
 
     fn prefetcher(&self) -> Prefetcher<'_> {
-        let Criteria { linkage, adjacency, model, .. } = self.criteria;
-        Prefetcher { linkage, adjacency, clusters: self.clusters, least_score: model.least_score() }
+        self.criteria.prefetcher(self.clusters)
     }
 
     fn smaller_first(&self, a: Record, b: Record) -> [Record; 2] {

@@ -1,110 +1,121 @@
 //! The best one-to-one assignment between two duplicate-free sources.
 
-use std::{cmp::Reverse, collections::BinaryHeap};
-
 use foldhash::HashMap;
+use rayon::prelude::*;
 
-use crate::{Constraints, Graph, Record, UnionFind};
+use super::{
+    clusters::Clusters, criteria::Criteria, link::Link, matching::heaviest_matching,
+    prefetch::BATCH,
+};
+use crate::{Constraints, Graph, Pair, Record, UnionFind, Verdict};
 
 /// Weights are whole numbers of this unit, so that sums are exact.
 const UNIT: f64 = 1e-6;
 
-/// The matching of greatest weight, in each connected part of `edges` that holds two duplicate-free
-/// sources and nothing else. No edge may lie within one source.
-pub fn between_two_sources(
-    graph: &Graph,
-    constraints: &Constraints,
-    edges: Vec<(Record, Record, f64)>,
-) -> Vec<(Record, Record)> {
-    let mut records: Vec<Record> = edges.iter().flat_map(|&(a, b, _)| [a, b]).collect();
-    records.sort_unstable_by_key(|&record| (graph.id_hash(record), record));
+/// With fewer batches, handing some to another thread would cost more than it saves.
+const LEAST_BATCHES: usize = 128;
+
+/// Contested parts are settled in parallel, in lots of about so many edges.
+const EDGES_PER_LOT: usize = 2048;
+
+/// Two records that are to be merged. The one of the lower source comes first.
+pub type Match = [Record; 2];
+
+/// Two single records that could be merged, and the log-odds.
+type Edge = ([Record; 2], f64);
+
+/// The matching of greatest weight among the approved merges of the single `records` with any single
+/// records, in each connected part of those that holds two duplicate-free sources and nothing else. In no order.
+pub fn assign(criteria: Criteria<'_>, clusters: &Clusters, records: &[Record]) -> Vec<Match> {
+    let (graph, constraints) = (&*criteria.adjacency.listed, clusters.constraints());
+    let is_everyone = records.len() == graph.record_count();
+    let batches = records.par_chunks(BATCH).with_min_len(LEAST_BATCHES);
+    let edges: Vec<Edge> =
+        batches.flat_map_iter(|batch| edges_of(criteria, clusters, batch, is_everyone)).collect();
+    // Most have no rival, and need no search.
+    let mut degrees = vec![0_u8; graph.record_count()];
+    for &record in edges.iter().flat_map(|(ends, _)| ends) {
+        degrees[record as usize] = degrees[record as usize].saturating_add(1);
+    }
+    let (alone, contested): (Vec<Edge>, Vec<Edge>) =
+        edges.iter().partition(|(ends, _)| ends.iter().all(|&end| degrees[end as usize] == 1));
+    let is_ruled = |ends: &[Record; 2]| ends.iter().all(|&end| constraints.source_bit(end) != 0);
+    let alone = alone.into_iter().map(|(ends, _)| ends).filter(is_ruled);
+    let lots = lots(graph.record_count(), contested);
+    let settled = lots.par_iter().flat_map_iter(|lot| settle(graph, constraints, lot));
+    alone.chain(settled.collect::<Vec<_>>()).collect()
+}
+
+/// Each has whole connected parts.
+fn lots(records: usize, edges: Vec<Edge>) -> Vec<Vec<Edge>> {
+    if edges.len() <= EDGES_PER_LOT {
+        return vec![edges];
+    }
+    let mut parts = UnionFind::new(records);
+    parts.union_all(&Vec::from_iter(edges.iter().map(|&(ends, _)| ends)));
+    let mut lots = vec![Vec::new(); edges.len().div_ceil(EDGES_PER_LOT)];
+    let count = lots.len();
+    for edge @ ([end, _], _) in edges {
+        lots[parts.find(end) as usize % count].push(edge);
+    }
+    lots
+}
+
+/// If the batches cover everyone, each edge is found from one end only.
+fn edges_of(
+    criteria @ Criteria { linkage, adjacency, labels, model, .. }: Criteria<'_>,
+    clusters: &Clusters,
+    batch: &[Record],
+    is_everyone: bool,
+) -> Vec<Edge> {
+    let (partition, scale) = (clusters.partition(), linkage.scale());
+    let is_single = |record| is_everyone || partition.size(partition.head(record)) == 1;
+    let (mut partners, mut links) = (Vec::new(), Vec::new());
+    for &record in batch {
+        adjacency.partners(record, &mut partners);
+        let worthwhile = partners.iter().filter(|&&(other, link)| {
+            (!is_everyone | (other > record)) & linkage.may_reach(link, model.least_score())
+        });
+        links.extend(worthwhile.map(|&(other, link)| ([record, other], link)));
+    }
+    links.retain(|&([_, other], _)| is_single(other));
+    criteria.prefetcher(clusters).groups(links.iter().map(|&([_, other], _)| other));
+    let is_open = |ends @ [a, b]: [Record; 2]| {
+        ends.iter().all(|&end| labels.members(end).len() == 1)
+            && labels.get(Pair::new(a, b)) != Some(Verdict::Different)
+    };
+    let weigh = |(ends @ [a, b], link): ([Record; 2], Link)| {
+        let [ours, theirs] = ends.map(|end| clusters.sources(end));
+        let log_odds = (ours & theirs == 0).then(|| criteria.approve(clusters, ends, link))??;
+        let surplus = scale.unbounded_log_odds(link.max()) - f64::from(scale.log_odds(link.max()));
+        let ends = if ours < theirs { ends } else { [b, a] };
+        Some((ends, f64::from(log_odds) + surplus.max(0.0)))
+    };
+    let mut edges = Vec::from_iter(links.into_iter().filter_map(weigh));
+    edges.retain(|&(ends, _)| is_open(ends));
+    edges
+}
+
+/// Ties go by the records' ids.
+fn settle(graph: &Graph, constraints: &Constraints, edges: &[Edge]) -> Vec<Match> {
+    let mut records = Vec::from_iter(edges.iter().flat_map(|&(ends, _)| ends));
+    records.sort_by_cached_key(|&record| (graph.id_hash(record), record));
     records.dedup();
     let nodes: HashMap<Record, u32> = records.iter().copied().zip(0..).collect();
+    let ends = Vec::from_iter(edges.iter().map(|(ends, _)| ends.map(|end| nodes[&end])));
     let mut parts = UnionFind::new(records.len());
-    for (a, b, _) in &edges {
-        parts.union(nodes[a], nodes[b]);
-    }
+    parts.union_all(&ends);
     let mut sources = vec![0; records.len()];
     for (node, &record) in (0..).zip(&records) {
         let bit = constraints.duplicate_free_source(record).map_or(u32::MAX, |source| 1 << source);
         sources[parts.find(node) as usize] |= bit;
     }
     let mut rows = vec![Vec::new(); records.len()];
-    for (a, b, weight) in edges {
-        if sources[parts.find(nodes[&a]) as usize].count_ones() == 2 {
-            let is_row = constraints.source_bit(a) < constraints.source_bit(b);
-            let (row, column) = if is_row { (a, b) } else { (b, a) };
-            rows[nodes[&row] as usize].push((nodes[&column] as usize, 1 + (weight / UNIT) as i64));
+    for (&[row, column], (_, weight)) in ends.iter().zip(edges) {
+        if sources[parts.find(row) as usize].count_ones() == 2 {
+            rows[row as usize].push((column as usize, 1 + (weight / UNIT) as i64));
         }
     }
     let matched = heaviest_matching(&rows, records.len()).into_iter().zip(&records);
-    matched.filter_map(|(column, &row)| Some((row, records[column?]))).collect()
-}
-
-/// For each row, which lists columns with their weights, its column in a matching of greatest
-/// weight. This is the Hungarian method, by shortest augmenting paths on the sparse graph.
-fn heaviest_matching(rows: &[Vec<(usize, i64)>], columns: usize) -> Vec<Option<usize>> {
-    // A row that stays single takes a column of its own, of weight 0.
-    let choices = |row: usize| rows[row].iter().copied().chain([(columns + row, 0)]);
-    let mut prices = vec![0; columns + rows.len()];
-    let mut holders: Vec<Option<usize>> = vec![None; prices.len()];
-    let mut held: Vec<Option<(usize, i64)>> = vec![None; rows.len()];
-    for newcomer in (0..rows.len()).filter(|&row| !rows[row].is_empty()) {
-        // For each column that was reached: the distance, and the row and weight that led there.
-        let mut reached: HashMap<usize, (i64, usize, i64)> = HashMap::default();
-        let mut frontier = BinaryHeap::new();
-        let (mut row, mut offset) = (newcomer, 0);
-        let (mut column, length) = loop {
-            frontier.extend(choices(row).map(|(column, weight)| {
-                let distance = offset + prices[column] - weight;
-                Reverse((distance, holders[column].is_some(), column, row, weight))
-            }));
-            let Reverse((distance, _, column, from, weight)) =
-                std::iter::from_fn(|| frontier.pop())
-                    .find(|Reverse((_, _, column, ..))| !reached.contains_key(column))
-                    .expect("the newcomer's own column is free");
-            reached.insert(column, (distance, from, weight));
-            let Some(holder) = holders[column] else { break (column, distance) };
-            let weight_held = held[holder].map_or(0, |(_, weight)| weight);
-            (row, offset) = (holder, distance - prices[column] + weight_held);
-        };
-        for (&column, &(distance, ..)) in &reached {
-            prices[column] += length - distance;
-        }
-        loop {
-            let (_, row, weight) = reached[&column];
-            holders[column] = Some(row);
-            let Some((released, _)) = held[row].replace((column, weight)) else { break };
-            column = released;
-        }
-    }
-    held.into_iter().map(|held| Some(held?.0).filter(|&column| column < columns)).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::chance;
-
-    fn heaviest_by_trial(rows: &[Vec<(usize, i64)>], taken: u32) -> i64 {
-        let Some((row, rest)) = rows.split_first() else { return 0 };
-        let free = row.iter().filter(|(column, _)| taken & 1 << column == 0);
-        let totals = free.map(|(column, w)| w + heaviest_by_trial(rest, taken | 1 << column));
-        totals.fold(heaviest_by_trial(rest, taken), i64::max)
-    }
-
-    #[test]
-    fn the_matching_is_as_heavy_as_any() {
-        for seed in 0..300 {
-            let weight = |row: u64, column: u64| chance::bits(seed, [row, column]) as i64 % 9;
-            let row =
-                |row| (0..6).map(|c| (c as usize, weight(row, c))).filter(|e| e.1 > 0).collect();
-            let rows: Vec<Vec<_>> = (0..6).map(row).collect();
-            let matched = heaviest_matching(&rows, 6);
-            let taken = matched.iter().flatten().fold(0_u32, |taken, column| taken | 1 << column);
-            assert_eq!(taken.count_ones() as usize, matched.iter().flatten().count());
-            let total = (0..).zip(matched).filter_map(|(row, c)| Some(weight(row, c? as u64)));
-            assert_eq!(total.sum::<i64>(), heaviest_by_trial(&rows, 0), "seed {seed}");
-        }
-    }
+    matched.filter_map(|(column, &row)| Some([row, records[column?]])).collect()
 }

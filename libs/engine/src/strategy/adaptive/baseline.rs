@@ -10,8 +10,10 @@ use rayon::{iter::Either, prelude::*};
 use samecluster_solver::Stop;
 
 use super::{
-    agglomeration::{Agglomeration, Criteria, Guide},
+    agglomeration::{Agglomeration, Guide},
+    assignment::{Match, assign},
     clusters::{Clusters, View},
+    criteria::Criteria,
     cut::Cut,
     dendrogram::Dendrogram,
     draft::Draft,
@@ -107,9 +109,7 @@ impl Baseline {
 
     fn unmade(&self, stop: Stop<'_>) -> Option<&UnmadeMerges> {
         let Self { linkage, clusters, unmade, .. } = self;
-        // Under the duplicate-free rule, a pass lets no cluster stand.
-        let is_of_use = linkage.evidence().is_some() && !clusters.constraints().has_sources();
-        if is_of_use && unmade.get().is_none() {
+        if linkage.evidence().is_some() && unmade.get().is_none() {
             let labels = &Labels::none(linkage.graph().record_count());
             let found = UnmadeMerges::of(View { linkage, labels, clusters }, stop)?;
             return Some(unmade.get_or_init(|| found));
@@ -140,29 +140,47 @@ impl Baseline {
 
     /// The result of the pass, which lacks merges if it is stopped.
     pub fn pass(&self, model: &MergeModel, labels: &Labels, stop: Stop<'_>) -> Clusters {
-        let (mut clusters, partition) = (self.clusters.clone(), self.clusters.partition());
-        let may_reassign = clusters.constraints().has_sources() && !self.is_partial;
-        let falls = |&record: &Record| may_reassign || !self.holds(model, labels, record);
-        let fallen: Vec<Record> =
+        let criteria = self.criteria((model, labels), (self.allowance(), stop));
+        let (mut matches, partition) = (self.reassign(criteria), self.clusters.partition());
+        let falls = |&record: &Record| !self.holds(model, labels, record);
+        let mut fallen: Vec<Record> =
             self.linkage.graph().records().into_par_iter().filter(falls).collect();
-        let fallen = clusters.heads_of(fallen);
+        let new_matches = matches.par_iter().flatten().filter(|&&ends| !self.has_matched(ends));
+        fallen.par_extend(new_matches.flatten_iter());
+        let fallen = self.clusters.heads_of(fallen);
         let mut is_fallen = vec![false; partition.labels().len()];
         fallen.iter().for_each(|&head| is_fallen[head as usize] = true);
+        if let Some(matches) = &mut matches {
+            matches.retain(|&[first, _]| is_fallen[partition.head(first) as usize]);
+        }
         let mut standing = match model.has_learned().then(|| self.unmade(&|| false)) {
             // Between its own clusters, the baseline has left no merge that the prior favours.
             None => Vec::new(),
-            Some(None) => clusters.heads(),
+            Some(None) => self.clusters.heads(),
             Some(Some(unmade)) => unmade.favoured(model),
         };
         standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial);
-        self.recluster(
-            &mut clusters,
-            &fallen,
-            &standing,
-            (model, labels),
-            (self.allowance(), stop),
-        );
+        let (mut clusters, members) = (self.clusters.clone(), self.clusters.members_of(fallen));
+        self.regroup(criteria, &mut clusters, members, &standing, matches.as_deref());
         clusters
+    }
+
+    /// Under the duplicate-free rule, a new model may assign any record to another partner.
+    fn reassign(&self, criteria: Criteria<'_>) -> Option<Vec<Match>> {
+        let constraints = self.clusters.constraints();
+        (constraints.has_sources() && !self.is_partial).then(|| {
+            let records = Vec::from_iter(self.linkage.graph().records());
+            assign(criteria, &Clusters::singletons(&self.linkage, constraints, &records), &records)
+        })
+    }
+
+    /// Whether it merged the two while both were single.
+    fn has_matched(&self, [a, b]: Match) -> bool {
+        let is_merged = |branch, into| {
+            self.dendrogram.step(branch).is_some_and(|step| step.into == into)
+                && self.clusters.merge_of(branch).pairs == 1.0
+        };
+        is_merged(a, b) || is_merged(b, a)
     }
 
     /// The pass over the clusters of `records` and those that labels tie to them. All others stay
@@ -196,15 +214,34 @@ impl Baseline {
         clusters: &mut Clusters,
         records: &[Record],
         standing: &[Record],
-        (model, labels): (&MergeModel, &Labels),
-        (most_work, stop): (usize, Stop<'_>),
+        learned: (&MergeModel, &Labels),
+        limits: (usize, Stop<'_>),
     ) -> Renewal {
-        let linkage = &self.linkage;
         let members = clusters.members_of(records.iter().copied());
-        let members = clusters.dissolve(linkage, &self.clusters.members_of(members));
-        let criteria =
-            Criteria { linkage, adjacency: linkage.adjacency(), model, labels, stop, most_work };
-        let guide = Guide { dendrogram: &self.dendrogram, clusters: Some(&self.clusters) };
+        let members = clusters.members_of(self.clusters.members_of(members));
+        self.regroup(self.criteria(learned, limits), clusters, members, standing, None)
+    }
+
+    fn criteria<'a>(
+        &'a self,
+        (model, labels): (&'a MergeModel, &'a Labels),
+        (most_work, stop): (usize, Stop<'a>),
+    ) -> Criteria<'a> {
+        let linkage = &self.linkage;
+        Criteria { linkage, adjacency: linkage.adjacency(), model, labels, stop, most_work }
+    }
+
+    /// `members` are those of whole clusters.
+    fn regroup(
+        &self,
+        criteria: Criteria<'_>,
+        clusters: &mut Clusters,
+        members: Vec<Record>,
+        standing: &[Record],
+        matches: Option<&[Match]>,
+    ) -> Renewal {
+        clusters.dissolve(&self.linkage, &members);
+        let guide = Guide { dendrogram: &self.dendrogram, clusters: Some(&self.clusters), matches };
         let (merges, work) = Agglomeration::new(criteria, clusters).run(&members, standing, guide);
         let mut changed = members;
         changed.extend(merges.into_iter().flat_map(|(added, kept, _)| [added, kept]));

@@ -128,13 +128,7 @@ impl<'a> Candidates<'a> {
         };
         let others = || {
             let followed = leads.par_iter().with_min_len(32).filter_map(follow);
-            (
-                reader
-                    .view
-                    .prefetcher()
-                    .map(&large, |scratch, head| reader.read_whole(scratch, head)),
-                followed.collect::<Vec<_>>(),
-            )
+            (reader.read_all(&large, &|| false).unwrap_or_default(), followed.collect::<Vec<_>>())
         };
         let read_heads = || reader.view.prefetcher().map(&heads, read);
         // In a small round, handing over to other threads would cost more than it saves.

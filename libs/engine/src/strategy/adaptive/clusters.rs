@@ -157,7 +157,7 @@ impl Clusters {
         self.slots[head as usize].summary().sources
     }
 
-    pub fn constraints(&self) -> &Constraints {
+    pub fn constraints(&self) -> &Arc<Constraints> {
         &self.constraints
     }
 
@@ -167,9 +167,8 @@ impl Clusters {
         Merge { representatives, features: Features { scores, fields }, pairs }
     }
 
-    /// Makes singletons of the clusters that hold `records`, and returns their members.
-    pub fn dissolve(&mut self, linkage: &Linkage, records: &[Record]) -> Vec<Record> {
-        let members = self.members_of(records.iter().copied());
+    /// Makes singletons of `members`, which are those of whole clusters.
+    pub fn dissolve(&mut self, linkage: &Linkage, members: &[Record]) {
         let singles = |batch: &[Record]| {
             linkage.graph().touch_rows(batch);
             Vec::from_iter(batch.iter().map(|&r| single(linkage, &self.constraints, r, r)))
@@ -184,7 +183,6 @@ impl Clusters {
                 }
             }
         }
-        members
     }
 
     /// Makes the cluster at `added` a branch of the one at `kept`.

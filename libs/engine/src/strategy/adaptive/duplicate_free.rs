@@ -1,9 +1,10 @@
 //! What the duplicate-free rule holds back.
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::clusters::View;
-use crate::{Pair, Record};
+use crate::{Pair, Record, Verdict};
 
 /// A pair whose score reaches the cut, between two clusters that the duplicate-free rule and no
 /// answer keeps apart.
@@ -16,41 +17,35 @@ pub struct SuppressedLink {
 }
 
 /// Ascending.
-pub fn suppressed_links(view: View<'_>) -> Vec<SuppressedLink> {
-    let ruled =
-        view.clusters.heads().into_par_iter().filter(|&head| view.clusters.sources(head) != 0);
-    let mut links: Vec<_> = ruled.flat_map_iter(|head| links_from(view, head)).collect();
-    links.sort_unstable_by_key(|link| link.pair);
-    links
-}
-
-/// Those of the cluster at `head` to clusters with higher heads.
-fn links_from(
+pub fn suppressed_links(
     view @ View { linkage, labels, clusters }: View<'_>,
-    head: Record,
 ) -> Vec<SuppressedLink> {
-    let partition = clusters.partition();
-    let stated = partition.branch(head).flat_map(|member| labels.of(member));
-    let denied = stated.filter(|label| label.verdict.is_same() == Some(false));
-    let settled = clusters.heads_of(denied.map(|label| label.other));
-    let mut links = Vec::new();
-    for member in partition.branch(head) {
-        for (other, score) in linkage.graph().neighbours(member) {
-            let theirs = partition.head(other);
-            if theirs > head
-                && clusters.sources(head) & clusters.sources(theirs) != 0
-                && linkage.scale().log_odds(score) >= 0.0
-                && settled.binary_search(&theirs).is_err()
-            {
-                let gain = gain_by_swapping(view, [member, other], score);
-                links.push(SuppressedLink {
-                    pair: Pair::new(member, other),
-                    is_tie: gain.abs() < 1e-9,
-                });
-            }
-        }
+    if !clusters.constraints().has_sources() {
+        return Vec::new();
     }
-    links
+    let (graph, scale) = (linkage.graph(), linkage.scale());
+    let heads = |ends: [Record; 2]| ends.map(|record| clusters.partition().head(record));
+    let denials = |record| {
+        let denied = labels.of(record).iter().filter(|label| label.verdict == Verdict::Different);
+        denied.map(move |label| heads([record, label.other]))
+    };
+    let settled = HashSet::from_iter(graph.records().flat_map(denials));
+    // Most scores are lower, and need no logarithm.
+    let floor = scale.score(-1.0);
+    let strong = |record| {
+        let pairs = graph.later_neighbours(record);
+        let pairs = pairs.filter(|&(_, score)| score >= floor && scale.log_odds(score) >= 0.0);
+        pairs.map(move |(other, score)| ([record, other], score))
+    };
+    let link = |(ends, score): ([Record; 2], f64)| {
+        let heads @ [a, b] = heads(ends);
+        let is_ruled_out = a != b && clusters.sources(a) & clusters.sources(b) != 0;
+        (is_ruled_out && !settled.contains(&heads)).then(|| SuppressedLink {
+            pair: Pair::new(ends[0], ends[1]),
+            is_tie: gain_by_swapping(view, ends, score).abs() < 1e-9,
+        })
+    };
+    graph.records().into_par_iter().flat_map_iter(strong).filter_map(link).collect()
 }
 
 /// The greatest [`gain_by_swapping`] of a pair between the clusters at two heads.

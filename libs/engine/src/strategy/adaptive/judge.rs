@@ -5,9 +5,9 @@ use super::{
     clusters::View,
     doubt::{Detail, Doubt},
     model::{DoubtModel, MergeModel},
-    training::answered_doubts,
+    training::{answered_doubts, draw},
 };
-use crate::{Answers, Pair};
+use crate::Answers;
 
 /// The doubt model learns from the clusters of at most so many answers, drawn by their ids.
 const MOST_ANSWERS: usize = 512;
@@ -32,18 +32,10 @@ pub struct Judge {
 
 impl Judge {
     pub fn new(view: View<'_>, merge_model: &MergeModel, answers: &Answers) -> Self {
-        let graph = view.linkage.graph();
         // Answers without a sample may have been picked for their outcome.
-        let mut answered = Vec::from_iter(
-            answers.iter().map(|(pair, _)| pair).filter(|_| merge_model.has_learned()),
-        );
-        if answered.len() > MOST_ANSWERS {
-            let luck =
-                |pair: &Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), *pair);
-            answered.select_nth_unstable_by_key(MOST_ANSWERS, luck);
-            answered.truncate(MOST_ANSWERS);
-        }
-        let doubts = answered_doubts(view, merge_model, answered.into_iter());
+        let count = if merge_model.has_learned() { MOST_ANSWERS } else { 0 };
+        let answered = draw(view.linkage.graph(), answers, count).into_iter();
+        let doubts = answered_doubts(view, merge_model, answered, &|| false).unwrap_or_default();
         // By the labels, since the clusters may be those of other answers.
         let is_same = |doubt: &Doubt| {
             doubt.answered_pairs(view).into_iter().any(|pair| view.labels.joins(pair))

@@ -67,6 +67,7 @@ impl Labels {
         tiebreak: Tiebreak<'_>,
     ) -> Self {
         let mut labels = Self::none(graph.record_count());
+        labels.by_record.reserve(answers.len());
         for (pair, together) in constraints.links() {
             labels.set(pair, Some(Verdict::from_same(together)), Authority::Constraint);
         }
@@ -75,9 +76,13 @@ impl Labels {
             let authority = if is_trusted { Authority::Trusted } else { Authority::Answer };
             labels.set(pair, Some(verdict), authority);
         }
-        let labelled: Vec<Record> = labels.by_record.keys().copied().collect();
-        labels.close_over(&labelled, tiebreak);
-        labels.find_hubs(graph, labelled);
+        let mut joined = Vec::new();
+        for (&record, own) in &labels.by_record {
+            labels.hubs.update(graph, record, own);
+            let is_joined = |label: &Label| label.verdict == Verdict::Same && label.other > record;
+            joined.extend(own.iter().any(is_joined).then_some(record));
+        }
+        labels.close_over(&joined, tiebreak);
         labels
     }
 

@@ -13,6 +13,7 @@ mod baseline;
 mod calibration;
 mod candidates;
 mod clusters;
+mod criteria;
 mod cut;
 mod dendrogram;
 mod doubt;
@@ -35,6 +36,7 @@ mod latest;
 mod layered;
 mod link;
 mod linkage;
+mod matching;
 mod memo;
 mod model;
 mod neighbourhoods;
@@ -161,14 +163,14 @@ impl Adaptive {
 
 impl Strategy for Adaptive {
     fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let Self { settings, ladder, selector, legibility, .. } = self;
+        let Self { settings, ladder, passes, selector, legibility, .. } = self;
         if ladder.is_partial() {
             return Vec::new();
         }
         let is_large = ladder.graph().record_count() >= prefetch::LEAST_RECORDS;
         let mut ask = || {
             if selector.is_none() {
-                *selector = Selector::new(ladder, settings, answers);
+                *selector = Selector::new(ladder, passes.start(ladder, answers), settings, answers);
             }
             let questions = selector
                 .as_mut()
@@ -178,7 +180,11 @@ impl Strategy for Adaptive {
         };
         // A large round has thousands of short parallel steps. From outside the pool, each would
         // first wait for a thread to wake.
-        if is_large { rayon::scope(|_| ask()) } else { ask() }
+        let questions = if is_large { rayon::scope(|_| ask()) } else { ask() };
+        if !questions.is_empty() {
+            passes.asked();
+        }
+        questions
     }
 
     fn escalate(&mut self, answers: &Answers, open: &HashSet<Pair>, limit: usize) -> Vec<Pair> {

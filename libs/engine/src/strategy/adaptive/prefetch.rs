@@ -74,12 +74,11 @@ impl Prefetcher<'_> {
         }
         let mut members = partition.first_members(heads, MOST_MEMBERS);
         self.clusters.touch(&members);
+        let mut degrees = Vec::from_iter(members.iter().map(|&r| graph.degree(r))).into_iter();
         let mut room = MOST_PAIRS;
-        let fits = |&member: &Record| {
-            room.checked_sub(graph.degree(member)).map(|left| room = left).is_some()
-        };
-        graph.touch_rows(&members);
-        members.retain(fits);
+        members.retain(|_| {
+            degrees.next().and_then(|it| room.checked_sub(it)).map(|left| room = left).is_some()
+        });
         let (_, mut others, scores) = graph.copy_rows(&members);
         // In a loop of its own, so that the processor waits for many cache misses at once.
         others.iter_mut().for_each(|other| *other = partition.head(*other));

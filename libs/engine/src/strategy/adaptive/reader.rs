@@ -1,5 +1,7 @@
 //! Appraises the doubts in the tracker's clusters.
 
+use samecluster_solver::Stop;
+
 use super::{
     appraisal::Appraiser,
     backlog::Backlog,
@@ -104,9 +106,11 @@ impl Reader<'_> {
         reading
     }
 
-    /// A reading of all the doubts about the cluster at `head`.
-    pub fn read_whole(self, scratch: &mut Scratch, head: Record) -> Reading {
-        self.read(scratch, head, Scope::All, |_| {}, |_| true)
+    /// A reading of all the doubts about each of the clusters at `heads`, unless it is stopped.
+    pub fn read_all(self, heads: &[Record], stop: Stop<'_>) -> Option<Vec<Reading>> {
+        let read =
+            |scratch: &mut Scratch, head| self.read(scratch, head, Scope::All, |_| {}, |_| true);
+        self.view.prefetcher().map_until(stop, heads, read)
     }
 
     /// The doubt behind a lead of the cluster at `head`, unless its other side has changed, and so

@@ -32,6 +32,7 @@ pub fn reread(answers: &Answers, unchecked: &Pass) -> Answers {
         let judge = Judge::new(view, &pass::fit(&unchecked.baseline, labels, &reading), &reading);
         let by_features = by_features(view, &judge, answers.iter().map(|(pair, _)| pair));
         let calibration = Calibration::new(answers, &by_features);
+        let mut has_changed = false;
         for (pair, said) in answers.iter().filter(|&(pair, _)| answers.is_provisional(pair)) {
             let log_odds =
                 by_features.get(&pair).map(|&known| calibration.log_odds_of(pair, known));
@@ -43,7 +44,11 @@ pub fn reread(answers: &Answers, unchecked: &Pass) -> Answers {
                 (Verdict::Different, Some(0.0..)) => Verdict::Unsure,
                 _ => said,
             };
+            has_changed |= reading.get(pair) != Some(verdict);
             reading.reread(pair, verdict);
+        }
+        if !has_changed {
+            break;
         }
     }
     reading

@@ -11,18 +11,29 @@ use crate::{Graph, Record};
 /// A batch has the clusters whose heads differ only in so many low bits.
 const BATCH_BITS: u32 = 8;
 
+/// So many members' pairs are copied at a time.
+const MEMBERS_AT_ONCE: usize = 512;
+
+/// A record's head, and its cluster's size, for one cache miss. The size is 0 if the cluster is full.
+type Home = (Record, u32);
+
 /// Ascending. No other cluster has a merge that `model` approves with one that is at least as large.
 pub fn heads(view @ View { linkage, clusters, .. }: View<'_>, model: &MergeModel) -> Vec<Record> {
-    let partition = clusters.partition();
-    let place = |record| join(partition.head(record), record);
-    let mut members: Vec<u64> = linkage.graph().records().into_par_iter().map(place).collect();
-    members.par_sort_unstable();
-    // Each record's head and its cluster's size, for one cache miss.
-    let home = |&head: &Record| (head, partition.size(head));
-    let homes: Vec<(Record, u32)> = partition.labels().par_iter().map(home).collect();
+    let (partition, full) = (clusters.partition(), clusters.constraints().all_sources());
+    let is_full = |head| full.is_some_and(|full| clusters.sources(head) == full);
+    let home = |&head: &Record| (head, if is_full(head) { 0 } else { partition.size(head) });
+    let homes: Vec<Home> = partition.labels().par_iter().map(home).collect();
+    let mut batches = vec![Vec::new(); (homes.len() >> BATCH_BITS) + 1];
+    for (record, &(head, _)) in (0..).zip(&homes).filter(|(_, (_, size))| *size > 0) {
+        batches[head as usize >> BATCH_BITS].push(record);
+    }
 
-    let restless = |batch: &[u64]| {
-        let pairs = pairs_to_larger(linkage.graph(), &homes, batch);
+    let restless = |members: Vec<Record>| {
+        let parts = members.chunks(MEMBERS_AT_ONCE);
+        let mut pairs =
+            Vec::from_iter(parts.map(|part| pairs_to_larger(linkage.graph(), &homes, part)))
+                .concat();
+        pairs.sort_unstable_by_key(|&(heads, _)| heads);
         let links = pairs.chunk_by(|a, b| a.0 == b.0).filter_map(|pairs| {
             let link = Link::of(pairs.iter().map(|&(_, score)| score));
             linkage.may_reach(link, model.least_score()).then_some((split(pairs[0].0), link))
@@ -32,24 +43,23 @@ pub fn heads(view @ View { linkage, clusters, .. }: View<'_>, model: &MergeModel
         let mut found = Vec::new();
         for ([head, other], link) in links {
             let features = || linkage.features(link, clusters.side(head), clusters.side(other));
-            if found.last() != Some(&head) && model.nearly_favours(&features()) {
+            let is_allowed = clusters.sources(head) & clusters.sources(other) == 0;
+            if found.last() != Some(&head) && is_allowed && model.nearly_favours(&features()) {
                 found.push(head);
             }
         }
         found
     };
-    let batch_of = |&member: &u64| split(member)[0] >> BATCH_BITS;
-    members.par_chunk_by(|a, b| batch_of(a) == batch_of(b)).flat_map_iter(restless).collect()
+    batches.into_par_iter().flat_map_iter(restless).collect()
 }
 
 /// Each pair that leads from `members` to another cluster of at least the same size, by the two heads.
-fn pairs_to_larger(graph: &Graph, homes: &[(Record, u32)], members: &[u64]) -> Vec<(u64, f64)> {
-    let (rows, others, scores) =
-        graph.copy_rows(&Vec::from_iter(members.iter().map(|&member| split(member)[1])));
+fn pairs_to_larger(graph: &Graph, homes: &[Home], members: &[Record]) -> Vec<(u64, f64)> {
+    let (rows, others, scores) = graph.copy_rows(members);
     let theirs = Vec::from_iter(others.iter().map(|&other| homes[other as usize]));
     let (mut pairs, mut read, mut kept) = (vec![(0, 0.0); others.len()], 0, 0);
-    for ([head, member], row) in members.iter().copied().map(split).zip(rows) {
-        let (_, least) = homes[member as usize];
+    let ours = Vec::from_iter(members.iter().map(|&member| homes[member as usize]));
+    for ((head, least), row) in ours.into_iter().zip(rows) {
         for at in read..read + row.len() {
             let (other, size) = theirs[at];
             pairs[kept] = (join(head, other), scores[at]);
@@ -58,7 +68,7 @@ fn pairs_to_larger(graph: &Graph, homes: &[(Record, u32)], members: &[u64]) -> V
         read += row.len();
     }
     pairs.truncate(kept);
-    pairs.sort_unstable_by_key(|&(heads, _)| heads);
+    pairs.shrink_to_fit();
     pairs
 }
 

@@ -1,5 +1,7 @@
 //! Chooses the questions.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::{
@@ -7,6 +9,7 @@ use super::{
     doubt::Doubt,
     labels::Labels,
     ladder::{LEAST_SAMPLE, Ladder},
+    pass::Pass,
     queue::ClusterQueue,
     ranked::Ranked,
     reader::Candidate,
@@ -54,18 +57,25 @@ pub struct Selector {
 }
 
 impl Selector {
-    /// `None` if it was stopped.
-    pub fn new(ladder: &Ladder, settings: &Settings, answers: &Answers) -> Option<Self> {
-        Self::at(ladder.to_ask(answers)?, ladder, settings, answers).ok()
+    /// `None` if it was stopped. The `result` of the answers saves time, if it is at hand.
+    pub fn new(
+        ladder: &Ladder,
+        result: Option<Arc<Pass>>,
+        settings: &Settings,
+        answers: &Answers,
+    ) -> Option<Self> {
+        Self::at(ladder.to_ask(answers)?, ladder, result.as_deref(), settings, answers).ok()
     }
 
     fn at(
         (rung, labels): (usize, Labels),
         ladder: &Ladder,
+        result: Option<&Pass>,
         settings: &Settings,
         answers: &Answers,
     ) -> Result<Self, Stopped> {
         let baseline = ladder.baseline(rung);
+        let result = result.filter(|pass| Arc::ptr_eq(&pass.baseline, baseline));
         let mut queue = ClusterQueue::new(baseline.linkage().graph().record_count());
         Ok(Self {
             rung,
@@ -73,6 +83,7 @@ impl Selector {
                 baseline,
                 settings,
                 (answers, labels),
+                result.map(Pass::clusters),
                 &mut queue,
                 ladder.stop(),
             )?,
@@ -158,7 +169,7 @@ impl Selector {
             *self = Self {
                 open,
                 questions,
-                ..Self::at(start, ladder, self.tracker.settings(), answers)?
+                ..Self::at(start, ladder, None, self.tracker.settings(), answers)?
             };
         }
         Ok(())

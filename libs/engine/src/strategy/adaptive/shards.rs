@@ -12,8 +12,9 @@ use samecluster_solver::Stop;
 
 use super::{
     adjacency::Adjacency,
-    agglomeration::{Agglomeration, Criteria, Guide, MergeLog},
+    agglomeration::{Agglomeration, Guide, MergeLog},
     clusters::Clusters,
+    criteria::Criteria,
     dendrogram::Dendrogram,
     excerpt::Excerpt,
     labels::Labels,
@@ -170,7 +171,7 @@ impl<'a> Shards<'a> {
             let (merges, _) = Agglomeration::new(criteria, &mut clusters).run(
                 &Vec::from_iter(adjacency.listed.records()),
                 &[],
-                Guide { dendrogram: &guide, clusters: None },
+                Guide { dendrogram: &guide, clusters: None, matches: None },
             );
             report(clusters, records);
             let rename = |&(added, kept, log_odds): &(Record, Record, f32)| {

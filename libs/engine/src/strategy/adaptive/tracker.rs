@@ -50,16 +50,18 @@ pub struct Tracker {
 pub struct Stopped;
 
 impl Tracker {
+    /// `result` is the pass over this baseline with these answers, if that is at hand.
     pub fn new(
         baseline: &Baseline,
         settings: &Settings,
         (answers, labels): (&Answers, Labels),
+        result: Option<&Clusters>,
         queue: &mut ClusterQueue,
         stop: Stop<'_>,
     ) -> Result<Self, Stopped> {
         let mut tracker = Self {
             settings: settings.clone(),
-            clusters: baseline.clusters().clone(),
+            clusters: result.unwrap_or(baseline.clusters()).clone(),
             appraiser: Appraiser::new(settings, &labels, answers),
             trainer: Trainer::default(),
             merge_model: MergeModel::prior(baseline.linkage()),
@@ -71,7 +73,9 @@ impl Tracker {
         };
         if !tracker.labels.is_empty() {
             tracker.fit(baseline, answers);
-            tracker.clusters = baseline.pass(&tracker.merge_model, &tracker.labels, stop);
+            if result.is_none() {
+                tracker.clusters = baseline.pass(&tracker.merge_model, &tracker.labels, stop);
+            }
             if stop() {
                 return Err(Stopped);
             }
@@ -79,7 +83,8 @@ impl Tracker {
             if tracker.merge_model.has_learned() {
                 let answered = answers.iter().map(|(pair, _)| pair);
                 let doubts =
-                    answered_doubts(tracker.view(baseline), &tracker.merge_model, answered);
+                    answered_doubts(tracker.view(baseline), &tracker.merge_model, answered, stop)
+                        .ok_or(Stopped)?;
                 tracker.asked =
                     doubts.into_iter().map(|(doubt, context)| (doubt.pair(), context)).collect();
                 tracker.fit(baseline, answers);
@@ -270,9 +275,7 @@ impl Tracker {
         queue: &mut ClusterQueue,
         stop: Stop<'_>,
     ) -> Result<(), Stopped> {
-        let reader = self.reader(baseline);
-        let read = |scratch: &mut Scratch, head| reader.read_whole(scratch, head);
-        let readings = reader.view.prefetcher().map_until(stop, heads, read).ok_or(Stopped)?;
+        let readings = self.reader(baseline).read_all(heads, stop).ok_or(Stopped)?;
         for (&head, reading) in heads.iter().zip(readings) {
             queue.set(baseline.linkage().graph(), head, reading);
         }

@@ -1,5 +1,6 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{
     baseline::Baseline,
@@ -9,7 +10,7 @@ use super::{
     labels::Labels,
     model::{DoubtFeatures, Example, MergeModel},
 };
-use crate::{Answers, Pair};
+use crate::{Answers, Graph, Pair};
 
 /// More would not change the model. They are drawn by their ids.
 pub const MOST_OTHERS: usize = 1 << 14;
@@ -30,14 +31,7 @@ impl Trainer {
         if sample.is_empty() {
             return MergeModel::prior(baseline.linkage());
         }
-        let graph = baseline.linkage().graph();
-        let mut answered = Vec::from_iter(answers.iter().map(|(pair, _)| pair));
-        if answered.len() > MOST_OTHERS {
-            let luck =
-                |pair: &Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), *pair);
-            answered.par_sort_by_cached_key(luck);
-            answered.truncate(MOST_OTHERS);
-        }
+        let answered = draw(baseline.linkage().graph(), answers, MOST_OTHERS);
         let mut others: Vec<Pair> = answered
             .par_iter()
             .with_min_len(256)
@@ -61,13 +55,24 @@ impl Trainer {
     }
 }
 
+/// Up to `count` of the answered pairs, drawn by their ids, in no order.
+pub fn draw(graph: &Graph, answers: &Answers, count: usize) -> Vec<Pair> {
+    let luck = |pair: Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), pair);
+    let mut drawn = Vec::from_iter(answers.iter().map(|(pair, _)| luck(pair)));
+    if drawn.len() > count {
+        drawn.select_nth_unstable(count);
+    }
+    drawn.into_iter().take(count).map(|(_, pair)| pair).collect()
+}
+
 /// The doubts that answers decide in the clusters of the `answered` pairs, each with the features that
-/// it would have been asked about with.
+/// it would have been asked about with. `None` if it was stopped.
 pub fn answered_doubts(
     view: View<'_>,
     model: &MergeModel,
     answered: impl Iterator<Item = Pair>,
-) -> Vec<(Doubt, DoubtFeatures)> {
+    stop: Stop<'_>,
+) -> Option<Vec<(Doubt, DoubtFeatures)>> {
     let decided = |finder: &mut DoubtFinder, head| {
         let mut found = Vec::new();
         finder.own_doubts(view, head, |doubt| {
@@ -79,5 +84,5 @@ pub fn answered_doubts(
         found
     };
     let heads = view.clusters.heads_of(answered.flat_map(|pair| [pair.low(), pair.high()]));
-    view.prefetcher().map(&heads, decided).into_iter().flatten().collect()
+    Some(view.prefetcher().map_until(stop, &heads, decided)?.into_iter().flatten().collect())
 }

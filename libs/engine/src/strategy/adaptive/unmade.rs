@@ -28,7 +28,10 @@ impl UnmadeMerges {
         let options = |finder: &mut NeighbourFinder, head: Record| {
             let size = clusters.size(head);
             finder.around(linkage.adjacency(), view.labels, clusters.partition(), head);
-            let larger = finder.only(|other| clusters.size(other.head) >= size);
+            let larger = finder.only(|other| {
+                clusters.size(other.head) >= size
+                    && clusters.sources(other.head) & clusters.sources(head) == 0
+            });
             let is_compared = |other: &&Neighbour| linkage.compares(other.link);
             view.prefetcher().groups(larger.iter().filter(is_compared).map(|other| other.head));
             view.prefetcher().fields(larger);
