@@ -103,19 +103,20 @@ pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
     let input = asking::index(input, &settings, common, pairs.is_some())?;
     let job = Prepared::new(asking, &input, &settings).await?;
     let deliver = |outcome, trace_id| {
-        let report = Report { input: &input, settings: &settings, outcome: &outcome, trace_id };
-        let written = report_path.as_deref().map(|path| report.write_audit(path)).transpose();
-        match &asking.caller {
-            Some(caller) => {
-                caller.tell("page", report.page_of_audit());
-                caller.send(
-                    "findings",
-                    &report::audit::to_wire(&input, &outcome).unwrap_or_default(),
-                );
-            }
-            None => Output::stdout().put(report.summary_of_audit().as_bytes())?,
-        }
-        written.map(|_| asking::exit_code(&outcome))
+        deliver(&args, Report { input: &input, settings: &settings, outcome: &outcome, trace_id })
     };
     job.conduct(common, wants_fields, None, deliver).await
+}
+
+fn deliver(args: &Args, report: Report<'_>) -> anyhow::Result<ExitCode> {
+    let Report { input, outcome, .. } = report;
+    let written = args.report.as_deref().map(|path| report.write_audit(path)).transpose();
+    match &args.asking.caller {
+        Some(caller) => {
+            caller.tell("page", report.page_of_audit());
+            caller.send("findings", &report::audit::to_wire(input, outcome).unwrap_or_default());
+        }
+        None => Output::stdout().put(report.summary_of_audit().as_bytes())?,
+    }
+    written.map(|_| asking::exit_code(outcome))
 }

@@ -26,6 +26,13 @@ pub struct Books {
     counted: [Answers; 2],
 }
 
+/// An event's pairs by their records. Finding them takes a second for 100,000 questions.
+pub struct Located {
+    pub asked: Vec<Pair>,
+    /// `None` for an answer about records that are not in the input.
+    pub answered: Vec<Option<Pair>>,
+}
+
 impl Books {
     pub fn new(input: &Input) -> Self {
         let (first, second, first_is_done, counted) = Default::default();
@@ -33,14 +40,16 @@ impl Books {
         Self { first, second, knowledge, edits, first_is_done, counted }
     }
 
-    pub fn enter(&mut self, event: &Event, ids: &Ids) {
+    /// Of an edit, no answers are located.
+    pub fn enter(&mut self, event: &Event, ids: &Ids) -> Located {
+        let mut located = Located { asked: pairs(&event.asked, ids), answered: Vec::new() };
         let (answers, [by_first, by_second]) = (&mut self.knowledge.answers, &mut self.counted);
         let (account, counted) = match &event.escalated {
             Some(_) => (&mut self.second, by_second),
             None => (&mut self.first, by_first),
         };
         if !event.asked.is_empty() {
-            account.asked.extend(pairs(&event.asked, ids));
+            account.asked.extend(&located.asked);
             account.rounds += 1;
             self.first_is_done = event.escalated.as_ref().is_some_and(|it| it.first_is_done);
         }
@@ -55,18 +64,22 @@ impl Books {
             let is_paid = |pair: &Pair| answers.of(Tier::Second, *pair).is_some();
             self.second.asked.retain(|pair| is_paid(pair) || !changed.contains(pair));
             answers.set_all(&changes.verdicts);
-            return changes.provisional.into_iter().for_each(|pair| answers.make_provisional(pair));
+            changes.provisional.into_iter().for_each(|pair| answers.make_provisional(pair));
+            return located;
         }
         for vote in event.answers.iter().map(answer_from_wire) {
-            let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
+            let found = ids.find_pair(vote.left, vote.right);
+            located.answered.push(found);
+            let Some(pair) = found else { continue };
             account.tally.count(vote.verdict, counted.set(pair, vote.verdict), vote.answered_by);
             signature::enter(answers, pair, &vote);
         }
         account.tally.note_unknown(event.unknown_ids.iter().cloned());
         account.tally.pay(event.usage);
+        located
     }
 }
 
-pub fn pairs(wire: &[RecordPair], ids: &Ids) -> Vec<Pair> {
+fn pairs(wire: &[RecordPair], ids: &Ids) -> Vec<Pair> {
     wire.iter().filter_map(|pair| ids.find_pair(&pair.left_id, &pair.right_id)).collect()
 }

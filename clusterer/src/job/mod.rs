@@ -52,6 +52,7 @@ use opentelemetry::Context;
 pub use oracle_kind::OracleKind;
 pub use outcome::{Outcome, SecondTurn, StopReason};
 pub use parts::as_upload;
+use resume::Stops;
 use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, Tier};
 use samecluster_proto::v1::{self, Optimum};
 use samecluster_service::telemetry;
@@ -196,15 +197,17 @@ async fn run(
     let mut browser = Browser::attend(job, job.editing.host.as_ref().or(host), span);
     let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
     // Getting back to where it was is not cut short, or a restart would spoil the result.
-    let signal = match has_grace {
-        true => job.limits(cancel, Duration::ZERO).signal(GRACE),
-        false => limits.signal(Duration::ZERO),
+    let (own_limits, grace) = match has_grace {
+        true => (job.limits(cancel, Duration::ZERO), GRACE),
+        false => (limits.clone(), Duration::ZERO),
     };
+    let stops =
+        Stops { engine: own_limits.signal(grace), replay: own_limits.signal(Duration::ZERO) };
     reporter.send_modify(|progress| progress.is_grouping = true);
     let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
     let identity = second.as_ref().map(|met: &Met<'_>| met.kind().identity());
     let history = (&job.history[..], identity.as_deref());
-    let mut resumed = resume::resume(&job.input, &settings, history, legibility, signal)?;
+    let mut resumed = resume::resume(&job.input, &settings, history, legibility, stops)?;
     browser.catch_up(job, &mut resumed).await?;
     reporter.send_modify(|progress| {
         let count = |account: &account::Account| Count {
@@ -291,7 +294,8 @@ pub fn preview(
     settings.keep_busy = true;
     settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    Ok(resume::resume(input, &settings, (history, None), None, stop)?.inquiry.conclusion())
+    let stops = Stops { engine: stop.clone(), replay: stop };
+    Ok(resume::resume(input, &settings, (history, None), None, stops)?.inquiry.conclusion())
 }
 
 /// Version 7 ids sort by time, which gives listings their order.

@@ -3,14 +3,14 @@
 use std::sync::Arc;
 
 use samecluster_engine::{
-    AuditPlan, Ids, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal,
-    StrategyName, Tier,
+    AuditPlan, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal, StrategyName,
+    Tier,
 };
 use samecluster_proto::v1::Edit;
 
 use super::{
     Event, Input, Job, JobError,
-    account::{Account, Books, pairs},
+    account::{Account, Books, Located},
     edits::Edits,
     journal::{answer_from_wire, own_events},
     signature,
@@ -26,6 +26,12 @@ pub struct Resumed {
     pub edits: Edits,
 }
 
+pub struct Stops {
+    pub engine: StopSignal,
+    /// Ends the playing of old rounds. It fires no later than the engine's.
+    pub replay: StopSignal,
+}
+
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
 /// happened. If they come out differently, as with people or changed settings, the stored answers
 /// are simply known from the start.
@@ -36,7 +42,7 @@ pub fn resume(
     settings: &Settings,
     (history, second): (&[Event], Option<&str>),
     legibility: Option<Legibility>,
-    stop: StopSignal,
+    Stops { engine: stop, replay: ends_replay }: Stops,
 ) -> Result<Resumed, InvalidSetting> {
     let (ids, mut settings) = (&input.dataset.ids, settings.clone());
     // An oracle that was once the first of two stays that, or its next answers would outrank its last.
@@ -72,13 +78,14 @@ pub fn resume(
     let is_own = own_events(history, second);
     let history = || history.iter().filter(|event| is_own(event));
     let mut books = Books::new(input);
-    history().for_each(|event| books.enter(event, ids));
+    let located = Vec::from_iter(history().map(|event| books.enter(event, ids)));
     let Books { first, second, knowledge, edits, first_is_done, .. } = books;
 
     let is_replayable = |event: &Event| event.edit.is_none() && event.escalated.is_none();
     if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(input.knowledge.clone())?;
-        if history().all(|event| replay(event, &mut inquiry, ids, &stop)) {
+        let mut events = history().zip(located);
+        if events.all(|(event, located)| replay(event, located, &mut inquiry, &ends_replay)) {
             return Ok(Resumed { inquiry, first, second, first_is_done, edits });
         }
     }
@@ -103,9 +110,13 @@ impl Resumed {
 
 /// Returns false if the engine does not ask what it asked before. A job that is stopped asks
 /// nothing more, and so only takes the answers.
-fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, stop: &StopSignal) -> bool {
+fn replay(
+    event: &Event,
+    Located { asked, answered }: Located,
+    inquiry: &mut Inquiry,
+    stop: &StopSignal,
+) -> bool {
     if !event.asked.is_empty() {
-        let asked = pairs(&event.asked, ids);
         let again = inquiry.next_questions(if stop() { 0 } else { event.round_limit as usize });
         if again.is_empty() && stop() {
             inquiry.adopt(&asked);
@@ -113,8 +124,8 @@ fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, stop: &StopSignal) ->
             return false;
         }
     }
-    for vote in event.answers.iter().map(answer_from_wire) {
-        match (ids.find_pair(vote.left, vote.right), vote.verdict) {
+    for (vote, pair) in event.answers.iter().map(answer_from_wire).zip(answered) {
+        match (pair, vote.verdict) {
             (Some(pair), Some(verdict)) => drop(inquiry.answer(pair, verdict)),
             (Some(pair), None) => inquiry.retract(pair),
             (None, _) => return false,
@@ -122,4 +133,56 @@ fn replay(event: &Event, inquiry: &mut Inquiry, ids: &Ids, stop: &StopSignal) ->
     }
     // The strategy would wait for ever for a question that was declined.
     event.declined.is_empty()
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use samecluster_engine::Verdict;
+    use samecluster_tables::Vote;
+
+    use super::*;
+    use crate::job::{
+        InputBuilder, JobSettings,
+        journal::{answer_to_wire, pair_to_wire},
+    };
+
+    #[test]
+    fn a_stop_in_any_replayed_round_keeps_every_question_and_answer() {
+        let mut builder = InputBuilder::default();
+        for (a, b, score) in samecluster_synth::typical_graph(300, 1).pairs {
+            builder.dataset.add_pair(&a.to_string(), &b.to_string(), score).unwrap();
+        }
+        let job = JobSettings::from_wire(&Default::default()).unwrap();
+        let (input, settings) = (builder.build(&job).unwrap(), job.for_oracle(None));
+        let resumed = |history: &[Event], polls: usize| {
+            let polled = AtomicUsize::new(0);
+            let replay = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
+            let stops = Stops { engine: Arc::new(|| false), replay };
+            resume(&input, &settings, (history, None), None, stops).unwrap().inquiry
+        };
+        let (ids, mut first, mut history) = (&input.dataset.ids, resumed(&[], 0), Vec::new());
+        for round in 0..8 {
+            let asked = first.next_questions(4);
+            let mut event = Event { round_limit: 4, ..Event::default() };
+            event.asked = Vec::from_iter(asked.iter().map(|&pair| pair_to_wire(pair, ids)));
+            // The last round stays open.
+            for &pair in asked.iter().filter(|_| round < 7) {
+                let verdict = Verdict::from_same(round % 2 == 0);
+                first.answer(pair, verdict);
+                let [left, right] = [pair.low(), pair.high()].map(|record| ids.get(record));
+                event.answers.push(answer_to_wire(Vote::new(left, right, Some(verdict), "")));
+            }
+            history.push(event);
+        }
+        let state = |inquiry: &Inquiry| {
+            let answers = Vec::from_iter(inquiry.answers().iter());
+            (inquiry.questions_asked(), inquiry.open_questions(), answers, inquiry.clustering())
+        };
+        assert!(first.answers().len() >= 7 && first.open_questions() > 0);
+        for polls in 0..=history.len() {
+            assert!(state(&resumed(&history, polls)) == state(&first), "{polls}");
+        }
+    }
 }
