@@ -1,4 +1,4 @@
-use std::{borrow::Cow, time::Duration};
+use std::{borrow::Cow, sync::OnceLock, time::Duration};
 
 use samecluster_engine::{
     Answers, Clustering, Conclusion, Cut, Ending, Facet, FieldUse, Findings, LatestAnswers,
@@ -41,6 +41,7 @@ pub struct Outcome {
     pub second_turn: Option<SecondTurn>,
     pub first_oracle: Option<TrackRecord>,
     pub duration: Duration,
+    pub(super) largest_cluster: OnceLock<u64>,
 }
 
 pub struct SecondTurn {
@@ -69,6 +70,7 @@ impl Outcome {
         Self {
             lower_bound: conclusion.lower_bound,
             oracle_optimum: None,
+            largest_cluster: OnceLock::new(),
             is_partial: conclusion.is_partial,
             disagreements: disagreements(graph, threshold, &conclusion.clustering),
             estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
@@ -113,7 +115,7 @@ impl Outcome {
     }
 
     pub fn largest_cluster(&self) -> u64 {
-        self.clustering.sizes().into_iter().max().unwrap_or(0)
+        *self.largest_cluster.get_or_init(|| self.clustering.sizes().into_iter().max().unwrap_or(0))
     }
 
     pub fn cluster_name(&self, cluster: u32) -> Cow<'_, str> {

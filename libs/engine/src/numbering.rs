@@ -48,8 +48,14 @@ impl Numbering {
     pub fn key_of_number(&mut self, id: i64) -> u32 {
         match u32::try_from(id) {
             Ok(number) if number < SMALL_NUMBERS => note(&mut self.numbers, number),
-            _ => self.key(itoa::Buffer::new().format(id)),
+            _ => self.key_of_digits(id),
         }
+    }
+
+    /// Apart, so that the usual case is small enough to be inlined.
+    #[inline(never)]
+    fn key_of_digits(&mut self, id: i64) -> u32 {
+        self.key(itoa::Buffer::new().format(id))
     }
 
     pub fn len(&self) -> usize {

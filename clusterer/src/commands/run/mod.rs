@@ -61,8 +61,9 @@ fn deliver(args: &Args, report: Report<'_>, yardstick: Yardstick<'_>) -> anyhow:
     let (written, context) = std::thread::scope(|scope| {
         let writing = scope.spawn(|| output::write(args, input, outcome));
         let context = yardstick.measure(outcome);
-        // A look at every id, while the other core writes.
+        // Each looks at every record, and keeps what it finds, while the other core writes.
         input.notices(settings);
+        outcome.largest_cluster();
         (writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), context)
     });
     let context = context?;

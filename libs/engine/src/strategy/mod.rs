@@ -1,6 +1,7 @@
 mod adaptive;
 mod bocker;
 mod cautious;
+mod components;
 mod lp_rounding;
 mod pivot;
 mod solved;
@@ -13,15 +14,14 @@ pub use adaptive::{
     Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink, TrackRecord,
 };
 use bocker::Bocker;
+pub use components::components;
 use foldhash::HashSet;
 use pivot::{Pivoting, Rule};
-use rayon::prelude::*;
 use samecluster_solver::Stop;
 
 use crate::{
     Answers, Clustering, Companions, Constraints, FieldIndex, Findings, Graph, InvalidSetting,
-    Legibility, Pair, Record, Settings, StopSignal, StrategyName, UnionFind, Verdict,
-    plus_graph::PlusGraph,
+    Legibility, Pair, Record, Settings, StopSignal, StrategyName, Verdict, plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -191,22 +191,6 @@ pub fn optimum(
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Conclusion, InvalidSetting> {
     solved::exact(&PlusGraph::new(graph, threshold), 0, stop, progress)
-}
-
-/// Plain thresholding: the connected components of the `+` pairs.
-pub fn components(graph: &Graph, threshold: f64) -> Clustering {
-    let mut components = UnionFind::new(graph.record_count());
-    let plus_pairs = |first: usize| {
-        let (mut pairs, records) = (Vec::new(), first..graph.record_count().min(first + 1024));
-        for record in records.map(|record| record as Record) {
-            let plus = graph.later_neighbours(record).filter(|&(_, score)| score >= threshold);
-            pairs.extend(plus.map(|(other, _)| [record, other]));
-        }
-        pairs
-    };
-    let firsts = (0..graph.record_count()).into_par_iter().step_by(1024);
-    firsts.map(plus_pairs).collect::<Vec<_>>().iter().for_each(|pairs| components.union_all(pairs));
-    components.into_clustering()
 }
 
 /// A result that needed no questions.

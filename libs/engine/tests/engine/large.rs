@@ -6,7 +6,8 @@ use std::sync::{
 };
 
 use samecluster_engine::{
-    Clustering, Conclusion, Constraints, Inquiry, Knowledge, Pair, Settings, Verdict,
+    Clustering, Conclusion, Constraints, Inquiry, Knowledge, Pair, Settings, UnionFind, Verdict,
+    components,
 };
 use samecluster_synth as synth;
 
@@ -31,6 +32,19 @@ fn questions_and_clusters_do_not_depend_on_the_threads() {
     assert!(5 * wrong_pairs(&clustering, &truth) < wrong_pairs(&unaided, &truth));
     let answers = questions.into_iter().rev().map(|pair| (pair, oracle_of(&truth)(pair)));
     assert!(rerun(&graph, Constraints::default(), answers.collect()) == clustering);
+}
+
+#[test]
+fn many_threads_find_the_components_that_one_does() {
+    let graph = graph_of(50_000, synth::typical_graph(50_000, 5).pairs);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(8).build().unwrap();
+    for threshold in [0.2, 0.38, 0.5, 0.9] {
+        let mut joined = UnionFind::new(graph.record_count());
+        for (pair, _) in graph.pairs().filter(|&(_, score)| score >= threshold) {
+            joined.union(pair.low(), pair.high());
+        }
+        assert!(pool.install(|| components(&graph, threshold)) == joined.into_clustering());
+    }
 }
 
 #[test]

@@ -18,6 +18,8 @@ use crate::{Cell, Fields, Result, write::split};
 /// A file with more sources than this has no table for each.
 const MOST_SOURCES: usize = 1000;
 
+const KNOWN_STARTS: usize = 8;
+
 /// The columns from which the pairs were read, by name.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -37,6 +39,8 @@ struct PairRows<'a> {
     dataset: &'a mut DatasetBuilder,
     held: Option<HeldPairs>,
     sources: BTreeSet<String>,
+    /// How the ids of the first few sources begin, which saves splitting each id.
+    known_starts: Vec<String>,
     counts: Counts,
 }
 
@@ -114,6 +118,7 @@ impl Reader {
             dataset,
             held: waits.then(HeldPairs::default),
             sources: found.tables.iter().flatten().cloned().collect(),
+            known_starts: Vec::new(),
             counts: Counts::default(),
         };
         let are_numbers = rows.read(&mut table)?;
@@ -221,8 +226,7 @@ impl PairRows<'_> {
         let [left, right] = self.keys;
         let is_plain = left.source == Origin::None && self.twins.is_empty() && self.held.is_none();
         let (mut are_numbers, mut buffers) = (false, [String::new(), String::new()]);
-        let (has_sources, mut last_sources) =
-            (matches!(left.source, Origin::Column(_)), [None, None]);
+        let has_sources = matches!(left.source, Origin::Column(_));
         while table.advance()? {
             self.counts.rows += 1;
             let cells = [table.cell(left.id), table.cell(right.id)];
@@ -247,9 +251,8 @@ impl PairRows<'_> {
             self.count_self_pair(ids[0] == ids[1], value);
             self.add_pair(ids, value).map_err(|cause| table.error(cause))?;
             for (side, id) in ids.into_iter().enumerate() {
-                let is_known = |start: &String| id.starts_with(start);
-                if has_sources && !last_sources[side].as_ref().is_some_and(is_known) {
-                    last_sources[side] = Some(self.add_source(id));
+                if has_sources {
+                    self.add_source(id);
                 }
                 if !self.twins.is_empty() && self.fields.values_of(id).is_none() {
                     let cell = |twin: &Twin| table.cell(twin.sides[side]).text();
@@ -285,13 +288,21 @@ impl PairRows<'_> {
         Ok(())
     }
 
-    /// Returns how the source's ids begin.
-    fn add_source(&mut self, id: &str) -> String {
+    #[inline]
+    fn add_source(&mut self, id: &str) {
+        // The first byte mostly tells, without a call to compare the rest.
+        let begins =
+            |start: &String| start.bytes().next() == id.bytes().next() && id.starts_with(start);
+        if self.known_starts.iter().any(begins) {
+            return;
+        }
         let (source, own_id) = split(id, true);
         if self.sources.len() < MOST_SOURCES && !self.sources.contains(source) {
             self.sources.insert(source.to_owned());
+            if self.known_starts.len() < KNOWN_STARTS {
+                self.known_starts.push(id[..id.len() - own_id.len()].to_owned());
+            }
         }
-        id[..id.len() - own_id.len()].to_owned()
     }
 
     #[inline]

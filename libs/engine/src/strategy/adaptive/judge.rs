@@ -35,13 +35,12 @@ impl Judge {
         // Answers without a sample may have been picked for their outcome.
         let count = if merge_model.has_learned() { MOST_ANSWERS } else { 0 };
         let answered = draw(view.linkage.graph(), answers, count).into_iter();
-        let doubts = answered_doubts(view, merge_model, answered, &|| false).unwrap_or_default();
         // By the labels, since the clusters may be those of other answers.
-        let is_same = |doubt: &Doubt| {
-            doubt.answered_pairs(view).into_iter().any(|pair| view.labels.joins(pair))
+        let example = |doubt: &Doubt, context| {
+            (context, doubt.answered_pairs(view).into_iter().any(|pair| view.labels.joins(pair)))
         };
         let examples =
-            Vec::from_iter(doubts.iter().map(|(doubt, context)| (*context, is_same(doubt))));
+            answered_doubts((view, merge_model), answered, example, &|| false).unwrap_or_default();
         Self {
             merge_model: merge_model.clone(),
             doubt_model: DoubtModel::fit(view.linkage, examples.iter().copied()),

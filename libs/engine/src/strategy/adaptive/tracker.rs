@@ -82,11 +82,10 @@ impl Tracker {
             // Answers without a sample did not come from these questions, and would mislead them.
             if tracker.merge_model.has_learned() {
                 let answered = answers.iter().map(|(pair, _)| pair);
-                let doubts =
-                    answered_doubts(tracker.view(baseline), &tracker.merge_model, answered, stop)
-                        .ok_or(Stopped)?;
+                let learned = (tracker.view(baseline), &tracker.merge_model);
+                let as_asked = |doubt: &Doubt, context| (doubt.pair(), context);
                 tracker.asked =
-                    doubts.into_iter().map(|(doubt, context)| (doubt.pair(), context)).collect();
+                    answered_doubts(learned, answered, as_asked, stop).ok_or(Stopped)?;
                 tracker.fit(baseline, answers);
             }
             tracker.backlog.clear();

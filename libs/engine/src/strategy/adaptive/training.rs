@@ -65,23 +65,23 @@ pub fn draw(graph: &Graph, answers: &Answers, count: usize) -> Vec<Pair> {
     drawn.into_iter().take(count).map(|(_, pair)| pair).collect()
 }
 
-/// The doubts that answers decide in the clusters of the `answered` pairs, each with the features that
-/// it would have been asked about with. `None` if it was stopped.
-pub fn answered_doubts(
-    view: View<'_>,
-    model: &MergeModel,
+/// What `keep` takes of each doubt that answers decide in the clusters of the `answered` pairs, and of the
+/// features that it would have been asked about with. `None` if it was stopped.
+pub fn answered_doubts<T: Send>(
+    (view, model): (View<'_>, &MergeModel),
     answered: impl Iterator<Item = Pair>,
+    keep: impl Fn(&Doubt, DoubtFeatures) -> T + Sync,
     stop: Stop<'_>,
-) -> Option<Vec<(Doubt, DoubtFeatures)>> {
+) -> Option<Vec<T>> {
     let decided = |finder: &mut DoubtFinder, head| {
         let mut found = Vec::new();
         finder.own_doubts(view, head, |doubt| {
             if !doubt.votes.say_nothing() && !doubt.votes.constrained && doubt.swap_gain.is_none() {
                 let is_merged = model.log_odds_of(&doubt.features) >= 0.0;
-                found.push((doubt, Doubt { is_merged, ..doubt }.context()));
+                found.push(keep(&doubt, Doubt { is_merged, ..doubt }.context()));
             }
         });
-        found
+        found.into_boxed_slice()
     };
     let heads = view.clusters.heads_of(answered.flat_map(|pair| [pair.low(), pair.high()]));
     Some(view.prefetcher().map_until(stop, &heads, decided)?.into_iter().flatten().collect())
