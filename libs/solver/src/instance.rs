@@ -6,6 +6,9 @@ pub type Labels = Vec<u32>;
 /// The bonus between two single records.
 const ONE_PAIR: i64 = 2;
 
+/// In nodes.
+const LOOKAHEAD: u32 = 128;
+
 /// A sparse problem whose nodes may stand for several records.
 ///
 /// Two nodes gain `bonus - size · size` by being together, where the bonus is twice the `+` pairs
@@ -72,15 +75,26 @@ impl Instance {
     pub(crate) fn components(&self) -> Vec<Vec<u32>> {
         let mut is_seen = vec![false; self.len()];
         let mut components = Vec::new();
-        for start in (0..self.len() as u32).filter(|&node| !self.neighbours(node).is_empty()) {
+        for start in 0..self.len() as u32 {
+            if start % LOOKAHEAD == 0 {
+                let coming = (start..self.len() as u32).take(LOOKAHEAD as usize);
+                let rows =
+                    coming.filter(|&node| !is_seen[node as usize]).map(|n| self.neighbours(n));
+                self.touch(&Vec::from_iter(rows.flat_map(|row| row.iter().take(8)).copied()));
+            }
             let mut is_new = |node: &u32| !std::mem::replace(&mut is_seen[*node as usize], true);
-            if !is_new(&start) {
+            if self.neighbours(start).is_empty() || !is_new(&start) {
                 continue;
             }
             let (mut members, mut visited) = (vec![start], 0);
-            while let Some(&node) = members.get(visited) {
-                members.extend(self.neighbours(node).iter().copied().filter(&mut is_new));
-                visited += 1;
+            while visited < members.len() {
+                let next = visited..members.len().min(visited + LOOKAHEAD as usize);
+                self.touch(&members[next.clone()]);
+                visited = next.end;
+                for at in next {
+                    members
+                        .extend(self.neighbours(members[at]).iter().copied().filter(&mut is_new));
+                }
             }
             members.sort_unstable();
             components.push(members);
@@ -88,14 +102,18 @@ impl Instance {
         components
     }
 
+    /// Brings the rows of `nodes` into the cache. The processor then waits for their misses at once.
+    fn touch(&self, nodes: &[u32]) {
+        std::hint::black_box(nodes.iter().fold(0, |all, &node| all ^ self.ends[node as usize]));
+        let firsts = nodes.iter().filter_map(|&node| self.neighbours(node).first());
+        std::hint::black_box(firsts.fold(0, |all, first| all ^ first));
+    }
+
     /// One component, with its nodes numbered by their place in `members`.
     pub(crate) fn induced(&self, members: &[u32]) -> Self {
         let places: HashMap<u32, u32> = members.iter().copied().zip(0..).collect();
-        // The processor then waits for their cache misses at once.
-        let first = |&member: &u32| {
-            self.neighbours(member).first().map(|&n| self.size(member) + i64::from(n))
-        };
-        std::hint::black_box(members.iter().filter_map(first).sum::<i64>());
+        self.touch(members);
+        std::hint::black_box(members.iter().map(|&member| self.size(member)).sum::<i64>());
         let mut part = Self::default();
         for &member in members {
             part.push(

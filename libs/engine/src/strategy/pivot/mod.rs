@@ -11,7 +11,7 @@ mod turn;
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range, sync::Arc};
 
 use foldhash::HashMap;
-use rayon::slice::ParallelSliceMut;
+use rayon::prelude::*;
 
 use super::{Conclusion, Strategy};
 use crate::{Answers, Clustering, Pair, Record, Verdict, plus_graph::PlusGraph};
@@ -19,7 +19,6 @@ use rule::Mark;
 pub(super) use rule::Rule;
 use turn::Turn;
 
-#[derive(Clone)]
 pub(super) struct Pivoting {
     graph: Arc<PlusGraph>,
     rule: Rule,
@@ -44,23 +43,23 @@ impl Pivoting {
     pub fn new(graph: PlusGraph, rule: Rule) -> Self {
         let records = 0..graph.record_count() as Record;
         let components = graph.components().into_clustering();
-        let mut queue: Vec<Record> =
-            records.clone().filter(|&record| !graph.neighbours(record).is_empty()).collect();
-        queue.par_sort_by_cached_key(|&record| {
-            (components.cluster_of(record), rule.rank(record), record)
-        });
+        let linked = records.clone().into_par_iter().filter(|&r| !graph.neighbours(r).is_empty());
+        let mut keyed: Vec<_> =
+            linked.map(|r| (components.cluster_of(r), rule.rank(r), r)).collect();
+        keyed.par_sort_unstable();
         let mut lanes = Vec::new();
         let mut start = 0;
-        for members in queue.chunk_by(|&a, &b| components.joins(Pair::new(a, b))) {
+        for members in keyed.chunk_by(|a, b| a.0 == b.0) {
             lanes.push(Lane { rest: start..start + members.len(), turn: None });
             start += members.len();
         }
+        let queue = keyed.into_iter().map(|(.., record)| record).collect();
         let mut pivoting = Self {
             marks: vec![Mark::default(); graph.record_count()],
             labels: records.collect(),
             graph: Arc::new(graph),
             rule,
-            queue: queue.into(),
+            queue,
             lanes,
             ready: BinaryHeap::new(),
             waiting: HashMap::default(),
@@ -122,12 +121,30 @@ impl Strategy for Pivoting {
     }
 
     fn conclusion(&self, answers: &Answers) -> Conclusion {
-        let mut rehearsal = self.clone();
-        for lane in 0..self.lanes.len() {
-            while !rehearsal.lanes[lane].rest.is_empty() {
-                rehearsal.play(lane, |pair| answers.get(pair).or(Some(Verdict::Unsure)));
+        let rehearse = |lanes: &[Lane]| {
+            let mut rehearsal = Self {
+                graph: self.graph.clone(),
+                rule: self.rule,
+                queue: self.queue.clone(),
+                lanes: lanes.to_vec(),
+                ready: BinaryHeap::new(),
+                waiting: HashMap::default(),
+                marks: self.marks.clone(),
+                labels: self.labels.clone(),
+            };
+            for lane in 0..lanes.len() {
+                while !rehearsal.lanes[lane].rest.is_empty() {
+                    rehearsal.play(lane, |pair| answers.get(pair).or(Some(Verdict::Unsure)));
+                }
             }
-        }
-        Clustering::from_labels(rehearsal.labels).into()
+            rehearsal.labels
+        };
+        // Only two halves, since each needs its own copy of the marks.
+        let middle = self.lanes.partition_point(|lane| lane.rest.end < self.queue.len() / 2);
+        let (first, second) = self.lanes.split_at(middle);
+        let (mut labels, others) = rayon::join(|| rehearse(first), || rehearse(second));
+        let later = first.last().map_or(0, |lane| lane.rest.end);
+        self.queue[later..].iter().for_each(|&r| labels[r as usize] = others[r as usize]);
+        Clustering::from_labels(labels).into()
     }
 }
