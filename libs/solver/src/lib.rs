@@ -50,6 +50,10 @@ impl Solution {
 pub fn local_search(instance: &Instance, seed: u64, effort: Effort, stop: Stop<'_>) -> Labels {
     let components = instance.components();
     let search = |members: &Vec<u32>| {
+        // Most are cliques, which need no copy.
+        if members.iter().all(|&member| instance.neighbours(member).len() + 1 == members.len()) {
+            return vec![0; members.len()];
+        }
         let (part, twins) = instance.induced(members).merge_twins();
         let labels = local_search::search(&part, seed, effort.share(&part, instance), stop);
         twins.iter().map(|&twin| labels[twin as usize]).collect()
