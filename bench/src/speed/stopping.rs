@@ -81,10 +81,16 @@ fn people(bench: &Bench<'_>) -> anyhow::Result<Vec<Vec<String>>> {
         .map(|flag| format!("--{flag}=truth:{}", folder.join("truth.csv").display()));
     let two =
         [oracle, "--simulate-errors=0.1", "--budget=2000", second, "--escalation-budget=1000"];
-    let cases: [(&str, &[&str], &[f64]); 4] = [
+    let scratch = tempfile::tempdir()?;
+    let [keep, known] = &["answers-out", "answers"]
+        .map(|flag| format!("--{flag}={}", scratch.path().join("answers.csv").display()));
+    let mut first = Run::clusterer(&pairs, &[fields, oracle, "--budget=20000", keep])?;
+    Bench { repeats: 1, ..*bench }.measure([&mut first])?;
+    let cases: [(&str, &[&str], &[f64]); 5] = [
         ("A million people, in the second oracle's turn", &two, &[10.0, 11.0, 12.0]),
         ("With fields, during the first grouping", &[fields], &[1.0, 2.0, 3.0, 4.0, 5.0]),
         ("With fields, after answers", &[fields, oracle], &[15.0, 30.0]),
+        ("With fields, resuming from `--answers`", &[fields, oracle, known], &[14.0, 17.0, 20.0]),
         (
             "With fields, in the second oracle's turn",
             &[&two[..], &[fields]].concat(),

@@ -202,7 +202,7 @@ async fn run(
         false => (limits.clone(), Duration::ZERO),
     };
     let stops =
-        Stops { engine: own_limits.signal(grace), replay: own_limits.signal(Duration::ZERO) };
+        Stops { grouping: own_limits.signal(grace), asking: own_limits.signal(Duration::ZERO) };
     reporter.send_modify(|progress| progress.is_grouping = true);
     let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
     let identity = second.as_ref().map(|met: &Met<'_>| met.kind().identity());
@@ -294,7 +294,7 @@ pub fn preview(
     settings.keep_busy = true;
     settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    let stops = Stops { engine: stop.clone(), replay: stop };
+    let stops = Stops { grouping: stop.clone(), asking: stop };
     Ok(resume::resume(input, &settings, (history, None), None, stops)?.inquiry.conclusion())
 }
 

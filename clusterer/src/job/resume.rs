@@ -27,9 +27,9 @@ pub struct Resumed {
 }
 
 pub struct Stops {
-    pub engine: StopSignal,
-    /// Ends the playing of old rounds. It fires no later than the engine's.
-    pub replay: StopSignal,
+    pub grouping: StopSignal,
+    /// Ends the search for questions and the playing of old rounds. It fires no later.
+    pub asking: StopSignal,
 }
 
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
@@ -42,7 +42,7 @@ pub fn resume(
     settings: &Settings,
     (history, second): (&[Event], Option<&str>),
     legibility: Option<Legibility>,
-    Stops { engine: stop, replay: ends_replay }: Stops,
+    Stops { grouping: stop, asking }: Stops,
 ) -> Result<Resumed, InvalidSetting> {
     let (ids, mut settings) = (&input.dataset.ids, settings.clone());
     // An oracle that was once the first of two stays that, or its next answers would outrank its last.
@@ -59,6 +59,7 @@ pub fn resume(
         let graph = input.dataset.graph.clone();
         let Some(audited) = &input.audited else {
             let mut inquiry = Inquiry::stoppable(graph, settings.clone(), knowledge, stop.clone())?;
+            inquiry.interrupt_on(asking.clone());
             legibility.iter().for_each(|legibility| inquiry.prefer_legible(legibility.clone()));
             return Ok(inquiry);
         };
@@ -85,7 +86,7 @@ pub fn resume(
     if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(input.knowledge.clone())?;
         let mut events = history().zip(located);
-        if events.all(|(event, located)| replay(event, located, &mut inquiry, &ends_replay)) {
+        if events.all(|(event, located)| replay(event, located, &mut inquiry, &asking)) {
             return Ok(Resumed { inquiry, first, second, first_is_done, edits });
         }
     }
@@ -158,8 +159,8 @@ mod tests {
         let (input, settings) = (builder.build(&job).unwrap(), job.for_oracle(None));
         let resumed = |history: &[Event], polls: usize| {
             let polled = AtomicUsize::new(0);
-            let replay = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
-            let stops = Stops { engine: Arc::new(|| false), replay };
+            let asking = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
+            let stops = Stops { grouping: Arc::new(|| false), asking };
             resume(&input, &settings, (history, None), None, stops).unwrap().inquiry
         };
         let (ids, mut first, mut history) = (&input.dataset.ids, resumed(&[], 0), Vec::new());

@@ -232,6 +232,12 @@ impl Inquiry {
         self.strategy.prefer_legible(legibility);
     }
 
+    /// Ends `adaptive`'s search for questions by a `signal` of its own. The stop may then come later, and
+    /// leave time to finish a grouping.
+    pub fn interrupt_on(&mut self, signal: StopSignal) {
+        self.strategy.interrupt_on(signal);
+    }
+
     /// Up to `limit` companions of a question's lower and of its higher record. Only `adaptive` has
     /// any, once it has asked.
     pub fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {

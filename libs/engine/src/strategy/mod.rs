@@ -45,7 +45,7 @@ pub struct Conclusion {
     pub suppressed_links: Vec<SuppressedLink>,
     /// From `adaptive`, if any field could serve as evidence.
     pub field_use: Option<FieldUse>,
-    /// From `adaptive`, if it was stopped while it grouped the records by their scores. Some matches
+    /// From `adaptive`, if it was stopped while it grouped the records. Some matches
     /// are then still apart, but answers and constraints hold.
     pub is_partial: bool,
     /// From an audit, unless it was stopped before it could draw its sample. It is then partial.
@@ -101,6 +101,8 @@ pub(crate) trait Strategy: Send {
     }
 
     fn prefer_legible(&mut self, _: Legibility) {}
+
+    fn interrupt_on(&mut self, _: StopSignal) {}
 
     fn companions(&self, _: Pair, _limit: usize) -> [Companions; 2] {
         Default::default()

@@ -5,7 +5,9 @@ use std::sync::{
     atomic::{AtomicBool, Ordering},
 };
 
-use samecluster_engine::{Facet, FieldKind, Inquiry, Knowledge, Pair, Settings, Unused, chance};
+use samecluster_engine::{
+    Facet, FieldKind, Inquiry, Knowledge, Pair, Settings, UnionFind, Unused, chance,
+};
 
 use crate::{cases::*, records::*, support::oracle_of};
 
@@ -20,7 +22,15 @@ fn fields_find_the_matches_that_blocking_lost() {
     let result = table.run(100);
     let [with, without] = [&table, &table.without_fields()].map(|table| wrong_after(table, 100));
     assert!(5 * with < without, "{with} against {without}");
-    assert!(result.field_use.unwrap().unlisted_merges > 200);
+    let mut by_listed = UnionFind::new(2000);
+    for &(a, b, _) in &table.pairs {
+        if result.clustering.joins(Pair::new(a, b)) {
+            by_listed.union(a, b);
+        }
+    }
+    let unlisted = by_listed.into_clustering().cluster_count() - result.clustering.cluster_count();
+    assert!(unlisted > 200);
+    assert_eq!(result.field_use.unwrap().unlisted_merges, unlisted as u64);
 }
 
 #[test]

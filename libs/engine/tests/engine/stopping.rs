@@ -2,16 +2,16 @@
 
 use std::sync::{
     Arc,
-    atomic::{AtomicIsize, Ordering},
+    atomic::{AtomicBool, AtomicIsize, Ordering},
 };
 
 use samecluster_engine::{
-    Answers, Clustering, Escalation, Graph, Inquiry, Knowledge, Pair, Reliability, Settings, Tier,
-    Verdict,
+    Answers, Clustering, Conclusion, Escalation, Graph, Inquiry, Knowledge, Pair, Reliability,
+    Settings, Tier, Verdict,
 };
 use samecluster_synth as synth;
 
-use crate::{cases::*, support::*};
+use crate::{cases::*, records::Table, support::*};
 
 /// More clusters than are read between two polls.
 const RECORDS: u32 = 30_000;
@@ -55,6 +55,54 @@ fn a_result_that_was_kept_for_a_stop_yields_to_new_answers() {
     assert_eq!(inquiry.next_questions(8), []);
     inquiry.volunteer(&[(Pair::new(0, 1), Some(Verdict::Same))]);
     assert!(inquiry.clustering().joins(Pair::new(0, 1)));
+}
+
+#[test]
+fn an_interruption_ends_the_search_before_any_stop() {
+    let (graph, answers) = answered();
+    let whole = stoppable(&graph, answers.clone()).0.clustering();
+    for tier in [Tier::First, Tier::Second] {
+        let (mut inquiry, _) = stoppable(&graph, answers.clone());
+        inquiry.turn_to(tier);
+        inquiry.interrupt_on(Arc::new(|| true));
+        assert_eq!(inquiry.next_questions(8), [], "{tier:?}");
+        let conclusion = inquiry.conclusion();
+        assert!(!conclusion.is_partial && conclusion.clustering == whole, "{tier:?}");
+    }
+}
+
+#[test]
+fn a_stop_while_fields_are_weighed_costs_only_what_answers_would_teach() {
+    let table = Table::people(RECORDS, 2);
+    let (graph, mut settings, mut knowledge) =
+        (table.dataset().graph, Settings::default(), Knowledge::default());
+    (settings.budget, settings.allows_partial) = (Some(60), true);
+    knowledge.fields = Some(table.index());
+    let start = |knowledge: &Knowledge, stops: bool| {
+        let is_stopped = Arc::new(AtomicBool::new(false));
+        let flag = is_stopped.clone();
+        let stop = Arc::new(move || flag.load(Ordering::Relaxed));
+        let inquiry = Inquiry::stoppable(graph.clone(), settings.clone(), knowledge.clone(), stop);
+        is_stopped.store(stops, Ordering::Relaxed);
+        inquiry.unwrap()
+    };
+    let mut live = start(&knowledge, false);
+    let unaided = live.clustering();
+    live.run(64, oracle_of(&table.truth));
+
+    let mut fresh = start(&knowledge, true);
+    assert_eq!(fresh.next_questions(8), []);
+    let result = fresh.conclusion();
+    assert!(!result.is_partial && result.clustering == unaided);
+
+    knowledge.answers = live.into_answers();
+    let mut resumed = start(&knowledge, true);
+    assert_eq!(resumed.next_questions(8), []);
+    let Conclusion { is_partial, clustering, .. } = resumed.conclusion();
+    assert!(is_partial);
+    let holds = |(pair, verdict)| Verdict::from_same(clustering.joins(pair)) == verdict;
+    assert!(knowledge.answers.iter().all(holds));
+    assert!(wrong_pairs(&clustering, &table.truth) < wrong_pairs(&unaided, &table.truth));
 }
 
 #[test]

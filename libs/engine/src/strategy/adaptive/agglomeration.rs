@@ -113,9 +113,14 @@ impl<'a> Agglomeration<'a> {
         let earlier = guide.clusters.filter(|clusters| !clusters.constraints().has_sources());
         for steps in guide.dendrogram.steps_of(records.iter().copied()).chunks(BATCH) {
             let branches = Vec::from_iter(steps.iter().map(|&(branch, _)| branch));
-            match earlier {
-                Some(earlier) => [earlier, self.clusters].iter().for_each(|c| c.touch(&branches)),
-                None => drop(self.prefetcher().pairs(&branches)),
+            if let Some(guide) = guide.clusters {
+                let both = Vec::from_iter(steps.iter().flat_map(|&(a, step)| [a, step.into]));
+                guide.touch_merges(&branches);
+                self.clusters.touch_merges(&both);
+                self.criteria.labels.touch(&both);
+            }
+            if earlier.is_none() {
+                self.prefetcher().pairs(&branches);
             }
             for &(branch, step) in steps {
                 let sides = [branch, step.into].map(|r| self.clusters.partition().head(r));

@@ -6,7 +6,7 @@ use std::sync::{
 };
 
 use foldhash::HashSet;
-use rayon::{iter::Either, prelude::*};
+use rayon::prelude::*;
 use samecluster_solver::Stop;
 
 use super::{
@@ -23,9 +23,9 @@ use super::{
     linkage::Linkage,
     model::MergeModel,
     pieces::Pieces,
-    prefetch::BATCH,
     sampling::SamplingOrder,
     shards::Shards,
+    standing::Standing,
     unmade::UnmadeMerges,
 };
 use crate::{Answers, Constraints, FieldIndex, Graph, Pair, Record};
@@ -39,7 +39,7 @@ pub struct Baseline {
     linkage: Linkage,
     clusters: Clusters,
     dendrogram: Dendrogram,
-    is_partial: bool,
+    is_partial: AtomicBool,
     /// A run that has no answers and asks nothing does without it.
     sampling_order: OnceLock<SamplingOrder>,
     /// Only with fields.
@@ -88,33 +88,34 @@ impl Baseline {
         }
         let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, draft);
         clusters.freeze();
-        let is_partial = was_stopped.load(Ordering::Relaxed);
         let (sampling_order, unmade) = Default::default();
-        Self { cut, linkage, clusters, dendrogram, is_partial, sampling_order, unmade }
+        Self { cut, linkage, clusters, dendrogram, is_partial: was_stopped, sampling_order, unmade }
     }
 
     /// Whether the signal cut the grouping short.
     pub fn is_partial(&self) -> bool {
-        self.is_partial
+        self.is_partial.load(Ordering::Relaxed)
     }
 
     pub fn sampling_order(&self) -> &SamplingOrder {
         self.sampling_order.get_or_init(|| SamplingOrder::new(&self.linkage, &self.clusters))
     }
 
-    /// Does ahead of time what would make a later [pass](Self::pass) slow, unless it is stopped.
-    pub fn prepare(&self, stop: Stop<'_>) {
-        self.unmade(stop);
+    /// Weighs the merges that it did not make, which a [pass](Self::pass) with fields needs once a model
+    /// has learned. Returns false if that was stopped.
+    pub fn prepare(&self, stop: Stop<'_>) -> bool {
+        let Self { linkage, clusters, unmade, .. } = self;
+        if linkage.evidence().is_none() || unmade.get().is_some() {
+            return true;
+        }
+        let labels = &Labels::none(linkage.graph().record_count());
+        let found = UnmadeMerges::of(View { linkage, labels, clusters }, stop);
+        found.map(|found| unmade.get_or_init(|| found)).is_some()
     }
 
-    fn unmade(&self, stop: Stop<'_>) -> Option<&UnmadeMerges> {
-        let Self { linkage, clusters, unmade, .. } = self;
-        if linkage.evidence().is_some() && unmade.get().is_none() {
-            let labels = &Labels::none(linkage.graph().record_count());
-            let found = UnmadeMerges::of(View { linkage, labels, clusters }, stop)?;
-            return Some(unmade.get_or_init(|| found));
-        }
-        unmade.get()
+    /// Makes it partial, when a result is due and it could not be [prepared](Self::prepare).
+    pub fn give_up(&self) {
+        self.is_partial.store(true, Ordering::Relaxed);
     }
 
     pub fn cut(&self) -> Cut {
@@ -142,9 +143,7 @@ impl Baseline {
     pub fn pass(&self, model: &MergeModel, labels: &Labels, stop: Stop<'_>) -> Clusters {
         let criteria = self.criteria((model, labels), (self.allowance(), stop));
         let (mut matches, partition) = (self.reassign(criteria), self.clusters.partition());
-        let falls = |&record: &Record| !self.holds(model, labels, record);
-        let mut fallen: Vec<Record> =
-            self.linkage.graph().records().into_par_iter().filter(falls).collect();
+        let mut fallen = Standing { baseline: self, model, labels }.unsettled();
         let new_matches = matches.par_iter().flatten().filter(|&&ends| !self.has_matched(ends));
         fallen.par_extend(new_matches.flatten_iter());
         let fallen = self.clusters.heads_of(fallen);
@@ -153,13 +152,13 @@ impl Baseline {
         if let Some(matches) = &mut matches {
             matches.retain(|&[first, _]| is_fallen[partition.head(first) as usize]);
         }
-        let mut standing = match model.has_learned().then(|| self.unmade(&|| false)) {
+        let mut standing = match model.has_learned().then(|| self.unmade.get()) {
             // Between its own clusters, the baseline has left no merge that the prior favours.
             None => Vec::new(),
             Some(None) => self.clusters.heads(),
             Some(Some(unmade)) => unmade.favoured(model),
         };
-        standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial);
+        standing.retain(|&head| !is_fallen[head as usize] && !self.is_partial());
         let (mut clusters, members) = (self.clusters.clone(), self.clusters.members_of(fallen));
         self.regroup(criteria, &mut clusters, members, &standing, matches.as_deref());
         clusters
@@ -168,7 +167,7 @@ impl Baseline {
     /// Under the duplicate-free rule, a new model may assign any record to another partner.
     fn reassign(&self, criteria: Criteria<'_>) -> Option<Vec<Match>> {
         let constraints = self.clusters.constraints();
-        (constraints.has_sources() && !self.is_partial).then(|| {
+        (constraints.has_sources() && !self.is_partial()).then(|| {
             let records = Vec::from_iter(self.linkage.graph().records());
             assign(criteria, &Clusters::singletons(&self.linkage, constraints, &records), &records)
         })
@@ -204,7 +203,7 @@ impl Baseline {
 
     /// A partial baseline was told to stop, so a pass over it searches for no further merges.
     fn allowance(&self) -> usize {
-        if self.is_partial { 0 } else { usize::MAX }
+        if self.is_partial() { 0 } else { usize::MAX }
     }
 
     /// Clusters anew the clusters of `records`, along with the baseline's clusters that overlap them.
@@ -246,50 +245,6 @@ impl Baseline {
         let mut changed = members;
         changed.extend(merges.into_iter().flat_map(|(added, kept, _)| [added, kept]));
         Renewal { changed, work }
-    }
-
-    /// Of `heads`, those whose clusters stand as they are, and the others.
-    pub fn sift(
-        &self,
-        view: View<'_>,
-        model: &MergeModel,
-        heads: &[Record],
-    ) -> (Vec<Record>, Vec<Record>) {
-        let sift = |heads: &[Record]| {
-            self.clusters.touch(&self.clusters.partition().first_members(heads, 8 * BATCH));
-            view.clusters.partition().first_members(heads, 8 * BATCH);
-            heads.iter().map(|&head| (head, self.stands(view, model, head))).collect::<Vec<_>>()
-        };
-        let side = |(head, stands)| if stands { Either::Left(head) } else { Either::Right(head) };
-        heads.par_chunks(BATCH).flat_map_iter(sift).partition_map(side)
-    }
-
-    /// Whether the cluster at `head` is one of the baseline's that would only be made again.
-    fn stands(
-        &self,
-        View { labels, clusters, .. }: View<'_>,
-        model: &MergeModel,
-        head: Record,
-    ) -> bool {
-        let (now, then) = (clusters.partition(), self.clusters.partition());
-        let is_as_it_was = |(member, original): (Record, Record)| {
-            member == original
-                && now.size(member) == then.size(member)
-                && self.holds(model, labels, member)
-        };
-        // Under the duplicate-free rule, a new model may assign records to other partners.
-        !clusters.constraints().has_sources()
-            && then.is_head(head)
-            && now.branch(head).zip(then.branch(head)).all(is_as_it_was)
-    }
-
-    /// Whether nothing gives cause to take a record out of its cluster here.
-    fn holds(&self, model: &MergeModel, labels: &Labels, record: Record) -> bool {
-        let is_approved = || {
-            let merge = self.clusters.merge_of(record);
-            model.favours(&merge.features, merge.pairs)
-        };
-        labels.of(record).is_empty() && (self.clusters.partition().is_head(record) || is_approved())
     }
 
     /// The heads of the two groups that hold a pair's records just before they are merged, or in

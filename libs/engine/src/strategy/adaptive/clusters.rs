@@ -1,6 +1,6 @@
 //! A clustering together with the merges that made it.
 
-use std::sync::Arc;
+use std::{hint::black_box, sync::Arc};
 
 use rayon::prelude::*;
 
@@ -135,7 +135,21 @@ impl Clusters {
     /// Brings what is kept about `records` into the cache.
     pub fn touch(&self, records: &[Record]) {
         let is_head = |&&record: &&Record| matches!(self.slots[record as usize], Slot::Head(_));
-        std::hint::black_box(records.iter().filter(is_head).count());
+        black_box(records.iter().filter(is_head).count());
+    }
+
+    /// The same for all that a merge of theirs reads or writes.
+    pub fn touch_merges(&self, records: &[Record]) {
+        self.touch(records);
+        let (partition, places) = (&self.partition, || records.iter().map(|&r| r as usize));
+        black_box(records.iter().fold(0, |all, &r| all ^ partition.head(r) ^ partition.size(r)));
+        black_box(
+            places().flat_map(|at| self.field_groups.get(at)).fold(0, |all, g| all ^ g.head()),
+        );
+        let ends = |merge: &FieldFeatures| merge.summary[0] as usize ^ merge.comparison.facets();
+        black_box(
+            places().flat_map(|at| self.field_merges.get(at)).fold(0, |all, m| all ^ ends(m)),
+        );
     }
 
     #[inline]
@@ -173,6 +187,8 @@ impl Clusters {
             linkage.graph().touch_rows(batch);
             Vec::from_iter(batch.iter().map(|&r| single(linkage, &self.constraints, r, r)))
         };
+        self.slots.reserve(members.len());
+        self.field_merges.reserve(members.len());
         for part in members.chunks(DISSOLVED_AT_ONCE) {
             let slots: Vec<_> = part.par_chunks(BATCH).with_min_len(16).map(singles).collect();
             for (&record, slot) in part.iter().zip(slots.into_iter().flatten()) {

@@ -59,6 +59,11 @@ impl Dendrogram {
         self.steps[record as usize]
     }
 
+    /// The record, and the head of each group that it then became part of.
+    pub fn way_up(&self, record: Record) -> impl Iterator<Item = Record> {
+        std::iter::successors(Some(record), |&branch| Some(self.step(branch)?.into))
+    }
+
     /// The steps that merged `records`, in order.
     pub fn steps_of(&self, records: impl IntoIterator<Item = Record>) -> Vec<(Record, Step)> {
         let found = records.into_iter().filter_map(|r| Some((r, self.steps[r as usize]?)));

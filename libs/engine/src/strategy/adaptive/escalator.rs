@@ -86,7 +86,7 @@ impl Escalator {
         wanted: usize,
     ) -> Option<Self> {
         // A pass is never cut short, since the result of a stopped job needs the same one.
-        let go_on = || (!ladder.stop()()).then_some(());
+        let go_on = || (!ladder.interruption()()).then_some(());
         go_on()?;
         // Before it is needed, while it is also the pass that chooses questions.
         passes.unchecked(ladder, answers);

@@ -32,6 +32,13 @@ pub struct FieldFeatures {
     pub comparison: Comparison,
 }
 
+impl FieldFeatures {
+    /// Whether no pair between the two groups is listed.
+    pub fn is_unlisted(&self) -> bool {
+        self.summary[0] > 0.0
+    }
+}
+
 impl Features {
     /// Enough for a model that has learned nothing.
     pub fn brief(prior_log_odds: f32) -> Self {

@@ -5,11 +5,11 @@ use std::sync::Arc;
 use foldhash::HashSet;
 
 use super::{
+    clusters::{Clusters, View},
     features::{FacetFeatures, facet_features, weigh},
-    linkage::Linkage,
     model::MergeModel,
 };
-use crate::{Clustering, Facet, FieldIndex, Graph, Pair, Record, UnionFind};
+use crate::{Facet, FieldIndex, Graph, Pair, Record, UnionFind};
 
 #[derive(Clone, Debug)]
 pub struct FieldUse {
@@ -37,20 +37,17 @@ pub struct FacetEvidence<'a> {
 impl FieldUse {
     pub(super) fn of(
         listed: &Arc<Graph>,
-        linkage: &Linkage,
+        View { linkage, clusters, .. }: View<'_>,
         model: &MergeModel,
-        clustering: &Clustering,
     ) -> Option<Self> {
         let (evidence, adjacency) = (linkage.evidence()?, linkage.adjacency());
-        let mut joined = UnionFind::new(listed.record_count());
-        let inner = listed.pairs().filter(|&(pair, _)| clustering.joins(pair));
-        let listed_merges = inner.filter(|(pair, _)| joined.union(pair.low(), pair.high())).count();
         let nearest = (listed.pair_count() == 0).then_some(&adjacency.listed);
-        let merges = listed.record_count() - clustering.cluster_count();
-        let unlisted = (merges - listed_merges) as f32 / merges.max(1) as f32;
+        let merges = listed.record_count() - clusters.partition().list_count();
+        let unlisted_merges = nearest.map_or_else(|| unlisted_merges(listed, clusters), |_| merges);
+        let unlisted = unlisted_merges as f32 / merges.max(1) as f32;
         let shares = [unlisted + (1.0 - unlisted) * evidence.share(), evidence.share(), 1.0];
         Some(Self {
-            unlisted_merges: (merges - listed_merges) as u64,
+            unlisted_merges: unlisted_merges as u64,
             fields: evidence.fields().clone(),
             listed: listed.clone(),
             proposed: nearest.into_iter().chain(&adjacency.candidates).cloned().collect(),
@@ -103,4 +100,21 @@ impl FieldUse {
             })
             .collect()
     }
+}
+
+/// How many more clusters the `listed` pairs alone would leave. Only a cluster with a merge that had none
+/// can fall apart.
+fn unlisted_merges(listed: &Graph, clusters: &Clusters) -> usize {
+    let partition = clusters.partition();
+    let is_unlisted = |&record: &Record| {
+        !partition.is_head(record)
+            && clusters.merge_of(record).features.fields.is_some_and(|merge| merge.is_unlisted())
+    };
+    let heads = clusters.heads_of(listed.records().filter(is_unlisted));
+    let mut members = clusters.members_of(heads.iter().copied());
+    members.sort_unstable();
+    let pairs = members.iter().flat_map(|&a| listed.later_neighbours(a).map(move |(b, _)| [a, b]));
+    let inner = pairs.filter(|&[a, b]| partition.head(a) == partition.head(b));
+    let mut joined = UnionFind::new(listed.record_count());
+    members.len() - heads.len() - inner.filter(|&[a, b]| joined.union(a, b)).count()
 }

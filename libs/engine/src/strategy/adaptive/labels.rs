@@ -1,9 +1,12 @@
 //! The standing answers and constraints, and their transitive closure.
 
+use std::hint::black_box;
+
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 
 use super::{error_rates::worth_of_denials, hubs::Hubs, reconcile::reconcile};
-use crate::{Answers, Constraints, Graph, Pair, Record, Verdict};
+use crate::{Answers, Constraints, Graph, Pair, Record, UnionFind, Verdict};
 
 /// Outweighs any number of answers.
 const CERTAIN: f64 = 1e9;
@@ -47,7 +50,7 @@ pub enum Authority {
 }
 
 /// The log-odds of "same" from the scores, which decide between answers that tie.
-pub type Tiebreak<'a> = &'a dyn Fn(Pair) -> f32;
+pub type Tiebreak<'a> = &'a (dyn Fn(Pair) -> f32 + Sync);
 
 impl Labels {
     pub fn none(records: usize) -> Self {
@@ -67,22 +70,18 @@ impl Labels {
         tiebreak: Tiebreak<'_>,
     ) -> Self {
         let mut labels = Self::none(graph.record_count());
-        labels.by_record.reserve(answers.len());
-        for (pair, together) in constraints.links() {
-            labels.set(pair, Some(Verdict::from_same(together)), Authority::Constraint);
+        let stated = stated(constraints, answers);
+        let (connected, ()) = rayon::join(
+            || connected(graph.record_count(), &stated),
+            || labels.enter(graph, &stated),
+        );
+        drop(stated);
+        let resolve = |records: &Vec<Record>| labels.resolve(records, tiebreak);
+        let groups: Vec<_> = connected.par_iter().with_min_len(1024).map(resolve).collect();
+        labels.members.reserve(connected.len());
+        for (records, groups) in connected.iter().zip(groups) {
+            labels.redraw(records, groups, |_| {});
         }
-        for (pair, verdict) in answers.iter() {
-            let is_trusted = answers.is_trusted(pair);
-            let authority = if is_trusted { Authority::Trusted } else { Authority::Answer };
-            labels.set(pair, Some(verdict), authority);
-        }
-        let mut joined = Vec::new();
-        for (&record, own) in &labels.by_record {
-            labels.hubs.update(graph, record, own);
-            let is_joined = |label: &Label| label.verdict == Verdict::Same && label.other > record;
-            joined.extend(own.iter().any(is_joined).then_some(record));
-        }
-        labels.close_over(&joined, tiebreak);
         labels
     }
 
@@ -94,7 +93,7 @@ impl Labels {
         changes: &[(Pair, Option<Verdict>)],
         tiebreak: Tiebreak<'_>,
     ) -> Vec<Record> {
-        changes.iter().for_each(|&(pair, verdict)| self.set(pair, verdict, Authority::Answer));
+        changes.iter().for_each(|&(pair, verdict)| self.set(pair, verdict));
         let named: Vec<Record> = changes.iter().flat_map(|(p, _)| [p.low(), p.high()]).collect();
         self.find_hubs(graph, named.clone());
         [self.close_over(&named, tiebreak), named].concat()
@@ -150,6 +149,29 @@ impl Labels {
         labels.filter(|label| label.verdict == Verdict::Different).map(|l| self.component(l.other))
     }
 
+    /// Brings what is known of `records` into the cache.
+    pub fn touch(&self, records: &[Record]) {
+        let is_labelled = |&&record: &&Record| self.is_labelled[record as usize];
+        black_box(records.iter().fold(0, |all, &record| all ^ self.component(record)));
+        let labelled = Vec::from_iter(records.iter().filter(is_labelled));
+        black_box(labelled.iter().fold(0, |all, &&record| all ^ self.members(record)[0]));
+        black_box(
+            labelled.iter().flat_map(|&&r| self.of(r).first()).fold(0, |all, l| all ^ l.other),
+        );
+    }
+
+    /// Takes all that is [`stated`], while there are no labels yet.
+    fn enter(&mut self, graph: &Graph, stated: &[(Record, Label)]) {
+        let by_record = || stated.chunk_by(|a, b| a.0 == b.0);
+        self.by_record.reserve(by_record().count());
+        for own in by_record() {
+            let (record, own) = (own[0].0, Vec::from_iter(own.iter().map(|&(_, label)| label)));
+            self.is_labelled[record as usize] = true;
+            self.hubs.update(graph, record, &own);
+            self.by_record.insert(record, own);
+        }
+    }
+
     fn find_hubs(&mut self, graph: &Graph, mut records: Vec<Record>) {
         records.sort_unstable();
         records.dedup();
@@ -159,11 +181,12 @@ impl Labels {
     }
 
     /// An answer never replaces a constraint.
-    fn set(&mut self, pair: Pair, verdict: Option<Verdict>, authority: Authority) {
+    fn set(&mut self, pair: Pair, verdict: Option<Verdict>) {
         for (record, other) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
             self.is_labelled[record as usize] = true;
             let labels = self.by_record.entry(record).or_default();
-            let label = verdict.map(|verdict| Label { other, verdict, authority });
+            let label =
+                verdict.map(|verdict| Label { other, verdict, authority: Authority::Answer });
             match labels.binary_search_by_key(&other, |label| label.other) {
                 Ok(at) if labels[at].authority == Authority::Constraint => {}
                 Ok(at) => drop(labels.splice(at..=at, label)),
@@ -178,23 +201,26 @@ impl Labels {
         let (mut seen, mut changed) = (HashSet::default(), Vec::new());
         for &seed in seeds {
             let records = self.reach(seed, &mut seen);
-            let groups = self.resolve(&records, tiebreak);
-            let mut lowest: HashMap<u32, Record> = HashMap::default();
             for record in &records {
                 self.members.remove(record);
             }
-            for (&record, group) in records.iter().zip(groups) {
-                let component = *lowest.entry(group).or_insert(record);
-                if std::mem::replace(&mut self.components[record as usize], component) != component
-                {
-                    changed.push(record);
-                }
-                if component != record {
-                    self.members.entry(component).or_insert_with(|| vec![component]).push(record);
-                }
-            }
+            self.redraw(&records, self.resolve(&records, tiebreak), |record| changed.push(record));
         }
         changed
+    }
+
+    /// Makes a component of each group among the ascending `records`, whose members are not yet listed.
+    fn redraw(&mut self, records: &[Record], groups: Vec<u32>, mut changed: impl FnMut(Record)) {
+        let mut lowest: HashMap<u32, Record> = HashMap::default();
+        for (&record, group) in records.iter().zip(groups) {
+            let component = *lowest.entry(group).or_insert(record);
+            if std::mem::replace(&mut self.components[record as usize], component) != component {
+                changed(record);
+            }
+            if component != record {
+                self.members.entry(component).or_insert_with(|| vec![component]).push(record);
+            }
+        }
     }
 
     /// The records that SAME labels connect with `seed`, ascending, unless it was `seen`.
@@ -243,4 +269,38 @@ impl Labels {
         };
         reconcile(records.len(), &within().map(edge).collect::<Vec<_>>())
     }
+}
+
+/// Each label as both its records see it, by record and then by the other. A constraint hides an answer.
+fn stated(constraints: &Constraints, answers: &Answers) -> Vec<(Record, Label)> {
+    let ruled = constraints
+        .links()
+        .map(|(pair, together)| (pair, Verdict::from_same(together), Authority::Constraint));
+    let answered = answers.iter().map(|(pair, verdict)| {
+        let is_trusted = answers.is_trusted(pair);
+        (pair, verdict, if is_trusted { Authority::Trusted } else { Authority::Answer })
+    });
+    let mut stated = Vec::with_capacity(2 * answers.len());
+    for (pair, verdict, authority) in ruled.chain(answered) {
+        let sides = [(pair.low(), pair.high()), (pair.high(), pair.low())];
+        stated.extend(sides.map(|(record, other)| (record, Label { other, verdict, authority })));
+    }
+    let ends =
+        |&(record, label): &(Record, Label)| u64::from(record) << 32 | u64::from(label.other);
+    stated.par_sort_by_key(ends);
+    stated.dedup_by_key(|entry| ends(entry));
+    stated
+}
+
+/// The sets of records that SAME labels connect, each ascending.
+fn connected(records: usize, stated: &[(Record, Label)]) -> Vec<Vec<Record>> {
+    let same = stated.iter().filter(|(_, label)| label.verdict == Verdict::Same);
+    let pairs = Vec::from_iter(same.map(|&(record, label)| [record, label.other]));
+    let mut sets = UnionFind::new(records);
+    sets.union_all(&pairs);
+    let mut members = Vec::from_iter(pairs.iter().map(|&[record, _]| (sets.find(record), record)));
+    members.sort_unstable();
+    members.dedup();
+    let set = |members: &[(Record, Record)]| members.iter().map(|&(_, record)| record).collect();
+    members.chunk_by(|a, b| a.0 == b.0).map(set).collect()
 }

@@ -26,6 +26,7 @@ pub struct Ladder {
     constraints: Arc<Constraints>,
     fields: Option<Arc<FieldIndex>>,
     stop: StopSignal,
+    interruption: StopSignal,
     /// From the top down. Each is made when answers first lead to it.
     rungs: [OnceLock<Arc<Baseline>>; RUNGS],
 }
@@ -42,7 +43,7 @@ impl Ladder {
         let mut rungs: [OnceLock<_>; RUNGS] = Default::default();
         rungs[0] = Arc::new(Baseline::new(graph, given, constraints, fields, &*stop)).into();
         let (graph, constraints, fields) = (graph.clone(), constraints.clone(), fields.cloned());
-        Self { graph, constraints, fields, stop, rungs }
+        Self { graph, constraints, fields, interruption: stop.clone(), stop, rungs }
     }
 
     /// The pairs that were given.
@@ -59,9 +60,18 @@ impl Ladder {
         })
     }
 
-    /// Never fires unless the settings allow a partial result.
+    /// Ends a grouping. It never fires unless the settings allow a partial result.
     pub fn stop(&self) -> Stop<'_> {
         &*self.stop
+    }
+
+    /// Ends the search for questions, which costs the result nothing.
+    pub fn interruption(&self) -> Stop<'_> {
+        &*self.interruption
+    }
+
+    pub fn interrupt_on(&mut self, signal: StopSignal) {
+        self.interruption = signal;
     }
 
     /// Whether answers may lead below a rung.
@@ -86,15 +96,15 @@ impl Ladder {
         self.rungs.iter().filter_map(OnceLock::get).any(|baseline| baseline.is_partial())
     }
 
-    /// The rung that chooses the questions, and the answers as it reads them. `None` once the
-    /// ladder is partial.
+    /// The rung that chooses the questions, and the answers as it reads them. `None` if it was
+    /// interrupted, or the ladder is partial.
     pub fn to_ask(&self, answers: &Answers) -> Option<(usize, Labels)> {
         let labels = self.baseline(0).labels(answers);
         let rung = self.rung(&labels);
         let baseline = self.baseline(rung);
-        baseline.prepare(self.stop());
+        let is_prepared = baseline.prepare(self.interruption());
         let read = || if rung == 0 { labels } else { baseline.labels(answers) };
-        (!self.is_partial()).then(|| (rung, read()))
+        (is_prepared && !self.is_partial()).then(|| (rung, read()))
     }
 
     /// The baseline that makes the result, and the answers as it reads them.

@@ -21,6 +21,12 @@ impl<T> Layered<T> {
         }
     }
 
+    /// Makes room for so many replacements at once, which saves moving them as they grow.
+    pub fn reserve(&mut self, count: usize) {
+        let most = self.shared.as_ref().map_or(0, |shared| shared.len() - self.own.len());
+        self.own.reserve(count.min(most));
+    }
+
     #[inline]
     pub fn get(&self, at: usize) -> Option<&T> {
         let Some(shared) = &self.shared else { return self.own.get(at) };

@@ -62,6 +62,7 @@ mod selector;
 mod shards;
 mod sides;
 mod slot;
+mod standing;
 mod ties;
 mod track_record;
 mod tracker;
@@ -142,9 +143,9 @@ impl Adaptive {
             Some((risk.expected_wrong_pairs(), risk))
         };
         let (field_use, assessed) =
-            rayon::join(|| FieldUse::of(ladder.graph(), view.linkage, model, &clustering), assess);
+            rayon::join(|| FieldUse::of(ladder.graph(), view, model), assess);
         let (estimated_wrong_pairs, risk) = assessed.unzip();
-        Conclusion {
+        let conclusion = Conclusion {
             estimated_wrong_pairs,
             estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
             first_oracle: TrackRecord::of(ladder.graph(), answers),
@@ -157,7 +158,10 @@ impl Adaptive {
             suppressed_links: duplicate_free::suppressed_links(view),
             field_use,
             ..clustering.into()
-        }
+        };
+        // Freeing its many small parts need not hold up the result.
+        rayon::spawn(|| drop(pass));
+        conclusion
     }
 }
 
@@ -180,11 +184,7 @@ impl Strategy for Adaptive {
         };
         // A large round has thousands of short parallel steps. From outside the pool, each would
         // first wait for a thread to wake.
-        let questions = if is_large { rayon::scope(|_| ask()) } else { ask() };
-        if !questions.is_empty() {
-            passes.asked();
-        }
-        questions
+        if is_large { rayon::scope(|_| ask()) } else { ask() }
     }
 
     fn escalate(&mut self, answers: &Answers, open: &HashSet<Pair>, limit: usize) -> Vec<Pair> {
@@ -200,6 +200,7 @@ impl Strategy for Adaptive {
     }
 
     fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
+        self.passes.outdate();
         let by_selector = self.selector.as_ref().map(|selector| selector.joins(pair));
         match verdict.and(by_selector.or(self.escalator.as_ref().map(|it| it.joins(pair)))) {
             Some(was_joined) => self.latest.note(pair, was_joined),
@@ -222,6 +223,10 @@ impl Strategy for Adaptive {
 
     fn prefer_legible(&mut self, legibility: Legibility) {
         self.legibility = Some(legibility);
+    }
+
+    fn interrupt_on(&mut self, signal: StopSignal) {
+        self.ladder.interrupt_on(signal);
     }
 
     fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {

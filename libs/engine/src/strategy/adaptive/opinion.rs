@@ -85,10 +85,7 @@ impl Opinion {
     /// The chance that two records are one entity: that of their clusters, and of each merge on the way
     /// from the one record to the other.
     pub fn of_pair(&self, pair: Pair) -> f64 {
-        let way_up = |record| {
-            let into = |&branch: &Record| Some(self.baseline.dendrogram().step(branch)?.into);
-            Vec::from_iter(std::iter::successors(Some(record), into))
-        };
+        let way_up = |record| Vec::from_iter(self.baseline.dendrogram().way_up(record));
         let (mut ours, mut theirs) = (way_up(pair.low()), way_up(pair.high()));
         while !ours.is_empty() && ours.last() == theirs.last() {
             (_, _) = (ours.pop(), theirs.pop());

@@ -27,6 +27,10 @@ impl Pass {
         let answers = reading.as_ref().unwrap_or(given);
         let (baseline, labels) = ladder.settle(answers);
         let model = fit(baseline, &labels, answers);
+        if model.has_learned() && !baseline.prepare(ladder.stop()) {
+            baseline.give_up();
+            return Self::new(ladder, given, reading);
+        }
         let clusters = (!labels.is_empty()).then(|| baseline.pass(&model, &labels, &|| false));
         Self { baseline: baseline.clone(), labels, model, clusters, reading }
     }

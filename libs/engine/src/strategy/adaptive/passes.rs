@@ -31,13 +31,13 @@ impl Passes {
     }
 
     /// The result, for the first questions to start from, unless its answers are reread. It is kept
-    /// until they are [`asked`](Self::asked).
+    /// until an answer comes to [`outdate`](Self::outdate) it.
     pub fn start(&self, ladder: &Ladder, answers: &Answers) -> Option<Arc<Pass>> {
         (!has_basis(answers)).then(|| self.latest.get(answers, || self.make(ladder, answers)))
     }
 
-    /// Frees the memory of a result that new answers will outdate.
-    pub fn asked(&self) {
+    /// Frees the memory of a result that is no longer the answers'.
+    pub fn outdate(&self) {
         self.latest.lock().take();
     }
 

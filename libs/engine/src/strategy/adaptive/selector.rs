@@ -85,7 +85,7 @@ impl Selector {
                 (answers, labels),
                 result.map(Pass::clusters),
                 &mut queue,
-                ladder.stop(),
+                ladder.interruption(),
             )?,
             queue,
             open: HashMap::default(),
@@ -142,7 +142,7 @@ impl Selector {
                 ladder.baseline(self.rung),
                 answers,
                 &mut self.queue,
-                ladder.stop(),
+                ladder.interruption(),
             )?;
             self.is_current = true;
             chosen = self.choose(ladder, limit, legibility);
@@ -159,7 +159,7 @@ impl Selector {
 
     fn take_news(&mut self, ladder: &Ladder, answers: &Answers) -> Result<(), Stopped> {
         let (baseline, news) = (ladder.baseline(self.rung), std::mem::take(&mut self.news));
-        self.tracker.update(baseline, &news, answers, &mut self.queue, ladder.stop())?;
+        self.tracker.update(baseline, &news, answers, &mut self.queue, ladder.interruption())?;
         self.is_current = false;
         // The tracker's labels are at hand, and differ only where answers tie.
         if ladder.rung(self.tracker.view(baseline).labels) != self.rung

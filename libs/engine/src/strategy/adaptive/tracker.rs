@@ -18,6 +18,7 @@ use super::{
     model::{DoubtFeatures, DoubtModel, MergeModel},
     queue::{ClusterQueue, Reading},
     reader::{Reader, Scope, Scratch},
+    standing::Standing,
     training::{MOST_OTHERS, Trainer, answered_doubts},
 };
 use crate::{Answers, Pair, Record, Settings, Verdict};
@@ -229,7 +230,9 @@ impl Tracker {
     ) -> Result<(), Stopped> {
         let graph = baseline.linkage().graph();
         let heads = self.clusters.heads_of(records.iter().copied());
-        let (standing, others) = baseline.sift(self.view(baseline), &self.merge_model, &heads);
+        let (standing, others) =
+            Standing { baseline, model: &self.merge_model, labels: &self.labels }
+                .sift(&self.clusters, &heads);
         // One look at a standing cluster gives its reading, and tells whether it wants to merge.
         let (reader, mut restless) = (self.reader(baseline), Vec::new());
         let look = |scratch: &mut Scratch, head: Record| {
