@@ -24,7 +24,7 @@ pub struct Settings {
     /// Whether people are waiting for questions. `adaptive` then fills every free place, where it
     /// would otherwise hold weaker questions back until it has heard the stronger ones.
     pub keep_busy: bool,
-    /// Whether the stop signal may end `adaptive`'s grouping by the scores, which makes the result
+    /// Whether the stop signal may end `adaptive`'s grouping, which makes the result
     /// [partial](crate::Conclusion::is_partial), and its search for questions.
     pub allows_partial: bool,
     /// Whether `adaptive` adds [ratings](crate::Conclusion::ratings), for which it reads every cluster again.

@@ -94,13 +94,13 @@ mod tests {
     use std::sync::Arc;
 
     use super::{super::pass, *};
-    use crate::{Answers, DatasetBuilder, Verdict, chance};
+    use crate::{Answers, DatasetBuilder, Pair, Verdict, chance};
 
     #[test]
     fn the_pass_gives_what_forming_every_cluster_anew_does() {
         let sample = samecluster_synth::typical_graph(4000, 3);
         let mut builder = DatasetBuilder::default();
-        (0..4000).for_each(|record| drop(builder.add_record(&record.to_string()).unwrap()));
+        (0..4000).for_each(|record| builder.add_record(&record.to_string()).unwrap());
         for &(a, b, score) in &sample.pairs {
             builder.add_pair(&a.to_string(), &b.to_string(), score).unwrap();
         }
@@ -117,9 +117,8 @@ mod tests {
             Vec::from_iter(everyone.iter().map(place))
         };
         for (seed, one_in) in [(0, 3), (1, 8), (2, 20), (3, 60)] {
-            let luck =
-                |pair: crate::Pair| chance::bits(seed, [pair.low(), pair.high()].map(u64::from));
-            let verdict = |pair: crate::Pair| {
+            let luck = |pair: Pair| chance::bits(seed, [pair.low(), pair.high()].map(u64::from));
+            let verdict = |pair: Pair| {
                 let [a, b] = [pair.low(), pair.high()].map(|r| sample.entities[r as usize]);
                 match luck(pair) / one_in % 25 {
                     0 => Verdict::Unsure,
