@@ -26,7 +26,7 @@ pub struct Args {
     #[arg(long, default_value = "target/workloads")]
     workloads: PathBuf,
 
-    /// A Python with splink, igraph and pyarrow
+    /// A Python with splink, igraph, numpy and pyarrow
     #[arg(long, default_value = "python3")]
     python: PathBuf,
 
