@@ -55,6 +55,11 @@ test("on a phone: images, skipping, going offline and correcting from the histor
   const flags = ["--image-fields", "photo", "--image-root", ".", "--undo-window", "1s"];
   const { job, page, sees } = await review(t, flags, phone);
   const tap = (name) => page.getByRole("button", { name, exact: true }).tap();
+  // The view changes a moment after the tap, and until then the old view's buttons have the same names.
+  const goTo = async (name) => {
+    await page.getByRole("link", { name }).tap();
+    await page.locator("#tabs [aria-current=page]", { hasText: name }).waitFor();
+  };
   await page.getByText("cannot show gone.png").waitFor();
   await page.waitForFunction(() => document.querySelector("#card img").naturalWidth === 1);
   await assertAccessible(page, "phone");
@@ -70,13 +75,13 @@ test("on a phone: images, skipping, going offline and correcting from the histor
   await page.context().setOffline(false);
   await sees("c");
 
-  await page.getByRole("link", { name: "Overview" }).tap();
+  await goTo("Overview");
   await page.getByRole("rowheader", { name: "local" }).waitFor();
   await assertAccessible(page, "overview");
-  await page.getByRole("link", { name: "History" }).tap();
+  await goTo("History");
   await tap("Different");
   await assertAccessibleAtAnySize(page, "history");
-  await page.getByRole("link", { name: "Review" }).tap();
+  await goTo("Review");
   await tap("Unsure");
   assert.equal((await job.ended).stdout, "id,cluster_id\na,0\nb,1\nc,1\n");
 });
