@@ -71,6 +71,9 @@ const PREVIEW_TIME: Duration = Duration::from_secs(1);
 /// partial without it.
 const GRACE: Duration = Duration::from_millis(500);
 
+/// The same for the pass that takes the answers in. What must follow it fits in the rest of two seconds.
+const PASS_GRACE: Duration = Duration::from_millis(1400);
+
 /// Sees the clustering after so many answers, at growing intervals.
 pub type Observer = Box<dyn Fn(u64, &Clustering) + Send + Sync>;
 
@@ -201,8 +204,8 @@ async fn run(
         true => (job.limits(cancel, Duration::ZERO), GRACE),
         false => (limits.clone(), Duration::ZERO),
     };
-    let stops =
-        Stops { grouping: own_limits.signal(grace), asking: own_limits.signal(Duration::ZERO) };
+    let [asking, grouping, pass] = own_limits.signals([Duration::ZERO, grace, PASS_GRACE]);
+    let stops = Stops { grouping, asking, pass };
     reporter.send_modify(|progress| progress.is_grouping = true);
     let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
     let identity = second.as_ref().map(|met: &Met<'_>| met.kind().identity());
@@ -294,7 +297,7 @@ pub fn preview(
     settings.keep_busy = true;
     settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    let stops = Stops { grouping: stop.clone(), asking: stop };
+    let stops = Stops { grouping: stop.clone(), asking: stop, pass: Arc::new(|| false) };
     Ok(resume::resume(input, &settings, (history, None), None, stops)?.inquiry.conclusion())
 }
 

@@ -30,6 +30,8 @@ pub struct Stops {
     pub grouping: StopSignal,
     /// Ends the search for questions and the playing of old rounds. It fires no later.
     pub asking: StopSignal,
+    /// Ends the pass that makes the result from the answers. It fires no sooner.
+    pub pass: StopSignal,
 }
 
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
@@ -42,7 +44,7 @@ pub fn resume(
     settings: &Settings,
     (history, second): (&[Event], Option<&str>),
     legibility: Option<Legibility>,
-    Stops { grouping: stop, asking }: Stops,
+    Stops { grouping: stop, asking, pass }: Stops,
 ) -> Result<Resumed, InvalidSetting> {
     let (ids, mut settings) = (&input.dataset.ids, settings.clone());
     // An oracle that was once the first of two stays that, or its next answers would outrank its last.
@@ -60,6 +62,7 @@ pub fn resume(
         let Some(audited) = &input.audited else {
             let mut inquiry = Inquiry::stoppable(graph, settings.clone(), knowledge, stop.clone())?;
             inquiry.interrupt_on(asking.clone());
+            inquiry.end_pass_on(pass.clone());
             legibility.iter().for_each(|legibility| inquiry.prefer_legible(legibility.clone()));
             return Ok(inquiry);
         };
@@ -160,7 +163,7 @@ mod tests {
         let resumed = |history: &[Event], polls: usize| {
             let polled = AtomicUsize::new(0);
             let asking = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
-            let stops = Stops { grouping: Arc::new(|| false), asking };
+            let stops = Stops { grouping: Arc::new(|| false), asking, pass: Arc::new(|| false) };
             resume(&input, &settings, (history, None), None, stops).unwrap().inquiry
         };
         let (ids, mut first, mut history) = (&input.dataset.ids, resumed(&[], 0), Vec::new());

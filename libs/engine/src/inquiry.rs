@@ -238,6 +238,13 @@ impl Inquiry {
         self.strategy.interrupt_on(signal);
     }
 
+    /// Lets a `signal` that fires after the stop end the pass that makes `adaptive`'s result from the answers.
+    /// The result is then [partial](Conclusion::is_partial). Without one, and on a small graph, every pass is
+    /// finished.
+    pub fn end_pass_on(&mut self, signal: StopSignal) {
+        self.strategy.end_pass_on(signal);
+    }
+
     /// Up to `limit` companions of a question's lower and of its higher record. Only `adaptive` has
     /// any, once it has asked.
     pub fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {

@@ -104,6 +104,8 @@ pub(crate) trait Strategy: Send {
 
     fn interrupt_on(&mut self, _: StopSignal) {}
 
+    fn end_pass_on(&mut self, _: StopSignal) {}
+
     fn companions(&self, _: Pair, _limit: usize) -> [Companions; 2] {
         Default::default()
     }

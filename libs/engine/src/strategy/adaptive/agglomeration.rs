@@ -91,8 +91,8 @@ impl<'a> Agglomeration<'a> {
 
     fn assign_one_to_one(&mut self, records: &[Record], given: Option<&[Match]>) {
         let adjacency = self.criteria.adjacency;
-        let mut matches =
-            given.map_or_else(|| assign(self.criteria, self.clusters, records), <[_]>::to_vec);
+        let made = || assign(self.criteria, self.clusters, records).unwrap_or_default();
+        let mut matches = given.map_or_else(made, <[_]>::to_vec);
         matches.sort_by_cached_key(|&[first, _]| (adjacency.listed.id_hash(first), first));
         for batch in matches.chunks(BATCH) {
             self.prefetcher().pairs(batch.as_flattened());
@@ -196,9 +196,9 @@ impl<'a> Agglomeration<'a> {
             if is_everyone {
                 unread = self.worth_reading(unread);
             }
-            let scan = |finder: &mut NeighbourFinder, head: Record| {
-                self.claims(finder, head, !is_everyone)
-            };
+            let is_silent = |head| !is_everyone && unread.binary_search(&head).is_err();
+            let scan =
+                |finder: &mut NeighbourFinder, head: Record| self.claims(finder, head, is_silent);
             let Some(claims) = self.prefetcher().map_until(self.criteria.stop, &unread, scan)
             else {
                 return;
@@ -222,7 +222,7 @@ impl<'a> Agglomeration<'a> {
                 grown.remove(&added);
                 if self.clusters.partition().size(kept) as f32 >= RESCAN_GROWTH * read_at as f32 {
                     grown.remove(&kept);
-                    turns.offer(self.claims(&mut finder, kept, true));
+                    turns.offer(self.claims(&mut finder, kept, |_| true));
                 }
             }
             unread = self.clusters.heads_of(grown.drain().map(|(head, _)| head));
@@ -242,20 +242,20 @@ impl<'a> Agglomeration<'a> {
         restless
     }
 
-    /// The claims to a turn of the cluster itself, and perhaps of the smaller neighbours that could
-    /// join it.
+    /// The claims to a turn of the cluster itself, and of the smaller neighbours that could join it
+    /// and would not say so themselves.
     fn claims(
         &self,
         finder: &mut NeighbourFinder,
         head: Record,
-        for_others: bool,
+        is_silent: impl Fn(Record) -> bool,
     ) -> Vec<Ranked<Record>> {
         let size = |head| self.clusters.size(head);
-        let neighbours = self.neighbours(finder, head);
+        let neighbours = self.neighbours(finder, head, is_silent);
         if neighbours.is_empty() {
             return Vec::new();
         }
-        let smaller = neighbours.iter().filter(|other| for_others && size(other.head) < size(head));
+        let smaller = neighbours.iter().filter(|other| size(other.head) < size(head));
         let theirs = smaller.filter_map(|other| self.propose(head, other));
         let own = self
             .best_among(head, neighbours)
@@ -268,7 +268,7 @@ impl<'a> Agglomeration<'a> {
 
     fn best_proposal(&self, finder: &mut NeighbourFinder, head: Record) -> Option<Proposal> {
         let is_head = self.clusters.partition().is_head(head);
-        is_head.then(|| self.best_among(head, self.neighbours(finder, head)))?
+        is_head.then(|| self.best_among(head, self.neighbours(finder, head, |_| false)))?
     }
 
     fn best_among(&self, head: Record, neighbours: &[Neighbour]) -> Option<Proposal> {
@@ -280,7 +280,13 @@ impl<'a> Agglomeration<'a> {
         })
     }
 
-    fn neighbours<'f>(&self, finder: &'f mut NeighbourFinder, head: Record) -> &'f [Neighbour] {
+    /// Those that are worth weighing. Of the smaller ones, only the wanted.
+    fn neighbours<'f>(
+        &self,
+        finder: &'f mut NeighbourFinder,
+        head: Record,
+        is_wanted: impl Fn(Record) -> bool,
+    ) -> &'f [Neighbour] {
         let Criteria { linkage, adjacency, labels, model, .. } = self.criteria;
         finder.around(adjacency, labels, self.clusters.partition(), head);
         self.work.fetch_add(finder.work(), Ordering::Relaxed);
@@ -289,6 +295,9 @@ impl<'a> Agglomeration<'a> {
             false => linkage.may_favour(link),
         });
         self.prefetcher().groups(neighbours.iter().map(|other| other.head));
+        let size = |head| self.clusters.size(head);
+        let neighbours =
+            finder.only(|other| size(other.head) >= size(head) || is_wanted(other.head));
         self.prefetcher().fields(neighbours);
         neighbours
     }

@@ -12,7 +12,7 @@ use crate::{Constraints, Graph, Pair, Record, UnionFind, Verdict};
 /// Weights are whole numbers of this unit, so that sums are exact.
 const UNIT: f64 = 1e-6;
 
-/// With fewer batches, handing some to another thread would cost more than it saves.
+/// With fewer batches, handing some to another thread would cost more than it saves, and so would a stop.
 const LEAST_BATCHES: usize = 128;
 
 /// Contested parts are settled in parallel, in lots of about so many edges.
@@ -25,13 +25,21 @@ pub type Match = [Record; 2];
 type Edge = ([Record; 2], f64);
 
 /// The matching of greatest weight among the approved merges of the single `records` with any single
-/// records, in each connected part of those that holds two duplicate-free sources and nothing else. In no order.
-pub fn assign(criteria: Criteria<'_>, clusters: &Clusters, records: &[Record]) -> Vec<Match> {
+/// records, in each connected part of those that holds two duplicate-free sources and nothing else. In no order,
+/// and `None` if it was stopped.
+pub fn assign(
+    criteria: Criteria<'_>,
+    clusters: &Clusters,
+    records: &[Record],
+) -> Option<Vec<Match>> {
     let (graph, constraints) = (&*criteria.adjacency.listed, clusters.constraints());
     let is_everyone = records.len() == graph.record_count();
-    let batches = records.par_chunks(BATCH).with_min_len(LEAST_BATCHES);
-    let edges: Vec<Edge> =
-        batches.flat_map_iter(|batch| edges_of(criteria, clusters, batch, is_everyone)).collect();
+    let weigh = |(number, batch): (usize, &[Record])| {
+        let is_stopped = (number + 1).is_multiple_of(LEAST_BATCHES) && (criteria.stop)();
+        (!is_stopped).then(|| edges_of(criteria, clusters, batch, is_everyone))
+    };
+    let batches = records.par_chunks(BATCH).enumerate().with_min_len(LEAST_BATCHES);
+    let edges = batches.map(weigh).collect::<Option<Vec<_>>>()?.concat();
     // Most have no rival, and need no search.
     let mut degrees = vec![0_u8; graph.record_count()];
     for &record in edges.iter().flat_map(|(ends, _)| ends) {
@@ -43,7 +51,7 @@ pub fn assign(criteria: Criteria<'_>, clusters: &Clusters, records: &[Record]) -
     let alone = alone.into_iter().map(|(ends, _)| ends).filter(is_ruled);
     let lots = lots(graph.record_count(), contested);
     let settled = lots.par_iter().flat_map_iter(|lot| settle(graph, constraints, lot));
-    alone.chain(settled.collect::<Vec<_>>()).collect()
+    Some(alone.chain(settled.collect::<Vec<_>>()).collect())
 }
 
 /// Each has whole connected parts.

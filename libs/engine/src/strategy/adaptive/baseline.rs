@@ -20,6 +20,7 @@ use super::{
     evidence::Evidence,
     features::Features,
     labels::Labels,
+    latch::Latch,
     linkage::Linkage,
     model::MergeModel,
     pieces::Pieces,
@@ -63,14 +64,8 @@ impl Baseline {
         fields: Option<&Arc<FieldIndex>>,
         signal: Stop<'_>,
     ) -> Self {
-        // Every step polls this before it leaves anything out.
-        let was_stopped = AtomicBool::new(false);
-        let stop = &|| {
-            if signal() {
-                was_stopped.store(true, Ordering::Relaxed);
-            }
-            was_stopped.load(Ordering::Relaxed)
-        };
+        let latch = Latch::new(signal);
+        let stop = &|| latch.poll();
         let nearest = fields
             .filter(|_| graph.pair_count() == 0)
             .map(|f| Arc::new(f.nearest_pairs(graph, stop)));
@@ -88,8 +83,8 @@ impl Baseline {
         }
         let (mut clusters, dendrogram) = shards.cluster(&linkage, constraints, draft);
         clusters.freeze();
-        let (sampling_order, unmade) = Default::default();
-        Self { cut, linkage, clusters, dendrogram, is_partial: was_stopped, sampling_order, unmade }
+        let (is_partial, (sampling_order, unmade)) = (latch.has_fired().into(), Default::default());
+        Self { cut, linkage, clusters, dendrogram, is_partial, sampling_order, unmade }
     }
 
     /// Whether the signal cut the grouping short.
@@ -164,13 +159,14 @@ impl Baseline {
         clusters
     }
 
-    /// Under the duplicate-free rule, a new model may assign any record to another partner.
+    /// Under the duplicate-free rule, a new model may assign any record to another partner. `None` if
+    /// there is no such rule, or no time.
     fn reassign(&self, criteria: Criteria<'_>) -> Option<Vec<Match>> {
         let constraints = self.clusters.constraints();
         (constraints.has_sources() && !self.is_partial()).then(|| {
             let records = Vec::from_iter(self.linkage.graph().records());
             assign(criteria, &Clusters::singletons(&self.linkage, constraints, &records), &records)
-        })
+        })?
     }
 
     /// Whether it merged the two while both were single.

@@ -85,7 +85,7 @@ impl Escalator {
         answers: &Answers,
         wanted: usize,
     ) -> Option<Self> {
-        // A pass is never cut short, since the result of a stopped job needs the same one.
+        // This does not end a pass, since the result of a stopped job needs the same one.
         let go_on = || (!ladder.interruption()()).then_some(());
         go_on()?;
         // Before it is needed, while it is also the pass that chooses questions.

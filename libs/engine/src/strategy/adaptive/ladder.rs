@@ -21,12 +21,16 @@ const RUNGS: usize = 6;
 /// A lower rung chooses the questions at once, but makes the result only when its sample is so long.
 pub const LEAST_SAMPLE: usize = 6;
 
+/// A pass over fewer records and pairs takes no time that is worth a partial result.
+const LEAST_SIZE_TO_END: usize = 1 << 16;
+
 pub struct Ladder {
     graph: Arc<Graph>,
     constraints: Arc<Constraints>,
     fields: Option<Arc<FieldIndex>>,
     stop: StopSignal,
     interruption: StopSignal,
+    end_of_pass: Option<StopSignal>,
     /// From the top down. Each is made when answers first lead to it.
     rungs: [OnceLock<Arc<Baseline>>; RUNGS],
 }
@@ -43,7 +47,15 @@ impl Ladder {
         let mut rungs: [OnceLock<_>; RUNGS] = Default::default();
         rungs[0] = Arc::new(Baseline::new(graph, given, constraints, fields, &*stop)).into();
         let (graph, constraints, fields) = (graph.clone(), constraints.clone(), fields.cloned());
-        Self { graph, constraints, fields, interruption: stop.clone(), stop, rungs }
+        Self {
+            graph,
+            constraints,
+            fields,
+            interruption: stop.clone(),
+            end_of_pass: None,
+            stop,
+            rungs,
+        }
     }
 
     /// The pairs that were given.
@@ -72,6 +84,21 @@ impl Ladder {
 
     pub fn interrupt_on(&mut self, signal: StopSignal) {
         self.interruption = signal;
+    }
+
+    /// Ends the pass that makes the result.
+    pub fn last_pass_stop(&self) -> Stop<'_> {
+        self.end_of_pass.as_deref().unwrap_or(&|| false)
+    }
+
+    /// Ends what that pass is made from, soon enough to leave it time.
+    pub fn earlier_pass_stop(&self) -> Stop<'_> {
+        if self.end_of_pass.is_some() { self.stop() } else { &|| false }
+    }
+
+    pub fn end_pass_on(&mut self, signal: StopSignal) {
+        let size = self.graph.record_count() + self.graph.pair_count();
+        self.end_of_pass = (size >= LEAST_SIZE_TO_END).then_some(signal);
     }
 
     /// Whether answers may lead below a rung.

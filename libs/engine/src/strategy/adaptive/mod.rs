@@ -32,6 +32,7 @@ mod hubs;
 mod judge;
 mod labels;
 mod ladder;
+mod latch;
 mod latest;
 mod layered;
 mod link;
@@ -135,6 +136,10 @@ impl Adaptive {
     fn conclude(&self, answers: &Answers, settings: &Settings) -> Conclusion {
         let ladder = &self.ladder;
         let pass = self.passes.result(ladder, answers);
+        // A second oracle may go on from it.
+        if !answers.are_of_two_oracles() {
+            self.passes.forget_result();
+        }
         let (Pass { baseline, model, .. }, view) = (&*pass, pass.view());
         let clustering = view.clusters.clustering();
         let assess = || {
@@ -153,7 +158,7 @@ impl Adaptive {
                 .filter(|_| settings.rates_records)
                 .map(|risk| risk.ratings(&clustering, settings.rated_clusters)),
             latest_answers: self.latest.effect(answers, &clustering),
-            is_partial: ladder.is_partial(),
+            is_partial: ladder.is_partial() || pass.is_partial,
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
             field_use,
@@ -200,7 +205,7 @@ impl Strategy for Adaptive {
     }
 
     fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
-        self.passes.outdate();
+        self.passes.forget_result();
         let by_selector = self.selector.as_ref().map(|selector| selector.joins(pair));
         match verdict.and(by_selector.or(self.escalator.as_ref().map(|it| it.joins(pair)))) {
             Some(was_joined) => self.latest.note(pair, was_joined),
@@ -214,6 +219,7 @@ impl Strategy for Adaptive {
     fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) -> bool {
         // An edit may have changed any cluster that it lists.
         self.escalator = None;
+        self.passes.forget_result();
         for &(pair, verdict) in changes {
             self.latest.forget(pair);
             self.selector.iter_mut().for_each(|selector| selector.overhear(pair, verdict));
@@ -227,6 +233,10 @@ impl Strategy for Adaptive {
 
     fn interrupt_on(&mut self, signal: StopSignal) {
         self.ladder.interrupt_on(signal);
+    }
+
+    fn end_pass_on(&mut self, signal: StopSignal) {
+        self.ladder.end_pass_on(signal);
     }
 
     fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {

@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use samecluster_solver::Stop;
+
 use super::{
     baseline::Baseline,
     clusters::{Clusters, View},
     labels::Labels,
     ladder::Ladder,
+    latch::Latch,
     model::MergeModel,
     training::Trainer,
 };
@@ -16,6 +19,8 @@ pub struct Pass {
     pub baseline: Arc<Baseline>,
     pub labels: Labels,
     pub model: MergeModel,
+    /// Whether a stop cut it short, or what it was made from.
+    pub is_partial: bool,
     /// Without labels, they are the baseline's.
     clusters: Option<Clusters>,
     /// If the answers were reread.
@@ -23,16 +28,19 @@ pub struct Pass {
 }
 
 impl Pass {
-    pub fn new(ladder: &Ladder, given: &Answers, reading: Option<Answers>) -> Self {
+    pub fn new(ladder: &Ladder, given: &Answers, reading: Option<Answers>, stop: Stop<'_>) -> Self {
         let answers = reading.as_ref().unwrap_or(given);
         let (baseline, labels) = ladder.settle(answers);
         let model = fit(baseline, &labels, answers);
         if model.has_learned() && !baseline.prepare(ladder.stop()) {
             baseline.give_up();
-            return Self::new(ladder, given, reading);
+            return Self::new(ladder, given, reading, stop);
         }
-        let clusters = (!labels.is_empty()).then(|| baseline.pass(&model, &labels, &|| false));
-        Self { baseline: baseline.clone(), labels, model, clusters, reading }
+        let latch = Latch::new(stop);
+        let clusters =
+            (!labels.is_empty()).then(|| baseline.pass(&model, &labels, &|| latch.poll()));
+        let is_partial = latch.has_fired();
+        Self { baseline: baseline.clone(), labels, model, is_partial, clusters, reading }
     }
 
     /// The answers that it went by, of those that it was `given`.

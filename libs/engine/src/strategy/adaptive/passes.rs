@@ -3,8 +3,11 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use samecluster_solver::Stop;
+
 use super::{
     ladder::Ladder,
+    latch::Latch,
     pass::Pass,
     rereading::{has_basis, reread},
 };
@@ -23,34 +26,41 @@ struct Kept(Mutex<Option<(Answers, Arc<Pass>)>>);
 impl Passes {
     /// The pass with the answers as they are [`reread`].
     pub fn result(&self, ladder: &Ladder, answers: &Answers) -> Arc<Pass> {
-        let make = || self.make(ladder, answers);
-        match answers.are_of_two_oracles() {
-            true => self.latest.get(answers, make),
-            false => self.latest.take(answers).map_or_else(make, |(_, pass)| pass),
-        }
+        self.until(ladder.last_pass_stop(), ladder, answers)
     }
 
-    /// The result, for the first questions to start from, unless its answers are reread. It is kept
-    /// until an answer comes to [`outdate`](Self::outdate) it.
+    /// The result, for the first questions to start from, unless its answers are reread.
     pub fn start(&self, ladder: &Ladder, answers: &Answers) -> Option<Arc<Pass>> {
-        (!has_basis(answers)).then(|| self.latest.get(answers, || self.make(ladder, answers)))
+        (!has_basis(answers)).then(|| self.result(ladder, answers))
     }
 
-    /// Frees the memory of a result that is no longer the answers'.
-    pub fn outdate(&self) {
+    /// Frees the memory of a result that will not be needed again.
+    pub fn forget_result(&self) {
         self.latest.lock().take();
     }
 
     /// The pass with the [unchecked](Answers::unchecked) answers.
     pub fn unchecked(&self, ladder: &Ladder, answers: &Answers) -> Arc<Pass> {
         let unchecked = &answers.unchecked();
-        self.unchecked.get(unchecked, || self.result(ladder, unchecked))
+        let is_last = unchecked.stand_as(answers);
+        let stop = if is_last { ladder.last_pass_stop() } else { ladder.earlier_pass_stop() };
+        self.unchecked.get(unchecked, || self.until(stop, ladder, unchecked))
     }
 
-    fn make(&self, ladder: &Ladder, answers: &Answers) -> Arc<Pass> {
-        let is_reread = has_basis(answers) && !ladder.is_partial();
-        let reading = is_reread.then(|| reread(answers, &self.unchecked(ladder, answers)));
-        Arc::new(Pass::new(ladder, answers, reading))
+    fn until(&self, stop: Stop<'_>, ladder: &Ladder, answers: &Answers) -> Arc<Pass> {
+        self.latest.get(answers, || Arc::new(self.make(stop, ladder, answers)))
+    }
+
+    fn make(&self, stop: Stop<'_>, ladder: &Ladder, answers: &Answers) -> Pass {
+        if !has_basis(answers) || ladder.is_partial() {
+            return Pass::new(ladder, answers, None, stop);
+        }
+        let (unchecked, latch) =
+            (self.unchecked(ladder, answers), Latch::new(ladder.earlier_pass_stop()));
+        let reading = reread(answers, &unchecked, &|| latch.poll());
+        let mut pass = Pass::new(ladder, answers, Some(reading), stop);
+        pass.is_partial |= unchecked.is_partial || latch.has_fired();
+        pass
     }
 }
 

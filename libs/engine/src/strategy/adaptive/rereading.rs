@@ -1,5 +1,7 @@
 //! Sets aside those of the first oracle's answers that the second's show to be more likely wrong than right.
 
+use samecluster_solver::Stop;
+
 use super::{
     calibration::{Calibration, by_features},
     clusters::View,
@@ -24,9 +26,9 @@ pub fn has_basis(answers: &Answers) -> bool {
 
 /// The features are those in the result of the [`unchecked`](Answers::unchecked) answers. The second
 /// oracle does not change that, so one pass serves for all its turn.
-pub fn reread(answers: &Answers, unchecked: &Pass) -> Answers {
+pub fn reread(answers: &Answers, unchecked: &Pass, stop: Stop<'_>) -> Answers {
     let mut reading = answers.clone();
-    for _ in 0..REREADINGS {
+    for _ in (0..REREADINGS).take_while(|_| !stop()) {
         let labels = &unchecked.baseline.labels(&reading);
         let view = View { labels, ..unchecked.view() };
         let judge = Judge::new(view, &pass::fit(&unchecked.baseline, labels, &reading), &reading);
