@@ -5,6 +5,7 @@ mod cases;
 mod companions;
 mod cut;
 mod edits;
+mod ended_pass;
 mod escalation;
 mod fields;
 mod graph;

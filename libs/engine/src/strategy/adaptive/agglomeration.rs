@@ -94,7 +94,10 @@ impl<'a> Agglomeration<'a> {
         let made = || assign(self.criteria, self.clusters, records).unwrap_or_default();
         let mut matches = given.map_or_else(made, <[_]>::to_vec);
         matches.sort_by_cached_key(|&[first, _]| (adjacency.listed.id_hash(first), first));
-        for batch in matches.chunks(BATCH) {
+        for (number, batch) in matches.chunks(BATCH).enumerate() {
+            if self.criteria.is_stopped_at(number) {
+                return;
+            }
             self.prefetcher().pairs(batch.as_flattened());
             self.prefetcher().groups(batch.as_flattened().iter().copied());
             for &[a, b] in batch {
@@ -110,8 +113,13 @@ impl<'a> Agglomeration<'a> {
     /// later. A branch that labels tie to other records waits for them.
     fn follow(&mut self, guide: Guide<'_>, records: &[Record]) {
         // After an assignment, a group of the same size as in the guide may be another group.
-        let earlier = guide.clusters.filter(|clusters| !clusters.constraints().has_sources());
-        for steps in guide.dendrogram.steps_of(records.iter().copied()).chunks(BATCH) {
+        let mut earlier = guide.clusters.filter(|clusters| !clusters.constraints().has_sources());
+        let (steps, mut is_hurried) = (guide.dendrogram.steps_of(records.iter().copied()), false);
+        for (number, steps) in steps.chunks(BATCH).enumerate() {
+            // To leave out the rest would cost far more than to judge it by its earlier features.
+            if guide.clusters.is_some() && !is_hurried && self.criteria.is_stopped_at(number) {
+                (earlier, is_hurried) = (guide.clusters, true);
+            }
             let branches = Vec::from_iter(steps.iter().map(|&(branch, _)| branch));
             if let Some(guide) = guide.clusters {
                 let both = Vec::from_iter(steps.iter().flat_map(|&(a, step)| [a, step.into]));
@@ -126,18 +134,24 @@ impl<'a> Agglomeration<'a> {
                 let sides = [branch, step.into].map(|r| self.clusters.partition().head(r));
                 if sides[0] != sides[1] {
                     let earlier = earlier.filter(|_| sides == [branch, step.into]);
-                    self.repeat(sides, earlier.and_then(|earlier| self.recall(earlier, sides)));
+                    self.repeat(sides, earlier.and_then(|it| self.recall(it, sides, is_hurried)));
                 }
             }
         }
     }
 
-    /// An `earlier` merge, if both its groups have formed again and neither is a hub.
-    fn recall(&self, earlier: &Clusters, sides @ [added, kept]: [Record; 2]) -> Option<Merge> {
+    /// An `earlier` merge, if neither of its groups is a hub, and both have formed again or there is no time to care.
+    fn recall(
+        &self,
+        earlier: &Clusters,
+        sides @ [added, kept]: [Record; 2],
+        is_hurried: bool,
+    ) -> Option<Merge> {
         let (merge, size) = (earlier.merge_of(added), self.clusters.size(added));
         let is_as_it_was = size == earlier.partition().size(added) as f32
             && size * self.clusters.size(kept) == merge.pairs;
-        (is_as_it_was && !self.criteria.labels.hubs().void(sides, 0.0)).then_some(merge)
+        ((is_as_it_was || is_hurried) && !self.criteria.labels.hubs().void(sides, 0.0))
+            .then_some(merge)
     }
 
     /// One of the guide's merges. If it is `known`, no pair need be read.
@@ -157,6 +171,7 @@ impl<'a> Agglomeration<'a> {
         let bound = is_bound.then_some(f32::INFINITY);
         if let Some(Merge { features, pairs, .. }) = known {
             if is_bound || model.favours(&features, pairs) {
+                self.note_sources(sides);
                 self.clusters.merge_with(labels, sides, features);
                 self.log.push((added, kept, features.prior_log_odds()));
             }
@@ -332,11 +347,19 @@ impl<'a> Agglomeration<'a> {
 
     fn merge(&mut self, [added, kept]: [Record; 2], link: Link, log_odds: f32) {
         let Criteria { linkage, labels, .. } = self.criteria;
-        if let Some(sources) = self.pending_sources.get_mut(&labels.component(kept)) {
-            *sources |= self.clusters.sources(added);
-        }
+        self.note_sources([added, kept]);
         self.clusters.merge(linkage, labels, [added, kept], link);
         self.log.push((added, kept, log_odds));
+    }
+
+    /// Before each merge.
+    fn note_sources(&mut self, [added, kept]: [Record; 2]) {
+        if !self.pending_sources.is_empty()
+            && let Some(sources) =
+                self.pending_sources.get_mut(&self.criteria.labels.component(kept))
+        {
+            *sources |= self.clusters.sources(added);
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::{Constraints, Graph, Pair, Record, UnionFind, Verdict};
 /// Weights are whole numbers of this unit, so that sums are exact.
 const UNIT: f64 = 1e-6;
 
-/// With fewer batches, handing some to another thread would cost more than it saves, and so would a stop.
+/// With fewer batches, handing some to another thread would cost more than it saves.
 const LEAST_BATCHES: usize = 128;
 
 /// Contested parts are settled in parallel, in lots of about so many edges.
@@ -35,8 +35,7 @@ pub fn assign(
     let (graph, constraints) = (&*criteria.adjacency.listed, clusters.constraints());
     let is_everyone = records.len() == graph.record_count();
     let weigh = |(number, batch): (usize, &[Record])| {
-        let is_stopped = (number + 1).is_multiple_of(LEAST_BATCHES) && (criteria.stop)();
-        (!is_stopped).then(|| edges_of(criteria, clusters, batch, is_everyone))
+        (!criteria.is_stopped_at(number)).then(|| edges_of(criteria, clusters, batch, is_everyone))
     };
     let batches = records.par_chunks(BATCH).enumerate().with_min_len(LEAST_BATCHES);
     let edges = batches.map(weigh).collect::<Option<Vec<_>>>()?.concat();

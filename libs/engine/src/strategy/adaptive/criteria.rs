@@ -6,6 +6,9 @@ use super::{
 };
 use crate::Record;
 
+/// Less work than this is not worth ending.
+const BATCHES_PER_POLL: usize = 128;
+
 /// All that decides a merge.
 #[derive(Clone, Copy)]
 pub struct Criteria<'a> {
@@ -31,6 +34,11 @@ impl<'a> Criteria<'a> {
             true => model.approve(&linkage.features(link, a, b), a.group.size() * b.group.size()),
             false => Some(linkage.prior_log_odds(link, a, b)).filter(|&log_odds| log_odds >= 0.0),
         }
+    }
+
+    /// For a loop over [batches](super::prefetch::BATCH), which polls only now and then.
+    pub fn is_stopped_at(&self, batch: usize) -> bool {
+        (batch + 1).is_multiple_of(BATCHES_PER_POLL) && (self.stop)()
     }
 
     pub fn prefetcher(self, clusters: &'a Clusters) -> Prefetcher<'a> {
