@@ -37,7 +37,7 @@ fn slow_oracle(bench: &Bench<'_>, folder: &Path) -> anyhow::Result<()> {
             let common = ["--strategy", strategy, "--oracle", &oracle, "--budget", budget];
             Run::clusterer(&folder.join("pairs.csv"), &[&common, flags].concat())
         };
-        let [alone] = Bench { repeats: 1, ..*bench }.measure([&mut with(&["--in-flight=1"])?])?;
+        let alone = with(&["--in-flight=1"])?.measure_once()?;
         let [together] =
             bench.measure([&mut with(&["--in-flight=256", "--simulate-latency=50ms"])?])?;
         let speedup = alone.figure("/questions") * SLOW_ORACLE_SECONDS / together.seconds;

@@ -127,6 +127,11 @@ impl Run {
         serde_json::from_slice(&text).unwrap_or_default()
     }
 
+    pub fn measure_once(&mut self) -> anyhow::Result<Measured> {
+        let [seconds, peak_bytes] = self.once()?;
+        Ok(Measured { seconds, peak_bytes, report: self.report() })
+    }
+
     /// Seconds from start to exit, and peak bytes.
     fn once(&mut self) -> anyhow::Result<[f64; 2]> {
         let (command, log, started) =

@@ -9,6 +9,8 @@ use crate::markdown::print_table;
 
 const EARLIER_ANSWERS: u64 = 100_000;
 
+const ERRORS: &str = "--simulate-errors=0.1";
+
 /// A strategy, a workload on which it would run for long, and time limits that fall in each phase.
 const CASES: [(&str, Workload, &str, &[f64]); 11] = [
     ("adaptive", Workload::Large, "Large, during the first grouping", &[0.0, 1.5]),
@@ -33,7 +35,7 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
     rows.push(two_tables(bench)?);
     rows.extend(resuming(bench)?);
     rows.extend(people(bench)?);
-    let header = ["Strategy", "Workload", "Questions", "Longest"];
+    let header = ["Strategy", "Workload", "Questions", "Longest", "Partial"];
     print_table("From the time limit to the result", &header, rows);
     Ok(())
 }
@@ -54,7 +56,7 @@ fn resuming(bench: &Bench<'_>) -> anyhow::Result<Vec<Vec<String>>> {
     let run = || bench.ours(Workload::Large, "adaptive", Some(EARLIER_ANSWERS));
     let mut first = run()?;
     first.command.arg("--answers-out").arg(&answers).arg("--state").arg(&state);
-    Bench { repeats: 1, ..*bench }.measure([&mut first])?;
+    first.measure_once()?;
     let cases = [("--answers", answers), ("--state", state)].map(|(flag, file)| {
         let again = || {
             let mut run = run()?;
@@ -79,17 +81,17 @@ fn people(bench: &Bench<'_>) -> anyhow::Result<Vec<Vec<String>>> {
     let fields = &format!("--records={}", folder.join("records.csv").display());
     let [oracle, second] = &["oracle", "escalate-to"]
         .map(|flag| format!("--{flag}=truth:{}", folder.join("truth.csv").display()));
-    let two =
-        [oracle, "--simulate-errors=0.1", "--budget=2000", second, "--escalation-budget=1000"];
+    let two = [oracle, ERRORS, "--budget=2000", second, "--escalation-budget=1000"];
     let scratch = tempfile::tempdir()?;
     let [keep, known] = &["answers-out", "answers"]
         .map(|flag| format!("--{flag}={}", scratch.path().join("answers.csv").display()));
     let mut first = Run::clusterer(&pairs, &[fields, oracle, "--budget=20000", keep])?;
-    Bench { repeats: 1, ..*bench }.measure([&mut first])?;
-    let cases: [(&str, &[&str], &[f64]); 5] = [
+    first.measure_once()?;
+    let cases: [(&str, &[&str], &[f64]); 6] = [
         ("A million people, in the second oracle's turn", &two, &[10.0, 11.0, 12.0]),
         ("With fields, during the first grouping", &[fields], &[1.0, 2.0, 3.0, 4.0, 5.0]),
         ("With fields, after answers", &[fields, oracle], &[15.0, 30.0]),
+        ("With fields, after answers that err", &[fields, oracle, ERRORS], &[22.0, 28.0, 34.0]),
         ("With fields, resuming from `--answers`", &[fields, oracle, known], &[14.0, 17.0, 20.0]),
         (
             "With fields, in the second oracle's turn",
@@ -103,27 +105,34 @@ fn people(bench: &Bench<'_>) -> anyhow::Result<Vec<Vec<String>>> {
     cases.into_iter().map(time).collect()
 }
 
-/// With the longest of the limits' median delays, and the questions of that run.
+/// With the longest of the limits' median delays, the questions of that run, and how many of all the results
+/// were partial.
 fn row(
     bench: &Bench<'_>,
     [strategy, title]: [&str; 2],
     run: impl Fn() -> anyhow::Result<Run>,
     limits: &[f64],
 ) -> anyhow::Result<Vec<String>> {
-    let (mut longest, mut questions) = (f64::NEG_INFINITY, 0.0);
+    let (mut longest, mut questions, mut partial) = (f64::NEG_INFINITY, 0.0, 0);
     for limit in limits {
         let mut samples = Vec::new();
         for _ in 0..bench.repeats {
             let mut run = run()?;
             run.command.arg(format!("--time-limit={limit}"));
-            let [measured] = Bench { repeats: 1, ..*bench }.measure([&mut run])?;
+            let measured = run.measure_once()?;
             samples.push((measured.figure("/seconds") - limit, measured.figure("/questions")));
+            partial += usize::from(measured.report["partial"] == true);
         }
         let median = quantile(samples.iter().map(|&(delay, _)| delay), 0.5);
         if let Some(&sample) = samples.iter().find(|s| s.0 == median && median > longest) {
             (longest, questions) = sample;
         }
     }
-    let delay = format!("{:.1} s", longest.max(0.0));
-    Ok(vec![format!("`{strategy}`"), title.to_owned(), questions.to_string(), delay])
+    Ok(vec![
+        format!("`{strategy}`"),
+        title.to_owned(),
+        questions.to_string(),
+        format!("{:.1} s", longest.max(0.0)),
+        format!("{partial} of {}", limits.len() * bench.repeats as usize),
+    ])
 }
