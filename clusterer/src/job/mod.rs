@@ -8,6 +8,7 @@ mod edits;
 mod error;
 mod field_choice;
 mod files;
+mod grace;
 mod input;
 mod interview;
 mod journal;
@@ -66,13 +67,6 @@ use turns::{Met, meet};
 
 /// A provisional result gives the strategies that search this long.
 const PREVIEW_TIME: Duration = Duration::from_secs(1);
-
-/// `adaptive` may go on with its first grouping for this long after a limit, since its result is
-/// partial without it.
-const GRACE: Duration = Duration::from_millis(500);
-
-/// The same for the pass that takes the answers in. What must follow it fits in the rest of two seconds.
-const PASS_GRACE: Duration = Duration::from_millis(1400);
 
 /// Sees the clustering after so many answers, at growing intervals.
 pub type Observer = Box<dyn Fn(u64, &Clustering) + Send + Sync>;
@@ -201,10 +195,13 @@ async fn run(
     let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
     // Getting back to where it was is not cut short, or a restart would spoil the result.
     let (own_limits, grace) = match has_grace {
-        true => (job.limits(cancel, Duration::ZERO), GRACE),
+        true => (job.limits(cancel, Duration::ZERO), grace::FOR_GROUPING),
         false => (limits.clone(), Duration::ZERO),
     };
-    let [asking, grouping, pass] = own_limits.signals([Duration::ZERO, grace, PASS_GRACE]);
+    let has_rule = !job.settings.duplicate_free_sources.is_empty();
+    let pairs = job.input.dataset.graph.pair_count();
+    let pass_grace = grace::for_pass(pairs, has_rule && job.input.has_chosen_fields());
+    let [asking, grouping, pass] = own_limits.signals([Duration::ZERO, grace, pass_grace]);
     let stops = Stops { grouping, asking, pass };
     reporter.send_modify(|progress| progress.is_grouping = true);
     let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
