@@ -1,5 +1,6 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
+use samecluster_solver::Stop;
 
 use super::{
     found::{Found, Run},
@@ -20,11 +21,16 @@ const ENTRIES_PER_EXTRA: usize = 16;
 /// A large round is looked into in about so many batches, each in parallel.
 const BATCHES: usize = 8;
 
+/// A round that looks into fewer is not worth stopping.
+const LEAST_ENTRIES_TO_STOP: usize = 64;
+
 /// The doubts that are worth a question, the most urgent first. It takes entries from the queue as
 /// far as it must, and puts them back at its [`end`](Self::end).
 pub struct Candidates<'a> {
     reader: Reader<'a>,
     queue: &'a mut ClusterQueue,
+    /// No more are looked into once it fires.
+    stop: Stop<'a>,
     found: Found,
     /// How many were looked into, and how many more may be.
     entries: usize,
@@ -40,11 +46,17 @@ pub struct Candidates<'a> {
 
 impl<'a> Candidates<'a> {
     /// For a round that is `expected` to take at least so many.
-    pub fn new(reader: Reader<'a>, queue: &'a mut ClusterQueue, expected: usize) -> Self {
+    pub fn new(
+        reader: Reader<'a>,
+        queue: &'a mut ClusterQueue,
+        expected: usize,
+        stop: Stop<'a>,
+    ) -> Self {
         let (found, leads, relisted_at, readings, outdated) = Default::default();
         Self {
             reader,
             queue,
+            stop,
             found,
             entries: 0,
             effort: ROUND_EFFORT,
@@ -62,6 +74,9 @@ impl<'a> Candidates<'a> {
             let best = self.found.peek().map(|top| top.rank).filter(|&rank| rank >= least);
             if best.is_some() && self.effort == 0 {
                 break;
+            }
+            if self.entries >= LEAST_ENTRIES_TO_STOP && (self.stop)() {
+                return None;
             }
             let floor = best.map_or(least, f32::next_up);
             let (mut heads, mut leads) = (Vec::new(), Vec::new());

@@ -14,6 +14,9 @@ pub const BATCH: usize = 64;
 
 pub const HEADS_PER_POLL: usize = 1 << 13;
 
+/// Large clusters are polled between sooner.
+const MEMBERS_PER_POLL: u32 = 1 << 15;
+
 /// A graph of fewer records is in the cache anyway.
 pub const LEAST_RECORDS: usize = 1 << 16;
 
@@ -48,16 +51,22 @@ impl Prefetcher<'_> {
         batches.map_init(S::default, visit_batch).flatten_iter().collect()
     }
 
-    /// The same, or `None` if it was stopped. So few heads that they take no time are never stopped.
+    /// The same, or `None` if it was stopped. So few records that they take no time are never stopped.
     pub fn map_until<S: Default, T: Send>(
         self,
         stop: Stop<'_>,
         heads: &[Record],
         visit: impl Fn(&mut S, Record) -> T + Sync,
     ) -> Option<Vec<T>> {
-        let mut all = Vec::with_capacity(heads.len());
-        for chunk in heads.chunks(HEADS_PER_POLL) {
-            if heads.len() > HEADS_PER_POLL && stop() {
+        let (mut all, partition) = (Vec::with_capacity(heads.len()), self.clusters.partition());
+        while all.len() < heads.len() {
+            let (rest, mut members) = (&heads[all.len()..], 0);
+            let has_room = |&&head: &&Record| {
+                members += partition.size(head);
+                members - partition.size(head) < MEMBERS_PER_POLL
+            };
+            let chunk = &rest[..rest.iter().take(HEADS_PER_POLL).take_while(has_room).count()];
+            if chunk.len() < heads.len() && stop() {
                 return None;
             }
             all.extend(self.map(chunk, &visit));

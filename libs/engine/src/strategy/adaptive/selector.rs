@@ -9,6 +9,7 @@ use super::{
     doubt::Doubt,
     labels::Labels,
     ladder::{LEAST_SAMPLE, Ladder},
+    latch::Latch,
     pass::Pass,
     queue::ClusterQueue,
     ranked::Ranked,
@@ -136,7 +137,7 @@ impl Selector {
         if !self.tracker.settings().keep_busy {
             limit = limit.min(1 + answers.len() / ANSWERS_PER_NEW_QUESTION);
         }
-        let mut chosen = self.choose(ladder, limit, legibility);
+        let mut chosen = self.choose(ladder, limit, legibility)?;
         if chosen.is_empty() && self.open.is_empty() && !self.is_current {
             self.tracker.renew_all(
                 ladder.baseline(self.rung),
@@ -145,7 +146,7 @@ impl Selector {
                 ladder.interruption(),
             )?;
             self.is_current = true;
-            chosen = self.choose(ladder, limit, legibility);
+            chosen = self.choose(ladder, limit, legibility)?;
         }
         self.questions += chosen.len();
         let send = |(question, doubt): ([Record; 2], Doubt)| {
@@ -180,13 +181,14 @@ impl Selector {
         ladder: &Ladder,
         limit: usize,
         legibility: Option<&Legibility>,
-    ) -> Vec<([Record; 2], Doubt)> {
+    ) -> Result<Vec<([Record; 2], Doubt)>, Stopped> {
         let baseline = ladder.baseline(self.rung);
         let (view, learnable_risk) = (self.tracker.view(baseline), self.queue.learnable_risk());
         let records = view.linkage.graph().record_count();
         let quota = (self.questions.pow(2) / QUOTA_SCALE).min(records / RECORDS_PER_QUESTION);
-        let mut candidates =
-            Candidates::new(self.tracker.reader(baseline), &mut self.queue, quota.min(limit));
+        let (reader, latch) = (self.tracker.reader(baseline), Latch::new(ladder.interruption()));
+        let stop = &|| latch.poll();
+        let mut candidates = Candidates::new(reader, &mut self.queue, quota.min(limit), stop);
         let first_risk = candidates.peek(0.0).map(|first| first.risk);
         let mut round = Round::new(view.labels, self.open.values().copied());
         let mut chosen = Vec::new();
@@ -235,6 +237,6 @@ impl Selector {
         }
         let outdated = candidates.end();
         self.tracker.hasten(outdated);
-        chosen
+        if latch.has_fired() { Err(Stopped) } else { Ok(chosen) }
     }
 }
