@@ -1,12 +1,6 @@
 //! `adaptive` when a stop ends the pass that makes its result.
 
-use std::{
-    collections::HashSet,
-    sync::{
-        Arc,
-        atomic::{AtomicIsize, Ordering},
-    },
-};
+use std::{collections::HashSet, sync::Arc};
 
 use samecluster_engine::{
     Clustering, Conclusion, Constraints, Escalation, Graph, Inquiry, Knowledge, Reliability,
@@ -14,7 +8,7 @@ use samecluster_engine::{
 };
 use samecluster_synth as synth;
 
-use crate::{cases::*, records::Table, support::*};
+use crate::{cases::*, countdown::Countdown, records::Table, support::*};
 
 /// With their pairs, enough for a pass to be ended.
 const RECORDS: u32 = 30_000;
@@ -24,24 +18,6 @@ struct Job {
     truth: Clustering,
     settings: Settings,
     knowledge: Knowledge,
-}
-
-/// Fires once it has been polled so often.
-struct Countdown(Arc<AtomicIsize>);
-
-impl Countdown {
-    fn new(polls: isize) -> Self {
-        Self(Arc::new(polls.into()))
-    }
-
-    fn signal(&self) -> StopSignal {
-        let left = self.0.clone();
-        Arc::new(move || left.fetch_sub(1, Ordering::Relaxed) <= 0)
-    }
-
-    fn has_fired(&self) -> bool {
-        self.0.load(Ordering::Relaxed) < 0
-    }
 }
 
 impl Job {
@@ -153,7 +129,7 @@ fn a_stop_ends_the_rereading_of_two_oracles_only_if_it_may_end_the_pass() {
     for may_end_the_pass in [false, true] {
         let stop = Countdown::new(isize::MAX);
         let mut inquiry = job.start(stop.signal());
-        stop.0.store(0, Ordering::Relaxed);
+        stop.set(0);
         if may_end_the_pass {
             inquiry.end_pass_on(Arc::new(|| false));
         }

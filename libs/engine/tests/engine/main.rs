@@ -3,6 +3,7 @@ mod audit;
 mod budget;
 mod cases;
 mod companions;
+mod countdown;
 mod cut;
 mod edits;
 mod ended_pass;

@@ -2,7 +2,7 @@
 
 use std::sync::{
     Arc,
-    atomic::{AtomicBool, AtomicIsize, Ordering},
+    atomic::{AtomicBool, Ordering},
 };
 
 use samecluster_engine::{
@@ -11,23 +11,21 @@ use samecluster_engine::{
 };
 use samecluster_synth as synth;
 
-use crate::{cases::*, records::Table, support::*};
+use crate::{cases::*, countdown::Countdown, records::Table, support::*};
 
 /// More clusters than are read between two polls.
 const RECORDS: u32 = 30_000;
 
 /// The stop fires once the returned count of polls has run out.
-fn stoppable(graph: &Arc<Graph>, answers: Answers) -> (Inquiry, Arc<AtomicIsize>) {
+fn stoppable(graph: &Arc<Graph>, answers: Answers) -> (Inquiry, Countdown) {
     let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
     (settings.allows_partial, settings.reliability) = (true, Reliability::Fallible);
     (settings.budget, settings.escalation) = (Some(200), Some(Escalation::default()));
     // A stop would drop a lower cut.
     settings.threshold_is_given = true;
     knowledge.answers = answers;
-    let polls = Arc::new(AtomicIsize::new(isize::MAX));
-    let left = polls.clone();
-    let stop = Arc::new(move || left.fetch_sub(1, Ordering::Relaxed) <= 0);
-    (Inquiry::stoppable(graph.clone(), settings, knowledge, stop).unwrap(), polls)
+    let polls = Countdown::new(isize::MAX);
+    (Inquiry::stoppable(graph.clone(), settings, knowledge, polls.signal()).unwrap(), polls)
 }
 
 /// The first oracle's answers, and enough of the second's to have them reread.
@@ -51,7 +49,7 @@ fn a_result_that_was_kept_for_a_stop_yields_to_new_answers() {
     let graph = graph_of(4, [(0, 1, 0.9), (2, 3, 0.9)]);
     let answers = [(Pair::new(0, 1), Verdict::Different)];
     let (mut inquiry, polls) = stoppable(&graph, answers.into_iter().collect());
-    polls.store(0, Ordering::Relaxed);
+    polls.set(0);
     assert_eq!(inquiry.next_questions(8), []);
     inquiry.volunteer(&[(Pair::new(0, 1), Some(Verdict::Same))]);
     assert!(inquiry.clustering().joins(Pair::new(0, 1)));
@@ -113,9 +111,9 @@ fn a_stop_ends_either_oracles_search_and_leaves_the_result_whole() {
         let asks_despite = |allowed: isize| {
             let (mut inquiry, polls) = stoppable(&graph, answers.clone());
             inquiry.turn_to(tier);
-            polls.store(allowed, Ordering::Relaxed);
+            polls.set(allowed);
             let asks = !inquiry.next_questions(8).is_empty();
-            assert_eq!(asks, polls.load(Ordering::Relaxed) >= 0, "{tier:?}, {allowed}");
+            assert_eq!(asks, !polls.has_fired(), "{tier:?}, {allowed}");
             let conclusion = inquiry.conclusion();
             assert!(
                 !conclusion.is_partial && conclusion.clustering == whole,
