@@ -1,5 +1,7 @@
 use foldhash::HashMap;
 
+use crate::{Stop, go_on_at};
+
 /// Each node's cluster, as a number below the number of nodes.
 pub type Labels = Vec<u32>;
 
@@ -109,58 +111,84 @@ impl Instance {
         std::hint::black_box(firsts.fold(0, |all, first| all ^ first));
     }
 
+    /// One component with its twins merged, and each member's node. `None` if it was stopped.
+    pub(crate) fn reduced(&self, members: &[u32], stop: Stop<'_>) -> Option<(Self, Labels)> {
+        self.induced(members, stop)?.merge_twins(stop)
+    }
+
     /// One component, with its nodes numbered by their place in `members`.
-    pub(crate) fn induced(&self, members: &[u32]) -> Self {
-        let places: HashMap<u32, u32> = members.iter().copied().zip(0..).collect();
+    fn induced(&self, members: &[u32], stop: Stop<'_>) -> Option<Self> {
+        let mut places = HashMap::with_capacity_and_hasher(members.len(), Default::default());
+        for (place, &member) in members.iter().enumerate() {
+            go_on_at(place, stop)?;
+            places.insert(member, place as u32);
+        }
         self.touch(members);
         std::hint::black_box(members.iter().map(|&member| self.size(member)).sum::<i64>());
         let mut part = Self::default();
-        for &member in members {
+        for (place, &member) in members.iter().enumerate() {
+            go_on_at(place, stop)?;
             part.push(
                 self.size(member),
                 self.row(member).map(|(other, bonus)| (places[&other], bonus)),
             );
         }
-        part
+        Some(part)
     }
 
     /// Records with the same closed neighbourhood are together in every optimum (Guo 2009).
     /// Returns the instance with one node for each set of them, and each record's node.
-    pub(crate) fn merge_twins(&self) -> (Self, Labels) {
-        let mut nodes: HashMap<Vec<u32>, u32> = HashMap::default();
-        let (mut firsts, mut sizes) = (Vec::new(), Vec::new());
-        let node_of = |record: u32| {
-            let mut closed = self.neighbours(record).to_vec();
-            closed.insert(closed.partition_point(|&other| other < record), record);
-            let node = *nodes.entry(closed).or_insert_with(|| {
+    fn merge_twins(&self, stop: Stop<'_>) -> Option<(Self, Labels)> {
+        let mut closed = Self::default();
+        for record in 0..self.len() as u32 {
+            go_on_at(record as usize, stop)?;
+            let row = self.neighbours(record);
+            let (lower, higher) = row.split_at(row.partition_point(|&other| other < record));
+            closed.push(1, lower.iter().chain([&record]).chain(higher).map(|&it| (it, ONE_PAIR)));
+        }
+        let mut nodes = HashMap::with_capacity_and_hasher(self.len(), Default::default());
+        let (mut firsts, mut sizes, mut twins) = (Vec::new(), Vec::new(), Labels::new());
+        for record in 0..self.len() as u32 {
+            go_on_at(record as usize, stop)?;
+            let node = *nodes.entry(closed.neighbours(record)).or_insert_with(|| {
                 firsts.push(record);
                 sizes.push(0);
                 firsts.len() as u32 - 1
             });
             sizes[node as usize] += 1;
-            node
-        };
-        let twins: Labels = (0..self.len() as u32).map(node_of).collect();
+            twins.push(node);
+        }
+        drop(nodes);
+        drop(closed);
         let mut merged = Self::default();
         for (&first, &size) in firsts.iter().zip(&sizes) {
+            go_on_at(merged.len(), stop)?;
             let others = self.neighbours(first).iter().filter_map(|&other| {
                 let node = twins[other as usize];
                 (firsts[node as usize] == other).then(|| (node, 2 * size * sizes[node as usize]))
             });
             merged.push(size, others);
         }
-        (merged, twins)
+        Some((merged, twins))
     }
 
-    /// The labels of the whole from those of its components.
-    pub(crate) fn combine(&self, components: &[Vec<u32>], parts: Vec<Labels>) -> Labels {
-        let mut labels: Labels = (0..self.len() as u32).collect();
+    /// The labels of the whole from those of its components, and the members of the components that have none.
+    pub(crate) fn combine(
+        &self,
+        components: &[Vec<u32>],
+        parts: Vec<Option<Labels>>,
+    ) -> (Labels, Vec<u32>) {
+        let (mut labels, mut unreached) = (Labels::from_iter(0..self.len() as u32), Vec::new());
         for (members, part) in components.iter().zip(parts) {
+            let Some(part) = part else {
+                unreached.extend(members);
+                continue;
+            };
             for (&member, label) in members.iter().zip(part) {
                 labels[member as usize] = members[label as usize];
             }
         }
-        labels
+        (labels, unreached)
     }
 
     fn span(&self, node: u32) -> std::ops::Range<usize> {

@@ -6,6 +6,7 @@ mod exact;
 mod instance;
 mod local_search;
 mod matrix;
+mod pivots;
 mod relaxation;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -22,6 +23,12 @@ pub type Stop<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// The most records, twins counted once, in a component that [`solve`] takes on.
 pub const LARGEST_COMPONENT: usize = 1500;
+
+/// Up to this volume, every component gets a first local optimum even after a stop.
+const ALWAYS_SEARCHED: usize = 1 << 18;
+
+/// So many cells of a matrix are about as much work as a unit of volume.
+const CELLS_PER_ENTRY: usize = 16;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -49,16 +56,31 @@ impl Solution {
 /// A good clustering, by iterated local search.
 pub fn local_search(instance: &Instance, seed: u64, effort: Effort, stop: Stop<'_>) -> Labels {
     let components = instance.components();
+    let gives_up = &|| instance.volume() > ALWAYS_SEARCHED && stop();
     let search = |members: &Vec<u32>| {
         // Most are cliques, which need no copy.
         if members.iter().all(|&member| instance.neighbours(member).len() + 1 == members.len()) {
-            return vec![0; members.len()];
+            return Some(vec![0; members.len()]);
         }
-        let (part, twins) = instance.induced(members).merge_twins();
-        let labels = local_search::search(&part, seed, effort.share(&part, instance), stop);
-        twins.iter().map(|&twin| labels[twin as usize]).collect()
+        let (part, twins) = instance.reduced(members, gives_up)?;
+        let labels = local_search::search_unless(
+            gives_up,
+            &part,
+            seed,
+            effort.share(&part, instance),
+            stop,
+        )?;
+        Some(twins.iter().map(|&twin| labels[twin as usize]).collect())
     };
-    instance.combine(&components, components.par_iter().map(search).collect())
+    let (mut labels, unreached) =
+        instance.combine(&components, components.par_iter().map(search).collect());
+    pivots::gather(instance, &unreached, seed, &mut labels);
+    labels
+}
+
+/// A first local optimum for a matrix's original nodes, given its merges and prohibitions.
+pub fn settle_matrix(matrix: &Matrix, seed: u64) -> Labels {
+    matrix.expand(&local_search::search(&matrix.to_instance(), seed, Effort::NONE, &|| true))
 }
 
 /// An optimal clustering, or the best one and a lower bound if stopped. Components are solved in
@@ -70,30 +92,44 @@ pub fn solve(
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Solution, TooLarge> {
     let components = instance.components();
+    let cells: usize = components.iter().map(|members| members.len().saturating_pow(2)).sum();
+    let gives_up = &|| instance.volume() + cells / CELLS_PER_ENTRY > ALWAYS_SEARCHED && stop();
     let parts: Vec<_> =
-        components.par_iter().map(|members| instance.induced(members).merge_twins()).collect();
+        components.par_iter().map(|members| instance.reduced(members, gives_up)).collect();
     if let Some(size) =
-        parts.iter().map(|(part, _)| part.len()).max().filter(|&n| n > LARGEST_COMPONENT)
+        parts.iter().flatten().map(|(part, _)| part.len()).max().filter(|&n| n > LARGEST_COMPONENT)
     {
         return Err(TooLarge { size });
     }
     let solved = AtomicUsize::new(0);
     progress(0, parts.len());
-    let solve_part = |(part, twins): &(Instance, Labels)| {
+    let solve_part = |part: &Option<(Instance, Labels)>| {
+        let Some((part, twins)) = part.as_ref().filter(|_| !gives_up()) else {
+            return (None, (0, 0));
+        };
         let start =
             local_search::search(part, options.seed, Effort::QUICK.share(part, instance), stop);
         let solution = exact::solve_part(part, start, options, stop);
         progress(1 + solved.fetch_add(1, Ordering::Relaxed), parts.len());
         (
-            twins.iter().map(|&twin| solution.labels[twin as usize]).collect(),
+            Some(twins.iter().map(|&twin| solution.labels[twin as usize]).collect()),
             (solution.cost, solution.lower_bound),
         )
     };
-    let (labels, bounds): (Vec<Labels>, Vec<_>) =
+    let (labels, bounds): (Vec<_>, Vec<_>) =
         parts.par_iter().with_max_len(1).map(solve_part).unzip();
+    let (mut labels, unreached) = instance.combine(&components, labels);
+    pivots::gather(instance, &unreached, options.seed, &mut labels);
     Ok(Solution {
-        labels: instance.combine(&components, labels),
-        cost: bounds.iter().map(|bound| bound.0).sum(),
-        lower_bound: bounds.iter().map(|bound| bound.1).sum(),
+        cost: bounds.iter().map(|bounds| bounds.0).sum::<u64>()
+            + pivots::cost(instance, &unreached, &labels),
+        lower_bound: bounds.iter().map(|bounds| bounds.1).sum(),
+        labels,
     })
+}
+
+/// For a loop over nodes, which polls at its first step and then now and then.
+fn go_on_at(step: usize, stop: Stop<'_>) -> Option<()> {
+    const STEPS_PER_POLL: usize = 1 << 12;
+    (!step.is_multiple_of(STEPS_PER_POLL) || !stop()).then_some(())
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use rand::{RngExt, SeedableRng, rngs::Xoshiro256PlusPlus, seq::SliceRandom};
 
-use crate::{Instance, Labels, Stop};
+use crate::{Instance, Labels, Stop, go_on_at};
 
 /// How long to go on without improvement, in adjacency entries read, so that results repeat.
 #[derive(Clone, Copy, Debug)]
@@ -29,6 +29,25 @@ pub(crate) fn search(instance: &Instance, seed: u64, effort: Effort, stop: Stop<
     improve(instance, (0..instance.len() as u32).collect(), seed, effort, stop)
 }
 
+/// `None` if it `gives_up` before the first local optimum.
+pub(crate) fn search_unless(
+    gives_up: Stop<'_>,
+    instance: &Instance,
+    seed: u64,
+    effort: Effort,
+    stop: Stop<'_>,
+) -> Option<Labels> {
+    let mut search = Search::new(instance, (0..instance.len() as u32).collect(), seed);
+    let order = search.enqueue_all();
+    for step in 0.. {
+        go_on_at(step, gives_up)?;
+        if !search.move_next() {
+            break;
+        }
+    }
+    Some(search.iterate(&order, effort, stop))
+}
+
 pub(crate) fn improve(
     instance: &Instance,
     start: Labels,
@@ -36,33 +55,10 @@ pub(crate) fn improve(
     effort: Effort,
     stop: Stop<'_>,
 ) -> Labels {
-    if instance.len() < 2 {
-        return start;
-    }
     let mut search = Search::new(instance, start, seed);
-    let mut order: Labels = (0..instance.len() as u32).collect();
-    order.shuffle(&mut search.rng);
-    order.iter().for_each(|&node| search.enqueue(node));
+    let order = search.enqueue_all();
     search.settle();
-
-    let (patience, mut improved_at, started_at) = (effort.0 as usize, search.work, search.work);
-    for (round, &node) in order.iter().cycle().enumerate() {
-        let is_spent =
-            search.work - improved_at >= patience || search.work - started_at >= 3 * patience;
-        if is_spent || (round % 64 == 0 && stop()) {
-            break;
-        }
-        search.moves.clear();
-        search.gain = 0;
-        search.shake(node);
-        search.settle();
-        match search.gain {
-            1.. => improved_at = search.work,
-            0 => {}
-            _ => search.take_back(),
-        }
-    }
-    search.labels
+    search.iterate(&order, effort, stop)
 }
 
 struct Search<'a> {
@@ -107,6 +103,37 @@ impl<'a> Search<'a> {
         }
     }
 
+    /// Returns their random order. A single node has nowhere to go.
+    fn enqueue_all(&mut self) -> Vec<u32> {
+        let nodes = self.instance.len() as u32;
+        let mut order = Vec::from_iter((0..nodes).filter(|_| nodes > 1));
+        order.shuffle(&mut self.rng);
+        order.iter().for_each(|&node| self.enqueue(node));
+        order
+    }
+
+    /// From a local optimum, shakes the nodes in `order`.
+    fn iterate(mut self, order: &[u32], effort: Effort, stop: Stop<'_>) -> Labels {
+        let (patience, mut improved_at, started_at) = (effort.0 as usize, self.work, self.work);
+        for (round, &node) in order.iter().cycle().enumerate() {
+            let is_spent =
+                self.work - improved_at >= patience || self.work - started_at >= 3 * patience;
+            if is_spent || (round % 64 == 0 && stop()) {
+                break;
+            }
+            self.moves.clear();
+            self.gain = 0;
+            self.shake(node);
+            self.settle();
+            match self.gain {
+                1.. => improved_at = self.work,
+                0 => {}
+                _ => self.take_back(),
+            }
+        }
+        self.labels
+    }
+
     /// Forces `node` and some of its neighbours into a new cluster, or into a neighbour's.
     fn shake(&mut self, node: u32) {
         self.work += 1;
@@ -149,23 +176,27 @@ impl<'a> Search<'a> {
 
     /// Moves queued nodes to their best cluster until none wants to move.
     fn settle(&mut self) {
-        while let Some(node) = self.queue.pop_front() {
-            self.is_queued[node as usize] = false;
-            self.weigh_clusters(node);
-            let own = self.labels[node as usize];
-            let mut best = (self.worth(node, own), own);
-            for &label in &self.pulling {
-                let worth = self.worth(node, label);
-                if worth > best.0 || (worth == best.0 && best.1 != own && self.rng.random_bool(0.5))
-                {
-                    best = (worth, label);
-                }
-            }
-            let target = if best.0 < 0 { self.vacancy().unwrap_or(best.1) } else { best.1 };
-            if target != own {
-                self.relocate(node, target);
+        while self.move_next() {}
+    }
+
+    /// Returns whether a node was queued.
+    fn move_next(&mut self) -> bool {
+        let Some(node) = self.queue.pop_front() else { return false };
+        self.is_queued[node as usize] = false;
+        self.weigh_clusters(node);
+        let own = self.labels[node as usize];
+        let mut best = (self.worth(node, own), own);
+        for &label in &self.pulling {
+            let worth = self.worth(node, label);
+            if worth > best.0 || (worth == best.0 && best.1 != own && self.rng.random_bool(0.5)) {
+                best = (worth, label);
             }
         }
+        let target = if best.0 < 0 { self.vacancy().unwrap_or(best.1) } else { best.1 };
+        if target != own {
+            self.relocate(node, target);
+        }
+        true
     }
 
     fn weigh_clusters(&mut self, node: u32) {

@@ -84,6 +84,20 @@ fn all_options(nodes: usize) -> Vec<Options> {
     engines.chain([with(ENGINES[0], 0, true)]).collect()
 }
 
+#[test]
+fn a_solver_that_is_stopped_on_a_large_instance_counts_the_cost_of_its_pivots() {
+    // Stars with two leaves: whichever record is the pivot, each costs 1.
+    let stars = 60_000;
+    let row = |node: u32| match node % 3 {
+        0 => vec![node + 1, node + 2],
+        leaf => vec![node - leaf],
+    };
+    let instance = Instance::from_rows((0..3 * stars).map(row));
+    let found = solve(&instance, &Options::default(), &|| true, &|_, _| {}).unwrap();
+    assert_eq!((found.cost, found.lower_bound), (stars.into(), 0));
+    assert!(found.labels.chunks(3).all(|star| star[1..].contains(&star[0])));
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 200, rng_seed: RngSeed::Fixed(2021), failure_persistence: None, ..ProptestConfig::default()

@@ -1,9 +1,9 @@
 //! The LP rounding of Chawla, Makarychev, Schramm and Yaroslavtsev.
 
-use rayon::prelude::*;
+use rayon::{iter::Either, prelude::*};
 use samecluster_solver::{Matrix, Stop, solve_lp};
 
-use super::Conclusion;
+use super::{Conclusion, solved::label_in_a_hurry};
 use crate::{
     Answers, Clustering, Graph, InvalidSetting, Pair, Record, Settings, StrategyName, chance,
     plus_graph::PlusGraph,
@@ -56,12 +56,17 @@ pub fn lp_rounding(
         }
         (joined, (lp.value - 1e-6).ceil() as u64)
     };
-    let solved: Vec<_> = components.par_iter().map(solve).collect();
+    let (solved, unreached): (Vec<_>, Vec<_>) = components.par_iter().partition_map(|members| {
+        if stop() { Either::Right(members) } else { Either::Left(solve(members)) }
+    });
 
     let mut finished = signs.components();
     let mut labels: Vec<Record> = graph.records().map(|record| finished.find(record)).collect();
     for &(record, pivot) in solved.iter().flat_map(|(joined, _)| joined) {
         labels[record as usize] = pivot;
+    }
+    if !unreached.is_empty() {
+        label_in_a_hurry(&signs, &unreached, settings.seed, &mut labels);
     }
     let lower_bound = (!is_weighted).then(|| solved.iter().map(|(_, bound)| bound).sum());
     Ok(Conclusion { lower_bound, ..Clustering::from_labels(labels).into() })

@@ -29,13 +29,13 @@ use crate::{
 #[non_exhaustive]
 pub struct Conclusion {
     pub clustering: Clustering,
-    /// From `adaptive`. Matches between clusters with no listed pair are beyond its sight.
+    /// From `adaptive`, unless a stop cut its clusters short. Matches between clusters with no listed pair are beyond its sight.
     pub estimated_wrong_pairs: Option<f64>,
     /// Whether answers have shown what the scores mean. If not, that estimate can be far off.
     pub estimate_has_basis: bool,
     /// From `adaptive`, if it has heard answers to questions of its own.
     pub latest_answers: Option<LatestAnswers>,
-    /// From `adaptive`, [on request](Settings::rates_records), unless its first grouping is partial.
+    /// From `adaptive`, [on request](Settings::rates_records), unless a stop left no time for them.
     pub ratings: Option<Ratings>,
     /// From `exact` and `lp-rounding`: no clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
@@ -172,7 +172,9 @@ pub(crate) fn start(
         StrategyName::Pivot => {
             Box::new(Pivoting::new(corrected(), Rule::Sampled { probability: 0.0, seed }))
         }
-        StrategyName::Bocker => Box::new(Bocker::new(signs(), signal.clone())?),
+        StrategyName::Bocker => {
+            Box::new(Bocker::new(graph.clone(), settings.threshold, signal.clone())?)
+        }
         StrategyName::LocalSearch => settled(solved::local_search(&corrected(), seed, stop)),
         StrategyName::Exact => settled(solved::exact(&corrected(), seed, stop, &|_, _| {})?),
         StrategyName::Cautious => settled(cautious::cautious(&corrected(), stop).into()),

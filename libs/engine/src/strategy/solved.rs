@@ -27,6 +27,26 @@ pub fn exact(
     Ok(Conclusion { lower_bound, ..Clustering::from_labels(solution.labels).into() })
 }
 
+/// After a stop, labels the `components` that a strategy has not reached by their signs alone.
+pub fn label_in_a_hurry(
+    graph: &PlusGraph,
+    components: &[&Vec<Record>],
+    seed: u64,
+    labels: &mut [Record],
+) {
+    let unreached = Vec::from_iter(components.iter().copied().flatten().copied());
+    let mut is_unreached = vec![false; graph.record_count()];
+    unreached.iter().for_each(|&record| is_unreached[record as usize] = true);
+    let is_unreached = |record: &Record| is_unreached[*record as usize];
+    let row = |record| {
+        let all = if is_unreached(&record) { graph.neighbours(record) } else { &[] };
+        all.iter().copied().filter(is_unreached)
+    };
+    let instance = Instance::from_rows((0..graph.record_count() as Record).map(row));
+    let found = solver::local_search(&instance, seed, Effort::QUICK, &|| true);
+    unreached.iter().for_each(|&record| labels[record as usize] = found[record as usize]);
+}
+
 fn instance(graph: &PlusGraph) -> Instance {
     Instance::from_rows(
         (0..graph.record_count() as Record).map(|r| graph.neighbours(r).iter().copied()),

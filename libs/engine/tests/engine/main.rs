@@ -19,3 +19,4 @@ mod records;
 mod same_answers;
 mod stopping;
 mod support;
+mod unreached;

@@ -1,7 +1,7 @@
 use std::sync::LazyLock;
 
 use foldhash::HashSet;
-use samecluster_solver::Matrix;
+use samecluster_solver::{Matrix, Stop};
 
 use crate::{Answers, Pair, Record, Verdict, plus_graph::PlusGraph};
 
@@ -59,8 +59,8 @@ impl Lane {
         &self.matrix
     }
 
-    /// Follows the known answers to the first question that has none.
-    pub fn next_question(&mut self, answers: &Answers) -> Option<Pair> {
+    /// Follows the known answers to the first question that has none. After a stop it follows only one.
+    pub fn next_question(&mut self, answers: &Answers, stop: Stop<'_>) -> Option<Pair> {
         loop {
             let (u, v) = self.best_edge()?;
             let pair = Pair::new(self.witnesses[u], self.witnesses[v]);
@@ -69,6 +69,9 @@ impl Lane {
                 Some(Verdict::Unsure) => drop(self.unsure.insert(pair)),
                 Some(Verdict::Same) => self.merge(u, v),
                 Some(Verdict::Different) => self.forbid(u, v),
+            }
+            if stop() {
+                return None;
             }
         }
     }

@@ -74,13 +74,18 @@ impl Pivoting {
         }
     }
 
-    /// Plays the lane's turn until it ends or needs an answer that `lookup` lacks.
-    fn play(&mut self, lane: usize, lookup: impl Fn(Pair) -> Option<Verdict>) -> Option<Pair> {
-        let Self { graph, rule, queue, marks, labels, .. } = self;
+    /// Plays the lane's turn until it ends or needs an answer that `lookup` lacks. A new turn goes by `rule`.
+    fn play(
+        &mut self,
+        lane: usize,
+        rule: Rule,
+        lookup: impl Fn(Pair) -> Option<Verdict>,
+    ) -> Option<Pair> {
+        let Self { graph, queue, marks, labels, .. } = self;
         let Lane { rest, turn } = &mut self.lanes[lane];
         let pivot = queue[rest.start];
         let mut current =
-            turn.take().unwrap_or_else(|| Box::new(Turn::new(pivot, graph, *rule, marks)));
+            turn.take().unwrap_or_else(|| Box::new(Turn::new(pivot, graph, rule, marks)));
         while let Some(other) = current.next_question(graph, marks) {
             let pair = Pair::new(pivot, other);
             let Some(verdict) = lookup(pair) else {
@@ -103,7 +108,7 @@ impl Strategy for Pivoting {
         while questions.len() < limit
             && let Some(Reverse((_, lane))) = self.ready.pop()
         {
-            match self.play(lane, |pair| answers.get(pair)) {
+            match self.play(lane, self.rule, |pair| answers.get(pair)) {
                 Some(pair) => {
                     self.waiting.insert(pair, lane);
                     questions.push(pair);
@@ -121,6 +126,14 @@ impl Strategy for Pivoting {
     }
 
     fn conclusion(&self, answers: &Answers) -> Conclusion {
+        // Only an answer against a pair's sign changes a cluster, so other pivots skip their triangles.
+        let mut is_contradicted = vec![false; self.labels.len()];
+        for (pair, verdict) in answers.iter() {
+            if verdict.is_same() == Some(!self.graph.joins(pair.low(), pair.high())) {
+                is_contradicted[pair.low() as usize] = true;
+                is_contradicted[pair.high() as usize] = true;
+            }
+        }
         let rehearse = |lanes: &[Lane]| {
             let mut rehearsal = Self {
                 graph: self.graph.clone(),
@@ -133,8 +146,10 @@ impl Strategy for Pivoting {
                 labels: self.labels.clone(),
             };
             for lane in 0..lanes.len() {
-                while !rehearsal.lanes[lane].rest.is_empty() {
-                    rehearsal.play(lane, |pair| answers.get(pair).or(Some(Verdict::Unsure)));
+                while let Some(&pivot) = self.queue[rehearsal.lanes[lane].rest.clone()].first() {
+                    let rule =
+                        if is_contradicted[pivot as usize] { self.rule } else { Rule::SILENT };
+                    rehearsal.play(lane, rule, |pair| answers.get(pair).or(Some(Verdict::Unsure)));
                 }
             }
             rehearsal.labels

@@ -21,6 +21,9 @@ pub(super) struct Mark {
 }
 
 impl Rule {
+    /// For a turn that looks into no triangle.
+    pub(super) const SILENT: Self = Self::Sampled { probability: 0.0, seed: 0 };
+
     /// The remaining record of lowest rank is the next pivot.
     pub(super) fn rank(self, record: Record) -> u64 {
         match self {
