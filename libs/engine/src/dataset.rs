@@ -61,16 +61,23 @@ impl Dataset {
 
     /// Equal for data sets with the same ids and scored pairs.
     pub fn digest(&self) -> String {
-        let mut hash = Sha256::new();
-        for id in self.ids.iter() {
-            hash.update((id.len() as u64).to_le_bytes());
-            hash.update(id);
-        }
-        for (pair, score) in self.graph.pairs() {
-            hash.update([pair.low(), pair.high()].map(u32::to_le_bytes).as_flattened());
-            hash.update(score.to_le_bytes());
-        }
-        hex::encode(hash.finalize())
+        const BLOCK: usize = 1 << 14;
+        let (mut hash, mut block) = (Sha256::new(), Vec::new());
+        // Given a few bytes at a time, the hash takes several times as long.
+        let mut put = |first: [u8; 8], rest: &[u8]| {
+            block.extend_from_slice(&first);
+            block.extend_from_slice(rest);
+            if block.len() >= BLOCK {
+                hash.update(&block);
+                block.clear();
+            }
+        };
+        self.ids.iter().for_each(|id| put((id.len() as u64).to_le_bytes(), id.as_bytes()));
+        self.graph.pairs().for_each(|(pair, score)| {
+            let ends = u64::from(pair.high()) << 32 | u64::from(pair.low());
+            put(ends.to_le_bytes(), &score.to_le_bytes());
+        });
+        hex::encode(hash.chain_update(block).finalize())
     }
 }
 

@@ -1,8 +1,9 @@
-use std::{cmp::Reverse, collections::BTreeMap};
+use std::cmp::Reverse;
 
 use foldhash::HashSet;
+use rayon::prelude::*;
 
-use crate::{Clustering, Ids, Truth, chance};
+use crate::{Clustering, Ids, Record, Truth, chance};
 
 /// New ids have 15 digits, the most that a spreadsheet keeps.
 const NEW_IDS: std::ops::Range<u64> = 100_000_000_000_000..1_000_000_000_000_000;
@@ -26,68 +27,91 @@ impl Lineage {
     /// Ids pass to clusters by largest overlap. A new id is drawn from the whole earlier result, not
     /// counted up: the earlier file does not say which ids were retired before it.
     pub fn trace(ids: &Ids, clustering: &Clustering, previous: &Truth) -> Self {
-        let mut memberships: Vec<(u32, &str)> = (ids.iter().zip(clustering.labels()))
-            .filter_map(|(id, &cluster)| {
-                Some((cluster, previous.entity_name(previous.entity_of(id)?)))
-            })
-            .collect();
-        memberships.sort_unstable();
-        let mut overlaps: Vec<_> = memberships
-            .chunk_by(|a, b| a == b)
-            .map(|same| (Reverse(same.len()), same[0]))
-            .collect();
-        overlaps.sort_unstable();
+        let digest = |text: &str| chance::bits(0, text.bytes().map(u64::from));
+        let row = |(id, entity)| chance::bits(digest(id), [digest(previous.entity_name(entity))]);
+        let (generation, overlaps) = rayon::join(
+            || previous.iter().map(row).fold(0, u64::wrapping_add),
+            || overlaps(ids, clustering, previous),
+        );
 
-        let mut inherited: Vec<Option<&str>> = vec![None; clustering.cluster_count()];
-        let mut taken = HashSet::default();
-        for &(_, (cluster, name)) in &overlaps {
-            if inherited[cluster as usize].is_none() && taken.insert(name) {
-                inherited[cluster as usize] = Some(name);
+        let sizes = previous.entity_sizes();
+        let (mut inherited, mut is_taken) =
+            (vec![None; clustering.cluster_count()], vec![false; sizes.len()]);
+        for &[cluster, entity] in &overlaps {
+            if inherited[cluster as usize].is_none() && !is_taken[entity as usize] {
+                (inherited[cluster as usize], is_taken[entity as usize]) = (Some(entity), true);
             }
         }
         let mut lineage = Self::default();
-        let earlier: HashSet<&str> =
-            previous.iter().map(|(_, entity)| previous.entity_name(entity)).collect();
-        lineage.retired = earlier.difference(&taken).map(|&name| name.to_owned()).collect();
-        lineage.retired.sort_unstable();
+        let retired = previous.entity_names().enumerate();
+        let retired = retired.filter(|&(entity, _)| sizes[entity] > 0 && !is_taken[entity]);
+        lineage.retired = retired.map(|(_, name)| name.to_owned()).collect();
+        lineage.retired.par_sort_unstable();
 
-        let digest = |text: &str| chance::bits(0, text.bytes().map(u64::from));
-        let row = |(id, entity)| chance::bits(digest(id), [digest(previous.entity_name(entity))]);
-        let generation = previous.iter().map(row).fold(0, u64::wrapping_add);
         let mut drawn = HashSet::default();
-        for (id, &cluster) in ids.iter().zip(clustering.labels()) {
-            if cluster as usize == lineage.names.len() {
-                let draws = (0..).map(|attempt| chance::bits(generation, [digest(id), attempt]));
-                let mut names = draws
-                    .map(|bits| (NEW_IDS.start + bits % (NEW_IDS.end - NEW_IDS.start)).to_string());
-                let name = inherited[cluster as usize].map(str::to_owned).or_else(|| {
-                    let fresh = names.find(|name| {
-                        !earlier.contains(name.as_str()) && drawn.insert(name.clone())
-                    });
-                    fresh.inspect(|name| lineage.new.push(name.clone()))
-                });
-                lineage.names.extend(name);
+        for (record, &cluster) in clustering.labels().iter().take(ids.len()).enumerate() {
+            if cluster as usize != lineage.names.len() {
+                continue;
             }
+            if let Some(entity) = inherited[cluster as usize] {
+                lineage.names.push(previous.entity_name(entity).to_owned());
+                continue;
+            }
+            let own = digest(ids.get(record as Record));
+            let draws = (0..).map(|attempt| chance::bits(generation, [own, attempt]));
+            let fresh = draws
+                .map(|bits| NEW_IDS.start + bits % (NEW_IDS.end - NEW_IDS.start))
+                .filter(|&number| drawn.insert(number))
+                .map(|number| number.to_string())
+                .find(|name| !previous.has_entity_named(name));
+            lineage.new.extend(fresh.clone());
+            lineage.names.extend(fresh);
         }
 
-        let links = || {
-            overlaps
-                .iter()
-                .map(|&(_, (cluster, name))| (lineage.names[cluster as usize].as_str(), name))
+        let name = |[cluster, entity]: [u32; 2]| {
+            [lineage.names[cluster as usize].as_str(), previous.entity_name(entity)]
         };
         (lineage.merges, lineage.splits) =
-            (with_several(links()), with_several(links().map(|(now, before)| (before, now))));
+            rayon::join(|| with_several(&overlaps, 0, name), || with_several(&overlaps, 1, name));
         lineage
     }
 }
 
-fn with_several<'a>(links: impl Iterator<Item = (&'a str, &'a str)>) -> Vec<(String, Vec<String>)> {
-    let mut groups = BTreeMap::<_, Vec<_>>::new();
-    links.for_each(|(key, value)| groups.entry(key).or_default().push(value));
-    let several = groups.into_iter().filter(|(_, values)| values.len() > 1);
-    several
-        .map(|(key, values)| (key.to_owned(), values.into_iter().map(str::to_owned).collect()))
-        .collect()
+/// Each cluster and earlier cluster that share records, from the most shared to the fewest.
+fn overlaps(ids: &Ids, clustering: &Clustering, previous: &Truth) -> Vec<[u32; 2]> {
+    let membership = |(record, &cluster): (usize, &u32)| {
+        Some([cluster, previous.entity_of_record(ids, record as Record)?])
+    };
+    let labels = clustering.labels().par_iter().take(ids.len());
+    let mut memberships: Vec<_> = labels.enumerate().filter_map(membership).collect();
+    memberships.par_sort_unstable();
+    let overlaps = memberships.chunk_by(|a, b| a == b);
+    let mut overlaps = Vec::from_iter(overlaps.map(|same| (Reverse(same.len()), same[0])));
+    overlaps.par_sort_unstable_by(
+        |(size, [cluster, entity]), (other_size, [other, its_entity])| {
+            let by_name = || previous.entity_name(*entity).cmp(previous.entity_name(*its_entity));
+            (size, cluster).cmp(&(other_size, other)).then_with(by_name)
+        },
+    );
+    overlaps.into_iter().map(|(_, ends)| ends).collect()
+}
+
+/// By name, those on one `side` of the overlaps that are in several, each with its other sides.
+fn with_several<'a>(
+    overlaps: &[[u32; 2]],
+    side: usize,
+    name: impl Fn([u32; 2]) -> [&'a str; 2],
+) -> Vec<(String, Vec<String>)> {
+    let mut overlaps = overlaps.to_vec();
+    overlaps.sort_by_key(|ends| ends[side]);
+    let several = overlaps.chunk_by(|a, b| a[side] == b[side]).filter(|group| group.len() > 1);
+    let named = |group: &[[u32; 2]]| {
+        let others = group.iter().map(|&ends| name(ends)[1 - side].to_owned());
+        (name(group[0])[side].to_owned(), others.collect())
+    };
+    let mut groups = Vec::from_iter(several.map(named));
+    groups.sort_unstable();
+    groups
 }
 
 #[cfg(test)]

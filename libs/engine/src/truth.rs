@@ -79,6 +79,10 @@ impl Truth {
         self.entities.texts().get(entity as usize)
     }
 
+    pub(crate) fn has_entity_named(&self, name: &str) -> bool {
+        self.entities.find(name).is_some()
+    }
+
     pub fn entity_names(&self) -> impl Iterator<Item = &str> {
         self.entities.texts().iter()
     }
