@@ -239,8 +239,8 @@ impl Inquiry {
     }
 
     /// Lets a `signal` that fires after the stop end the pass that makes `adaptive`'s result from the answers.
-    /// The result is then [partial](Conclusion::is_partial). Without one, and on a small graph, every pass is
-    /// finished.
+    /// The result is then [partial](Conclusion::is_partial). It ends the work on [ratings](Conclusion::ratings) too.
+    /// Without one, and on a small graph, both are always finished.
     pub fn end_pass_on(&mut self, signal: StopSignal) {
         self.strategy.end_pass_on(signal);
     }

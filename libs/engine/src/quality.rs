@@ -1,6 +1,6 @@
 use rayon::prelude::*;
 
-use crate::{Clustering, Graph, Ids, Pair, Record, Truth};
+use crate::{Clustering, Graph, Ids, Record, Truth};
 
 /// A clustering measured against the truth.
 ///
@@ -87,14 +87,14 @@ impl Quality {
 
 /// The correlation-clustering cost: `+` pairs that are apart and `-` pairs that are together.
 pub fn disagreements(graph: &Graph, threshold: f64, clustering: &Clustering) -> u64 {
-    let count = |record| {
-        let later = graph.later_neighbours(record).filter(|&(_, score)| score >= threshold);
-        later.fold((0, 0), |(all, joined), (other, _)| {
-            (all + 1, joined + u64::from(clustering.joins(Pair::new(record, other))))
-        })
+    let count = |plus: Vec<([Record; 2], f64)>| {
+        let is_joined = |&([a, b], _): &([Record; 2], f64)| {
+            u64::from(clustering.cluster_of(a) == clustering.cluster_of(b))
+        };
+        (plus.len() as u64, plus.iter().map(is_joined).sum::<u64>())
     };
     let (plus, plus_joined) =
-        graph.records().into_par_iter().map(count).reduce(|| (0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
+        graph.batches_from(threshold).map(count).reduce(|| (0, 0), |a, b| (a.0 + b.0, a.1 + b.1));
     let joined: u64 = clustering.sizes().into_iter().map(pairs_among).sum();
     (plus - plus_joined) + (joined - plus_joined)
 }

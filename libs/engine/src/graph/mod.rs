@@ -79,6 +79,28 @@ impl Graph {
         })
     }
 
+    /// The pairs from a `least` score up, ascending, in batches. A plain loop over one waits for many cache
+    /// misses at once, which a loop that also picks the pairs cannot.
+    pub(crate) fn batches_from(
+        &self,
+        least: f64,
+    ) -> impl ParallelIterator<Item = Vec<([Record; 2], f64)>> {
+        const RECORDS: usize = 256;
+        self.records().into_par_iter().step_by(RECORDS).map(move |first| {
+            let records = (first..self.records().end).take(RECORDS);
+            let listed = records.clone().map(|record| self.degree(record)).sum();
+            let (mut pairs, mut kept) = (vec![Default::default(); listed], 0);
+            for record in records {
+                for (other, score) in self.neighbours(record) {
+                    pairs[kept] = ([record, other], score);
+                    kept += usize::from((other > record) & (score >= least));
+                }
+            }
+            pairs.truncate(kept);
+            pairs
+        })
+    }
+
     pub fn score(&self, pair: Pair) -> Option<f64> {
         let row = self.row(pair.low());
         let offset = self.neighbours[row.clone()].binary_search(&pair.high()).ok()?;

@@ -109,6 +109,49 @@ fn merges_that_are_repeated_in_a_hurry_heed_the_rule_and_the_answers() {
 }
 
 #[test]
+fn a_pass_that_is_ended_at_its_last_poll_has_no_estimate() {
+    let mut job = Job::of(synth::typical_graph(2 * RECORDS, 6));
+    let [_, whole] = job.ask();
+    let polls = (0..).find(|&polls| !job.conclude(polls, &whole).is_partial).unwrap();
+    assert!(polls > 0 && job.conclude(polls, &whole).estimated_wrong_pairs.is_some());
+    assert!(job.conclude(polls - 1, &whole).estimated_wrong_pairs.is_none());
+}
+
+#[test]
+fn a_stop_ends_the_ratings_and_leaves_the_clusters_whole() {
+    for (records, can_end) in [(3 * RECORDS, true), (RECORDS / 10, false)] {
+        let mut job = Job::of(synth::typical_graph(records, 7));
+        for shortlist in [None, Some(6)] {
+            (job.settings.rates_records, job.settings.rated_clusters) = (true, shortlist);
+            let conclude = |polls| {
+                let mut inquiry = job.start(Arc::new(|| false));
+                inquiry.end_pass_on(Countdown::new(polls).signal());
+                inquiry.conclusion()
+            };
+            let whole = job.start(Arc::new(|| false)).conclusion();
+            assert!(whole.ratings.is_some() && conclude(isize::MAX).ratings == whole.ratings);
+            let stopped = conclude(1);
+            assert!(!stopped.is_partial && stopped.clustering == whole.clustering);
+            assert!(stopped.ratings == whole.ratings.filter(|_| !can_end));
+        }
+    }
+}
+
+#[test]
+fn a_look_at_the_ratings_that_is_stopped_leaves_its_pass_for_the_result() {
+    let mut job = Job::of(synth::typical_graph(2 * RECORDS, 6));
+    let [_, whole] = job.ask();
+    let [stop, end_of_pass] = [isize::MAX; 2].map(Countdown::new);
+    let mut inquiry = job.start(stop.signal());
+    inquiry.end_pass_on(end_of_pass.signal());
+    stop.set(0);
+    assert!(inquiry.rated_conclusion().ratings.is_none());
+    end_of_pass.set(0);
+    let Conclusion { is_partial, clustering, .. } = inquiry.conclusion();
+    assert!(!is_partial && clustering == whole);
+}
+
+#[test]
 fn a_pass_over_a_small_graph_is_always_finished() {
     let mut job = Job::of(synth::typical_graph(RECORDS / 10, 5));
     let [_, whole] = job.ask();

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::{
     adjacency::NeighbourFinder,
     assignment::{Match, assign},
-    clusters::{Clusters, Merge, View},
+    clusters::{Clusters, Merge},
     criteria::Criteria,
     dendrogram::Dendrogram,
     link::{Link, Neighbour},
@@ -209,7 +209,8 @@ impl<'a> Agglomeration<'a> {
         while !unread.is_empty() {
             let is_everyone = unread.len() == self.clusters.partition().list_count();
             if is_everyone {
-                unread = self.worth_reading(unread);
+                let Some(worthwhile) = self.worth_reading(unread) else { return };
+                unread = worthwhile;
             }
             let is_silent = |head| !is_everyone && unread.binary_search(&head).is_err();
             let scan =
@@ -244,17 +245,17 @@ impl<'a> Agglomeration<'a> {
         }
     }
 
-    /// Of `all` heads, at least those that have a claim of their own.
-    fn worth_reading(&self, all: Vec<Record>) -> Vec<Record> {
-        let Criteria { linkage, labels, model, most_work, .. } = self.criteria;
+    /// Of `all` heads, at least those that have a claim of their own. `None` if it was stopped.
+    fn worth_reading(&self, all: Vec<Record>) -> Option<Vec<Record>> {
+        let Criteria { linkage, model, most_work, .. } = self.criteria;
         // Bounded work is counted by what is read.
         if !model.has_learned() || linkage.evidence().is_some() || most_work < usize::MAX {
-            return all;
+            return Some(all);
         }
-        let restless = restless::heads(View { linkage, labels, clusters: self.clusters }, model);
+        let restless = restless::heads(self.criteria, self.clusters)?;
         debug_assert!(all.iter().all(|&head| restless.binary_search(&head).is_ok()
             || self.best_proposal(&mut NeighbourFinder::default(), head).is_none()));
-        restless
+        Some(restless)
     }
 
     /// The claims to a turn of the cluster itself, and of the smaller neighbours that could join it

@@ -113,13 +113,25 @@ impl Doubt {
 impl DoubtFinder {
     /// Every doubt that involves the cluster at `head`, those with its neighbours first.
     pub fn all_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
-        self.around(view, head, true, &mut report);
+        self.around(view, head, |_| true, &mut report);
         within(view, self.neighbours.members(), self.detail, &mut self.ties, report);
     }
 
     /// The same, but a doubt between two clusters belongs to the smaller alone.
     pub fn own_doubts(&mut self, view: View<'_>, head: Record, mut report: impl FnMut(Doubt)) {
-        self.around(view, head, false, &mut report);
+        self.around(view, head, |_| false, &mut report);
+        within(view, self.neighbours.members(), self.detail, &mut self.ties, report);
+    }
+
+    /// Its own, and all those with clusters of its size: each in which its records may be the misplaced ones.
+    pub fn misplacing_doubts(
+        &mut self,
+        view: View<'_>,
+        head: Record,
+        mut report: impl FnMut(Doubt),
+    ) {
+        let size = view.clusters.size(head);
+        self.around(view, head, |smaller| view.clusters.size(smaller) == size, &mut report);
         within(view, self.neighbours.members(), self.detail, &mut self.ties, report);
     }
 
@@ -133,7 +145,7 @@ impl DoubtFinder {
         &mut self,
         view @ View { linkage, labels, clusters }: View<'_>,
         head: Record,
-        includes_smaller: bool,
+        includes_smaller: impl Fn(Record) -> bool,
         mut report: impl FnMut(Doubt),
     ) {
         let (graph, partition) = (linkage.graph(), clusters.partition());
@@ -143,7 +155,7 @@ impl DoubtFinder {
         for other in neighbours {
             match clusters.is_smaller(graph, head, other.head) {
                 true => report(between(view, [head, other.head], other, is_brief)),
-                false if includes_smaller => {
+                false if includes_smaller(other.head) => {
                     report(between(view, [other.head, head], other, is_brief))
                 }
                 false => {}

@@ -14,7 +14,6 @@ use super::{
     ladder::Ladder,
     pass::Pass,
     passes::Passes,
-    prefetch::HEADS_PER_POLL,
     ranked::{Ranked, keep_best},
     round,
     selector::ANSWERS_PER_NEW_QUESTION,
@@ -126,7 +125,7 @@ impl Escalator {
             found
         };
         let mut shortlist = Vec::new();
-        for heads in view.clusters.heads().chunks(HEADS_PER_POLL) {
+        for heads in view.prefetcher().between_polls(&view.clusters.heads()) {
             go_on()?;
             shortlist.extend(view.prefetcher().map(heads, worthwhile).into_iter().flatten());
             keep_best(&mut shortlist, length);

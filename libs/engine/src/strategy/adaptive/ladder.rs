@@ -86,12 +86,12 @@ impl Ladder {
         self.interruption = signal;
     }
 
-    /// Ends the pass that makes the result.
+    /// Ends the pass that makes the result, and its ratings.
     pub fn last_pass_stop(&self) -> Stop<'_> {
         self.end_of_pass.as_deref().unwrap_or(&|| false)
     }
 
-    /// Ends what that pass is made from, soon enough to leave it time.
+    /// Ends what comes before that pass, soon enough to leave it time.
     pub fn earlier_pass_stop(&self) -> Stop<'_> {
         if self.end_of_pass.is_some() { self.stop() } else { &|| false }
     }

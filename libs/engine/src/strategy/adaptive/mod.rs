@@ -57,6 +57,7 @@ mod rereading;
 mod restless;
 mod risk;
 mod round;
+mod ruled_members;
 mod sampling;
 mod scale;
 mod selector;
@@ -86,6 +87,7 @@ use pass::Pass;
 use passes::Passes;
 pub use risk::Ratings;
 use risk::Risk;
+use samecluster_solver::Stop;
 use selector::Selector;
 pub use track_record::TrackRecord;
 
@@ -133,40 +135,48 @@ impl Adaptive {
         }
     }
 
-    fn conclude(&self, answers: &Answers, settings: &Settings) -> Conclusion {
-        let ladder = &self.ladder;
-        let pass = self.passes.result(ladder, answers);
-        // A second oracle may go on from it.
-        if !answers.are_of_two_oracles() {
-            self.passes.forget_result();
-        }
-        let (Pass { baseline, model, .. }, view) = (&*pass, pass.view());
+    /// `stop` ends the ratings.
+    fn conclude(
+        &self,
+        pass: &Pass,
+        answers: &Answers,
+        settings: &Settings,
+        stop: Stop<'_>,
+    ) -> Conclusion {
+        let (ladder, Pass { baseline, model, .. }, view) = (&self.ladder, pass, pass.view());
         let clustering = view.clusters.clustering();
         let assess = || {
-            let risk = (!baseline.is_partial())
-                .then(|| Risk::new(&pass, settings, pass.answers(answers)))?;
+            let risk = (!baseline.is_partial() && !pass.is_partial)
+                .then(|| Risk::new(pass, settings, pass.answers(answers)))?;
             Some((risk.expected_wrong_pairs(), risk))
         };
         let (field_use, assessed) =
             rayon::join(|| FieldUse::of(ladder.graph(), view, model), assess);
         let (estimated_wrong_pairs, risk) = assessed.unzip();
-        let conclusion = Conclusion {
+        Conclusion {
             estimated_wrong_pairs,
             estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
             first_oracle: TrackRecord::of(ladder.graph(), answers),
-            ratings: risk
-                .filter(|_| settings.rates_records)
-                .map(|risk| risk.ratings(&clustering, settings.rated_clusters)),
             latest_answers: self.latest.effect(answers, &clustering),
             is_partial: ladder.is_partial() || pass.is_partial,
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
             field_use,
+            // Last, so that it has the time that is left.
+            ratings: risk
+                .filter(|_| settings.rates_records)
+                .and_then(|risk| risk.ratings(&clustering, settings.rated_clusters, stop)),
             ..clustering.into()
-        };
+        }
+    }
+
+    fn release(&self, pass: Arc<Pass>, answers: &Answers) {
+        // A second oracle may go on from it.
+        if !answers.are_of_two_oracles() {
+            self.passes.forget_result();
+        }
         // Freeing its many small parts need not hold up the result.
         rayon::spawn(|| drop(pass));
-        conclusion
     }
 }
 
@@ -252,14 +262,24 @@ impl Strategy for Adaptive {
     }
 
     fn conclusion(&self, answers: &Answers) -> Conclusion {
-        self.conclude(answers, &self.settings)
+        let pass = self.passes.result(&self.ladder, answers);
+        let conclusion =
+            self.conclude(&pass, answers, &self.settings, self.ladder.last_pass_stop());
+        self.release(pass, answers);
+        conclusion
     }
 
     fn rated_conclusion(&self, answers: &Answers) -> Conclusion {
-        self.conclude(
-            answers,
-            &Settings { rates_records: true, rated_clusters: None, ..self.settings.clone() },
-        )
+        let (pass, stop) =
+            (self.passes.result(&self.ladder, answers), self.ladder.earlier_pass_stop());
+        let settings =
+            Settings { rates_records: true, rated_clusters: None, ..self.settings.clone() };
+        let conclusion = self.conclude(&pass, answers, &settings, stop);
+        // A job that is stopped needs the same pass for its result, and has no time to repeat it.
+        if !self.ladder.interruption()() {
+            self.release(pass, answers);
+        }
+        conclusion
     }
 
     fn clustering(&self, answers: &Answers) -> Clustering {

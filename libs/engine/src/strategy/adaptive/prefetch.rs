@@ -12,7 +12,7 @@ use crate::Record;
 /// In clusters.
 pub const BATCH: usize = 64;
 
-pub const HEADS_PER_POLL: usize = 1 << 13;
+const HEADS_PER_POLL: usize = 1 << 13;
 
 /// Large clusters are polled between sooner.
 const MEMBERS_PER_POLL: u32 = 1 << 15;
@@ -58,20 +58,28 @@ impl Prefetcher<'_> {
         heads: &[Record],
         visit: impl Fn(&mut S, Record) -> T + Sync,
     ) -> Option<Vec<T>> {
-        let (mut all, partition) = (Vec::with_capacity(heads.len()), self.clusters.partition());
-        while all.len() < heads.len() {
-            let (rest, mut members) = (&heads[all.len()..], 0);
-            let has_room = |&&head: &&Record| {
-                members += partition.size(head);
-                members - partition.size(head) < MEMBERS_PER_POLL
-            };
-            let chunk = &rest[..rest.iter().take(HEADS_PER_POLL).take_while(has_room).count()];
+        let mut all = Vec::with_capacity(heads.len());
+        for chunk in self.between_polls(heads) {
             if chunk.len() < heads.len() && stop() {
                 return None;
             }
             all.extend(self.map(chunk, &visit));
         }
         Some(all)
+    }
+
+    /// Splits `heads` into runs that are read in a small part of a second.
+    pub fn between_polls(self, mut heads: &[Record]) -> impl Iterator<Item = &[Record]> {
+        std::iter::from_fn(move || {
+            let mut members = 0;
+            let has_room = |&&head: &&Record| {
+                let before = members;
+                members += self.clusters.partition().size(head);
+                before < MEMBERS_PER_POLL
+            };
+            let length = heads.iter().take(HEADS_PER_POLL).take_while(has_room).count();
+            heads.split_off(..length).filter(|run| !run.is_empty())
+        })
     }
 
     /// Fetches the members of the clusters at `heads` and their pairs. Returns the other records'

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::{clusters::View, link::Link, model::MergeModel};
+use super::{clusters::Clusters, criteria::Criteria, link::Link};
 use crate::{Graph, Record};
 
 /// A batch has the clusters whose heads differ only in so many low bits.
@@ -17,8 +17,12 @@ const MEMBERS_AT_ONCE: usize = 512;
 /// A record's head, and its cluster's size, for one cache miss. The size is 0 if the cluster is full.
 type Home = (Record, u32);
 
-/// Ascending. No other cluster has a merge that `model` approves with one that is at least as large.
-pub fn heads(view @ View { linkage, clusters, .. }: View<'_>, model: &MergeModel) -> Vec<Record> {
+/// Ascending, or `None` if it was stopped. No other cluster has a merge that the model approves with one that is
+/// at least as large.
+pub fn heads(
+    criteria @ Criteria { linkage, model, .. }: Criteria<'_>,
+    clusters: &Clusters,
+) -> Option<Vec<Record>> {
     let (partition, full) = (clusters.partition(), clusters.constraints().all_sources());
     let is_full = |head| full.is_some_and(|full| clusters.sources(head) == full);
     let home = |&head: &Record| (head, if is_full(head) { 0 } else { partition.size(head) });
@@ -39,7 +43,7 @@ pub fn heads(view @ View { linkage, clusters, .. }: View<'_>, model: &MergeModel
             linkage.may_reach(link, model.least_score()).then_some((split(pairs[0].0), link))
         });
         let links = Vec::from_iter(links);
-        view.prefetcher().groups(links.iter().map(|&([_, other], _)| other));
+        criteria.prefetcher(clusters).groups(links.iter().map(|&([_, other], _)| other));
         let mut found = Vec::new();
         for ([head, other], link) in links {
             let features = || linkage.features(link, clusters.side(head), clusters.side(other));
@@ -50,7 +54,16 @@ pub fn heads(view @ View { linkage, clusters, .. }: View<'_>, model: &MergeModel
         }
         found
     };
-    batches.into_par_iter().flat_map_iter(restless).collect()
+    let unless_stopped =
+        |(number, batch)| (!criteria.is_stopped_at(number)).then(|| restless(batch));
+    Some(
+        batches
+            .into_par_iter()
+            .enumerate()
+            .map(unless_stopped)
+            .collect::<Option<Vec<_>>>()?
+            .concat(),
+    )
 }
 
 /// Each pair that leads from `members` to another cluster of at least the same size, by the two heads.

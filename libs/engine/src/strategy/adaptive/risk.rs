@@ -1,5 +1,7 @@
 //! How wrong the result is likely to be: in all, and for each record and cluster.
 
+use samecluster_solver::Stop;
+
 use super::{
     appraisal::Appraiser,
     clusters::View,
@@ -74,7 +76,13 @@ impl<'a> Risk<'a> {
     }
 
     /// `clustering` is the view's. With a `shortlist`, only so many of the most doubtful clusters get confidences.
-    pub fn ratings(&self, clustering: &Clustering, shortlist: Option<usize>) -> Ratings {
+    /// `None` if it was stopped.
+    pub fn ratings(
+        &self,
+        clustering: &Clustering,
+        shortlist: Option<usize>,
+        stop: Stop<'_>,
+    ) -> Option<Ratings> {
         let (view, partition) = (self.view, self.view.clusters.partition());
         let mut heads = view.clusters.heads();
         let mut ratings = Ratings {
@@ -83,28 +91,29 @@ impl<'a> Risk<'a> {
         };
         if let Some(length) = shortlist {
             heads.retain(|&head| partition.size(head) > 1);
-            let doubts =
-                view.prefetcher().map(&heads, |finder, head| self.worst_merge(finder, head));
+            let doubts = view
+                .prefetcher()
+                .map_until(stop, &heads, |finder, head| self.worst_merge(finder, head))?;
             for (&head, doubt) in heads.iter().zip(doubts) {
                 ratings.doubt[clustering.cluster_of(head) as usize] = doubt;
             }
             let clusters = ratings.most_doubtful(length);
             heads.retain(|&head| clusters.contains(&clustering.cluster_of(head)));
         }
-        let rated = view.prefetcher().map(&heads, |finder, head| self.rate(finder, head));
-        let mut sizes = Vec::from_iter(partition.labels().iter().map(|&head| partition.size(head)));
-        sizes.sort_unstable();
+        let rated =
+            view.prefetcher().map_until(stop, &heads, |finder, head| self.rate(finder, head))?;
+        let (records, from_size) = (partition.labels().len(), records_from_size(clustering));
         for (&head, (confidences, doubt)) in heads.iter().zip(rated) {
             let size = partition.size(head);
-            let in_far_larger = sizes.len() - sizes.partition_point(|&other| other < 2 * size);
+            let in_far_larger = from_size.get(2 * size as usize).copied().unwrap_or(0);
             let unseen =
-                OUT_OF_SIGHT * (in_far_larger as f32 / sizes.len() as f32).powi(2) / size as f32;
+                OUT_OF_SIGHT * (in_far_larger as f32 / records as f32).powi(2) / size as f32;
             ratings.doubt[clustering.cluster_of(head) as usize] = doubt;
             for (member, confidence) in partition.branch(head).zip(confidences) {
                 ratings.confidence[member as usize] = confidence * (1.0 - unseen);
             }
         }
-        ratings
+        Some(ratings)
     }
 
     fn worst_merge(&self, finder: &mut DoubtFinder, head: Record) -> f32 {
@@ -124,18 +133,18 @@ impl<'a> Risk<'a> {
             (vec![1.0; size], 0.0_f32, 0.0_f32);
         // The branches come in the order of their places.
         let mut place = 0;
-        finder.all_doubts(self.view, head, |doubt| {
-            let part = partition.size(doubt.part) as usize;
+        finder.misplacing_doubts(self.view, head, |doubt| {
+            let mistake = self.chance_of_mistake(&doubt, Detail::All);
             if doubt.is_merged {
-                let mistake = self.chance_of_mistake(&doubt, Detail::All);
+                let part = partition.size(doubt.part) as usize;
                 place += 1;
                 let misplaced = if 2 * part < size { place..place + part } else { 0..size };
                 confidences[misplaced]
                     .iter_mut()
                     .for_each(|confidence| *confidence *= 1.0 - mistake);
                 worst_merge = worst_merge.max(mistake);
-            } else if part == size {
-                worst_link = worst_link.max(self.chance_of_mistake(&doubt, Detail::All));
+            } else {
+                worst_link = worst_link.max(mistake);
             }
         });
         confidences.iter_mut().for_each(|confidence| *confidence *= 1.0 - worst_link);
@@ -145,4 +154,13 @@ impl<'a> Risk<'a> {
     fn chance_of_mistake(&self, doubt: &Doubt, detail: Detail) -> f32 {
         self.appraiser.chance_of_mistake(doubt, self.judge.log_odds(doubt, detail))
     }
+}
+
+/// For each size up to the largest, how many records are in clusters that are at least so large.
+fn records_from_size(clustering: &Clustering) -> Vec<u64> {
+    let sizes = clustering.sizes();
+    let mut records = vec![0; 1 + sizes.iter().copied().max().unwrap_or(0) as usize];
+    sizes.into_iter().for_each(|size| records[size as usize] += size);
+    (1..records.len()).rev().for_each(|size| records[size - 1] += records[size]);
+    records
 }
