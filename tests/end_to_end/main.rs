@@ -31,6 +31,7 @@ mod security;
 mod service;
 mod shared_server;
 mod state_files;
+mod stopping;
 mod support;
 mod telemetry;
 mod two_tables;

@@ -1,4 +1,6 @@
 import json
+import signal
+import time
 from collections import Counter
 
 import pandas as pd
@@ -6,7 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.csv
 import pytest
-from conftest import PEOPLE, partition
+from conftest import PEOPLE, eventually, partition
 from opentelemetry import propagate, trace
 from opentelemetry.propagators.aws import AwsXRayPropagator
 from samecluster import Client, ServerError, serve_oracle
@@ -165,3 +167,23 @@ def test_exported_pairs_keep_their_sources_and_their_missing_scores(clusterer, t
         table = read(tmp_path / name)
         assert table[[*keys, "name_r"]].values.tolist()[2] == ["a", 1, "b", 2, "Cy"]
         assert table["score"].fillna(-1).tolist() == [0.9, 0.1, -1]
+
+
+def test_confidences_that_a_stop_left_no_time_for_are_empty_with_a_warning(
+    start, clusterer, tmp_path
+):
+    clusterer("generate", "--records", 40_000, "--out", "people")
+    oracle = start("oracle-server", "truth", tmp_path / "people/truth.csv", "--latency", "1h")
+    server = start("clusterer", "serve", "--oracle", f"main={oracle.address}")
+    pairs, limit = pd.read_csv(tmp_path / "people/pairs.csv"), 15
+    job = Client(server.address).submit(
+        pairs, oracle="main", with_confidence=True, time_limit_seconds=limit
+    )
+    eventually(lambda: job.status().open_questions)
+    # It wakes when the limit and all its grace have passed.
+    server.process.send_signal(signal.SIGSTOP)
+    time.sleep(limit + 2)
+    server.process.send_signal(signal.SIGCONT)
+    with pytest.warns(RuntimeWarning, match="stopped before the confidences were done"):
+        clusters = job.wait(progress=False).clusters()
+    assert len(clusters) > 30_000 and clusters["confidence"].isna().all()

@@ -7,7 +7,7 @@ use samecluster_tables::{Cell, Kind};
 pub struct MoreColumns {
     /// Add to the result how likely each record is to be in the right cluster
     #[arg(long)]
-    with_confidence: bool,
+    pub with_confidence: bool,
 
     /// Mark in the result the record that best stands for each cluster
     #[arg(long)]

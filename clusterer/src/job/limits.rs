@@ -23,6 +23,10 @@ impl Limits {
         self.deadline.filter(|&deadline| Instant::now() >= deadline).map(|_| StopReason::TimeLimit)
     }
 
+    pub fn sooner_by(self, time: Duration) -> Self {
+        Self { deadline: self.deadline.map(|late| late.checked_sub(time).unwrap_or(late)), ..self }
+    }
+
     /// Each fires once a limit has been reached for its grace.
     pub fn signals<const N: usize>(&self, graces: [Duration; N]) -> [StopSignal; N] {
         let cancelled_at = Arc::new(OnceLock::new());

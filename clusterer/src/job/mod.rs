@@ -193,21 +193,24 @@ async fn run(
     let host = both().find(|met| met.description.browses).map(|met| &met.oracle.address);
     let mut browser = Browser::attend(job, job.editing.host.as_ref().or(host), span);
     let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
+    let finish = grace::Finish::of(job);
     // Getting back to where it was is not cut short, or a restart would spoil the result.
     let (own_limits, grace) = match has_grace {
-        true => (job.limits(cancel, Duration::ZERO), grace::FOR_GROUPING),
+        true => (job.limits(cancel, Duration::ZERO), finish.grouping_grace()),
         false => (limits.clone(), Duration::ZERO),
     };
-    let has_rule = !job.settings.duplicate_free_sources.is_empty();
-    let pairs = job.input.dataset.graph.pair_count();
-    let pass_grace = grace::for_pass(pairs, has_rule && job.input.has_chosen_fields());
-    let [asking, grouping, pass] = own_limits.signals([Duration::ZERO, grace, pass_grace]);
+    let [asking, grouping, pass] = own_limits.signals([Duration::ZERO, grace, finish.pass_grace()]);
     let stops = Stops { grouping, asking, pass };
     reporter.send_modify(|progress| progress.is_grouping = true);
     let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
     let identity = second.as_ref().map(|met: &Met<'_>| met.kind().identity());
     let history = (&job.history[..], identity.as_deref());
+    let grouping_started = Instant::now();
     let mut resumed = resume::resume(&job.input, &settings, history, legibility, stops)?;
+    let limits = match job.settings.time_limit.filter(|_| has_grace) {
+        Some(limit) => limits.sooner_by(finish.head_start(grouping_started.elapsed(), limit)),
+        None => limits,
+    };
     browser.catch_up(job, &mut resumed).await?;
     reporter.send_modify(|progress| {
         let count = |account: &account::Account| Count {
@@ -255,7 +258,12 @@ async fn run(
     let conclusion = inquiry.conclusion();
     // A strategy that is stopped has no more questions either.
     let ran_out = endings.get(1).unwrap_or(&stop_reason) == &StopReason::Complete;
-    let cut_short_by = reached.filter(|_| ran_out || conclusion.is_partial);
+    let lacks_confidences = job.settings.with_confidence && conclusion.ratings.is_none();
+    let cut_short_by = match conclusion.is_partial || lacks_confidences {
+        // The stop may have come only while the result was being made.
+        true => limits.reached(),
+        false => reached.filter(|_| ran_out),
+    };
     let stop_reason = cut_short_by.unwrap_or(stop_reason);
     let last_reason = cut_short_by.or(endings.get(1).copied()).unwrap_or(stop_reason);
     browser.leave(job, &inquiry, &conclusion.clustering, last_reason).await;

@@ -1,5 +1,6 @@
 //! What a user should know about a job's input.
 
+use rayon::prelude::*;
 use samecluster_engine::{Record, Tidying};
 use samecluster_tables::{Notice, ScoreScale, id_warnings};
 
@@ -45,7 +46,8 @@ impl Input {
     fn about_records(&self, settings: &JobSettings) -> Vec<Option<Notice>> {
         let (ids, graph) = (&self.dataset.ids, &self.dataset.graph);
         let previous =
-            || self.previous.iter().flat_map(|previous| previous.iter().map(|(id, _)| id));
+            Vec::from_iter(self.previous.iter().flat_map(|old| old.iter().map(|(id, _)| id)));
+        let gone: Vec<_> = previous.into_par_iter().filter(|id| ids.find(id).is_none()).collect();
         let is_old = |id| {
             settings.only_new_pairs
                 && self.previous.as_ref().is_some_and(|old| old.entity_of(id).is_some())
@@ -59,7 +61,7 @@ impl Input {
             counted(listed.filter(is_unknown).map(|(_, id)| id)).map(|(count, id)| {
                 Notice::warning(format!("the records lack {count} of the pairs' ids, such as {id:?}"))
             }),
-            counted(previous().filter(|id| ids.find(id).is_none())).map(|(count, id)| {
+            counted(gone.into_iter()).map(|(count, id)| {
                 Notice::warning(format!(
                     "--previous has {count} records that the input lacks, such as {id:?}, so they are not in the \
                      result; if these are only the new pairs, give --only-new-pairs"

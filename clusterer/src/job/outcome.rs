@@ -10,7 +10,7 @@ use super::{Job, Progress, Tally, representatives::representatives};
 
 pub struct Outcome {
     pub clustering: Clustering,
-    /// Whether a limit ended the first grouping.
+    /// Whether a limit ended a grouping or the pass.
     pub is_partial: bool,
     pub lineage: Option<Lineage>,
     pub answers: Answers,

@@ -1,12 +1,61 @@
 //! `--report x.json`.
 
-use samecluster_engine::{Pair, SuppressedLink, Verdict};
+use samecluster_engine::{Dataset, Pair, SuppressedLink, Verdict};
+use serde::{Serialize, Serializer, ser::SerializeMap};
 use serde_json::{Value, json};
 
 use super::{Context, Report, audit, escalation, fields, measures};
 use crate::job::{Durations, Percentiles};
 
-pub fn of_run(
+const SUPPRESSED_LINKS: &str = "suppressed_links";
+
+/// There may be millions of suppressed links, so `figures` only keeps their place.
+struct OfRun<'a> {
+    figures: Value,
+    links: Links<'a>,
+}
+
+struct Links<'a>(&'a Dataset, &'a [SuppressedLink]);
+
+#[derive(Serialize)]
+struct Link<'a> {
+    left: &'a str,
+    right: &'a str,
+    score: Option<f64>,
+    tie: bool,
+}
+
+impl Serialize for OfRun<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut map = serializer.serialize_map(None)?;
+        for (key, value) in self.figures.as_object().into_iter().flatten() {
+            match key.as_str() {
+                SUPPRESSED_LINKS => map.serialize_entry(key, &self.links)?,
+                _ => map.serialize_entry(key, value)?,
+            }
+        }
+        map.end()
+    }
+}
+
+impl Serialize for Links<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(Dataset { ids, graph, .. }, links) = self;
+        serializer.collect_seq(links.iter().map(|&SuppressedLink { pair, is_tie, .. }| Link {
+            left: ids.get(pair.low()),
+            right: ids.get(pair.high()),
+            score: graph.score(pair),
+            tie: is_tie,
+        }))
+    }
+}
+
+pub fn of_run(report: &Report<'_>, context: &Context) -> impl Serialize {
+    let links = Links(&report.input.dataset, &report.outcome.suppressed_links);
+    OfRun { figures: figures_of_run(report, context), links }
+}
+
+fn figures_of_run(
     report @ Report { input, settings, outcome, .. }: &Report<'_>,
     context: &Context,
 ) -> Value {
@@ -42,11 +91,7 @@ pub fn of_run(
         json["cut"] = json!({"score": cut.score, "reason": cut.reason.as_str()});
     }
     if !settings.duplicate_free_sources.is_empty() {
-        let link = |&SuppressedLink { pair, is_tie, .. }: &SuppressedLink| {
-            let (left, right) = (dataset.ids.get(pair.low()), dataset.ids.get(pair.high()));
-            json!({"left": left, "right": right, "score": dataset.graph.score(pair), "tie": is_tie})
-        };
-        json["suppressed_links"] = outcome.suppressed_links.iter().map(link).collect();
+        json[SUPPRESSED_LINKS] = Value::Null;
     }
     if let Some(lineage) = &outcome.lineage {
         let list = |changes: &[(String, Vec<String>)], side: &str| {
@@ -102,9 +147,11 @@ fn course(report @ Report { input, settings, outcome, trace_id }: &Report<'_>) -
             all.filter(|notice| notice.is_warning == is_warning).map(|notice| notice.text),
         )
     };
+    let mut warnings = notices(true);
+    warnings.extend(report.shortfall().filter(|_| !settings.is_audit()).map(String::from));
     let mut json = json!({
         "notices": notices(false),
-        "warnings": notices(true),
+        "warnings": warnings,
         "repeated_pairs": input.dataset.tidying.repeated_pairs,
         "self_pairs": input.dataset.tidying.self_pairs,
         "threshold": engine.threshold,

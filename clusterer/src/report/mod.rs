@@ -6,15 +6,21 @@ mod fields;
 mod json;
 pub mod measures;
 mod page;
+mod shortfall;
 mod summary;
 
-use std::path::Path;
+use std::{
+    io::{BufWriter, Write},
+    path::Path,
+};
 
-use anyhow::ensure;
+use anyhow::{Context as _, ensure};
 pub use escalation::{track_record_in_words, track_record_to_wire, usage_in_words};
 pub use page::CLUSTERS_SHOWN;
 use samecluster_engine::{Clustering, Difference, Quality};
 use samecluster_tables::Output;
+use serde::Serialize;
+pub use shortfall::shortfall;
 pub use summary::{escape_notice, findings_in_lines, notices_in_lines};
 
 use crate::job::{Input, JobSettings, Outcome};
@@ -79,6 +85,13 @@ impl Thresholding {
 }
 
 impl Report<'_> {
+    pub fn shortfall(&self) -> Option<&'static str> {
+        shortfall(
+            self.outcome.is_partial,
+            self.settings.with_confidence && self.outcome.ratings.is_none(),
+        )
+    }
+
     pub fn summary_of_run(&self, context: &Context, escaped_cells: u64) -> String {
         summary::of_run(self, context, escaped_cells)
     }
@@ -88,7 +101,7 @@ impl Report<'_> {
     }
 
     /// The JSON report and the page.
-    pub fn forms_of_run(&self, context: &Context) -> (serde_json::Value, String) {
+    pub fn forms_of_run(&self, context: &Context) -> (impl Serialize, String) {
         (json::of_run(self, context), page::of_run(self, context))
     }
 
@@ -105,14 +118,20 @@ impl Report<'_> {
     }
 }
 
-fn write(
+fn write<Json: Serialize>(
     path: &Path,
-    json: impl Fn() -> serde_json::Value,
+    json: impl Fn() -> Json,
     page: impl Fn() -> String,
 ) -> anyhow::Result<()> {
-    let text = match Format::of(path)? {
-        Format::Json => format!("{:#}\n", json()),
-        Format::Page => page(),
+    let (format, mut output) = (Format::of(path)?, Output::create_private(path)?);
+    if format == Format::Page {
+        return Ok(output.put(page().as_bytes())?);
+    }
+    let write_json = |mut file: BufWriter<&mut Output>| {
+        serde_json::to_writer_pretty(&mut file, &json())?;
+        writeln!(file)?;
+        file.flush()
     };
-    Ok(Output::create_private(path)?.put(text.as_bytes())?)
+    write_json(BufWriter::new(&mut output)).with_context(|| path.display().to_string())?;
+    Ok(output.commit()?)
 }

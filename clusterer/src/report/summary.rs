@@ -128,11 +128,8 @@ pub fn estimate(Report { outcome, .. }: &Report<'_>) -> Option<String> {
 
 /// How the clusters came about.
 fn add_method(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines) {
-    if outcome.is_partial {
-        lines.add(
-            "warning",
-            "it stopped before the grouping was done, so some matches are still apart".into(),
-        );
+    if let Some(shortfall) = report.shortfall() {
+        lines.add("warning", shortfall.into());
     }
     if let Some(reason) = inferred_cut(report) {
         lines.add("cut", reason);

@@ -6,6 +6,7 @@ mod intake;
 mod memory;
 mod probation;
 mod spool;
+mod supervision;
 mod upload;
 mod wire;
 mod worker;
@@ -122,8 +123,7 @@ impl Clusterer {
         let clustering =
             tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?.clustering;
         let lineage = input.lineage(&clustering);
-        let parts = wire::results(&input.dataset.ids, &clustering, lineage.as_ref());
-        Ok(parts.map(|part| v1::StreamResultsResponse { provisional: true, ..part }).collect())
+        Ok(wire::provisional_results(&input.dataset.ids, &clustering, lineage.as_ref()))
     }
 }
 
@@ -187,6 +187,7 @@ impl ClustererService for Clusterer {
     ) -> Reply<v1::CancelJobResponse> {
         let (store, id) = (&self.worker.store, &request.get_ref().job_id);
         store.request_cancel(id).await?;
+        self.worker.has_cancellation.notify_waiters();
         let job = self
             .changes(store.get(id).await?)
             .try_fold(None, |_, job| async { Ok(Some(job)) })
@@ -251,7 +252,8 @@ impl ClustererService for Clusterer {
         if job.state() == JobState::Failed {
             return Err(Status::failed_precondition(format!("the job failed: {}", job.error)));
         }
-        if !is_active(&job) && job.summary.is_none() {
+        let is_provisional = is_active(&job) || job.error == supervision::CANCELLED_IN_LOADING;
+        if !is_provisional && job.summary.is_none() {
             return Err(Status::failed_precondition(job.error));
         }
         if job
@@ -263,7 +265,7 @@ impl ClustererService for Clusterer {
                 "an audit makes no clusters; its findings are in the job's summary",
             ));
         }
-        if !is_active(&job) {
+        if !is_provisional {
             return Ok(Response::new(
                 self.worker.store.parts(&job.id, Part::Result).err_into().boxed(),
             ));

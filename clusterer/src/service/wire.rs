@@ -1,5 +1,9 @@
 //! From the job runner's types to ClustererService's messages.
 
+use std::ops::Range;
+
+use prost::Message;
+use rayon::prelude::*;
 use samecluster_engine::{Clustering, Cut, CutReason, Ids, Lineage, Record, SuppressedLink};
 use samecluster_proto::v1::{self, JobState};
 use samecluster_tables::Vote;
@@ -37,43 +41,55 @@ pub fn show_progress(job: &mut v1::Job, progress: &Progress) {
     job.error = progress.hindrance().unwrap_or_default().to_owned();
 }
 
-pub fn results<'a>(
-    ids: &'a Ids,
-    clustering: &'a Clustering,
-    lineage: Option<&'a Lineage>,
-) -> impl Iterator<Item = v1::StreamResultsResponse> {
-    let mut assignments =
-        ids.iter().zip(clustering.labels()).map(move |(id, &cluster)| v1::Assignment {
-            record_id: id.to_owned(),
+pub fn provisional_results(
+    ids: &Ids,
+    clustering: &Clustering,
+    lineage: Option<&Lineage>,
+) -> Vec<v1::StreamResultsResponse> {
+    let part = |rows| v1::StreamResultsResponse {
+        assignments: assignments(rows, ids, clustering, lineage),
+        provisional: true,
+        ..Default::default()
+    };
+    rows_of_messages(ids).map(part).collect()
+}
+
+/// Encoded, with what the settings ask for beside the clusters.
+pub fn final_results(ids: &Ids, outcome: &Outcome) -> Vec<Vec<u8>> {
+    let part = |rows: Range<usize>| v1::StreamResultsResponse {
+        assignments: assignments(rows.clone(), ids, &outcome.clustering, outcome.lineage.as_ref()),
+        provisional: false,
+        confidences: rows.clone().filter_map(|row| outcome.confidence(row as Record)).collect(),
+        representatives: outcome
+            .representatives
+            .as_ref()
+            .map_or_else(Vec::new, |all| all[rows].to_vec()),
+    };
+    rows_of_messages(ids).map(|rows| part(rows).encode_to_vec()).collect()
+}
+
+fn rows_of_messages(ids: &Ids) -> impl ParallelIterator<Item = Range<usize>> {
+    let firsts = (0..ids.len()).into_par_iter().step_by(ROWS_PER_MESSAGE);
+    firsts.map(|first| first..ids.len().min(first + ROWS_PER_MESSAGE))
+}
+
+fn assignments(
+    rows: Range<usize>,
+    ids: &Ids,
+    clustering: &Clustering,
+    lineage: Option<&Lineage>,
+) -> Vec<v1::Assignment> {
+    let assignment = |row: usize| {
+        let cluster = clustering.cluster_of(row as Record);
+        v1::Assignment {
+            record_id: ids.get(row as Record).to_owned(),
             cluster_id: lineage.map_or_else(
                 || cluster.to_string(),
                 |lineage| lineage.names[cluster as usize].clone(),
             ),
-        });
-    std::iter::from_fn(move || {
-        let assignments: Vec<_> = assignments.by_ref().take(ROWS_PER_MESSAGE).collect();
-        (!assignments.is_empty())
-            .then_some(v1::StreamResultsResponse { assignments, ..Default::default() })
-    })
-}
-
-/// With what the settings ask for beside the clusters.
-pub fn final_results<'a>(
-    ids: &'a Ids,
-    outcome: &'a Outcome,
-) -> impl Iterator<Item = v1::StreamResultsResponse> {
-    let parts = results(ids, &outcome.clustering, outcome.lineage.as_ref());
-    parts.zip((0..).step_by(ROWS_PER_MESSAGE)).map(|(part, first)| {
-        let rows = first..first + part.assignments.len();
-        v1::StreamResultsResponse {
-            confidences: rows.clone().filter_map(|row| outcome.confidence(row as Record)).collect(),
-            representatives: outcome
-                .representatives
-                .as_ref()
-                .map_or_else(Vec::new, |all| all[rows].to_vec()),
-            ..part
         }
-    })
+    };
+    rows.map(assignment).collect()
 }
 
 pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {

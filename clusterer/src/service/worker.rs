@@ -6,11 +6,10 @@ use std::{
     time::Duration,
 };
 
-use anyhow::Context;
 use futures::TryStreamExt;
 use opentelemetry::context::FutureExt;
-use samecluster_proto::v1::{self, JobState};
-use tokio::sync::{Notify, oneshot, watch};
+use samecluster_proto::v1::JobState;
+use tokio::sync::{Notify, oneshot};
 use tokio_util::{
     sync::CancellationToken,
     task::{AbortOnDropHandle, TaskTracker},
@@ -20,16 +19,16 @@ use super::{
     Config,
     memory::Reservation,
     probation::{self, Probation, Quarantine},
+    supervision::end_without_result,
     upload::Upload,
-    wire,
 };
 use crate::{
-    job::{self, Input, Job, JobError, JobSettings, Outcome, Progress, Running, StopReason},
+    job::{Input, JobSettings},
     store::{JobStore, Lease, Part, StoreError, Unheld},
 };
 
 /// How often a job's progress is stored, and the store is asked for cancellations and work.
-const TICK: Duration = Duration::from_millis(200);
+pub const TICK: Duration = Duration::from_millis(200);
 const TICKS_PER_CLEANING: u64 = 300;
 
 const CANCELLED_IN_QUEUE: &str =
@@ -41,6 +40,8 @@ pub struct Worker {
     pub config: Arc<Config>,
     pub stop: CancellationToken,
     pub has_work: Arc<Notify>,
+    /// Saves the jobs on this replica the wait for their next tick.
+    pub has_cancellation: Arc<Notify>,
     tasks: TaskTracker,
     /// While the store fails, their leases lapse though they are still here.
     running: Arc<Mutex<HashSet<String>>>,
@@ -49,12 +50,13 @@ pub struct Worker {
 
 impl Worker {
     pub fn new(store: JobStore, config: Config, stop: CancellationToken) -> Self {
-        let (has_work, tasks, running) = Default::default();
+        let (has_work, has_cancellation, tasks, running) = Default::default();
         Self {
             store,
             config: Arc::new(config),
             stop,
             has_work,
+            has_cancellation,
             tasks,
             running,
             quarantine: Quarantine::new(),
@@ -166,81 +168,10 @@ impl Worker {
                 return Ok(Err(refusal.into()));
             }
         }
-        Ok(tokio::task::block_in_place(|| upload.finish(settings)).map_err(Into::into))
-    }
-
-    async fn supervise(
-        &self,
-        lease: &Lease,
-        input: Option<Input>,
-        started: oneshot::Sender<watch::Receiver<Progress>>,
-    ) -> Result<(), StoreError> {
-        let cancel = CancellationToken::new();
-        let _stops_the_runner = cancel.drop_guard_ref();
-        let mut status = lease.persist(|| self.store.get(&lease.job_id)).await?;
-        let (input, running) = match self.start(lease, &status, input, &cancel).await {
-            Ok(started) => started,
-            Err(error) => {
-                return end_without_result(lease, status, JobState::Failed, format!("{error:#}"))
-                    .await;
-            }
-        };
-        let _ = started.send(running.progress.clone());
-        let (mut progress, mut stored) = (running.progress.clone(), v1::Job::default());
-        let mut outcome = std::pin::pin!(running.outcome());
-        let outcome = loop {
-            let ended = tokio::time::timeout(TICK, &mut outcome).await;
-            wire::show_progress(&mut status, &progress.borrow_and_update());
-            if let Ok(outcome) = ended {
-                break outcome;
-            }
-            if lease.is_cancel_requested().await? {
-                cancel.cancel();
-            }
-            if status != stored {
-                lease.report(Some(&status)).await?;
-                stored.clone_from(&status);
-            }
-        };
-        match outcome {
-            Ok(outcome) => succeed(lease, status, &input, &outcome).await,
-            Err(JobError::Journal(_)) => Err(StoreError::LeaseLost),
-            Err(error) => {
-                end_without_result(lease, status, JobState::Failed, error.to_string()).await
-            }
-        }
-    }
-
-    async fn start(
-        &self,
-        lease: &Lease,
-        status: &v1::Job,
-        input: Option<Input>,
-        cancel: &CancellationToken,
-    ) -> anyhow::Result<(Arc<Input>, Running)> {
-        let stored = status.settings.as_ref().context("the stored job has no settings")?;
-        let settings = JobSettings::from_wire(stored)?;
-        let [oracle, second] = self.config.oracles_of(stored).map_err(anyhow::Error::msg)?;
-        let input = Arc::new(match input {
-            Some(input) => input,
-            None => lease.persist(|| self.load(&status.id, &settings)).await??,
-        });
-        let job = Job {
-            id: status.id.clone(),
-            input: input.clone(),
-            settings,
-            oracle: oracle.map(Into::into),
-            second_oracle: second.map(Into::into),
-            journals: vec![Arc::new(lease.clone())],
-            history: lease.history().await?,
-            time_spent: lease.time_spent(),
-            observer: None,
-            editing: job::Editing::default(),
-            is_served: true,
-            patience: self.config.oracle_patience,
-            first_patience: self.config.oracle_patience,
-        };
-        Ok((input, job::start(job, &lease.trace.context(), cancel.clone())))
+        // In a thread of its own, so that a cancellation need not wait for it.
+        let settings = settings.clone();
+        let built = tokio::task::spawn_blocking(move || Ok(upload.finish(&settings)?)).await;
+        Ok(built.unwrap_or_else(|panic| Err(panic.into())))
     }
 }
 
@@ -256,41 +187,4 @@ async fn keep_alive(lease: Lease) -> Result<(), StoreError> {
         tokio::time::sleep(lease.duration() / 3).await;
         lease.report(None).await?;
     }
-}
-
-async fn succeed(
-    lease: &Lease,
-    mut status: v1::Job,
-    input: &Input,
-    outcome: &Outcome,
-) -> Result<(), StoreError> {
-    let was_cancelled = outcome.stop_reason == StopReason::Cancelled;
-    status.set_state(if was_cancelled { JobState::Cancelled } else { JobState::Succeeded });
-    if status.questions == 0 && !was_cancelled {
-        status
-            .unaided_errors
-            .get_or_insert(outcome.estimated_wrong_pairs.unwrap_or(outcome.disagreements as f64));
-    }
-    status.summary = Some(wire::summary(outcome, input));
-    status.error.clear();
-    let results =
-        || input.audited.is_none().then(|| wire::final_results(&input.dataset.ids, outcome));
-    lease.finish(&status, || results().into_iter().flatten()).await
-}
-
-async fn end_without_result(
-    lease: &Lease,
-    mut status: v1::Job,
-    state: JobState,
-    reason: String,
-) -> Result<(), StoreError> {
-    tracing::warn!(
-        job_id = status.id,
-        trace_id = status.trace_id,
-        error = reason,
-        "the job has no result"
-    );
-    status.set_state(state);
-    (status.error, status.open_questions, status.open_escalated_questions) = (reason, 0, 0);
-    lease.finish(&status, std::iter::empty).await
 }

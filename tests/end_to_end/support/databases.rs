@@ -23,6 +23,16 @@ pub fn execute(url: &str, statement: String) {
     });
 }
 
+/// Nobody else can read or write the table until this is dropped.
+pub fn lock_table(url: &str, table: &str) -> impl Sized + use<> {
+    sqlx::any::install_default_drivers();
+    let runtime = tokio::runtime::Runtime::new().unwrap();
+    let mut connection = runtime.block_on(sqlx::AnyConnection::connect(url)).unwrap();
+    let lock = sqlx::raw_sql(sqlx::AssertSqlSafe(format!("BEGIN; LOCK TABLE {table}")));
+    runtime.block_on(lock.execute(&mut connection)).unwrap();
+    (connection, runtime)
+}
+
 /// A server that a test may crash, from the programs in `$SAMECLUSTER_TEST_POSTGRES_BIN`.
 pub struct OwnPostgres {
     folder: Scratch,

@@ -1,4 +1,5 @@
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -88,14 +89,19 @@ class Job:
         clusters: list[str] = []
         confidences: list[float] = []
         representatives: list[bool] = []
-        request = pb.StreamResultsRequest(job_id=self.id)
+        request, is_final = pb.StreamResultsRequest(job_id=self.id), False
         with self.connection.open() as (stub, headers):
             for part in stub.StreamResults(request, metadata=headers):
+                is_final = not part.provisional
                 ids.extend(each.record_id for each in part.assignments)
                 clusters.extend(each.cluster_id for each in part.assignments)
                 confidences.extend(part.confidences)
                 representatives.extend(part.representatives)
         more = {"confidence": pa.array(confidences), "is_representative": pa.array(representatives)}
+        if is_final and not confidences and self.status().settings.with_confidence:
+            warning = f"job {self.id} stopped before the confidences were done, so there are none"
+            warnings.warn(warning, RuntimeWarning, stacklevel=2)
+            more["confidence"] = pa.nulls(len(ids), pa.float64())
         return self.form.dress(
             ids, clusters, **{name: cells for name, cells in more.items() if len(cells)}
         )

@@ -220,7 +220,7 @@ impl<'a> Prepared<'a> {
         shows_fields: bool,
     ) -> anyhow::Result<Ready> {
         let (args, job) = (self.args, &mut self.job);
-        let stop = self.stop.take().map_or_else(stop_signal, Ok)?;
+        let mut stop = self.stop.take();
         // The summary would be too late for those who pay for answers.
         if let Some(caller) = &args.caller {
             caller.send("layout", &job::layout(&job.input, &job.settings));
@@ -235,7 +235,8 @@ impl<'a> Prepared<'a> {
             if !spec.describes_itself() {
                 continue;
             }
-            let kind = match job::oracle_kind(job, tier, &stop).await? {
+            let stop = stop.insert(stop.clone().map_or_else(stop_signal, Ok)?);
+            let kind = match job::oracle_kind(job, tier, stop).await? {
                 Ok(kind) => kind,
                 Err(_) if args.state.is_none() => None,
                 Err(_) => anyhow::bail!(
@@ -252,6 +253,8 @@ impl<'a> Prepared<'a> {
         let store =
             state::attach(job, args, !common.records.is_empty() || shows_fields, &mut trace)
                 .await?;
+        // Stored answers are input too, and finding them takes a look at all the rest.
+        let stop = stop.map_or_else(stop_signal, Ok)?;
         if let Some(path) = &args.answers_out {
             job.journals.push(Arc::new(answers_out::AnswersOut::open(path, job)?));
         }

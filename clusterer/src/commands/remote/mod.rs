@@ -303,10 +303,17 @@ async fn write_results(
     ids: (&Ids, &IdStyle),
     options: WriteOptions,
 ) -> anyhow::Result<()> {
-    let mut parts = client.stream_results(v1::StreamResultsRequest { job_id }).await?.into_inner();
+    let request = v1::StreamResultsRequest { job_id: job_id.clone() };
+    let mut parts = client.stream_results(request).await?.into_inner();
     let mut next = parts.message().await?;
-    let (more, is_provisional) =
+    let (mut more, is_provisional) =
         next.as_ref().map(|first| (MoreColumns::of(first), first.provisional)).unwrap_or_default();
+    let job =
+        client.get_job(v1::GetJobRequest { job_id }).await?.into_inner().job.unwrap_or_default();
+    let is_partial = job.summary.is_some_and(|summary| summary.partial);
+    let wants_confidences = !is_provisional && job.settings.is_some_and(|it| it.with_confidence);
+    let lacks_confidences = wants_confidences && next.is_some() && !more.with_confidence;
+    more.with_confidence |= lacks_confidences;
     let mut table =
         ClusterWriter::with_columns(out, ids, Kind::Text, &more.header(), None, options)?;
     while let Some(part) = next {
@@ -320,7 +327,9 @@ async fn write_results(
         next = parts.message().await?;
     }
     if is_provisional {
-        eprintln!("the job is still running, so these clusters are provisional");
+        eprintln!("the job has no final result yet, so these clusters are provisional");
+    } else if let Some(shortfall) = report::shortfall(is_partial, lacks_confidences) {
+        eprintln!("warning    {shortfall}");
     }
     eprint!("{}", report::escape_notice(table.finish()?));
     Ok(())
@@ -349,6 +358,7 @@ fn describe(job: &v1::Job) -> String {
         .map(|limit| format!(" of {limit}"))
         .unwrap_or_default();
     let detail = match &job.summary {
+        Some(summary) if summary.partial => format!("{} clusters, partial", summary.clusters),
         Some(summary) => format!("{} clusters", summary.clusters),
         None if job.error.is_empty() => {
             format!("{} open", job.open_questions + job.open_escalated_questions)

@@ -14,6 +14,7 @@ use super::{Args, output};
 use crate::{
     commands::asking::Prepared,
     job::{Input, Outcome},
+    report,
 };
 
 pub async fn browse(args: Args) -> anyhow::Result<()> {
@@ -25,13 +26,19 @@ pub async fn browse(args: Args) -> anyhow::Result<()> {
     let (input, mut settings) = super::read(&args, true)?;
     settings.time_limit = None;
     let job = Prepared::to_browse(&args.asking, &input, &settings).await?;
-    let (own_args, input) = (args.clone(), input.clone());
+    let (own_args, input, with_confidence) =
+        (args.clone(), input.clone(), settings.with_confidence);
     let publish = move |outcome: &Outcome| {
         if !is_open.swap(true, Ordering::Relaxed) && out.exists() {
             return ensure_equal(&out, &input, outcome);
         }
         output::write(&own_args, &input, outcome)?;
         eprintln!("wrote {} clusters to {}", outcome.clustering.cluster_count(), out.display());
+        if let Some(shortfall) =
+            report::shortfall(false, with_confidence && outcome.ratings.is_none())
+        {
+            eprintln!("warning    {shortfall}");
+        }
         Ok(())
     };
     job.browse(&args.job.common, args.shows_fields(), Box::new(publish)).await

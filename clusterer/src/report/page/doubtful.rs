@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use maud::{Markup, html};
+use rayon::prelude::*;
 use samecluster_engine::{Pair, Ratings, Record, UnionFind, Verdict};
 
 use super::records;
@@ -74,14 +75,21 @@ fn by_weak_pairs(Report { input, outcome, .. }: &Report<'_>) -> Doubts {
     for (pair, _) in outcome.answers.iter().filter(|&(_, verdict)| verdict == Verdict::Same) {
         confirmed.union(pair.low(), pair.high());
     }
-    let (mut of_records, mut of_clusters) =
-        (vec![0.0; graph.record_count()], vec![0.0; clustering.cluster_count()]);
-    for (pair, score) in graph.pairs().filter(|&(pair, _)| clustering.joins(pair)) {
-        if confirmed.find(pair.low()) != confirmed.find(pair.high()) {
-            of_records[pair.low() as usize] += 1.0 - score;
-            of_records[pair.high() as usize] += 1.0 - score;
-            of_clusters[clustering.cluster_of(pair.low()) as usize] += 1.0 - score;
-        }
+    let home = |record: Record| (clustering.cluster_of(record), confirmed.find(record));
+    let homes = Vec::from_iter(graph.records().map(home));
+    let doubt = |record: Record| {
+        let (cluster, group) = homes[record as usize];
+        // Without a branch, the processor waits for many cache misses at once.
+        let weakness = |(other, score): (Record, f64)| {
+            let theirs = homes[other as usize];
+            (1.0 - score) * f64::from((theirs.0 == cluster) & (theirs.1 != group))
+        };
+        graph.neighbours(record).map(weakness).sum()
+    };
+    let of_records: Vec<f64> = graph.records().into_par_iter().map(doubt).collect();
+    let mut of_clusters = vec![0.0; clustering.cluster_count()];
+    for (&cluster, doubt) in clustering.labels().iter().zip(&of_records) {
+        of_clusters[cluster as usize] += doubt;
     }
     Doubts { of_records, of_clusters }
 }

@@ -43,7 +43,7 @@ pub fn of_run(
     }
     let content = html! {
         dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } }
-        @if outcome.is_partial { p { "The run stopped before the grouping was done, so some matches are still apart." } }
+        @if let Some(shortfall) = report.shortfall() { p { strong { "Warning: " } (shortfall) "." } }
         @for notice in input.notices(settings).iter().filter(|notice| notice.is_warning) {
             p { strong { "Warning: " } (notice.text) "." }
         }
