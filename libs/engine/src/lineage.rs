@@ -79,21 +79,16 @@ impl Lineage {
 
 /// Each cluster and earlier cluster that share records, from the most shared to the fewest.
 fn overlaps(ids: &Ids, clustering: &Clustering, previous: &Truth) -> Vec<[u32; 2]> {
-    let membership = |(record, &cluster): (usize, &u32)| {
-        Some([cluster, previous.entity_of_record(ids, record as Record)?])
-    };
-    let labels = clustering.labels().par_iter().take(ids.len());
-    let mut memberships: Vec<_> = labels.enumerate().filter_map(membership).collect();
-    memberships.par_sort_unstable();
+    let memberships = previous.memberships(ids, clustering);
     let overlaps = memberships.chunk_by(|a, b| a == b);
     let mut overlaps = Vec::from_iter(overlaps.map(|same| (Reverse(same.len()), same[0])));
     overlaps.par_sort_unstable_by(
-        |(size, [cluster, entity]), (other_size, [other, its_entity])| {
+        |(size, (cluster, entity)), (other_size, (other, its_entity))| {
             let by_name = || previous.entity_name(*entity).cmp(previous.entity_name(*its_entity));
             (size, cluster).cmp(&(other_size, other)).then_with(by_name)
         },
     );
-    overlaps.into_iter().map(|(_, ends)| ends).collect()
+    overlaps.into_iter().map(|(_, ends)| ends.into()).collect()
 }
 
 /// By name, those on one `side` of the overlaps that are in several, each with its other sides.

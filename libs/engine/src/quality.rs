@@ -34,15 +34,10 @@ impl Accuracy {
 impl Quality {
     /// `None` when the truth knows none of the clustered ids.
     pub fn measure(ids: &Ids, clustering: &Clustering, truth: &Truth) -> Option<Self> {
-        let membership = |(record, &cluster): (usize, &u32)| {
-            Some((cluster, truth.entity_of_record(ids, record as Record)?))
-        };
-        let labels = clustering.labels().par_iter().take(ids.len());
-        let mut memberships: Vec<(u32, u32)> = labels.enumerate().filter_map(membership).collect();
+        let memberships = truth.memberships(ids, clustering);
         if memberships.is_empty() && !ids.is_empty() {
             return None;
         }
-        memberships.par_sort_unstable();
 
         let entity_sizes = truth.entity_sizes();
         let mut unclustered = entity_sizes.clone();

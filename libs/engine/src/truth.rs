@@ -1,5 +1,7 @@
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use crate::{Clustering, Ids, Interner, Record, Verdict, interner::TextIndex};
 
 const NO_ENTITY: u32 = u32::MAX;
@@ -107,6 +109,17 @@ impl Truth {
         let own_labels = self.entities.texts().len() as u32..;
         let label = |(record, own)| self.entity_of_record(ids, record).unwrap_or(own);
         Clustering::from_labels((0..ids.len() as Record).zip(own_labels).map(label).collect())
+    }
+
+    /// The cluster and the entity of each record that has one, ascending.
+    pub(crate) fn memberships(&self, ids: &Ids, clustering: &Clustering) -> Vec<(u32, u32)> {
+        let membership = |(record, &cluster): (usize, &u32)| {
+            Some((cluster, self.entity_of_record(ids, record as Record)?))
+        };
+        let labels = clustering.labels().par_iter().take(ids.len());
+        let mut memberships: Vec<_> = labels.enumerate().filter_map(membership).collect();
+        memberships.par_sort_unstable();
+        memberships
     }
 
     pub(crate) fn entity_sizes(&self) -> Vec<u64> {
