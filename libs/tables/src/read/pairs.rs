@@ -248,7 +248,9 @@ impl PairRows<'_> {
             let [first, second] = &mut buffers;
             let ids =
                 [table.key_with(left, cells[0], first)?, table.key_with(right, cells[1], second)?];
-            self.count_self_pair(ids[0] == ids[1], value);
+            // The ends mostly tell, without a call to compare the rest.
+            let [left_end, right_end] = ids.map(|id| id.as_bytes().last_chunk::<4>());
+            self.count_self_pair(left_end == right_end && ids[0] == ids[1], value);
             self.add_pair(ids, value).map_err(|cause| table.error(cause))?;
             for (side, id) in ids.into_iter().enumerate() {
                 if has_sources {

@@ -187,7 +187,7 @@ impl Table {
     }
 
     /// The same given the id's cell.
-    #[inline]
+    #[inline(always)]
     pub fn key_with<'a>(&self, key: &Key, id: Cell<'a>, buffer: &'a mut String) -> Result<&'a str> {
         buffer.clear();
         match &key.source {
@@ -210,12 +210,25 @@ impl Table {
     }
 
     /// The cell of a column, if it can be an id.
-    #[inline]
+    #[inline(always)]
     fn checked<'a>(&self, column: usize, id: Cell<'a>) -> Result<Cell<'a>> {
+        match id {
+            Cell::Integer(_) => Ok(id),
+            Cell::Text(text)
+                if !text.is_empty() && (self.is_frame || self.source.is_one_line(column)) =>
+            {
+                Ok(id)
+            }
+            _ => self.inspected(column, id),
+        }
+    }
+
+    /// Apart, so that the usual cases are small enough to be inlined.
+    #[inline(never)]
+    fn inspected<'a>(&self, column: usize, id: Cell<'a>) -> Result<Cell<'a>> {
         let empty = if self.is_frame { "is missing" } else { "is empty" };
         let problem = match id {
             Cell::Text("") => empty,
-            Cell::Text(_) if self.is_frame || self.source.is_one_line(column) => return Ok(id),
             // Without an early exit, this is quicker on short texts.
             Cell::Text(id) if id.bytes().fold(false, |found, byte| found | (byte == b'\n')) => {
                 "spans lines; is a quote left open?"

@@ -133,8 +133,9 @@ fn tidy(cell: &str) -> &str {
     if has_plain_ends(cell) { cell } else { crate::formula::unescape(trim(cell)) }
 }
 
+/// One range of bytes, since a branch between digits and letters is mispredicted on hexadecimal ids.
 fn has_plain_ends(cell: &str) -> bool {
-    let is_plain = |byte: Option<&u8>| byte.is_some_and(u8::is_ascii_alphanumeric);
+    let is_plain = |byte: Option<&u8>| matches!(byte, Some(b'0'..=b'z'));
     is_plain(cell.as_bytes().first()) && is_plain(cell.as_bytes().last())
 }
 
