@@ -3,7 +3,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
-use crate::{Graph, Ids, Pair, numbering::Numbering};
+use crate::{Graph, Ids, Pair, numbering::Numbering, texts::are_equal};
 
 /// In bytes.
 pub const LONGEST_ID: usize = 1024;
@@ -92,7 +92,8 @@ impl DatasetBuilder {
     #[inline]
     pub fn add_pair(&mut self, left: &str, right: &str, score: f64) -> Result<(), InvalidInput> {
         let keys = [self.intern(left)?, self.intern(right)?];
-        self.add_keys((left != right).then_some(keys), score)
+        let is_self_pair = are_equal(left.as_bytes(), right.as_bytes());
+        self.add_keys((!is_self_pair).then_some(keys), score)
     }
 
     /// As [`add_pair`](Self::add_pair) with the numbers' digits, but faster.
@@ -210,6 +211,15 @@ mod tests {
         assert_eq!(graph.pair_count(), 60_000);
         let find = |row: u32| ids.find_pair(&id(row % 500), &id(500 + row % 499)).unwrap();
         assert!((0..60_000).step_by(97).all(|row| graph.score(find(row)).is_some()));
+    }
+
+    #[test]
+    fn ids_that_still_wait_are_counted_once() {
+        let mut builder = DatasetBuilder::default();
+        for row in 0..5000 {
+            builder.add_record(&format!("{:é>300}", row % 3000)).unwrap();
+        }
+        assert_eq!([builder.record_count(), builder.count_records()], [3000, 3000]);
     }
 
     #[test]

@@ -23,6 +23,7 @@ pub(crate) struct TextIndex {
 }
 
 impl Interner {
+    #[inline]
     pub fn intern(&mut self, text: &str) -> u32 {
         let next = self.texts.len() as u32;
         let place = self.index.find_or_add(&self.texts, text, next);
@@ -38,7 +39,7 @@ impl Interner {
 
     /// Brings all into the cache.
     pub(crate) fn touch(&self) {
-        self.texts.touch_all();
+        self.texts.touch_range(0..self.texts.len());
         std::hint::black_box(self.index.table.iter().step_by(8).fold(0, |all, place| all ^ place));
     }
 

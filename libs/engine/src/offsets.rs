@@ -15,6 +15,15 @@ impl Offsets {
         self.low.push(offset as u32);
     }
 
+    /// Pushes the `others`, each with `shift` added.
+    pub fn append(&mut self, others: &Self, shift: usize) {
+        let last = others.len().checked_sub(1).map_or(0, |last| others.get(last));
+        match u32::try_from(shift + last) {
+            Ok(_) => self.low.extend(others.low.iter().map(|low| low + shift as u32)),
+            Err(_) => others.iter().for_each(|offset| self.push(shift + offset)),
+        }
+    }
+
     #[inline]
     pub fn get(&self, index: usize) -> usize {
         let low = self.low[index];
@@ -62,5 +71,13 @@ mod tests {
     fn offsets_beyond_four_bytes_come_back_whole() {
         let given = [0, 7, (1 << 32) - 1, 1 << 32, 1 << 32, (3 << 32) + 5, (3 << 32) + 6];
         assert!(Offsets::from_iter(given).iter().eq(given));
+    }
+
+    #[test]
+    fn appended_offsets_are_shifted_across_four_bytes() {
+        let (mut offsets, others) = (Offsets::default(), Offsets::from_iter([0, 7]));
+        let shifts = [3, (1 << 32) - 5, 1 << 33];
+        shifts.into_iter().for_each(|shift| offsets.append(&others, shift));
+        assert!(offsets.iter().eq(shifts.into_iter().flat_map(|shift| [shift, shift + 7])));
     }
 }
