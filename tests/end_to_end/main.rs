@@ -22,6 +22,7 @@ mod llm_faults;
 mod optimum;
 mod public_data;
 mod python_oracle;
+mod release_2;
 mod review_context;
 mod review_disputes;
 mod review_durability;
