@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 use samecluster_engine::{
-    Escalation, Inquiry, Knowledge, Pair, Reliability, Settings, Tier, Verdict, chance,
+    Authority, Escalation, Inquiry, Knowledge, Pair, Reliability, Settings, Tier, Verdict, chance,
 };
 
 use super::trial::{IN_FLIGHT, Scenario, Trial};
@@ -77,7 +77,7 @@ fn measure(data: &Data) -> anyhow::Result<[u64; 4]> {
         let mut pairs: Vec<(Pair, Verdict)> = answers.iter().collect();
         pairs.sort_by_key(|(pair, _)| chance::bits(seed, [pair.low().into(), pair.high().into()]));
         for &(pair, _) in pairs.iter().take(BUDGETS[1] as usize) {
-            answers.record(Some(Tier::Second), pair, Some(truth.verdict(pair)));
+            answers.insert(pair, truth.verdict(pair), Authority::Escalated);
         }
         at_random += data.wrong_pairs(&both.clustering_given(&answers))?;
     }

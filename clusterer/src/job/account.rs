@@ -1,7 +1,7 @@
 //! What a journal says that each oracle was asked and has answered.
 
-use foldhash::HashSet;
-use samecluster_engine::{Answers, Ids, Knowledge, Pair, Tier};
+use foldhash::{HashMap, HashSet};
+use samecluster_engine::{Ids, Knowledge, Pair, Tier, Verdict};
 use samecluster_proto::v1::RecordPair;
 
 use super::{Event, Input, Tally, edits::Edits, journal::answer_from_wire, signature};
@@ -23,7 +23,7 @@ pub struct Books {
     pub edits: Edits,
     pub first_is_done: bool,
     /// Of the first oracle and of the second, as the tallies have counted them.
-    counted: [Answers; 2],
+    counted: [HashMap<Pair, Option<Verdict>>; 2],
 }
 
 /// An event's pairs by their records. Finding them takes a second for 100,000 questions.
@@ -60,18 +60,21 @@ impl Books {
         if let Some(edit) = &event.edit {
             // Its stored answers are only those that were new to that run.
             let changes = self.edits.note(edit, ids, answers).unwrap_or_default();
-            let changed = HashSet::from_iter(changes.verdicts.iter().map(|&(pair, _)| pair));
+            let changed = HashSet::from_iter(changes.iter().map(|&(pair, _)| pair));
             let is_paid = |pair: &Pair| answers.of(Tier::Second, *pair).is_some();
             self.second.asked.retain(|pair| is_paid(pair) || !changed.contains(pair));
-            answers.set_all(&changes.verdicts);
-            changes.provisional.into_iter().for_each(|pair| answers.make_provisional(pair));
+            answers.set_all(&changes);
             return located;
         }
         for vote in event.answers.iter().map(answer_from_wire) {
             let found = ids.find_pair(vote.left, vote.right);
             located.answered.push(found);
             let Some(pair) = found else { continue };
-            account.tally.count(vote.verdict, counted.set(pair, vote.verdict), vote.answered_by);
+            account.tally.count(
+                vote.verdict,
+                counted.insert(pair, vote.verdict).flatten(),
+                vote.answered_by,
+            );
             signature::enter(answers, pair, &vote);
         }
         account.tally.note_unknown(event.unknown_ids.iter().cloned());

@@ -1,7 +1,7 @@
 //! What earlier answers say about a job's records, even through ids that the job lacks.
 
 use indexmap::IndexMap;
-use samecluster_engine::{Answers, Ids, Interner, Pair, Record, UnionFind, Verdict};
+use samecluster_engine::{Answers, Authority, Ids, Interner, Pair, Record, UnionFind, Verdict};
 use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::SOURCE_SEPARATOR;
 use uuid::Uuid;
@@ -60,7 +60,7 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
             {
                 let pair = Pair::new(a, b);
                 if answers.get(pair).and_then(Verdict::is_same).is_none() {
-                    answers.insert(pair, verdict);
+                    answers.insert(pair, verdict, Authority::Label);
                     strangers.implied.push((pair, verdict));
                 }
             }

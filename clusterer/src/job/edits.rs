@@ -3,13 +3,15 @@
 use std::time::{Duration, SystemTime};
 
 use foldhash::{HashMap, HashSet};
-use samecluster_engine::{Answers, Ids, Inquiry, Pair, StrategyName, Tier, Verdict};
+use samecluster_engine::{
+    Answer, Answers, Authority, Ids, Inquiry, Pair, StrategyName, Tier, Verdict,
+};
 use samecluster_proto::v1::Edit;
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Vote;
 
 use super::{
-    Event, Input, Job, JobError, JobSettings, answer_to_wire, pair_to_wire,
+    Event, Input, Job, JobError, JobSettings, answer_from_wire, answer_to_wire, pair_to_wire,
     signature::{EDIT_MADE, EDIT_UNDONE, sign},
 };
 
@@ -17,25 +19,24 @@ pub struct Edits {
     /// By id.
     stands: HashMap<String, bool>,
     layers: HashMap<Pair, Layers>,
-    /// The earlier answers that are themselves edits, by way of an answers file, with their signatures.
-    echoes: HashMap<Pair, String>,
+    echoes: HashMap<Pair, Echo>,
+}
+
+/// An earlier answer that is itself an edit, by way of an answers file.
+struct Echo {
+    signature: String,
+    /// The answer that it replaced in that file.
+    beneath: Option<Answer>,
 }
 
 struct Layers {
-    beneath: Option<Verdict>,
-    /// Whether that is the unchecked answer of the first of two oracles.
-    is_provisional: bool,
+    beneath: Option<Answer>,
     /// By time and id. The last holds.
     edits: Vec<((u64, String), Verdict)>,
 }
 
 /// What an edit or its undoing does to the answers.
-#[derive(Default)]
-pub struct Changes {
-    pub verdicts: Vec<(Pair, Option<Verdict>)>,
-    /// Those of them that are provisional again.
-    pub provisional: HashSet<Pair>,
-}
+pub type Changes = Vec<(Pair, Option<Answer>)>;
 
 /// What an edit or its undoing did to an inquiry.
 pub struct Effect {
@@ -61,10 +62,21 @@ impl JobSettings {
 
 impl Edits {
     pub fn new(input: &Input) -> Self {
-        let mut echoes = HashMap::default();
-        for answer in input.earlier_answers.iter().filter(|a| a.answered_by.contains(EDIT_MADE)) {
-            let pair = input.dataset.ids.find_pair(&answer.left_id, &answer.right_id);
-            echoes.extend(pair.map(|pair| (pair, answer.answered_by.clone())));
+        let (mut echoes, mut unedited) = (HashMap::default(), Answers::default());
+        let earlier = || input.earlier_answers.iter().map(answer_from_wire);
+        let is_edit = |vote: &Vote<'_>| vote.answered_by.contains(EDIT_MADE);
+        if earlier().any(|vote| is_edit(&vote)) {
+            for vote in earlier() {
+                let Some(pair) = input.dataset.ids.find_pair(vote.left, vote.right) else {
+                    continue;
+                };
+                if is_edit(&vote) {
+                    let signature = vote.answered_by.to_owned();
+                    echoes.insert(pair, Echo { signature, beneath: unedited.answer(pair) });
+                } else {
+                    super::signature::enter(&mut unedited, pair, &vote);
+                }
+            }
         }
         Self { stands: HashMap::default(), layers: HashMap::default(), echoes }
     }
@@ -76,7 +88,7 @@ impl Edits {
 
     /// What is known of a pair apart from edits.
     pub fn beneath(&self, pair: Pair, answers: &Answers) -> Option<Verdict> {
-        self.layers.get(&pair).map_or(answers.get(pair), |layers| layers.beneath)
+        self.layers.get(&pair).map_or(answers.get(pair), |layers| Some(layers.beneath?.verdict))
     }
 
     pub fn standing(&self) -> usize {
@@ -91,9 +103,7 @@ impl Edits {
         inquiry: &mut Inquiry,
     ) -> Result<Option<Effect>, JobError> {
         let ids = &job.input.dataset.ids;
-        let Some(Changes { verdicts: changes, provisional }) =
-            self.note(&edit, ids, inquiry.answers())
-        else {
+        let Some(changes) = self.note(&edit, ids, inquiry.answers()) else {
             return Ok(None);
         };
         let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
@@ -102,12 +112,13 @@ impl Edits {
             "" => signature(&edit.made_by, EDIT_MADE, edit.made_unix_millis),
             name => signature(name, EDIT_UNDONE, edit.undone_unix_millis),
         };
-        let answer = |&(pair, verdict): &(Pair, Option<Verdict>)| {
+        let answer = |&(pair, answer): &(Pair, Option<Answer>)| {
+            let is_fallible = answer.is_some_and(|answer| answer.authority == Authority::Fallible);
             answer_to_wire(Vote::new(
                 ids.get(pair.low()),
                 ids.get(pair.high()),
-                verdict,
-                &sign(&signature, provisional.contains(&pair).then_some(Tier::First)),
+                answer.map(|answer| answer.verdict),
+                &sign(&signature, is_fallible.then_some(Tier::First)),
             ))
         };
         let event = || Event {
@@ -120,7 +131,6 @@ impl Edits {
         };
         job.store(event).await?;
         inquiry.volunteer(&changes);
-        provisional.into_iter().for_each(|pair| inquiry.make_provisional(pair));
         Ok(Some(Effect { changed, refunded }))
     }
 
@@ -138,34 +148,32 @@ impl Edits {
             let Some((pair, verdict)) = pair.zip(verdict_from_wire(edited.verdict)) else {
                 continue;
             };
-            let current = answers.get(pair);
-            let beneath =
-                match self.echoes.get(&pair) == Some(&signature) && current == Some(verdict) {
-                    true => verdict_from_wire(edited.previous_verdict),
-                    false => current,
-                };
-            let is_provisional = answers.is_provisional(pair);
-            let layers = self.layers.entry(pair).or_insert(Layers {
-                beneath,
-                is_provisional,
-                edits: Vec::new(),
-            });
+            let as_edit = |verdict| Answer { verdict, authority: Authority::Edit };
+            let current = answers.answer(pair);
+            let beneath = match self.echoes.get(&pair) {
+                Some(echo) if echo.signature == signature && current == Some(as_edit(verdict)) => {
+                    verdict_from_wire(edited.previous_verdict).map(|verdict| {
+                        let known = echo.beneath.filter(|answer| answer.verdict == verdict);
+                        known.unwrap_or(Answer { verdict, authority: Authority::Label })
+                    })
+                }
+                _ => current,
+            };
+            let layers = self.layers.entry(pair).or_insert(Layers { beneath, edits: Vec::new() });
             layers.edits.retain(|(other, _)| *other != order);
             layers.edits.extend(stands.then(|| (order.clone(), verdict)));
             layers.edits.sort_by(|a, b| a.0.cmp(&b.0));
-            let holding = layers.edits.last().map(|&(_, verdict)| verdict).or(layers.beneath);
-            let is_provisional_now = layers.edits.is_empty() && layers.is_provisional;
+            let holding =
+                layers.edits.last().map(|&(_, verdict)| as_edit(verdict)).or(layers.beneath);
             if layers.edits.is_empty() {
                 self.layers.remove(&pair);
             }
-            // What the first of two oracles says may yet be checked, and an edit may not.
-            if (holding, is_provisional_now) != (current, is_provisional) {
-                changes.verdicts.push((pair, holding));
-                changes.provisional.extend(is_provisional_now.then_some(pair));
+            if holding != current {
+                changes.push((pair, holding));
             }
         }
         // One that was undone before it was heard of matters only if an answers file has kept it.
-        let is_news = stands || stood.is_some() || !changes.verdicts.is_empty();
+        let is_news = stands || stood.is_some() || !changes.is_empty();
         self.stands.extend(is_news.then(|| (edit.id.clone(), stands)));
         is_news.then_some(changes)
     }

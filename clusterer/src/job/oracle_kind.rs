@@ -16,11 +16,14 @@ pub struct OracleKind {
     pub is_billed: bool,
 }
 
+pub fn is_people(oracle: &DescribeResponse) -> bool {
+    oracle.people || oracle.name == PEOPLE
+}
+
 impl OracleKind {
     pub fn of(description: &DescribeResponse, oracle: &OracleAddress) -> Self {
-        let DescribeResponse { name, fallible, error_rate, identity, people, billed, .. } =
-            description;
-        let is_people = *people || name == PEOPLE;
+        let DescribeResponse { name, fallible, error_rate, identity, billed, .. } = description;
+        let is_people = is_people(description);
         let is_anonymous = name.is_empty() && identity.is_empty();
         let identity = if is_anonymous { &oracle.name } else { identity };
         let detail = match is_people {

@@ -74,8 +74,10 @@ pub fn resume(
             &*stop,
         );
         // What the first of two oracles said, and nobody checked, is no measure of the truth.
-        let answers =
-            knowledge.answers.iter().filter(|&(pair, _)| !knowledge.answers.is_provisional(pair));
+        let answers = knowledge
+            .answers
+            .standing()
+            .filter(|&(pair, ..)| !knowledge.answers.is_provisional(pair));
         Inquiry::audit(graph, settings.clone(), Arc::new(plan), answers.collect())
     };
 

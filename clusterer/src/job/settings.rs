@@ -191,6 +191,7 @@ impl JobSettings {
         let stated_rate = stated_rate.filter(|rate| (f64::MIN_POSITIVE..0.5).contains(rate));
         let mut settings = self.engine.clone();
         settings.keep_busy = oracle.is_some_and(|oracle| oracle.interactive);
+        settings.asks_people = oracle.is_some_and(super::oracle_kind::is_people);
         settings.reliability = match self.oracle_error_rate.or(stated_rate) {
             Some(rate) => Reliability::ErrorRate(rate),
             None if fallible.is_some() => Reliability::Fallible,

@@ -1,6 +1,6 @@
 //! An answer's `answered_by` also says what kind of answer it is, so that a file of answers gives the same clusters.
 
-use samecluster_engine::{Answers, Pair, Tier};
+use samecluster_engine::{Answers, Authority, Pair, Tier};
 use samecluster_tables::Vote;
 
 /// Between the name and the time.
@@ -31,12 +31,13 @@ pub fn is_edit(answered_by: &str) -> bool {
 }
 
 pub fn enter(answers: &mut Answers, pair: Pair, vote: &Vote<'_>) {
-    let tier = tier_of(vote.answered_by);
-    if !is_edit(vote.answered_by) {
-        return answers.record(tier, pair, vote.verdict);
-    }
-    answers.set(pair, vote.verdict);
-    if tier == Some(Tier::First) {
-        answers.make_provisional(pair);
-    }
+    let is_restored = vote.answered_by.contains(EDIT_UNDONE) && vote.verdict.is_some();
+    let authority = match tier_of(vote.answered_by) {
+        Some(Tier::First) => Authority::Fallible,
+        Some(Tier::Second) => Authority::Escalated,
+        None if is_edit(vote.answered_by) && !is_restored => Authority::Edit,
+        None if vote.answered_by.is_empty() => Authority::Label,
+        None => Authority::Trusted,
+    };
+    answers.record(pair, vote.verdict, authority);
 }

@@ -1,15 +1,21 @@
 use foldhash::HashSet;
 use indexmap::IndexMap;
 
-use crate::{Clustering, Pair, Verdict};
+use crate::{Authority, Clustering, Pair, Verdict};
 
-/// The latest verdict on each answered pair, in the order the pairs were first answered.
+/// The answer that stands on each pair, in the order the pairs were first answered.
 #[derive(Clone, Debug, Default)]
 pub struct Answers {
-    standing: ByPair<Verdict>,
+    standing: ByPair<Answer>,
     escalated: ByPair<Escalated>,
-    /// Where the first of two oracles has the last word so far.
-    provisional: HashSet<Pair>,
+    /// How many of the standing ones are [`Authority::Fallible`].
+    fallible: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Answer {
+    pub verdict: Verdict,
+    pub authority: Authority,
 }
 
 type ByPair<T> = IndexMap<Pair, T, foldhash::fast::RandomState>;
@@ -29,125 +35,140 @@ pub enum Tier {
 pub struct Escalated {
     pub first: Option<Verdict>,
     pub second: Verdict,
+    first_authority: Option<Authority>,
 }
 
 impl Escalated {
+    fn new(first: Option<Answer>, second: Verdict) -> Self {
+        let (first, first_authority) = first.map(|it| (it.verdict, it.authority)).unzip();
+        Self { first, second, first_authority }
+    }
+
+    fn first_answer(self) -> Option<Answer> {
+        Some(Answer { verdict: self.first?, authority: self.first_authority? })
+    }
+
     /// An UNSURE overrules nothing.
-    fn verdict(self) -> Verdict {
-        self.first.filter(|_| self.second == Verdict::Unsure).unwrap_or(self.second)
+    fn standing(self) -> Answer {
+        let second = Answer { verdict: self.second, authority: Authority::Escalated };
+        self.first_answer().filter(|_| self.second == Verdict::Unsure).unwrap_or(second)
     }
 }
 
 impl Answers {
-    pub fn get(&self, pair: Pair) -> Option<Verdict> {
+    pub fn answer(&self, pair: Pair) -> Option<Answer> {
         self.standing.get(&pair).copied()
     }
 
-    /// Returns the verdict that this one replaces.
-    pub fn insert(&mut self, pair: Pair, verdict: Verdict) -> Option<Verdict> {
-        self.confirm(pair);
-        self.standing.insert(pair, verdict)
+    pub fn get(&self, pair: Pair) -> Option<Verdict> {
+        self.answer(pair).map(|answer| answer.verdict)
     }
 
-    /// Inserts a verdict, or with `None` removes one. Returns the one that was there.
-    pub fn set(&mut self, pair: Pair, verdict: Option<Verdict>) -> Option<Verdict> {
-        match verdict {
-            Some(verdict) => self.insert(pair, verdict),
-            None => self.standing.shift_remove(&pair).inspect(|_| self.confirm(pair)),
-        }
+    pub fn authority(&self, pair: Pair) -> Option<Authority> {
+        self.answer(pair).map(|answer| answer.authority)
     }
 
-    /// [`set`](Self::set) for many pairs, without shifting all that follow each removed one. Of two
-    /// changes to one pair, the first counts.
-    pub fn set_all(&mut self, changes: &[(Pair, Option<Verdict>)]) {
-        let mut removed = HashSet::default();
-        for &(pair, verdict) in changes.iter().rev() {
-            match verdict {
-                Some(verdict) => _ = (removed.remove(&pair), self.insert(pair, verdict)),
-                None => _ = (removed.insert(pair), self.confirm(pair)),
-            }
-        }
-        if !removed.is_empty() {
-            self.standing.retain(|pair, _| !removed.contains(pair));
-        }
+    pub fn standing(&self) -> impl ExactSizeIterator<Item = (Pair, Verdict, Authority)> {
+        self.standing.iter().map(|(&pair, answer)| (pair, answer.verdict, answer.authority))
     }
 
-    /// Like [`set`](Self::set), but a second oracle's verdict stands whichever came later. Without a
-    /// `tier`, it is not from a job with two oracles.
-    pub fn record(&mut self, tier: Option<Tier>, pair: Pair, verdict: Option<Verdict>) {
-        let was_provisional = self.is_provisional(pair) || self.escalated.contains_key(&pair);
-        let (first, second) = match tier {
-            Some(Tier::Second) => (self.of(Tier::First, pair), verdict),
-            _ => (verdict, self.of(Tier::Second, pair)),
+    /// Of two answers on one pair the later stands, so that any answer can be corrected. Only a
+    /// second oracle's stands against later ones, unless those are its own or edits.
+    pub fn insert(&mut self, pair: Pair, verdict: Verdict, authority: Authority) {
+        self.record(pair, Some(verdict), authority);
+    }
+
+    /// Like [`insert`](Self::insert), and with `None` takes back the answer that a verdict would replace.
+    pub fn record(&mut self, pair: Pair, verdict: Option<Verdict>, authority: Authority) {
+        let answer = verdict.map(|verdict| Answer { verdict, authority });
+        let (first, second) = match authority {
+            Authority::Edit => return self.set(pair, answer),
+            Authority::Escalated => (self.first_answer(pair), verdict),
+            _ => (answer, self.of(Tier::Second, pair)),
         };
-        let both = second.map(|second| Escalated { first, second });
+        let both = second.map(|second| Escalated::new(first, second));
         match both {
             Some(both) => self.escalated.insert(pair, both),
             None => self.escalated.shift_remove(&pair),
         };
-        self.set(pair, both.map(Escalated::verdict).or(first));
-        let is_the_firsts = tier.is_some_and(|tier| tier == Tier::First || was_provisional);
-        if is_the_firsts && first.is_some() && second.and_then(Verdict::is_same).is_none() {
-            self.provisional.insert(pair);
+        self.set(pair, both.map(Escalated::standing).or(first));
+    }
+
+    /// Makes these answers stand whatever stood before, as an edit and its undoing do. `None` removes
+    /// one. Of two changes to one pair, the first counts.
+    pub fn set_all(&mut self, changes: &[(Pair, Option<Answer>)]) {
+        let mut removed = HashSet::default();
+        for &(pair, answer) in changes.iter().rev() {
+            match answer {
+                Some(_) => _ = (removed.remove(&pair), self.set(pair, answer)),
+                None => _ = removed.insert(pair),
+            }
         }
+        // Removing them one by one would shift all that follow each.
+        if !removed.is_empty() {
+            self.fallible -= removed.iter().filter(|&&pair| self.is_provisional(pair)).count();
+            self.standing.retain(|pair, _| !removed.contains(pair));
+        }
+    }
+
+    fn set(&mut self, pair: Pair, answer: Option<Answer>) {
+        let replaced = match answer {
+            Some(answer) => self.standing.insert(pair, answer),
+            None => self.standing.shift_remove(&pair),
+        };
+        let count = |answer: Option<Answer>| {
+            usize::from(answer.is_some_and(|answer| answer.authority == Authority::Fallible))
+        };
+        self.fallible = self.fallible + count(answer) - count(replaced);
+    }
+
+    fn first_answer(&self, pair: Pair) -> Option<Answer> {
+        self.escalated.get(&pair).map_or_else(|| self.answer(pair), |both| both.first_answer())
     }
 
     /// One oracle's verdict. All answers that are not the second's count as the first's.
     pub fn of(&self, tier: Tier, pair: Pair) -> Option<Verdict> {
-        match (tier, self.escalated.get(&pair)) {
-            (Tier::First, both) => both.map_or_else(|| self.get(pair), |both| both.first),
-            (Tier::Second, both) => both.map(|both| both.second),
+        match tier {
+            Tier::First => self.first_answer(pair).map(|answer| answer.verdict),
+            Tier::Second => self.escalated.get(&pair).map(|both| both.second),
         }
     }
 
-    /// Whether it is the first of two oracles' verdict, which the second has not decided.
+    /// Whether a fallible answer stands, which a second oracle may yet check.
     pub fn is_provisional(&self, pair: Pair) -> bool {
-        self.provisional.contains(&pair)
+        self.authority(pair) == Some(Authority::Fallible)
     }
 
-    /// For an answer that an edit had replaced, and that stands again.
-    pub fn make_provisional(&mut self, pair: Pair) {
-        self.provisional.extend(self.get(pair).map(|_| pair));
-    }
-
-    /// Whether a SAME or DIFFERENT stands that is not provisional: a second oracle's, an editor's or an earlier job's.
+    /// Whether a SAME or DIFFERENT stands that is not provisional.
     pub(crate) fn is_decided(&self, pair: Pair) -> bool {
         !self.is_provisional(pair) && self.get(pair).and_then(Verdict::is_same).is_some()
     }
 
     /// Whether there are provisional answers, and this one outranks them.
     pub(crate) fn is_trusted(&self, pair: Pair) -> bool {
-        !self.provisional.is_empty() && self.is_decided(pair)
+        self.fallible > 0 && self.is_decided(pair)
     }
 
+    /// Whether a second oracle has checked any, or could.
     pub(crate) fn are_of_two_oracles(&self) -> bool {
-        !self.provisional.is_empty() || !self.escalated.is_empty()
+        self.fallible > 0 || !self.escalated.is_empty()
     }
 
     /// As they would stand if the second oracle had said nothing.
     pub(crate) fn unchecked(&self) -> Self {
-        let firsts = |&pair: &Pair| Some((pair, self.of(Tier::First, pair)?));
-        let checked = self.escalated.keys().filter_map(firsts).map(|(pair, _)| pair);
-        Self {
-            standing: self.standing.keys().filter_map(firsts).collect(),
-            escalated: ByPair::default(),
-            provisional: self.provisional.iter().copied().chain(checked).collect(),
-        }
+        let mut unchecked = Self::default();
+        self.standing.keys().for_each(|&pair| unchecked.set(pair, self.first_answer(pair)));
+        unchecked
     }
 
     /// Whether they are the same, in whatever order they came.
     pub(crate) fn stand_as(&self, other: &Self) -> bool {
-        (&self.standing, &self.escalated, &self.provisional)
-            == (&other.standing, &other.escalated, &other.provisional)
+        (&self.standing, &self.escalated) == (&other.standing, &other.escalated)
     }
 
-    /// Changes a verdict and leaves it provisional.
+    /// Changes a verdict and keeps its authority.
     pub(crate) fn reread(&mut self, pair: Pair, verdict: Verdict) {
-        self.standing.insert(pair, verdict);
-    }
-
-    fn confirm(&mut self, pair: Pair) {
-        self.provisional.remove(&pair);
+        self.standing.entry(pair).and_modify(|answer| answer.verdict = verdict);
     }
 
     pub fn escalated(&self) -> impl ExactSizeIterator<Item = (Pair, Escalated)> {
@@ -163,7 +184,7 @@ impl Answers {
     }
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (Pair, Verdict)> {
-        self.standing.iter().map(|(&pair, &verdict)| (pair, verdict))
+        self.standing().map(|(pair, verdict, _)| (pair, verdict))
     }
 
     /// The answers that `clustering` goes against, ascending.
@@ -176,8 +197,19 @@ impl Answers {
     }
 }
 
+impl FromIterator<(Pair, Verdict, Authority)> for Answers {
+    fn from_iter<I: IntoIterator<Item = (Pair, Verdict, Authority)>>(given: I) -> Self {
+        let mut answers = Self::default();
+        for (pair, verdict, authority) in given {
+            answers.insert(pair, verdict, authority);
+        }
+        answers
+    }
+}
+
+/// As [`Authority::Trusted`].
 impl FromIterator<(Pair, Verdict)> for Answers {
-    fn from_iter<I: IntoIterator<Item = (Pair, Verdict)>>(answers: I) -> Self {
-        Self { standing: answers.into_iter().collect(), ..Self::default() }
+    fn from_iter<I: IntoIterator<Item = (Pair, Verdict)>>(given: I) -> Self {
+        given.into_iter().map(|(pair, verdict)| (pair, verdict, Authority::Trusted)).collect()
     }
 }

@@ -1,8 +1,9 @@
 use std::sync::Arc;
 
 use crate::{
-    Answers, AuditPlan, Clustering, Companions, Conclusion, Constraints, FieldIndex, Graph,
-    InvalidSetting, Legibility, Pair, Receipt, Settings, StrategyName, Tier, Verdict,
+    Answer, Answers, AuditPlan, Authority, Clustering, Companions, Conclusion, Constraints,
+    FieldIndex, Graph, InvalidSetting, Legibility, Pair, Receipt, Settings, StrategyName, Tier,
+    Verdict,
     audit::Audit,
     ledger::Ledger,
     strategy::{self, Strategy},
@@ -137,6 +138,11 @@ impl Inquiry {
         self.ledger.tier()
     }
 
+    /// What the answers get of the oracle whose turn it is.
+    pub fn authority(&self) -> Authority {
+        self.ledger.authority()
+    }
+
     /// That of the oracle whose turn it is.
     pub fn verdict(&self, pair: Pair) -> Option<Verdict> {
         self.ledger.verdict(pair)
@@ -156,9 +162,10 @@ impl Inquiry {
     /// Takes an answer. A changed verdict discards all that was inferred from the old one.
     pub fn answer(&mut self, pair: Pair, verdict: Verdict) -> Receipt {
         let receipt = self.ledger.record(pair, verdict);
+        let answer = Answer { verdict, authority: self.authority() };
         match receipt {
-            Receipt::Accepted => self.strategy.learn(pair, verdict),
-            Receipt::Revised => self.revise(pair, Some(verdict)),
+            Receipt::Accepted => self.strategy.learn(pair, answer),
+            Receipt::Revised => self.revise(pair, Some(answer)),
             Receipt::Ignored => {}
         }
         receipt
@@ -174,7 +181,7 @@ impl Inquiry {
 
     /// Takes answers that nobody asked for, at no cost, or with `None` forgets them. An open question
     /// about such a pair is refunded.
-    pub fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) {
+    pub fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) {
         self.ending = None;
         self.ledger.volunteer(changes);
         if !self.strategy.volunteer(changes) {
@@ -182,14 +189,9 @@ impl Inquiry {
         }
     }
 
-    /// As [`Answers::make_provisional`], right after that answer was [volunteered](Self::volunteer).
-    pub fn make_provisional(&mut self, pair: Pair) {
-        self.ledger.make_provisional(pair);
-    }
-
-    fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) {
+    fn revise(&mut self, pair: Pair, answer: Option<Answer>) {
         self.ending = None;
-        if !self.strategy.revise(pair, verdict) {
+        if !self.strategy.revise(pair, answer) {
             self.restart();
         }
     }

@@ -1,6 +1,6 @@
 use foldhash::HashSet;
 
-use crate::{Answers, Pair, Settings, Tier, Verdict};
+use crate::{Answer, Answers, Authority, Pair, Settings, Tier, Verdict};
 
 /// The one place where questions are counted. A question is a distinct pair sent to an oracle.
 #[derive(Debug)]
@@ -9,7 +9,8 @@ pub(crate) struct Ledger {
     tier: Tier,
     account: Account,
     other_account: Account,
-    has_two_oracles: bool,
+    /// That of the first oracle's answers.
+    first_authority: Authority,
     answers: Answers,
 }
 
@@ -45,13 +46,20 @@ impl Ledger {
             tier: Tier::First,
             account: account(settings.budget),
             other_account: account(settings.escalation.map_or(Some(0), |second| second.budget)),
-            has_two_oracles: settings.escalation.is_some(),
+            first_authority: settings.authority_of(Tier::First),
             answers,
         }
     }
 
     pub fn tier(&self) -> Tier {
         self.tier
+    }
+
+    pub fn authority(&self) -> Authority {
+        match self.tier {
+            Tier::First => self.first_authority,
+            Tier::Second => Authority::Escalated,
+        }
     }
 
     pub fn turn_to(&mut self, tier: Tier) {
@@ -120,7 +128,7 @@ impl Ledger {
     }
 
     /// Sets or removes answers that no question led to. Open questions about them are refunded.
-    pub fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) {
+    pub fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) {
         for &(pair, _) in changes {
             self.account.refund(pair);
             self.other_account.refund(pair);
@@ -128,12 +136,8 @@ impl Ledger {
         self.answers.set_all(changes);
     }
 
-    pub fn make_provisional(&mut self, pair: Pair) {
-        self.answers.make_provisional(pair);
-    }
-
     fn set(&mut self, pair: Pair, verdict: Option<Verdict>) {
-        self.answers.record(self.has_two_oracles.then_some(self.tier), pair, verdict);
+        self.answers.record(pair, verdict, self.authority());
     }
 
     pub fn record(&mut self, pair: Pair, verdict: Verdict) -> Receipt {

@@ -5,6 +5,7 @@
 
 mod answers;
 mod audit;
+mod authority;
 mod carry_over;
 pub mod chance;
 mod clustering;
@@ -33,10 +34,11 @@ mod texts;
 mod truth;
 mod union_find;
 
-pub use answers::{Answers, Escalated, Tier};
+pub use answers::{Answer, Answers, Escalated, Tier};
 pub use audit::{
     AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
 };
+pub use authority::Authority;
 pub use carry_over::carry_over;
 pub use clustering::Clustering;
 pub use companions::{Companion, Companions, Legibility};

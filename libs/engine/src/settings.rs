@@ -1,5 +1,7 @@
 use std::{fmt, str::FromStr};
 
+use crate::{Authority, Tier};
+
 pub(crate) const DEFAULT_THRESHOLD: f64 = 0.5;
 
 /// Everything that, with the input and the answers, decides a result.
@@ -21,6 +23,8 @@ pub struct Settings {
     /// verifies every listed pair.
     pub min_gain: f64,
     pub reliability: Reliability,
+    /// Whether people answer for the first oracle. Their answers bind, even though they may err.
+    pub asks_people: bool,
     /// Whether people are waiting for questions. `adaptive` then fills every free place, where it
     /// would otherwise hold weaker questions back until it has heard the stronger ones.
     pub keep_busy: bool,
@@ -44,7 +48,7 @@ pub struct Escalation {
 }
 
 /// How far `adaptive` trusts an answer. This decides which answers it checks with further
-/// questions, and never what a set of answers leads to.
+/// questions and which [`Authority`] new ones get, and never what a set of answers leads to.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Reliability {
@@ -67,6 +71,7 @@ impl Default for Settings {
             query_probability: 0.25,
             min_gain: 0.02,
             reliability: Reliability::Exact,
+            asks_people: false,
             keep_busy: false,
             allows_partial: false,
             rates_records: false,
@@ -80,6 +85,17 @@ impl Settings {
     /// The threshold, if the user chose it.
     pub fn given_threshold(&self) -> Option<f64> {
         (self.threshold_is_given || self.threshold != DEFAULT_THRESHOLD).then_some(self.threshold)
+    }
+
+    /// What an oracle's answers get.
+    pub fn authority_of(&self, tier: Tier) -> Authority {
+        let is_exact = matches!(self.reliability, Reliability::Exact | Reliability::ErrorRate(0.0));
+        match tier {
+            Tier::Second => Authority::Escalated,
+            Tier::First if self.escalation.is_some() => Authority::Fallible,
+            Tier::First if is_exact || self.asks_people => Authority::Trusted,
+            Tier::First => Authority::Fallible,
+        }
     }
 
     pub fn validate(&self) -> Result<(), InvalidSetting> {

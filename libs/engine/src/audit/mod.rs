@@ -23,7 +23,7 @@ use samecluster_solver::Stop;
 use stratum::{Counts, Stratum};
 
 use crate::{
-    Answers, Clustering, Conclusion, FieldIndex, Graph, Pair, Reliability, Settings, Verdict,
+    Answer, Answers, Clustering, Conclusion, FieldIndex, Graph, Pair, Reliability, Settings,
     strategy::{Opinion, Strategy},
 };
 
@@ -156,9 +156,9 @@ impl Strategy for Audit {
         self.asked.extend(paid);
     }
 
-    fn learn(&mut self, _: Pair, _: Verdict) {}
+    fn learn(&mut self, _: Pair, _: Answer) {}
 
-    fn revise(&mut self, _: Pair, _: Option<Verdict>) -> bool {
+    fn revise(&mut self, _: Pair, _: Option<Answer>) -> bool {
         true
     }
 

@@ -7,7 +7,8 @@ use pieces::Pieces;
 use rayon::prelude::*;
 
 use crate::{
-    Answers, Clustering, Graph, Inquiry, Pair, Record, UnionFind, Verdict, strategy::Branch,
+    Answers, Authority, Clustering, Graph, Inquiry, Pair, Record, UnionFind, Verdict,
+    strategy::Branch,
 };
 
 /// So many rounds add only what the last result lacked. After them, every record gets an answer.
@@ -24,7 +25,7 @@ const MERGES_PER_CUT: usize = 8;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EditPlan {
-    /// New and changed ones.
+    /// New and changed ones, which stand as [`Authority::Edit`].
     pub answers: Vec<(Pair, Verdict)>,
     /// What the inquiry will make of them.
     pub clustering: Clustering,
@@ -74,7 +75,8 @@ pub fn plan_edit(
             .filter(|forecast| !edit.holds_in(forecast))
             .unwrap_or_else(|| strategy.clustering(&answers));
     }
-    let is_new = |&(pair, verdict): &(Pair, Verdict)| inquiry.answers().get(pair) != Some(verdict);
+    let is_new =
+        |&(pair, _): &(Pair, Verdict)| inquiry.answers().answer(pair) != answers.answer(pair);
     match edit.holds_in(&clustering) {
         true => Ok(EditPlan { answers: answers.iter().filter(is_new).collect(), clustering }),
         false => Err(EditObstacle::Overruled),
@@ -136,7 +138,7 @@ impl<'a> Edit<'a> {
             Verdict::Unsure => false,
         };
         for (pair, verdict) in Vec::from_iter(answers.iter().filter(is_against)) {
-            answers.insert(pair, verdict.opposite());
+            answers.insert(pair, verdict.opposite(), Authority::Edit);
         }
     }
 
@@ -156,7 +158,9 @@ impl<'a> Edit<'a> {
                 denied.push(Pair::new(first, record));
             }
         }
-        denied.into_iter().for_each(|pair| _ = answers.insert(pair, Verdict::Different));
+        denied
+            .into_iter()
+            .for_each(|pair| answers.insert(pair, Verdict::Different, Authority::Edit));
     }
 
     /// Says SAME between the pieces of a group, along their strongest pairs.
@@ -167,7 +171,7 @@ impl<'a> Edit<'a> {
         for pair in listed.into_iter().chain(unlisted) {
             let [low, high] = pieces.numbers(pair);
             if joined.union(low, high) {
-                answers.insert(pieces.named(pair), Verdict::Same);
+                answers.insert(pieces.named(pair), Verdict::Same, Authority::Edit);
             }
         }
     }

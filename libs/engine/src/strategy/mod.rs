@@ -20,8 +20,9 @@ use pivot::{Pivoting, Rule};
 use samecluster_solver::Stop;
 
 use crate::{
-    Answers, Clustering, Companions, Constraints, FieldIndex, Findings, Graph, InvalidSetting,
-    Legibility, Pair, Record, Settings, StopSignal, StrategyName, Verdict, plus_graph::PlusGraph,
+    Answer, Answers, Clustering, Companions, Constraints, FieldIndex, Findings, Graph,
+    InvalidSetting, Legibility, Pair, Record, Settings, StopSignal, StrategyName,
+    plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -87,16 +88,16 @@ pub(crate) trait Strategy: Send {
     fn adopt(&mut self, _: &[Pair]) {}
 
     /// Hears of a new answer, which may be to a question of an earlier instance.
-    fn learn(&mut self, pair: Pair, verdict: Verdict);
+    fn learn(&mut self, pair: Pair, answer: Answer);
 
-    /// Hears that an answer was changed, or with `None` taken back. Returns false if a fresh
-    /// strategy must take this one's place.
-    fn revise(&mut self, _: Pair, _: Option<Verdict>) -> bool {
+    /// Hears that an oracle changed its answer, or with `None` took it back; the other oracle's may
+    /// stand then. Returns false if a fresh strategy must take this one's place.
+    fn revise(&mut self, _: Pair, _: Option<Answer>) -> bool {
         false
     }
 
     /// Like `revise`, for answers that it did not ask for.
-    fn volunteer(&mut self, _: &[(Pair, Option<Verdict>)]) -> bool {
+    fn volunteer(&mut self, _: &[(Pair, Option<Answer>)]) -> bool {
         false
     }
 
@@ -207,7 +208,7 @@ impl Strategy for Settled {
         Vec::new()
     }
 
-    fn learn(&mut self, _: Pair, _: Verdict) {}
+    fn learn(&mut self, _: Pair, _: Answer) {}
 
     fn conclusion(&self, _: &Answers) -> Conclusion {
         self.0.clone()

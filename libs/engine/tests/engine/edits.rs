@@ -19,7 +19,7 @@ fn apply(
 ) -> Result<Vec<(Pair, Verdict)>, EditObstacle> {
     let EditPlan { answers: plan, clustering, .. } =
         plan_edit(inquiry, &inquiry.clustering(), groups)?;
-    inquiry.volunteer(&Vec::from_iter(plan.iter().map(|&(pair, verdict)| (pair, Some(verdict)))));
+    inquiry.volunteer(&Vec::from_iter(plan.iter().map(|&(pair, verdict)| edited(pair, verdict))));
     assert_eq!(inquiry.clustering(), clustering);
     Ok(plan)
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use samecluster_engine::{
-    Answers, Constraints, Escalation, Graph, Inquiry, Pair, Reliability, Tier, Verdict, plan_edit,
+    Answers, Authority, Constraints, Escalation, Graph, Inquiry, Pair, Reliability, Tier, Verdict,
+    plan_edit,
 };
 
 use crate::{cases::*, support::*};
@@ -45,7 +46,7 @@ proptest! {
         }
         let (result, mut reversed) = (inquiry.clustering(), Answers::default());
         for &(tier, pair, verdict) in heard.iter().rev() {
-            reversed.record(Some(tier), pair, Some(verdict));
+            reversed.record(pair, Some(verdict), inquiry.settings().authority_of(tier));
             prop_assert!(tier == Tier::First || verdict.is_same() != Some(!result.joins(pair)));
         }
         prop_assert_eq!(&rerun(&graph, Constraints::default(), reversed), &result);
@@ -60,13 +61,13 @@ proptest! {
 fn one_trusted_answer_outweighs_many_of_the_first() {
     let graph = graph_of(6, all_pairs(6).map(|pair| (pair.low(), pair.high(), 0.9)));
     let (mut answers, disputed) = (Answers::default(), Pair::new(0, 1));
-    answers.record(Some(Tier::Second), disputed, Some(Verdict::Different));
-    all_pairs(6).for_each(|pair| answers.record(Some(Tier::First), pair, Some(Verdict::Same)));
+    answers.insert(disputed, Verdict::Different, Authority::Escalated);
+    all_pairs(6).for_each(|pair| answers.insert(pair, Verdict::Same, Authority::Fallible));
     let joins =
         |answers: &Answers| rerun(&graph, Constraints::default(), answers.clone()).joins(disputed);
     assert!(!joins(&answers));
     for no_verdict in [Some(Verdict::Unsure), None] {
-        answers.record(Some(Tier::Second), disputed, no_verdict);
+        answers.record(disputed, no_verdict, Authority::Escalated);
         assert!(joins(&answers) && answers.is_provisional(disputed));
     }
 }
@@ -104,7 +105,11 @@ fn a_result_follows_answers_that_change_in_the_seconds_turn() {
     let (mut answers, mut result) = (inquiry.answers().clone(), inquiry.clustering());
     for tier in [Tier::Second, Tier::First] {
         for (pair, _) in inquiry.answers().iter().step_by(3) {
-            answers.record(Some(tier), pair, answers.of(tier, pair).map(Verdict::opposite));
+            answers.record(
+                pair,
+                answers.of(tier, pair).map(Verdict::opposite),
+                inquiry.settings().authority_of(tier),
+            );
         }
         let before = std::mem::replace(&mut result, inquiry.clustering_given(&answers));
         assert!(

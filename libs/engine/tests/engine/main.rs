@@ -1,5 +1,6 @@
 mod adaptive;
 mod audit;
+mod authority;
 mod budget;
 mod cases;
 mod companions;

@@ -51,7 +51,7 @@ fn a_result_that_was_kept_for_a_stop_yields_to_new_answers() {
     let (mut inquiry, polls) = stoppable(&graph, answers.into_iter().collect());
     polls.set(0);
     assert_eq!(inquiry.next_questions(8), []);
-    inquiry.volunteer(&[(Pair::new(0, 1), Some(Verdict::Same))]);
+    inquiry.volunteer(&[edited(Pair::new(0, 1), Verdict::Same)]);
     assert!(inquiry.clustering().joins(Pair::new(0, 1)));
 }
 

@@ -93,8 +93,8 @@ pub use track_record::TrackRecord;
 
 use super::{Branch, Conclusion, Strategy};
 use crate::{
-    Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair, Record,
-    Settings, StopSignal, Verdict,
+    Answer, Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair,
+    Record, Settings, StopSignal,
 };
 
 pub struct Adaptive {
@@ -210,11 +210,12 @@ impl Strategy for Adaptive {
         }
     }
 
-    fn learn(&mut self, pair: Pair, verdict: Verdict) {
-        self.revise(pair, Some(verdict));
+    fn learn(&mut self, pair: Pair, answer: Answer) {
+        self.revise(pair, Some(answer));
     }
 
-    fn revise(&mut self, pair: Pair, verdict: Option<Verdict>) -> bool {
+    fn revise(&mut self, pair: Pair, answer: Option<Answer>) -> bool {
+        let verdict = answer.map(|answer| answer.verdict);
         self.passes.forget_result();
         let by_selector = self.selector.as_ref().map(|selector| selector.joins(pair));
         match verdict.and(by_selector.or(self.escalator.as_ref().map(|it| it.joins(pair)))) {
@@ -226,11 +227,12 @@ impl Strategy for Adaptive {
         true
     }
 
-    fn volunteer(&mut self, changes: &[(Pair, Option<Verdict>)]) -> bool {
+    fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) -> bool {
         // An edit may have changed any cluster that it lists.
         self.escalator = None;
         self.passes.forget_result();
-        for &(pair, verdict) in changes {
+        for &(pair, answer) in changes {
+            let verdict = answer.map(|answer| answer.verdict);
             self.latest.forget(pair);
             self.selector.iter_mut().for_each(|selector| selector.overhear(pair, verdict));
         }

@@ -17,7 +17,7 @@ use samecluster_solver::{Options, settle_matrix, solve_matrix};
 
 use super::{Conclusion, Strategy, solved::label_in_a_hurry};
 use crate::{
-    Answers, Clustering, Graph, InvalidSetting, Pair, Record, StopSignal, StrategyName, Verdict,
+    Answer, Answers, Clustering, Graph, InvalidSetting, Pair, Record, StopSignal, StrategyName,
     plus_graph::PlusGraph,
 };
 
@@ -111,7 +111,7 @@ impl Strategy for Bocker {
         questions
     }
 
-    fn learn(&mut self, pair: Pair, _: Verdict) {
+    fn learn(&mut self, pair: Pair, _: Answer) {
         self.ready.extend(self.waiting.remove(&pair));
     }
 

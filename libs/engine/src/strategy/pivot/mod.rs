@@ -14,7 +14,7 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{Conclusion, Strategy};
-use crate::{Answers, Clustering, Pair, Record, Verdict, plus_graph::PlusGraph};
+use crate::{Answer, Answers, Clustering, Pair, Record, Verdict, plus_graph::PlusGraph};
 use rule::Mark;
 pub(super) use rule::Rule;
 use turn::Turn;
@@ -119,7 +119,7 @@ impl Strategy for Pivoting {
         questions
     }
 
-    fn learn(&mut self, pair: Pair, _: Verdict) {
+    fn learn(&mut self, pair: Pair, _: Answer) {
         if let Some(lane) = self.waiting.remove(&pair) {
             self.schedule(lane);
         }
