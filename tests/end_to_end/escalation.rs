@@ -37,12 +37,15 @@ fn the_second_overrules_the_first_in_every_kind_of_rerun() {
     let rows = folder.read("answers.csv");
     let rows = Vec::from_iter(rows.lines().skip(1).map(|row| Vec::from_iter(row.splitn(4, ','))));
     let (first, second) = rows.split_at(150);
-    assert!(second.iter().all(|row| row[3] == "\"truth, second oracle\"") && second.len() == 40);
+    assert!(
+        second.iter().all(|row| row[3] == "\"truth, second oracle\",escalated")
+            && second.len() == 40
+    );
     let reversed = |row: &&Vec<&str>| first.iter().any(|it| it[..2] == row[..2] && it[2] != row[2]);
     assert_eq!(report["first_oracle"]["wrong"], second.iter().filter(reversed).count());
 
     let backwards = String::from_iter(rows.iter().rev().map(|row| row.join(",") + "\n"));
-    folder.write("backwards.csv", format!("left,right,same,answered_by\n{backwards}"));
+    folder.write("backwards.csv", format!("left,right,same,answered_by,authority\n{backwards}"));
     Trial::of(folder.root(), "answers answers.csv --out converted.csv").0.succeeded();
     let without_second = erring() + " --state state.db";
     for rerun in [&*flags, &without_second, "--answers backwards.csv", "--answers converted.csv"] {

@@ -236,7 +236,7 @@ impl Site {
                 break;
             }
             for answer in &stored {
-                let at = usize::from(answer.answered_by.ends_with("second oracle"));
+                let at = usize::from(answer.authority() == v1::Authority::Escalated);
                 asked_when_stored
                     .entry((at, pair_of(answer)))
                     .or_insert(asked[at][&pair_of(answer)]);

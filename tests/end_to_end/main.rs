@@ -3,6 +3,7 @@
 
 mod adaptive;
 mod audit;
+mod authority;
 mod bad_input;
 mod cases;
 mod cluster_browser;

@@ -42,6 +42,21 @@ fn rows(table: &str) -> Vec<Row> {
     rows.map(|row| row.unwrap().iter().map(Into::into).collect()).collect()
 }
 
+/// A file of release 2's answers, with the authority that each has today.
+fn migrated(name: &str) -> Vec<Row> {
+    let with_authority = |mut row: Row| {
+        let authority = match &*row[3] {
+            by if by.ends_with(FIRST) => "fallible",
+            by if by.ends_with(SECOND) => "escalated",
+            by if by.starts_with("dee, ") => "edit",
+            _ => "trusted",
+        };
+        row.push(authority.into());
+        row
+    };
+    rows(&printed(name)).into_iter().map(with_authority).collect()
+}
+
 fn output(folder: &Scratch, line: &str) -> String {
     Trial::of(folder.root(), line).0.succeeded().stdout
 }
@@ -124,7 +139,7 @@ fn a_job_store_keeps_its_finished_job_and_goes_on_with_its_killed_one() {
     let names = BTreeSet::from_iter(rows(&clusters).into_iter().map(|row| row[1].clone()));
     assert_eq!(summary.clusters, names.len() as u64);
     assert_eq!(jobs(format!("results {finished}")), clusters);
-    assert_eq!(jobs(format!("answers {finished}")), printed("finished-answers.csv"));
+    assert_eq!(rows(&jobs(format!("answers {finished}"))), migrated("finished-answers.csv"));
 
     let again = format!(
         "submit {INPUT} --server {} --min-gain 0 --answers {} --oracle erring --budget 20 \
@@ -139,11 +154,11 @@ fn a_job_store_keeps_its_finished_job_and_goes_on_with_its_killed_one() {
     for (id, stored) in [(killed, "killed-answers.csv"), (finished, "finished-answers.csv")] {
         let (job, answers) = (client.watch(id), rows(&jobs(format!("answers {id}"))));
         assert_eq!(job.state(), JobState::Succeeded, "{}", job.error);
-        assert_goes_on(&rows(&printed(stored)), &answers);
+        assert_goes_on(&migrated(stored), &answers);
         assert_eq!(job.questions + job.escalated_questions, answers.len() as u64);
         assert!(job.questions <= job.settings.unwrap().budget.unwrap());
         // Both were uploaded with earlier answers.
-        let answers = [rows(&printed("state-one-oracle.csv")), answers].concat();
+        let answers = [migrated("state-one-oracle.csv"), answers].concat();
         let broken = broken(&client.results(id).unwrap(), &answers);
         assert!(broken.iter().all(|row| row[3].ends_with(FIRST)), "{broken:?}");
         assert!(broken.len() as u64 <= job.summary.unwrap().overruled_answer_count);
@@ -158,13 +173,13 @@ fn a_state_file_lists_every_job_with_every_answer() {
     let names = ["two-oracles", "model-with-context", "model", "people", "one-oracle"];
     for (job, name) in rows(&list).iter().zip(names) {
         let answers = output(&folder, &format!("state state.db {}", job[0]));
-        assert_eq!(answers, printed(&format!("state-{name}.csv")));
+        assert_eq!(rows(&answers), migrated(&format!("state-{name}.csv")));
     }
 }
 
 #[test]
 fn a_state_file_goes_on_with_one_oracle() {
-    let (folder, stored) = (folder(&["state.db"]), rows(&printed("state-one-oracle.csv")));
+    let (folder, stored) = (folder(&["state.db"]), migrated("state-one-oracle.csv"));
     let trial = rerun(&folder, "--state state.db --oracle truth:truth.csv --min-gain 0 --budget 9");
     let answers = rows(&folder.read("all.csv"));
     assert_goes_on(&stored, &answers);
@@ -174,7 +189,7 @@ fn a_state_file_goes_on_with_one_oracle() {
 
 #[test]
 fn a_state_file_goes_on_with_two_oracles_and_edits() {
-    let (folder, stored) = (folder(&["state.db"]), rows(&printed("state-two-oracles.csv")));
+    let (folder, stored) = (folder(&["state.db"]), migrated("state-two-oracles.csv"));
     let flags = format!("--state state.db {TWO_ORACLES}");
     let trial = rerun(&folder, &format!("{flags} --budget 40 --escalation-budget 10"));
     let trial = trial.says("going on from 50 answers").says("2 from the cluster browser");
@@ -193,7 +208,7 @@ fn a_state_file_goes_on_with_two_oracles_and_edits() {
 
 #[test]
 fn an_answers_file_is_read_with_each_answers_rank_and_is_added_to() {
-    let (folder, stored) = (folder(&["answers.csv"]), rows(&printed("answers.csv")));
+    let (folder, stored) = (folder(&["answers.csv"]), migrated("answers.csv"));
     for mark in [FIRST, SECOND, ", edit at ", ", undo at "] {
         assert!(stored.iter().any(|row| row[3].contains(mark)), "{mark}");
     }
@@ -212,24 +227,26 @@ fn an_answers_file_is_read_with_each_answers_rank_and_is_added_to() {
 
     let flags = "--answers answers.csv --answers-out answers.csv --min-gain 0 --budget 5";
     folder.run(&format!("{INPUT} {flags} --oracle truth:truth.csv")).0.succeeded();
-    assert!(folder.read("answers.csv").starts_with(&text));
+    assert_eq!(rows(&folder.read("answers.csv"))[..stored.len()], stored);
 }
 
 #[test]
 fn a_queue_keeps_its_votes_notes_edits_and_reviewers() {
     let folder = folder(&["queue.db"]);
-    for (line, file) in [
-        ("export --all --with-notes", "export.csv"),
-        ("export --all --with-notes --edits", "edits.csv"),
-        ("reviewers list --with-rights", "reviewers.csv"),
+    for (line, file, authority) in [
+        ("export --all --with-notes", "export.csv", ",trusted"),
+        ("export --all --with-notes --edits", "edits.csv", ",edit"),
+        ("reviewers list --with-rights", "reviewers.csv", ""),
     ] {
         let mut command = oracle_server(&Vec::from_iter(line.split(' ')));
         let shown = finish(command.args(["--queue", &folder.path("queue.db")])).succeeded();
-        assert_eq!(shown.stdout, printed(file));
+        let before = printed(file);
+        let expected = before.lines().skip(1).map(|row| format!("{row}{authority}"));
+        assert_eq!(Vec::from_iter(shown.stdout.lines().skip(1)), Vec::from_iter(expected));
     }
 
     let trial = rerun(&folder, "--queue queue.db").says("2 from the cluster browser");
-    let stored = rows(&printed("answers.csv"));
+    let stored = migrated("answers.csv");
     let edits = Vec::from_iter(
         standing(&stored).into_iter().filter(|row| row[3].contains(", edit at ")).cloned(),
     );
@@ -245,7 +262,7 @@ fn a_queues_open_dispute_is_ruled_with_an_old_link_and_nobody_is_asked_again() {
     let tokens = rows(&printed("tokens.csv"));
     let [ann, _, arbiter] =
         [0, 1, 2].map(|at| Page { url: url.clone(), token: tokens[at][1].clone() });
-    let stored = rows(&printed("state-people.csv"));
+    let stored = migrated("state-people.csv");
     assert_eq!(ann.call("disputes", None), Err(403));
     assert_eq!(texts(&ann.get("history"), "/note")[0], "née \"Åre\", surely");
 
@@ -283,7 +300,10 @@ fn with_model(model: &Model) -> String {
 fn a_models_store_answers_a_new_job_and_holds_an_old_one_to_its_cap() {
     let (folder, model) = (folder(&["llm.db", "state.db"]), Model::start(Call::judged));
     let job = format!("--strategy query-pivot {}", with_model(&model));
-    let stored = BTreeSet::from_iter(rows(&printed("state-model.csv")));
+    let stored = migrated("state-model.csv");
+    // The store's answers are new to this job, which knows that a model may err.
+    let stored =
+        BTreeSet::from_iter(stored.iter().map(|row| [&row[..4], &["fallible".into()]].concat()));
     rerun(&folder, &format!("{job} --state new.db --budget 6")).0.succeeded();
     assert_eq!(BTreeSet::from_iter(rows(&folder.read("all.csv"))), stored);
     assert_eq!(folder.json("report.json")["usage"]["reused_answers"], 6);
@@ -305,7 +325,7 @@ fn a_models_store_answers_a_new_job_and_holds_an_old_one_to_its_cap() {
 #[test]
 fn a_models_answers_with_context_are_found_in_its_store_and_in_the_state() {
     let (folder, model) = (folder(&["llm.db", "state.db"]), Model::start(Call::judged));
-    let stored = rows(&printed("state-model-with-context.csv"));
+    let stored = migrated("state-model-with-context.csv");
     let job = format!("{} --guidelines Twins_differ --min-gain 0 --budget 6", with_model(&model));
     rerun(&folder, &format!("{job} --state state.db")).says("going on from 6 answers");
     assert_eq!(rows(&folder.read("all.csv")), stored);

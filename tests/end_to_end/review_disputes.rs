@@ -36,7 +36,7 @@ fn a_dispute_waits_for_the_people_that_it_needs(queue: &str) {
     assert_eq!(texts(&first.get("history"), "/note"), ["twins?'\u{fffd}"]);
     assert_eq!(first.get("overview")["everyone"]["comparisons"], 2);
     let export = finish(&mut oracle_server(&["export", "--with-notes", "--queue", queue])).stdout;
-    assert!(export.ends_with(",true,born apart,true\n"), "{export}");
+    assert!(export.ends_with(",true,born apart,true,trusted\n"), "{export}");
     let list =
         finish(&mut oracle_server(&["reviewers", "list", "--with-rights", "--queue", queue]));
     assert!(list.stdout.ends_with("second,false,1,1,false,false\nthird,false,1,1,true,false\n"));

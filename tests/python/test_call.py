@@ -50,6 +50,7 @@ def test_every_kind_of_oracle_gives_the_command_lines_clusters(clusterer, start)
     for oracle in (look_up, look_up_many, look_up_later, TRUTH, truth, str(truth), remote):
         result = samecluster.cluster(PAIRS, RECORDS, oracle=oracle, **options)
         assert groups(result.clusters) == expected and result.answers.num_rows == 30
+        assert set(result.answers["authority"].to_pylist()) == {"trusted"}
     assert result.clusters["id"].type == pa.int64() and "30 of 30" in repr(result)
 
 

@@ -1,13 +1,19 @@
 use std::path::PathBuf;
 
 use foldhash::HashSet;
-use samecluster_engine::{Answers, DatasetBuilder, Interner, Pair, Verdict};
+use samecluster_engine::{Answer, DatasetBuilder, Verdict};
 use samecluster_tables::{
     self as tables, Output, ReadOptions, Reader, RecordsFile, TableWriter, Vote, WriteOptions,
 };
 
-use super::common_args::records_parser;
-use crate::{job::signature, report};
+use super::{
+    answers_by_id::{AnswersById, is_in_force},
+    common_args::records_parser,
+};
+use crate::{
+    job::{answer_from_wire, answer_to_wire},
+    report,
+};
 
 #[derive(Debug, clap::Args)]
 pub struct Args {
@@ -40,7 +46,7 @@ pub struct Args {
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 enum Form {
-    /// left,right,same,answered_by
+    /// left,right,same,answered_by,authority
     Answers,
     /// Splink's labels table
     SplinkLabels,
@@ -56,31 +62,28 @@ pub fn convert(args: &Args) -> anyhow::Result<()> {
     args.pairs.as_deref().map(|path| reader.pairs(path, dataset, None)).transpose()?;
     let fields = reader.all_records(&args.records, dataset, |_, _| {})?;
     let mut styles = vec![reader.id_style()];
-    let (mut rows, mut ids, mut standing) = (Vec::new(), Interner::default(), Answers::default());
+    let (mut rows, mut known) = (Vec::new(), AnswersById::default());
     for path in &args.files {
         styles.push(reader.votes_about(path, &fields, |vote| {
-            let (left, right, _) = signature::key_of(&vote);
-            let [a, b] = [&left, &right].map(|id| ids.intern(id));
-            let pair = (a != b).then(|| Pair::new(a, b));
-            pair.into_iter().for_each(|pair| signature::enter(&mut standing, pair, &vote));
-            rows.push((pair, left, right, vote.verdict, vote.answered_by.to_owned()));
+            let (left, right) = (vote.left.min(vote.right), vote.left.max(vote.right));
+            let row = answer_to_wire(Vote { left, right, ..vote });
+            rows.extend(known.enter(&vote).map(|pair| (pair, row)));
         })?);
     }
     // Our own form keeps what each of two oracles has said, and a label is the one verdict that stands.
     let mut seen = HashSet::default();
-    let latest = rows.iter().rev().filter(|(pair, left, right, verdict, by)| {
-        let is_own_form = args.to == Form::Answers;
-        let is_ranked = is_own_form && !signature::is_edit(by);
-        let stands = pair.is_none_or(|pair| standing.get(pair) == *verdict);
-        (is_own_form || stands)
-            && seen.insert((left, right, signature::tier_of(by).filter(|_| is_ranked)))
-            && verdict.is_some()
+    let latest = rows.iter().rev().filter(|(pair, row)| {
+        let Vote { verdict: Some(verdict), authority, .. } = answer_from_wire(row) else {
+            return false;
+        };
+        let answer = Answer { verdict, authority };
+        let is_wanted = match args.to {
+            Form::Answers => is_in_force(&known.answers, *pair, answer),
+            _ => known.answers.answer(*pair) == Some(answer),
+        };
+        is_wanted && seen.insert((pair, authority))
     });
-    let latest = Vec::from_iter(latest);
-    let votes = latest
-        .into_iter()
-        .rev()
-        .map(|(_, left, right, verdict, by)| Vote::new(left, right, *verdict, by));
+    let votes = Vec::from_iter(latest).into_iter().rev().map(|(_, row)| answer_from_wire(row));
     let labels = votes
         .clone()
         .filter_map(|vote| Some((vote.left, vote.right, vote.verdict.and_then(Verdict::is_same)?)));

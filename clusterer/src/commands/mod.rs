@@ -1,4 +1,5 @@
 mod answers;
+mod answers_by_id;
 mod asking;
 mod audit;
 mod caller;

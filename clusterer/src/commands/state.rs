@@ -12,7 +12,7 @@ use samecluster_tables::{TableWriter, Vote};
 
 use crate::{
     job::{Event, answer_from_wire, count_answers},
-    store::{JobStore, Part},
+    store::JobStore,
 };
 
 #[derive(Debug, clap::Args)]
@@ -59,5 +59,5 @@ async fn print_answers(store: &JobStore, id: &str) -> anyhow::Result<()> {
 }
 
 async fn journal(store: &JobStore, id: &str) -> anyhow::Result<Vec<Event>> {
-    Ok(store.parts(id, Part::Journal).try_collect().await?)
+    Ok(store.journal(id).try_collect().await?)
 }

@@ -4,7 +4,7 @@ use foldhash::{HashMap, HashSet};
 use samecluster_engine::{Ids, Knowledge, Pair, Tier, Verdict};
 use samecluster_proto::v1::RecordPair;
 
-use super::{Event, Input, Tally, edits::Edits, journal::answer_from_wire, signature};
+use super::{Event, Input, Tally, edits::Edits, journal::answer_from_wire};
 
 /// Of one oracle.
 #[derive(Default)]
@@ -34,9 +34,9 @@ pub struct Located {
 }
 
 impl Books {
-    pub fn new(input: &Input) -> Self {
+    pub fn new(input: &Input, knowledge: Knowledge) -> Self {
         let (first, second, first_is_done, counted) = Default::default();
-        let (knowledge, edits) = (input.knowledge.clone(), Edits::new(input));
+        let edits = Edits::new(input);
         Self { first, second, knowledge, edits, first_is_done, counted }
     }
 
@@ -75,7 +75,7 @@ impl Books {
                 counted.insert(pair, vote.verdict).flatten(),
                 vote.answered_by,
             );
-            signature::enter(answers, pair, &vote);
+            answers.record(pair, vote.verdict, vote.authority);
         }
         account.tally.note_unknown(event.unknown_ids.iter().cloned());
         account.tally.pay(event.usage);

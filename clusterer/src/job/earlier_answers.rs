@@ -6,7 +6,7 @@ use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::SOURCE_SEPARATOR;
 use uuid::Uuid;
 
-use super::{answer_from_wire, signature};
+use super::answer_from_wire;
 
 #[derive(Default)]
 pub struct Strangers {
@@ -21,16 +21,16 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
         (Answers::default(), Interner::default(), IndexMap::new());
     for answer in given.iter().map(answer_from_wire) {
         match find(ids, answer.left).zip(find(ids, answer.right)).filter(|(a, b)| a != b) {
-            Some((a, b)) => signature::enter(&mut answers, Pair::new(a, b), &answer),
+            Some((a, b)) => answers.record(Pair::new(a, b), answer.verdict, answer.authority),
             None => {
                 let [a, b] = [answer.left, answer.right].map(|id| names.intern(id));
-                others.insert([a.min(b), a.max(b)], answer.verdict);
+                others.insert([a.min(b), a.max(b)], (answer.verdict, answer.authority));
             }
         }
     }
     let records = Vec::from_iter(names.texts().iter().map(|id| find(ids, id)));
     let mut entities = UnionFind::new(records.len());
-    for (&[a, b], _) in others.iter().filter(|(_, verdict)| **verdict == Some(Verdict::Same)) {
+    for (&[a, b], _) in others.iter().filter(|(_, said)| said.0 == Some(Verdict::Same)) {
         entities.union(a, b);
     }
     // For each entity: one of its records, which stands in for its strangers, and whether they link it to another.
@@ -42,14 +42,22 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
         }
     }
     // The same goes for an entity that a DIFFERENT sets against another of the job's.
-    for (names, _) in others.iter().filter(|(_, verdict)| **verdict == Some(Verdict::Different)) {
+    for (names, _) in others.iter().filter(|(_, said)| said.0 == Some(Verdict::Different)) {
         let ends = names.map(|name| entities.find(name) as usize);
         if let [Some((a, _)), Some((b, _))] = ends.map(|end| stand_ins[end]) {
             (stand_ins[ends[0]], stand_ins[ends[1]]) = (Some((a, true)), Some((b, true)));
         }
     }
+    // What follows was never asked, and is no surer than the answers that it follows from.
+    let mut authorities = vec![Authority::Label; records.len()];
+    for (&[a, _], &(_, authority)) in
+        others.iter().filter(|(_, said)| said.0 == Some(Verdict::Same))
+    {
+        let weakest = &mut authorities[entities.find(a) as usize];
+        *weakest = authority.min(*weakest);
+    }
     let mut strangers = Strangers::default();
-    for (names, verdict) in others {
+    for (names, (verdict, authority)) in others {
         let [a, b] = names.map(|name| {
             let (stand_in, is_shared) = stand_ins[entities.find(name) as usize]?;
             Some((records[name as usize].unwrap_or(stand_in), is_shared))
@@ -60,7 +68,8 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
             {
                 let pair = Pair::new(a, b);
                 if answers.get(pair).and_then(Verdict::is_same).is_none() {
-                    answers.insert(pair, verdict, Authority::Label);
+                    let [left, right] = names.map(|name| authorities[entities.find(name) as usize]);
+                    answers.insert(pair, verdict, authority.min(left).min(right));
                     strangers.implied.push((pair, verdict));
                 }
             }

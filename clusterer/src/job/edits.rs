@@ -1,7 +1,5 @@
 //! Splits and merges, as a layer of answers above all others that can be lifted again.
 
-use std::time::{Duration, SystemTime};
-
 use foldhash::{HashMap, HashSet};
 use samecluster_engine::{
     Answer, Answers, Authority, Ids, Inquiry, Pair, StrategyName, Tier, Verdict,
@@ -12,7 +10,7 @@ use samecluster_tables::Vote;
 
 use super::{
     Event, Input, Job, JobError, JobSettings, answer_from_wire, answer_to_wire, pair_to_wire,
-    signature::{EDIT_MADE, EDIT_UNDONE, sign},
+    signature, vote_on,
 };
 
 pub struct Edits {
@@ -64,7 +62,7 @@ impl Edits {
     pub fn new(input: &Input) -> Self {
         let (mut echoes, mut unedited) = (HashMap::default(), Answers::default());
         let earlier = || input.earlier_answers.iter().map(answer_from_wire);
-        let is_edit = |vote: &Vote<'_>| vote.answered_by.contains(EDIT_MADE);
+        let is_edit = |vote: &Vote<'_>| vote.authority == Authority::Edit && vote.verdict.is_some();
         if earlier().any(|vote| is_edit(&vote)) {
             for vote in earlier() {
                 let Some(pair) = input.dataset.ids.find_pair(vote.left, vote.right) else {
@@ -74,7 +72,7 @@ impl Edits {
                     let signature = vote.answered_by.to_owned();
                     echoes.insert(pair, Echo { signature, beneath: unedited.answer(pair) });
                 } else {
-                    super::signature::enter(&mut unedited, pair, &vote);
+                    unedited.record(pair, vote.verdict, vote.authority);
                 }
             }
         }
@@ -109,17 +107,14 @@ impl Edits {
         let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
         let refunded = HashSet::from_iter(changed.iter().copied().filter(|&p| inquiry.is_open(p)));
         let signature = match edit.undone_by.as_str() {
-            "" => signature(&edit.made_by, EDIT_MADE, edit.made_unix_millis),
-            name => signature(name, EDIT_UNDONE, edit.undone_unix_millis),
+            "" => signature::of_edit(&edit),
+            _ => signature::of_undoing(&edit),
         };
+        // An undoing gives back the answer beneath, with the authority that it had.
         let answer = |&(pair, answer): &(Pair, Option<Answer>)| {
-            let is_fallible = answer.is_some_and(|answer| answer.authority == Authority::Fallible);
-            answer_to_wire(Vote::new(
-                ids.get(pair.low()),
-                ids.get(pair.high()),
-                answer.map(|answer| answer.verdict),
-                &sign(&signature, is_fallible.then_some(Tier::First)),
-            ))
+            let (verdict, authority) = answer.map(|it| (it.verdict, it.authority)).unzip();
+            let vote = vote_on(pair, ids, verdict, authority.unwrap_or(Authority::Edit));
+            answer_to_wire(Vote { answered_by: &signature, ..vote })
         };
         let event = || Event {
             answers: changes.iter().map(answer).collect(),
@@ -141,7 +136,7 @@ impl Edits {
         if stood.is_some_and(|stood| stands || !stood) {
             return None;
         }
-        let signature = signature(&edit.made_by, EDIT_MADE, edit.made_unix_millis);
+        let signature = signature::of_edit(edit);
         let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Changes::default());
         for edited in &edit.pairs {
             let pair = ids.find_pair(&edited.left_id, &edited.right_id);
@@ -177,10 +172,4 @@ impl Edits {
         self.stands.extend(is_news.then(|| (edit.id.clone(), stands)));
         is_news.then_some(changes)
     }
-}
-
-fn signature(name: &str, act: &str, millis: u64) -> String {
-    // The format ends with the year 9999.
-    let time = SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(1 << 47));
-    format!("{name}{act}{}", humantime::format_rfc3339_seconds(time))
 }

@@ -17,14 +17,14 @@ use super::{
     account::Account,
     browser::{Browser, News},
     edits::Edits,
-    journal::{DEADLINE, Escalated, answer_to_wire, pair_to_wire},
+    journal::{Escalated, answer_to_wire, pair_to_wire, vote_on},
     link::Link,
     metrics::QuestionMetrics,
     outage::Outage,
     questions::{QuestionWriter, cut_short},
     resume::Resumed,
     sent::Sent,
-    signature,
+    signature::{self, DEADLINE},
     spans::{Budget, QuestionSpans},
     tally::{Timing, total_of},
     turns::Met,
@@ -273,7 +273,8 @@ impl<'a> Interview<'a> {
     }
 
     fn event(&self) -> Event {
-        Event { escalated: self.escalated.clone(), ..Event::default() }
+        let has_two_oracles = self.inquiry.settings().escalation.is_some();
+        Event { escalated: self.escalated.clone(), has_two_oracles, ..Event::default() }
     }
 
     /// Tells a new stream of the open questions, and of the answers that may yet be revised.
@@ -402,8 +403,8 @@ impl<'a> Interview<'a> {
             let by =
                 if answer.answered_by.is_empty() { &self.oracle.name } else { &answer.answered_by };
             let tier = self.inquiry.settings().escalation.map(|_| self.inquiry.tier());
-            let by = signature::sign(by, tier);
-            answer_to_wire(Vote::new(ids.get(pair.low()), ids.get(pair.high()), *verdict, &by))
+            let vote = vote_on(*pair, ids, *verdict, self.inquiry.authority());
+            answer_to_wire(Vote { answered_by: &signature::of_oracle(by, tier), ..vote })
         };
         let usage = total_of(news.iter().filter_map(|heard| heard.2.usage));
         let event = || Event {

@@ -1,8 +1,10 @@
 use foldhash::HashMap;
-use samecluster_engine::{Ids, Pair, Verdict};
+use samecluster_engine::{Authority, Ids, Pair, Verdict};
 use samecluster_proto::v1::{Edit, KnownAnswer, RecordPair, UsageTotals};
-use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
-use samecluster_tables::Vote;
+use samecluster_service::wire::{
+    authority_from_wire, authority_to_wire, verdict_from_wire, verdict_to_wire,
+};
+use samecluster_tables::{Vote, unstated_authority};
 
 /// Where a job's events are kept. A question is stored before it is sent, and an answer before it
 /// is used.
@@ -34,6 +36,24 @@ pub struct Event {
     /// What the answers cost.
     #[prost(message, optional, tag = "8")]
     pub usage: Option<UsageTotals>,
+    /// Whether the job had two oracles when it got these answers.
+    #[prost(bool, tag = "9")]
+    pub has_two_oracles: bool,
+}
+
+impl Event {
+    /// Fills in what releases 1 and 2 did not store.
+    pub fn migrated(mut self) -> Self {
+        for answer in &mut self.answers {
+            if authority_from_wire(answer.authority).is_none() {
+                let marked = unstated_authority::marked(&answer.answered_by, answer.retracted);
+                answer.authority = authority_to_wire(marked.unwrap_or(Authority::Trusted));
+                self.has_two_oracles |= self.edit.is_none()
+                    && matches!(marked, Some(Authority::Fallible | Authority::Escalated));
+            }
+        }
+        self
+    }
 }
 
 #[derive(Clone, prost::Message)]
@@ -56,20 +76,26 @@ pub fn own_events(history: &[Event], second: Option<&str>) -> impl Fn(&Event) ->
 
 /// For each oracle, the pairs that have an answer at the end, however often that was corrected or undone.
 pub fn count_answers<'a>(events: impl Iterator<Item = &'a Event>) -> usize {
-    let votes = events.flat_map(|event| &event.answers).map(answer_from_wire);
-    let latest =
-        HashMap::from_iter(votes.map(|vote| (super::signature::key_of(&vote), vote.verdict)));
+    let mut latest = HashMap::default();
+    for event in events {
+        for Vote { left, right, verdict, .. } in event.answers.iter().map(answer_from_wire) {
+            latest.insert((left.min(right), left.max(right), event.escalated.is_some()), verdict);
+        }
+    }
     latest.into_values().flatten().count()
 }
-
-/// Who "answered" a question whose deadline passed.
-pub const DEADLINE: &str = "(deadline)";
 
 pub fn pair_to_wire(pair: Pair, ids: &Ids) -> RecordPair {
     RecordPair {
         left_id: ids.get(pair.low()).to_owned(),
         right_id: ids.get(pair.high()).to_owned(),
     }
+}
+
+/// Nobody has signed it yet.
+pub fn vote_on(pair: Pair, ids: &Ids, verdict: Option<Verdict>, authority: Authority) -> Vote<'_> {
+    let (left, right) = (ids.get(pair.low()), ids.get(pair.high()));
+    Vote { left, right, verdict, answered_by: "", authority }
 }
 
 pub fn answer_to_wire(vote: Vote<'_>) -> KnownAnswer {
@@ -79,10 +105,14 @@ pub fn answer_to_wire(vote: Vote<'_>) -> KnownAnswer {
         verdict: verdict_to_wire(vote.verdict.unwrap_or(Verdict::Unsure)),
         retracted: vote.verdict.is_none(),
         answered_by: vote.answered_by.to_owned(),
+        authority: authority_to_wire(vote.authority),
     }
 }
 
 pub fn answer_from_wire(answer: &KnownAnswer) -> Vote<'_> {
     let verdict = verdict_from_wire(answer.verdict).filter(|_| !answer.retracted);
-    Vote::new(&answer.left_id, &answer.right_id, verdict, &answer.answered_by)
+    let KnownAnswer { left_id: left, right_id: right, answered_by, .. } = answer;
+    let authority = authority_from_wire(answer.authority)
+        .unwrap_or_else(|| unstated_authority::implied(answered_by, answer.retracted));
+    Vote { left, right, verdict, answered_by, authority }
 }

@@ -26,7 +26,7 @@ mod representatives;
 mod resume;
 mod sent;
 mod settings;
-pub mod signature;
+mod signature;
 mod spans;
 mod tally;
 mod turns;
@@ -45,6 +45,7 @@ pub use files::Files;
 pub use input::{Input, InputBuilder};
 pub use journal::{
     Event, Journal, answer_from_wire, answer_to_wire, count_answers, own_events, pair_to_wire,
+    vote_on,
 };
 pub use layout::layout;
 use limits::Limits;

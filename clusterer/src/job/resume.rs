@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use samecluster_engine::{
-    AuditPlan, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal, StrategyName,
-    Tier,
+    AuditPlan, Authority, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal,
+    StrategyName, Tier,
 };
 use samecluster_proto::v1::Edit;
 
@@ -13,7 +13,6 @@ use super::{
     account::{Account, Books, Located},
     edits::Edits,
     journal::{answer_from_wire, own_events},
-    signature,
 };
 
 pub struct Resumed {
@@ -48,10 +47,9 @@ pub fn resume(
 ) -> Result<Resumed, InvalidSetting> {
     let (ids, mut settings) = (&input.dataset.ids, settings.clone());
     // An oracle that was once the first of two stays that, or its next answers would outrank its last.
-    let mut stored = history.iter().filter(|event| event.edit.is_none()).flat_map(|e| &e.answers);
     if settings.escalation.is_none()
         && settings.strategy == StrategyName::Adaptive
-        && stored.any(|answer| signature::tier_of(&answer.answered_by).is_some())
+        && history.iter().any(|event| event.has_two_oracles)
     {
         settings.escalation.get_or_insert_default().budget = Some(0);
     }
@@ -73,23 +71,24 @@ pub fn resume(
             settings,
             &*stop,
         );
-        // What the first of two oracles said, and nobody checked, is no measure of the truth.
-        let answers = knowledge
-            .answers
-            .standing()
-            .filter(|&(pair, ..)| !knowledge.answers.is_provisional(pair));
-        Inquiry::audit(graph, settings.clone(), Arc::new(plan), answers.collect())
+        Inquiry::audit(graph, settings.clone(), Arc::new(plan), knowledge.answers)
     };
 
     let is_own = own_events(history, second);
     let history = || history.iter().filter(|event| is_own(event));
-    let mut books = Books::new(input);
+    let mut books = Books::new(input, earlier_knowledge(input, settings));
     let located = Vec::from_iter(history().map(|event| books.enter(event, ids)));
     let Books { first, second, knowledge, edits, first_is_done, .. } = books;
 
-    let is_replayable = |event: &Event| event.edit.is_none() && event.escalated.is_none();
+    // A replayed answer gets the authority that the oracle has now.
+    let authority = settings.authority_of(Tier::First);
+    let is_replayable = |event: &Event| {
+        event.edit.is_none()
+            && event.escalated.is_none()
+            && event.answers.iter().all(|answer| answer_from_wire(answer).authority == authority)
+    };
     if !settings.keep_busy && history().all(is_replayable) {
-        let mut inquiry = start(input.knowledge.clone())?;
+        let mut inquiry = start(earlier_knowledge(input, settings))?;
         let mut events = history().zip(located);
         if events.all(|(event, located)| replay(event, located, &mut inquiry, &asking)) {
             return Ok(Resumed { inquiry, first, second, first_is_done, edits });
@@ -101,6 +100,18 @@ pub fn resume(
         inquiry.adopt(&account.asked);
     }
     Ok(Resumed { inquiry, first, second, first_is_done, edits })
+}
+
+/// Fallible answers are no measure of the truth for an audit that has, or had, a better oracle.
+fn earlier_knowledge(input: &Input, settings: &Settings) -> Knowledge {
+    let (mut knowledge, given) = (input.knowledge.clone(), &input.knowledge.answers);
+    let knows_better =
+        settings.authority_of(Tier::First) > Authority::Fallible || given.escalated().len() > 0;
+    if input.audited.is_some() && knows_better {
+        let kept = given.standing().filter(|&(.., authority)| authority > Authority::Fallible);
+        knowledge.answers = kept.collect();
+    }
+    knowledge
 }
 
 impl Resumed {
@@ -146,12 +157,11 @@ mod tests {
     use std::sync::atomic::{AtomicUsize, Ordering};
 
     use samecluster_engine::Verdict;
-    use samecluster_tables::Vote;
 
     use super::*;
     use crate::job::{
         InputBuilder, JobSettings,
-        journal::{answer_to_wire, pair_to_wire},
+        journal::{answer_to_wire, pair_to_wire, vote_on},
     };
 
     #[test]
@@ -177,8 +187,12 @@ mod tests {
             for &pair in asked.iter().filter(|_| round < 7) {
                 let verdict = Verdict::from_same(round % 2 == 0);
                 first.answer(pair, verdict);
-                let [left, right] = [pair.low(), pair.high()].map(|record| ids.get(record));
-                event.answers.push(answer_to_wire(Vote::new(left, right, Some(verdict), "")));
+                event.answers.push(answer_to_wire(vote_on(
+                    pair,
+                    ids,
+                    Some(verdict),
+                    first.authority(),
+                )));
             }
             history.push(event);
         }

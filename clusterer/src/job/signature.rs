@@ -1,43 +1,32 @@
-//! An answer's `answered_by` also says what kind of answer it is, so that a file of answers gives the same clusters.
+//! What a job writes into `answered_by`, for people to read. An answer's rank is its `Authority`.
 
-use samecluster_engine::{Answers, Authority, Pair, Tier};
-use samecluster_tables::Vote;
+use std::time::{Duration, SystemTime};
 
-/// Between the name and the time.
-pub const EDIT_MADE: &str = ", edit at ";
-pub const EDIT_UNDONE: &str = ", undo at ";
+use samecluster_engine::Tier;
+use samecluster_proto::v1::Edit;
 
-const TIERS: [(Tier, &str); 2] =
-    [(Tier::First, ", first oracle"), (Tier::Second, ", second oracle")];
+/// Who "answered" a question whose deadline passed.
+pub const DEADLINE: &str = "(deadline)";
 
 /// Without a `tier`, the job has only one oracle.
-pub fn sign(name: &str, tier: Option<Tier>) -> String {
-    let ending = TIERS.into_iter().find(|&(other, _)| tier == Some(other));
-    format!("{name}{}", ending.map_or("", |(_, ending)| ending))
+pub fn of_oracle(name: &str, tier: Option<Tier>) -> String {
+    match tier {
+        None => name.to_owned(),
+        Some(Tier::First) => format!("{name}, first oracle"),
+        Some(Tier::Second) => format!("{name}, second oracle"),
+    }
 }
 
-pub fn tier_of(answered_by: &str) -> Option<Tier> {
-    TIERS.into_iter().find(|(_, ending)| answered_by.ends_with(ending)).map(|(tier, _)| tier)
+pub fn of_edit(edit: &Edit) -> String {
+    format!("{}, edit at {}", edit.made_by, time(edit.made_unix_millis))
 }
 
-/// Of two answers with the same key, the later replaces the earlier.
-pub fn key_of(vote: &Vote<'_>) -> (String, String, bool) {
-    let (low, high) = (vote.left.min(vote.right), vote.left.max(vote.right));
-    (low.to_owned(), high.to_owned(), tier_of(vote.answered_by) == Some(Tier::Second))
+pub fn of_undoing(edit: &Edit) -> String {
+    format!("{}, undo at {}", edit.undone_by, time(edit.undone_unix_millis))
 }
 
-pub fn is_edit(answered_by: &str) -> bool {
-    [EDIT_MADE, EDIT_UNDONE].iter().any(|mark| answered_by.contains(mark))
-}
-
-pub fn enter(answers: &mut Answers, pair: Pair, vote: &Vote<'_>) {
-    let is_restored = vote.answered_by.contains(EDIT_UNDONE) && vote.verdict.is_some();
-    let authority = match tier_of(vote.answered_by) {
-        Some(Tier::First) => Authority::Fallible,
-        Some(Tier::Second) => Authority::Escalated,
-        None if is_edit(vote.answered_by) && !is_restored => Authority::Edit,
-        None if vote.answered_by.is_empty() => Authority::Label,
-        None => Authority::Trusted,
-    };
-    answers.record(pair, vote.verdict, authority);
+fn time(millis: u64) -> humantime::Rfc3339Timestamp {
+    // The format ends with the year 9999.
+    let time = SystemTime::UNIX_EPOCH + Duration::from_millis(millis.min(1 << 47));
+    humantime::format_rfc3339_seconds(time)
 }

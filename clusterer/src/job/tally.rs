@@ -51,7 +51,7 @@ impl Tally {
         if let Some(replaced) = replaced {
             *self.counter(replaced) -= 1;
         }
-        self.timed_out += u64::from(answered_by.starts_with(super::journal::DEADLINE));
+        self.timed_out += u64::from(answered_by.starts_with(super::signature::DEADLINE));
     }
 
     pub(super) fn note_unknown(&mut self, ids: impl IntoIterator<Item = String>) {

@@ -5,8 +5,9 @@ use std::time::Instant;
 use foldhash::HashSet;
 use indexmap::IndexMap;
 use opentelemetry::Context;
-use samecluster_engine::Tier;
+use samecluster_engine::{Authority, Tier};
 use samecluster_proto::v1::{DescribeResponse, KnownAnswer};
+use samecluster_service::wire::authority_to_wire;
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 
@@ -14,11 +15,11 @@ use super::{
     Event, Job, JobError, OracleKind, Progress, StopReason, batches,
     browser::Browser,
     interview::Interview,
-    journal::{DEADLINE, Escalated},
+    journal::Escalated,
     link,
     outage::Outage,
     resume::Resumed,
-    signature,
+    signature::{self, DEADLINE},
 };
 use crate::oracles::OracleAddress;
 
@@ -143,22 +144,19 @@ pub async fn hand_over(job: &mut Job) -> Result<(), JobError> {
         for answer in &event.answers {
             let pair = (&answer.left_id, &answer.right_id);
             edited.extend(event.edit.is_some().then_some(pair));
-            latest.insert(pair, answer);
+            latest.insert(pair, (answer, event.has_two_oracles));
         }
     }
-    let unsigned = latest.into_iter().filter(|(pair, answer)| {
-        let by = &answer.answered_by;
-        !edited.contains(pair)
-            && !answer.retracted
-            && by != DEADLINE
-            && signature::tier_of(by).is_none()
+    let unsigned = latest.into_iter().filter(|(pair, (answer, is_signed))| {
+        !(*is_signed || edited.contains(pair) || answer.retracted || answer.answered_by == DEADLINE)
     });
-    let signed = unsigned.map(|(_, answer)| KnownAnswer {
-        answered_by: signature::sign(&answer.answered_by, Some(Tier::First)),
+    let signed = unsigned.map(|(_, (answer, _))| KnownAnswer {
+        answered_by: signature::of_oracle(&answer.answered_by, Some(Tier::First)),
+        authority: authority_to_wire(Authority::Fallible),
         ..answer.clone()
     });
     for answers in Vec::from_iter(batches(signed, EVENT_BYTES)) {
-        let event = Event { answers, ..Event::default() };
+        let event = Event { answers, has_two_oracles: true, ..Event::default() };
         job.store(|| event.clone()).await?;
         job.history.push(event);
     }

@@ -118,8 +118,7 @@ impl Clusterer {
         };
         let settings = JobSettings::from_wire(&job.settings.clone().unwrap_or_default())?;
         let input = self.worker.load(&job.id, &settings).await??;
-        let history: Vec<Event> =
-            self.worker.store.parts(&job.id, Part::Journal).try_collect().await?;
+        let history: Vec<Event> = self.worker.store.journal(&job.id).try_collect().await?;
         let clustering =
             tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?.clustering;
         let lineage = input.lineage(&clustering);
@@ -231,7 +230,7 @@ impl ClustererService for Clusterer {
         request: Request<v1::StreamAnswersRequest>,
     ) -> Reply<Self::StreamAnswersStream> {
         let job = self.worker.store.get(&request.get_ref().job_id).await?;
-        let answers = self.worker.store.parts(&job.id, Part::Journal).map_ok(|event: Event| {
+        let answers = self.worker.store.journal(&job.id).map_ok(|event: Event| {
             futures::stream::iter(event.answers.into_iter().map(Ok::<_, Status>))
         });
         let messages =

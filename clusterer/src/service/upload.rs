@@ -87,6 +87,9 @@ impl<'a> Upload<'a> {
         if part.answers.iter().any(|answer| verdict_from_wire(answer.verdict).is_none()) {
             return Err(Status::invalid_argument("an answer has no verdict"));
         }
+        if part.answers.iter().any(|answer| v1::Authority::try_from(answer.authority).is_err()) {
+            return Err(Status::invalid_argument("an answer has an unknown authority"));
+        }
         self.input.answers.extend(part.answers);
         for (links, together) in [(part.must_link, true), (part.cannot_link, false)] {
             for link in links {

@@ -6,11 +6,10 @@ use prost::Message;
 use rayon::prelude::*;
 use samecluster_engine::{Clustering, Cut, CutReason, Ids, Lineage, Record, SuppressedLink};
 use samecluster_proto::v1::{self, JobState};
-use samecluster_tables::Vote;
 use tonic::Status;
 
 use crate::{
-    job::{Count, Input, Outcome, Progress, StopReason, Tally, answer_to_wire},
+    job::{Count, Input, Outcome, Progress, StopReason, Tally, answer_to_wire, vote_on},
     report,
     store::StoreError,
 };
@@ -117,8 +116,8 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
         estimated_wrong_pairs: outcome.estimated_wrong_pairs,
         overruled_answer_count: outcome.overruled.len() as u64,
         overruled_answers: (outcome.overruled.iter().take(EXAMPLES_SHOWN))
-            .map(|&(pair, verdict)| {
-                Vote::new(ids.get(pair.low()), ids.get(pair.high()), Some(verdict), "")
+            .filter_map(|&(pair, verdict)| {
+                Some(vote_on(pair, ids, Some(verdict), outcome.answers.authority(pair)?))
             })
             .map(answer_to_wire)
             .collect(),

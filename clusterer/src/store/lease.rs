@@ -67,7 +67,7 @@ impl Lease {
     }
 
     pub async fn history(&self) -> Result<Vec<Event>> {
-        self.persist(|| self.store.parts(&self.job_id, Part::Journal).try_collect()).await
+        self.persist(|| self.store.journal(&self.job_id).try_collect()).await
     }
 
     pub async fn is_cancel_requested(&self) -> Result<bool> {

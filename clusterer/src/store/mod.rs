@@ -19,6 +19,8 @@ use samecluster_store::{Database, Location, Schema, Transaction, now};
 use sqlx::{query, query_as, query_scalar};
 use troubles::Troubles;
 
+use crate::job::Event;
+
 const SCHEMA: Schema = Schema {
     versions_table: "job_store_versions",
     migrations: &[
@@ -131,6 +133,10 @@ impl JobStore {
             (job.state, job.error) = (JobState::Waiting.into(), cause);
         }
         Ok(job)
+    }
+
+    pub fn journal(&self, id: &str) -> impl Stream<Item = Result<Event>> + use<> {
+        self.parts(id, Part::Journal).map_ok(Event::migrated)
     }
 
     /// A job's messages of one kind, in order. No connection is held between two pages.

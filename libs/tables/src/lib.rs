@@ -7,6 +7,7 @@ mod formula;
 mod notice;
 mod read;
 mod spelling;
+pub mod unstated_authority;
 mod vote;
 mod write;
 

@@ -1,8 +1,7 @@
-use samecluster_engine::Verdict;
+use samecluster_engine::{Authority, Verdict};
 
 /// One row of a `left,right,same` file.
 #[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
 pub struct Vote<'a> {
     pub left: &'a str,
     pub right: &'a str,
@@ -10,28 +9,25 @@ pub struct Vote<'a> {
     pub verdict: Option<Verdict>,
     /// Empty if the file does not say.
     pub answered_by: &'a str,
+    pub authority: Authority,
 }
 
 impl<'a> Vote<'a> {
-    pub const HEADER: [&'static str; 4] = ["left", "right", "same", "answered_by"];
+    pub const HEADER: [&'static str; 5] = ["left", "right", "same", "answered_by", "authority"];
 
     /// The row under [`HEADER`](Self::HEADER).
-    pub fn cells(self) -> [&'a str; 4] {
+    pub fn cells(self) -> [&'a str; 5] {
         let same = match self.verdict {
             Some(Verdict::Same) => "1",
             Some(Verdict::Different) => "0",
             Some(Verdict::Unsure) => "unsure",
             None => "retracted",
         };
-        [self.left, self.right, same, self.answered_by]
+        [self.left, self.right, same, self.answered_by, self.authority.as_str()]
     }
 
-    pub fn new(
-        left: &'a str,
-        right: &'a str,
-        verdict: Option<Verdict>,
-        answered_by: &'a str,
-    ) -> Self {
-        Self { left, right, verdict, answered_by }
+    /// One that came from another tool.
+    pub(crate) fn label(left: &'a str, right: &'a str, verdict: Option<Verdict>) -> Self {
+        Self { left, right, verdict, answered_by: "", authority: Authority::Label }
     }
 }

@@ -181,10 +181,7 @@ const JUDGEMENTS: &str = r#"["NK-1", "a", "positive", null, "ann", "2026"]
 #[test]
 fn splink_labels_and_nomenklatura_judgements_are_answers() {
     let votes = KINDS[3].1;
-    assert_eq!(
-        read(votes, JUDGEMENTS),
-        read(votes, "left,right,same,answered_by\na,b,1,ann\na,c,0,bo\n")
-    );
+    assert_eq!(read(votes, JUDGEMENTS), read(votes, "left,right,same,user\na,b,1,ann\na,c,0,bo\n"));
     let labels = "source_dataset_l,unique_id_l,source_dataset_r,unique_id_r,clerical_match_score\nx,1,y,1,0.9\nx,1,y,2,0.5\n";
     assert_eq!(
         read(votes, labels),

@@ -6,9 +6,9 @@ use std::{
 };
 
 use anyhow::{bail, ensure};
-use samecluster_engine::Verdict;
+use samecluster_engine::{Authority, Verdict};
 use samecluster_proto::v1::{Edit, ReviewedAnswer};
-use samecluster_service::wire::verdict_from_wire;
+use samecluster_service::wire::{authority_from_wire, authority_to_wire, verdict_from_wire};
 use samecluster_tables::{Kind, Output, TableWriter, WriteOptions};
 
 use super::DEFAULT_PAGE_PORT;
@@ -119,7 +119,8 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
         "ruling",
     ];
     let width = if args.with_notes { 10 } else { 8 };
-    let columns = Vec::from_iter(header[..width].iter().map(|&name| (name, Kind::Text)));
+    let names = header.into_iter().take(width).chain(["authority"]);
+    let columns = Vec::from_iter(names.map(|name| (name, Kind::Text)));
     let mut table =
         TableWriter::create(args.out.as_deref(), &columns, WriteOptions::default().private())?;
     let mut position = 0;
@@ -140,7 +141,8 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
                 answer.note,
                 answer.ruling.to_string(),
             ];
-            table.write_row(row.into_iter().take(width))?;
+            let authority = authority_from_wire(answer.authority).map_or("", Authority::as_str);
+            table.write_row(row.into_iter().take(width).chain([authority.to_owned()]))?;
         }
     }
     table.finish()?;
@@ -166,6 +168,7 @@ async fn next_page(
             answered_unix_millis: edit.made_unix_millis,
             current: edit.undone_by.is_empty(),
             note: edit.description.clone(),
+            authority: authority_to_wire(Authority::Edit),
             ..ReviewedAnswer::default()
         })
     };

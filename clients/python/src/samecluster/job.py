@@ -14,7 +14,7 @@ from .findings import Findings
 from .form import Form
 from .progress import Bar
 from .v1 import clusterer_pb2 as pb
-from .v1.oracle_pb2 import Verdict
+from .v1.oracle_pb2 import Authority, Verdict
 
 Progress = bool | Callable[[pb.Job], object]
 
@@ -161,4 +161,11 @@ def answer_table(parts: Iterable[pb.StreamAnswersResponse]) -> pa.Table:
     }
     columns = {name: pa.array(cells, pa.string()) for name, cells in texts.items()}
     retracted = pa.array([each.retracted for each in answers], pa.bool_())
-    return pa.table({**columns, "retracted": retracted})
+    authority = pa.array([_authority(each) for each in answers], pa.string())
+    return pa.table({**columns, "retracted": retracted, "authority": authority})
+
+
+def _authority(answer: pb.KnownAnswer) -> str | None:
+    """A server of release 2 sends none."""
+    name = Authority.Name(answer.authority).removeprefix("AUTHORITY_").lower()
+    return name if answer.authority else None

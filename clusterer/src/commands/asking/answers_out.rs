@@ -3,12 +3,11 @@ use std::{
     sync::{Mutex, PoisonError},
 };
 
-use foldhash::HashMap;
-use samecluster_tables::{self as tables, AnswerLog, Vote};
+use samecluster_tables::{self as tables, AnswerLog};
 
-use crate::job::{
-    Event, Job, Journal, answer_from_wire,
-    signature::{key_of, tier_of},
+use crate::{
+    commands::answers_by_id::{AnswersById, known_of},
+    job::{Event, Job, Journal, answer_from_wire},
 };
 
 /// The file of `--answers-out`.
@@ -20,15 +19,15 @@ impl AnswersOut {
     /// Starts with the earlier answers that the file lacks, so that it alone serves the next run.
     pub fn open(path: &Path, job: &Job) -> tables::Result<Self> {
         let mut log = AnswerLog::open(path)?;
-        let state = |vote: &Vote<'_>| (vote.verdict, tier_of(vote.answered_by));
-        let mut logged = HashMap::default();
-        tables::Reader::default()
-            .votes(path, |vote| _ = logged.insert(key_of(&vote), state(&vote)))?;
-        let stored = || job.history.iter().flat_map(|event| &event.answers);
-        let earlier = || job.input.earlier_answers.iter().chain(stored()).map(answer_from_wire);
-        let latest = HashMap::from_iter(earlier().map(|vote| (key_of(&vote), state(&vote))));
+        let mut known = AnswersById::default();
+        tables::Reader::default().votes(path, |vote| _ = known.enter(&vote))?;
+        let logged = known.answers.clone();
+        let stored = job.history.iter().flat_map(|event| &event.answers);
+        let earlier = job.input.earlier_answers.iter().chain(stored).map(answer_from_wire);
+        let earlier = Vec::from_iter(earlier.filter_map(|vote| Some((known.enter(&vote)?, vote))));
+        let is_lacking = |pair| known_of(&logged, pair) != known_of(&known.answers, pair);
         log.append(
-            earlier().filter(|vote| logged.get(&key_of(vote)) != latest.get(&key_of(vote))),
+            earlier.into_iter().filter(|&(pair, _)| is_lacking(pair)).map(|(_, vote)| vote),
         )?;
         Ok(Self { log: Mutex::new(log) })
     }

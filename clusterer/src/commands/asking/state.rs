@@ -12,7 +12,7 @@ use super::AskingArgs;
 use crate::{
     job::{self, Event, Job, OracleKind},
     oracles::OracleSpec,
-    store::{Created, JobStore, Lease, NewJob, Part, StoreError},
+    store::{Created, JobStore, Lease, NewJob, StoreError},
 };
 
 const DEFAULT_WHEN_PAID: &str = "samecluster-state.db";
@@ -126,7 +126,7 @@ impl State<'_> {
     async fn unbound(&self) -> Result<Option<String>, StoreError> {
         let Some(kind) = self.kind() else { return Ok(None) };
         let Some(id) = self.store.find(&self.key("remote")).await? else { return Ok(None) };
-        let events: Vec<Event> = self.store.parts(&id, Part::Journal).try_collect().await?;
+        let events: Vec<Event> = self.store.journal(&id).try_collect().await?;
         let mut answers = events.iter().flat_map(|event| &event.answers);
         Ok(answers.all(|answer| kind.may_have_signed(&answer.answered_by)).then_some(id))
     }

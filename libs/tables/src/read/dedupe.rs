@@ -50,7 +50,7 @@ pub(super) fn read(
             // Of records with the same values any will do, as whoever labelled them saw no difference.
             let left = finder.find(left, None);
             match left.zip(finder.find(right, left)) {
-                Some((left, right)) => take(Vote::new(left, right, Some(verdict), "")),
+                Some((left, right)) => take(Vote::label(left, right, Some(verdict))),
                 None => unmatched += 1,
             }
             count += 1;

@@ -35,12 +35,10 @@ pub(super) fn read(text: Text, take: impl FnMut(Vote<'_>)) -> Result<u64> {
         };
         match word(6) {
             Some(_) => deleted += 1,
-            None => judgements.add(Vote::new(
-                target,
-                source,
-                Some(verdict),
-                word(4).unwrap_or_default(),
-            )),
+            None => judgements.add(Vote {
+                answered_by: word(4).unwrap_or_default(),
+                ..Vote::label(target, source, Some(verdict))
+            }),
         }
     }
     judgements.resolve(take);
@@ -70,7 +68,8 @@ impl Judgements {
                 if is_real(id) { Some(id) } else { stand_ins[entities.find(id) as usize] }
             });
             if let Some((a, b)) = a.zip(b).filter(|(a, b)| a != b) {
-                take(Vote::new(ids.get(a as usize), ids.get(b as usize), verdict, &user));
+                let label = Vote::label(ids.get(a as usize), ids.get(b as usize), verdict);
+                take(Vote { answered_by: &user, ..label });
             }
         }
     }

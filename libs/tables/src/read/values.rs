@@ -1,8 +1,8 @@
 //! Values as people and spreadsheets write them. Each parser fails with what it expects.
 
-use samecluster_engine::Verdict;
+use samecluster_engine::{Authority, Verdict};
 
-use crate::Cell;
+use crate::{Cell, spelling::is_missing};
 
 type Parsed<T> = Result<T, &'static str>;
 pub(super) type Parser<T> = fn(Cell<'_>) -> Parsed<T>;
@@ -47,6 +47,17 @@ pub(super) fn verdict(cell: Cell<'_>) -> Parsed<Option<Verdict>> {
         ("unsure", _) => Ok(Some(Verdict::Unsure)),
         (_, Ok(label @ (0.0 | 1.0))) => Ok(Some(Verdict::from_same(label == 1.0))),
         _ => Err("1 or 0, yes or no, true or false, same, different or unsure"),
+    }
+}
+
+/// `None` for a blank.
+pub(super) fn authority(cell: Cell<'_>) -> Parsed<Option<Authority>> {
+    let text = cell.text();
+    match Authority::ALL.into_iter().find(|it| it.as_str().eq_ignore_ascii_case(&text)) {
+        None if !text.is_empty() && !is_missing(&text) => {
+            Err("fallible, label, trusted, escalated or edit")
+        }
+        found => Ok(found),
     }
 }
 

@@ -3,7 +3,7 @@
 use std::{borrow::Cow, path::Path};
 
 use indexmap::IndexMap;
-use samecluster_engine::Verdict;
+use samecluster_engine::{Authority, Verdict};
 
 use super::{
     IdStyle, Reader,
@@ -14,7 +14,7 @@ use super::{
     table::{Key, Origin, Table},
     values::{self, Parser},
 };
-use crate::{Cell, Fields, Result, Vote, error::excerpt, spelling::is_missing};
+use crate::{Cell, Fields, Result, Vote, error::excerpt, spelling::is_missing, unstated_authority};
 
 pub(super) struct AnswerColumn {
     pub at: usize,
@@ -113,6 +113,10 @@ impl Reader {
         let find = |names| table.find(&columns::named(names));
         let (author, deleted_at) = (find(columns::ANSWERED_BY)?, find(&["deleted_at"])?);
         let (current, retracted) = (find(&["current"])?, find(&["retracted"])?);
+        let stated = find(&["authority"])?;
+        // A `user` or a `worker` has labelled for another tool.
+        let is_signed_by_jobs =
+            author.is_some_and(|at| is_named(&table.header()[at], "answered_by"));
         let (mut blank, mut deleted) = (0, 0);
         while table.advance()? {
             let text =
@@ -128,7 +132,13 @@ impl Reader {
                 let is_retracted = text(retracted).eq_ignore_ascii_case("true");
                 let verdict = table.parse(answer.at, answer.parser)?.filter(|_| !is_retracted);
                 let [left, right] = self.pair_ids(&table, keys)?;
-                take(Vote::new(&left, &right, verdict, &text(author)));
+                let answered_by = &text(author);
+                let stated = stated.map(|at| table.parse(at, values::authority)).transpose()?;
+                let authority = stated.flatten().unwrap_or_else(|| match is_signed_by_jobs {
+                    true => unstated_authority::implied(answered_by, verdict.is_none()),
+                    false => Authority::Label,
+                });
+                take(Vote { left: &left, right: &right, verdict, answered_by, authority });
             }
         }
         self.count_blank(&table, blank);
@@ -172,7 +182,7 @@ impl Reader {
                     excerpt(name)
                 )));
             }
-            ids[1..].iter().for_each(|other| take(Vote::new(&ids[0], other, *verdict, "")));
+            ids[1..].iter().for_each(|other| take(Vote::label(&ids[0], other, *verdict)));
         }
         self.count_blank(&table, blank);
         Ok(())

@@ -5,9 +5,12 @@ use std::{
 };
 
 use super::output::for_owner_alone;
-use crate::{Error, Result, Vote, formula};
+use crate::{Error, Output, Reader, Result, Vote, formula, unstated_authority};
 
-const HEADER: &str = "left,right,same,answered_by";
+const HEADER: &str = "left,right,same,answered_by,authority";
+
+/// That of releases 1 and 2.
+const HEADER_WITHOUT_AUTHORITY: &str = "left,right,same,answered_by";
 
 /// A file of answers that only ever grows, so that no crash and no rerun loses one.
 pub struct AnswerLog {
@@ -16,25 +19,30 @@ pub struct AnswerLog {
 }
 
 impl AnswerLog {
-    /// Creates the file, or continues one that an earlier run wrote.
+    /// Creates the file, or continues one that an earlier run wrote. One without the column
+    /// `authority` is first replaced by a copy that has it.
     pub fn open(path: &Path) -> Result<Self> {
-        let open = || {
-            let mut file = for_owner_alone().read(true).append(true).create(true).open(path)?;
-            let mut existing = Vec::new();
-            file.read_to_end(&mut existing)?;
-            if existing.is_empty() {
-                writeln!(file, "{HEADER}")?;
-            } else if existing.split(|byte| b"\r\n".contains(byte)).next()
-                != Some(HEADER.as_bytes())
-            {
-                let cause = format!("answers are added only to a file whose header is {HEADER}");
-                return Err(io::Error::other(cause));
-            } else if !existing.ends_with(b"\n") {
-                writeln!(file)?;
-            }
-            Ok(file)
-        };
-        Ok(Self { path: path.to_owned(), file: open().map_err(|error| Error::io(path, &error))? })
+        let failed = |error: io::Error| Error::io(path, &error);
+        let mut file =
+            for_owner_alone().read(true).append(true).create(true).open(path).map_err(failed)?;
+        let mut existing = Vec::new();
+        file.read_to_end(&mut existing).map_err(failed)?;
+        let header = existing.split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+        if existing.is_empty() {
+            writeln!(file, "{HEADER}").map_err(failed)?;
+        } else if header == HEADER_WITHOUT_AUTHORITY.as_bytes() {
+            drop(file);
+            // A row that cannot be read would not be copied faithfully either.
+            Reader::default().votes(path, |_| {})?;
+            Output::create_private(path)?.put(&with_authority(&existing).map_err(failed)?)?;
+            return Self::open(path);
+        } else if header != HEADER.as_bytes() {
+            let cause = format!("answers are added only to a file whose header is {HEADER}");
+            return Err(Error::new(path, cause));
+        } else if !existing.ends_with(b"\n") {
+            writeln!(file).map_err(failed)?;
+        }
+        Ok(Self { path: path.to_owned(), file })
     }
 
     /// Returns once the answers are on disk.
@@ -55,4 +63,22 @@ impl AnswerLog {
         };
         write().map_err(|error| Error::io(&self.path, &error))
     }
+}
+
+/// Every cell stays as it was.
+fn with_authority(table: &[u8]) -> io::Result<Vec<u8>> {
+    let mut copy = csv::Writer::from_writer(Vec::new());
+    copy.write_record(Vote::HEADER)?;
+    for row in csv::ReaderBuilder::new().flexible(true).from_reader(table).byte_records() {
+        let row = row?;
+        let cells = [0, 1, 2, 3].map(|at| row.get(at).unwrap_or_default());
+        let [.., same, answered_by] = cells.map(String::from_utf8_lossy);
+        let is_retraction = same.trim().eq_ignore_ascii_case("retracted");
+        let authority = match same.trim() {
+            "" => "",
+            _ => unstated_authority::implied(answered_by.trim(), is_retraction).as_str(),
+        };
+        copy.write_record(cells.into_iter().chain([authority.as_bytes()]))?;
+    }
+    copy.into_inner().map_err(|failure| failure.into_error())
 }

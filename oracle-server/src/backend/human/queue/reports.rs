@@ -219,6 +219,7 @@ impl Queue {
                 current: is_current == 1,
                 note,
                 ruling: is_ruling == 1,
+                authority: samecluster_proto::v1::Authority::Trusted.into(),
             })
         };
         rows.into_iter().map(answer).collect()
