@@ -152,6 +152,28 @@ def test_an_interrupt_keeps_every_answer_and_the_same_call_goes_on():
     assert not second.is_interrupted and second.answers.num_rows == len(calls) == 60
 
 
+def test_a_second_interrupt_leaves_at_once_with_the_answers_kept(monkeypatch):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    count, is_finishing, has_left = itertools.count(1), threading.Event(), threading.Event()
+    monkeypatch.setattr(
+        "samecluster.progress.say", lambda text: "finishing" in text and is_finishing.set()
+    )
+
+    def stuck(left, right):
+        if next(count) == 6:
+            for awaited in (is_finishing, has_left):
+                signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                awaited.wait(60)
+        return look_up(left, right)
+
+    options = {"oracle": stuck, "in_flight": 1, "min_gain": 0}
+    with pytest.raises(KeyboardInterrupt):
+        samecluster.cluster(PAIRS, budget=60, **options)
+    has_left.set()
+    assert samecluster.cluster(PAIRS, budget=6, **options).answers.num_rows == 6
+    assert next(count) == 8, "only the sixth question was asked again"
+
+
 def test_another_function_gets_no_stored_answers():
     def constant(left, right, answer):
         return answer

@@ -1,14 +1,14 @@
 import json
-import signal
-import time
+import sqlite3
 from collections import Counter
+from contextlib import closing
 
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pyarrow.csv
 import pytest
-from conftest import PEOPLE, eventually, partition
+from conftest import PEOPLE, partition
 from opentelemetry import propagate, trace
 from opentelemetry.propagators.aws import AwsXRayPropagator
 from samecluster import Client, ServerError, serve_oracle
@@ -169,21 +169,14 @@ def test_exported_pairs_keep_their_sources_and_their_missing_scores(clusterer, t
         assert table["score"].fillna(-1).tolist() == [0.9, 0.1, -1]
 
 
-def test_confidences_that_a_stop_left_no_time_for_are_empty_with_a_warning(
-    start, clusterer, tmp_path
-):
-    clusterer("generate", "--records", 40_000, "--out", "people")
-    oracle = start("oracle-server", "truth", tmp_path / "people/truth.csv", "--latency", "1h")
-    server = start("clusterer", "serve", "--oracle", f"main={oracle.address}")
-    pairs, limit = pd.read_csv(tmp_path / "people/pairs.csv"), 15
-    job = Client(server.address).submit(
-        pairs, oracle="main", with_confidence=True, time_limit_seconds=limit
-    )
-    eventually(lambda: job.status().open_questions)
-    # It wakes when the limit and all its grace have passed.
-    server.process.send_signal(signal.SIGSTOP)
-    time.sleep(limit + 2)
-    server.process.send_signal(signal.SIGCONT)
+def test_a_result_that_release_2_stored_without_its_confidences_has_a_warning(start, tmp_path):
+    store = tmp_path / "jobs.db"
+    server = start("clusterer", "serve", "--store", store)
+    job = Client(server.address).submit(pd.read_csv(PEOPLE / "pairs.csv")).wait(progress=False)
+    status = job.status()
+    status.settings.with_confidence = True
+    with closing(sqlite3.connect(store)) as database, database:
+        database.execute("UPDATE jobs SET status = ?", [status.SerializeToString()])
     with pytest.warns(RuntimeWarning, match="stopped before the confidences were done"):
-        clusters = job.wait(progress=False).clusters()
-    assert len(clusters) > 30_000 and clusters["confidence"].isna().all()
+        clusters = job.clusters()
+    assert len(clusters) > 900 and clusters["confidence"].isna().all()

@@ -79,13 +79,7 @@ impl Case {
     /// One for each seed.
     fn audits(&self, subject: Subject, budget: u64, seeds: u64) -> anyhow::Result<Vec<Figures>> {
         let (graph, fields) = (&self.data.dataset.graph, self.data.field_index.as_ref());
-        let plan = Arc::new(AuditPlan::new(
-            graph,
-            fields,
-            Arc::new(subject),
-            &Settings::default(),
-            &|| false,
-        ));
+        let plan = Arc::new(AuditPlan::new(graph, fields, Arc::new(subject), &Settings::default()));
         let audit = |seed| {
             let mut settings = Settings::default();
             (settings.seed, settings.budget) = (seed, Some(budget));

@@ -7,7 +7,6 @@ mod oracles;
 mod process;
 mod reviewers;
 mod shapes;
-mod stopping;
 mod stream;
 mod workloads;
 
@@ -46,7 +45,6 @@ enum Part {
     Fields,
     Shapes,
     Leiden,
-    Stopping,
     Oracles,
     // Last, because a child's peak memory starts from its parent's.
     Reviewers,
@@ -61,7 +59,6 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
             Part::Fields => fields::print(bench)?,
             Part::Shapes => shapes::print(bench)?,
             Part::Leiden => shapes::beside_leiden(bench)?,
-            Part::Stopping => stopping::print(bench)?,
             Part::Oracles => oracles::print(bench, &args.data.join("er/historical_50k"))?,
             Part::Reviewers => reviewers::print(bench)?,
         }

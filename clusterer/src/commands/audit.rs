@@ -105,7 +105,7 @@ pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
     let deliver = |outcome, trace_id| {
         deliver(&args, Report { input: &input, settings: &settings, outcome: &outcome, trace_id })
     };
-    job.conduct(common, wants_fields, None, deliver).await
+    job.conduct(common, wants_fields, &[report_path], None, deliver).await
 }
 
 fn deliver(args: &Args, report: Report<'_>) -> anyhow::Result<ExitCode> {

@@ -14,7 +14,7 @@ use samecluster_proto::v1::StreamAnswersResponse;
 use serde_json::{Value, json};
 use tokio::sync::watch;
 
-use crate::job::{Event, Journal, Progress};
+use crate::job::{Event, Journal, Phase, Progress};
 
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 
@@ -69,7 +69,10 @@ impl Caller {
         while progress.changed().await.is_ok() {
             let now = progress.borrow_and_update().clone();
             let answered = now.first.answered() + now.second.unwrap_or_default().answered();
-            self.tell("progress", json!([answered, now.hindrance()]));
+            self.tell(
+                "progress",
+                json!([answered, now.hindrance(), now.phase == Phase::Finishing]),
+            );
             let _ = tokio::time::timeout(LOOK_EVERY, progress.clone().wait_for(|_| false)).await;
         }
     }

@@ -56,7 +56,7 @@ pub struct CommonArgs {
     #[arg(long, default_value = "0", value_name = "N")]
     pub seed: u64,
 
-    /// End with the result so far after this long; `--oracle ilp` first solves for as long
+    /// End the questions after this long, and finish the result; `--oracle ilp` first solves for as long
     #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     time_limit: Option<Duration>,
 

@@ -7,7 +7,7 @@ use samecluster_engine::Tier;
 use samecluster_tables::Reader;
 use tokio::sync::watch;
 
-use crate::job::{JobSettings, Progress};
+use crate::job::{JobSettings, Phase, Progress};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
@@ -15,7 +15,7 @@ const PLAIN: &str = "{spinner} {elapsed} {msg}";
 
 /// Follows a job until it ends.
 pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, settings: &JobSettings) {
-    let bar = spinner("starting");
+    let (bar, records) = (spinner("starting"), HumanCount(records as u64));
     if bar.is_hidden() {
         return;
     }
@@ -23,7 +23,7 @@ pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, setti
         let now = progress.borrow_and_update().clone();
         let (count, budget) = (now.current(), settings.budget_of(now.tier));
         bar.set_style(style(match budget {
-            _ if now.is_grouping => PLAIN,
+            _ if matches!(now.phase, Phase::Matching | Phase::Finishing) => PLAIN,
             Some(_) => "{spinner} {elapsed} {bar:30} {pos}/{len} answered{prefix}, {msg}",
             None => "{spinner} {elapsed} {pos} answered{prefix}, {msg}",
         }));
@@ -31,7 +31,10 @@ pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, setti
         bar.set_length(budget.unwrap_or_default());
         bar.set_position(count.answered());
         bar.set_message(match now.hindrance() {
-            _ if now.is_grouping => format!("grouping {} records", HumanCount(records as u64)),
+            _ if now.phase == Phase::Matching => format!("grouping {records} records"),
+            _ if now.phase == Phase::Finishing => {
+                format!("finishing the clusters of {records} records")
+            }
             Some(fault) => format!("waiting: {fault}"),
             None => format!("{} open, round {}", count.open_questions, count.rounds),
         });
@@ -48,7 +51,7 @@ pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, setti
 /// Follows a job until it has its first clusters.
 pub async fn show_grouping(mut progress: watch::Receiver<Progress>) {
     let _spinner = spinner("grouping the records");
-    while progress.changed().await.is_ok() && progress.borrow().is_grouping {}
+    while progress.changed().await.is_ok() && progress.borrow().phase == Phase::Matching {}
 }
 
 /// Shows that work goes on, until it is dropped.

@@ -24,6 +24,8 @@ pub enum JobError {
     Journal(anyhow::Error),
     #[error("{0:#}")]
     Publishing(anyhow::Error),
+    #[error("nobody waits for the job's result any more")]
+    Abandoned,
     #[error("the job stopped on an internal error; the log has the details")]
     Crashed,
 }

@@ -214,20 +214,19 @@ impl Input {
         !self.chosen_fields.is_empty()
     }
 
-    /// Of the chosen fields, if there are any and `stop` leaves time to index them.
-    pub fn field_index(&self, stop: &(dyn Fn() -> bool + Sync)) -> Option<Arc<FieldIndex>> {
+    /// Of the chosen fields, if there are any.
+    pub fn field_index(&self) -> Option<Arc<FieldIndex>> {
         let mut index = self.field_index.lock().unwrap_or_else(PoisonError::into_inner);
         if index.is_none() && self.has_chosen_fields() {
-            let chosen = self.chosen_fields.iter().copied();
-            let built = self.fields.index_until(&self.dataset, chosen, stop);
-            *index = built.map(|built| Arc::new(built.with_settled(self.is_old.clone())));
+            let built = self.fields.index(&self.dataset, self.chosen_fields.iter().copied());
+            *index = Some(Arc::new(built.with_settled(self.is_old.clone())));
         }
         index.clone()
     }
 
     /// Those of the chosen fields that are no evidence.
     pub fn unused_fields(&self) -> Vec<(String, Unused)> {
-        self.field_index(&|| false).map_or_else(Vec::new, |index| index.unused().to_vec())
+        self.field_index().map_or_else(Vec::new, |index| index.unused().to_vec())
     }
 
     pub fn lineage(&self, clustering: &Clustering) -> Option<Lineage> {

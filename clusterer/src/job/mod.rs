@@ -8,7 +8,6 @@ mod edits;
 mod error;
 mod field_choice;
 mod files;
-mod grace;
 mod input;
 mod interview;
 mod journal;
@@ -54,15 +53,14 @@ use opentelemetry::Context;
 pub use oracle_kind::OracleKind;
 pub use outcome::{Outcome, SecondTurn, StopReason};
 pub use parts::as_upload;
-use resume::Stops;
-use samecluster_engine::{Clustering, Conclusion, InvalidSetting, StrategyName, Tier};
+use samecluster_engine::{Clustering, Conclusion, InvalidSetting, Tier};
 use samecluster_proto::v1::{self, Optimum};
 use samecluster_service::telemetry;
 pub use settings::JobSettings;
 use spans::JobSpan;
 pub use tally::{Durations, Percentiles, Tally};
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
-use tokio_util::sync::CancellationToken;
+use tokio_util::sync::{CancellationToken, DropGuard};
 pub use turns::{JobOracle, oracle_kind};
 use turns::{Met, meet};
 
@@ -104,8 +102,21 @@ pub struct Progress {
     pub waiting_for: Option<String>,
     /// What the oracle says that it needs to answer, such as another reviewer.
     pub oracle_lacks: Option<String>,
-    /// Before the first question and after the last.
-    pub is_grouping: bool,
+    pub phase: Phase,
+    /// Whether it got through its matching before it was cancelled.
+    pub is_under_way: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Phase {
+    /// It is reaching its oracles.
+    #[default]
+    Starting,
+    /// It makes its first clustering, and takes its stored answers in.
+    Matching,
+    Asking,
+    /// The questions have ended, and the result is made from their answers.
+    Finishing,
 }
 
 /// Of one oracle.
@@ -138,14 +149,18 @@ pub struct Running {
     /// Closes when the job ends.
     pub progress: watch::Receiver<Progress>,
     task: JoinHandle<Result<Outcome, JobError>>,
+    /// Saves a job that nobody waits for the making of its result.
+    _abandons: DropGuard,
 }
 
-/// Starts a job in the trace of `parent`. Once `cancel` fires, it ends with the clustering so far.
+/// Starts a job in the trace of `parent`. Once `cancel` fires, it asks no more and finishes its result.
 pub fn start(mut job: Job, parent: &Context, cancel: CancellationToken) -> Running {
     let span = JobSpan::start(&job, parent);
     let trace_id = telemetry::trace_id(span.context());
     let (reporter, progress) = watch::channel(Progress::default());
     let gauges = metrics::watch_job(&job, progress.clone());
+    let abandoned = CancellationToken::new();
+    let _abandons = abandoned.clone().drop_guard();
     // A thread of its own, because the engine may compute for seconds between two awaits.
     let task = tokio::task::spawn_blocking(move || {
         let _takes_the_log = span.context().clone().attach();
@@ -153,20 +168,20 @@ pub fn start(mut job: Job, parent: &Context, cancel: CancellationToken) -> Runni
             if job.second_oracle.is_some() {
                 turns::hand_over(&mut job).await?;
             }
-            run(&job, &span, &reporter, &cancel).await
+            run(&job, &span, &reporter, [&cancel, &abandoned]).await
         });
         gauges.finish(&outcome);
         span.end(&job, &reporter.borrow(), &outcome);
         outcome
     });
-    Running { trace_id, progress, task }
+    Running { trace_id, progress, task, _abandons }
 }
 
 async fn run(
     job: &Job,
     job_span: &JobSpan,
     reporter: &watch::Sender<Progress>,
-    cancel: &CancellationToken,
+    [cancel, abandoned]: [&CancellationToken; 2],
 ) -> Result<Outcome, JobError> {
     let (started, span) = (Instant::now(), job_span.context());
     let asks_questions = job.settings.engine.strategy.asks_questions();
@@ -185,7 +200,6 @@ async fn run(
     let oracle_optimum = both().find_map(|met| met.description.optimum.clone());
 
     let mut settings = job.settings.for_oracle(description);
-    settings.allows_partial = true;
     // Skips the exact replay, which only further questions need.
     settings.keep_busy |= job.editing.is_browsing();
     for (escalation, met) in settings.escalation.iter_mut().zip(&second) {
@@ -193,25 +207,11 @@ async fn run(
     }
     let host = both().find(|met| met.description.browses).map(|met| &met.oracle.address);
     let mut browser = Browser::attend(job, job.editing.host.as_ref().or(host), span);
-    let has_grace = settings.strategy == StrategyName::Adaptive && !job.settings.is_audit();
-    let finish = grace::Finish::of(job);
-    // Getting back to where it was is not cut short, or a restart would spoil the result.
-    let (own_limits, grace) = match has_grace {
-        true => (job.limits(cancel, Duration::ZERO), finish.grouping_grace()),
-        false => (limits.clone(), Duration::ZERO),
-    };
-    let [asking, grouping, pass] = own_limits.signals([Duration::ZERO, grace, finish.pass_grace()]);
-    let stops = Stops { grouping, asking, pass };
-    reporter.send_modify(|progress| progress.is_grouping = true);
+    reporter.send_modify(|progress| progress.phase = Phase::Matching);
     let legibility = description.and_then(|oracle| questions::legibility(job, oracle));
     let identity = second.as_ref().map(|met: &Met<'_>| met.kind().identity());
     let history = (&job.history[..], identity.as_deref());
-    let grouping_started = Instant::now();
-    let mut resumed = resume::resume(&job.input, &settings, history, legibility, stops)?;
-    let limits = match job.settings.time_limit.filter(|_| has_grace) {
-        Some(limit) => limits.sooner_by(finish.head_start(grouping_started.elapsed(), limit)),
-        None => limits,
-    };
+    let mut resumed = resume::resume(&job.input, &settings, history, legibility, limits.signal())?;
     browser.catch_up(job, &mut resumed).await?;
     reporter.send_modify(|progress| {
         let count = |account: &account::Account| Count {
@@ -221,7 +221,7 @@ async fn run(
         };
         progress.first = count(&resumed.first);
         progress.second = Some(count(&resumed.second)).filter(|count| count.rounds > 0);
-        progress.is_grouping = oracle.is_none() && !job.editing.is_browsing();
+        (progress.phase, progress.is_under_way) = (Phase::Asking, !cancel.is_cancelled());
     });
     let mut endings = Vec::new();
     let stop_reason = match first {
@@ -240,6 +240,9 @@ async fn run(
         None if asks_questions && oracle.is_none() => StopReason::NoOracle,
         None => StopReason::Complete,
     };
+    if abandoned.is_cancelled() {
+        return Err(JobError::Abandoned);
+    }
     let reached = limits.reached();
     let asked = resumed.inquiry.questions_asked();
     let is_unanswered =
@@ -250,7 +253,8 @@ async fn run(
         return Err(JobError::NeverAnswered { fault });
     }
     reporter.send_modify(|progress| {
-        (progress.waiting_for, progress.oracle_lacks, progress.is_grouping) = (None, None, true);
+        (progress.waiting_for, progress.oracle_lacks, progress.phase) =
+            (None, None, Phase::Finishing);
         progress.second.iter_mut().chain([&mut progress.first]).for_each(|c| c.open_questions = 0);
     });
     let resume::Resumed { mut inquiry, first, second, edits, .. } = resumed;
@@ -259,12 +263,9 @@ async fn run(
     let conclusion = inquiry.conclusion();
     // A strategy that is stopped has no more questions either.
     let ran_out = endings.get(1).unwrap_or(&stop_reason) == &StopReason::Complete;
-    let lacks_confidences = job.settings.with_confidence && conclusion.ratings.is_none();
-    let cut_short_by = match conclusion.is_partial || lacks_confidences {
-        // The stop may have come only while the result was being made.
-        true => limits.reached(),
-        false => reached.filter(|_| ran_out),
-    };
+    let is_cancelled = reached == Some(StopReason::Cancelled);
+    let cut_short_by =
+        reached.filter(|_| ran_out || (is_cancelled && stop_reason == StopReason::NoOracle));
     let stop_reason = cut_short_by.unwrap_or(stop_reason);
     let last_reason = cut_short_by.or(endings.get(1).copied()).unwrap_or(stop_reason);
     browser.leave(job, &inquiry, &conclusion.clustering, last_reason).await;
@@ -282,6 +283,8 @@ async fn run(
     Ok(Outcome {
         lower_bound: conclusion.lower_bound.or(oracles_bound),
         oracle_optimum,
+        is_best_so_far: settings.strategy.keeps_best_so_far()
+            && matches!(stop_reason, StopReason::TimeLimit | StopReason::Cancelled),
         edits: edits.standing(),
         stop_reason,
         progress: reporter.borrow().clone(),
@@ -303,8 +306,7 @@ pub fn preview(
     settings.keep_busy = true;
     settings.rates_records = false;
     let stop = Arc::new(move || started.elapsed() > PREVIEW_TIME);
-    let stops = Stops { grouping: stop.clone(), asking: stop, pass: Arc::new(|| false) };
-    Ok(resume::resume(input, &settings, (history, None), None, stops)?.inquiry.conclusion())
+    Ok(resume::resume(input, &settings, (history, None), None, stop)?.inquiry.conclusion())
 }
 
 /// Version 7 ids sort by time, which gives listings their order.

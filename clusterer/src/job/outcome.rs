@@ -10,8 +10,8 @@ use super::{Job, Progress, Tally, representatives::representatives};
 
 pub struct Outcome {
     pub clustering: Clustering,
-    /// Whether a limit ended a grouping or the pass.
-    pub is_partial: bool,
+    /// Whether a stop ended a strategy that then keeps its best result so far.
+    pub is_best_so_far: bool,
     pub lineage: Option<Lineage>,
     pub answers: Answers,
     pub disagreements: u64,
@@ -24,7 +24,7 @@ pub struct Outcome {
     pub ratings: Option<Ratings>,
     /// For each record, if the settings ask for them.
     pub representatives: Option<Vec<bool>>,
-    /// From an audit that was not stopped before it could draw its sample.
+    /// From an audit.
     pub findings: Option<Findings>,
     pub cut: Option<Cut>,
     /// What the duplicate-free rule keeps apart, ties first.
@@ -71,7 +71,7 @@ impl Outcome {
             lower_bound: conclusion.lower_bound,
             oracle_optimum: None,
             largest_cluster: OnceLock::new(),
-            is_partial: conclusion.is_partial,
+            is_best_so_far: false,
             disagreements: disagreements(graph, threshold, &conclusion.clustering),
             estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
             estimate_has_basis: conclusion.estimate_has_basis,

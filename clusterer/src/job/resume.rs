@@ -25,14 +25,6 @@ pub struct Resumed {
     pub edits: Edits,
 }
 
-pub struct Stops {
-    pub grouping: StopSignal,
-    /// Ends the search for questions and the playing of old rounds. It fires no later.
-    pub asking: StopSignal,
-    /// Ends the pass that makes the result from the answers. It fires no sooner.
-    pub pass: StopSignal,
-}
-
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
 /// happened. If they come out differently, as with people or changed settings, the stored answers
 /// are simply known from the start.
@@ -43,7 +35,7 @@ pub fn resume(
     settings: &Settings,
     (history, second): (&[Event], Option<&str>),
     legibility: Option<Legibility>,
-    Stops { grouping: stop, asking, pass }: Stops,
+    stop: StopSignal,
 ) -> Result<Resumed, InvalidSetting> {
     let (ids, mut settings) = (&input.dataset.ids, settings.clone());
     // An oracle that was once the first of two stays that, or its next answers would outrank its last.
@@ -55,22 +47,15 @@ pub fn resume(
     }
     let settings = &settings;
     let start = |mut knowledge: Knowledge| {
-        knowledge.fields = input.field_index(&|| settings.allows_partial && stop());
+        knowledge.fields = input.field_index();
         let graph = input.dataset.graph.clone();
         let Some(audited) = &input.audited else {
             let mut inquiry = Inquiry::stoppable(graph, settings.clone(), knowledge, stop.clone())?;
-            inquiry.interrupt_on(asking.clone());
-            inquiry.end_pass_on(pass.clone());
             legibility.iter().for_each(|legibility| inquiry.prefer_legible(legibility.clone()));
             return Ok(inquiry);
         };
-        let plan = AuditPlan::new(
-            &graph,
-            knowledge.fields.as_ref(),
-            audited.subject.clone(),
-            settings,
-            &*stop,
-        );
+        let plan =
+            AuditPlan::new(&graph, knowledge.fields.as_ref(), audited.subject.clone(), settings);
         Inquiry::audit(graph, settings.clone(), Arc::new(plan), knowledge.answers)
     };
 
@@ -90,7 +75,7 @@ pub fn resume(
     if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(earlier_knowledge(input, settings))?;
         let mut events = history().zip(located);
-        if events.all(|(event, located)| replay(event, located, &mut inquiry, &asking)) {
+        if events.all(|(event, located)| replay(event, located, &mut inquiry, &stop)) {
             return Ok(Resumed { inquiry, first, second, first_is_done, edits });
         }
     }
@@ -174,9 +159,8 @@ mod tests {
         let (input, settings) = (builder.build(&job).unwrap(), job.for_oracle(None));
         let resumed = |history: &[Event], polls: usize| {
             let polled = AtomicUsize::new(0);
-            let asking = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
-            let stops = Stops { grouping: Arc::new(|| false), asking, pass: Arc::new(|| false) };
-            resume(&input, &settings, (history, None), None, stops).unwrap().inquiry
+            let stop = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
+            resume(&input, &settings, (history, None), None, stop).unwrap().inquiry
         };
         let (ids, mut first, mut history) = (&input.dataset.ids, resumed(&[], 0), Vec::new());
         for round in 0..8 {

@@ -148,7 +148,7 @@ fn course(report @ Report { input, settings, outcome, trace_id }: &Report<'_>) -
         )
     };
     let mut warnings = notices(true);
-    warnings.extend(report.shortfall().filter(|_| !settings.is_audit()).map(String::from));
+    warnings.extend(report.shortfall().map(String::from));
     let mut json = json!({
         "notices": notices(false),
         "warnings": warnings,
@@ -161,7 +161,7 @@ fn course(report @ Report { input, settings, outcome, trace_id }: &Report<'_>) -
         "rounds": outcome.progress.first.rounds,
         "budget": engine.budget,
         "stop_reason": outcome.stop_reason.as_str(),
-        "partial": outcome.is_partial,
+        "partial": outcome.is_best_so_far,
         "answers": {"same": tally.same, "different": tally.different, "unsure": tally.unsure},
         "timed_out_questions": tally.timed_out,
         "unknown_record_count": tally.unknown_record_count(),

@@ -6,7 +6,6 @@ mod fields;
 mod json;
 pub mod measures;
 mod page;
-mod shortfall;
 mod summary;
 
 use std::{
@@ -20,10 +19,12 @@ pub use page::CLUSTERS_SHOWN;
 use samecluster_engine::{Clustering, Difference, Quality};
 use samecluster_tables::Output;
 use serde::Serialize;
-pub use shortfall::shortfall;
 pub use summary::{escape_notice, findings_in_lines, notices_in_lines};
 
 use crate::job::{Input, JobSettings, Outcome};
+
+pub const BEST_SO_FAR: &str =
+    "the strategy was stopped before it was done, so these clusters are its best so far";
 
 pub struct Report<'a> {
     pub input: &'a Input,
@@ -85,11 +86,9 @@ impl Thresholding {
 }
 
 impl Report<'_> {
+    /// A warning about what a stop left undone.
     pub fn shortfall(&self) -> Option<&'static str> {
-        shortfall(
-            self.outcome.is_partial,
-            self.settings.with_confidence && self.outcome.ratings.is_none(),
-        )
+        self.outcome.is_best_so_far.then_some(BEST_SO_FAR)
     }
 
     pub fn summary_of_run(&self, context: &Context, escaped_cells: u64) -> String {

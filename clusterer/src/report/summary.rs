@@ -284,7 +284,7 @@ pub fn ending(reason: StopReason, settings: &JobSettings) -> &'static str {
         StopReason::Cancelled if settings.is_audit() => {
             "interrupted, so these are the figures so far"
         }
-        StopReason::Cancelled => "interrupted, so these are the clusters so far",
+        StopReason::Cancelled => "interrupted, so the clusters rest on the answers so far",
     }
 }
 

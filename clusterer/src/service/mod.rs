@@ -130,6 +130,15 @@ pub fn is_active(job: &v1::Job) -> bool {
     matches!(job.state(), JobState::Running | JobState::Waiting)
 }
 
+/// Its answers still give a result, though it has stored none: it had run before it was queued again,
+/// or release 2 gave up on loading its input.
+fn was_cancelled_between_runs(job: &v1::Job) -> bool {
+    let has_run = job.rounds > 0 || job.unaided_errors.is_some();
+    job.state() == JobState::Cancelled
+        && job.summary.is_none()
+        && (has_run || job.error.contains("while its input was being loaded"))
+}
+
 #[tonic::async_trait]
 impl ClustererService for Clusterer {
     type WatchJobStream = Replies<v1::WatchJobResponse>;
@@ -251,7 +260,7 @@ impl ClustererService for Clusterer {
         if job.state() == JobState::Failed {
             return Err(Status::failed_precondition(format!("the job failed: {}", job.error)));
         }
-        let is_provisional = is_active(&job) || job.error == supervision::CANCELLED_IN_LOADING;
+        let is_provisional = is_active(&job) || was_cancelled_between_runs(&job);
         if !is_provisional && job.summary.is_none() {
             return Err(Status::failed_precondition(job.error));
         }

@@ -1,6 +1,6 @@
 //! Sees one job through on this replica, from loading its input to storing its result.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use anyhow::Context;
 use samecluster_proto::v1::{self, JobState};
@@ -15,12 +15,6 @@ use crate::{
     job::{self, Input, Job, JobError, JobSettings, Outcome, Progress, Running, StopReason},
     store::{Lease, StoreError},
 };
-
-/// After a cancellation. An input that takes longer would leave no time to group its records.
-const GRACE_FOR_LOADING: Duration = Duration::from_secs(1);
-
-pub const CANCELLED_IN_LOADING: &str =
-    "it was cancelled while its input was being loaded, so its result is only provisional";
 
 enum Ending {
     Result(Arc<Input>, Box<Outcome>),
@@ -71,19 +65,9 @@ impl Worker {
         (input, started): (Option<Input>, oneshot::Sender<watch::Receiver<Progress>>),
         cancel: &CancellationToken,
     ) -> Result<Ending, StoreError> {
-        let is_overdue = async {
-            cancel.cancelled().await;
-            tokio::time::sleep(GRACE_FOR_LOADING).await;
-        };
-        let (input, running) = tokio::select! {
-            biased;
-            start = self.start(lease, status, input, cancel) => match start {
-                Ok(started) => started,
-                Err(error) => return Ok(Ending::Without(JobState::Failed, format!("{error:#}"))),
-            },
-            () = is_overdue => {
-                return Ok(Ending::Without(JobState::Cancelled, CANCELLED_IN_LOADING.into()));
-            }
+        let (input, running) = match self.start(lease, status, input, cancel).await {
+            Ok(started) => started,
+            Err(error) => return Ok(Ending::Without(JobState::Failed, format!("{error:#}"))),
         };
         let _ = started.send(running.progress.clone());
         let (mut progress, mut stored) = (running.progress.clone(), v1::Job::default());
@@ -152,6 +136,7 @@ async fn succeed(
     }
     status.summary = Some(wire::summary(outcome, input));
     status.error.clear();
+    status.finishing = false;
     let results = match input.audited {
         None => tokio::task::block_in_place(|| wire::final_results(&input.dataset.ids, outcome)),
         Some(_) => Vec::new(),
@@ -172,6 +157,7 @@ pub async fn end_without_result(
         "the job has no result"
     );
     status.set_state(state);
+    status.finishing = false;
     (status.error, status.open_questions, status.open_escalated_questions) = (reason, 0, 0);
     lease.finish(&status, &[]).await
 }

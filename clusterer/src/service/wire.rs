@@ -9,7 +9,7 @@ use samecluster_proto::v1::{self, JobState};
 use tonic::Status;
 
 use crate::{
-    job::{Count, Input, Outcome, Progress, StopReason, Tally, answer_to_wire, vote_on},
+    job::{Count, Input, Outcome, Phase, Progress, StopReason, Tally, answer_to_wire, vote_on},
     report,
     store::StoreError,
 };
@@ -37,6 +37,7 @@ pub fn show_progress(job: &mut v1::Job, progress: &Progress) {
     } else {
         JobState::Running
     });
+    job.finishing = progress.phase == Phase::Finishing;
     job.error = progress.hindrance().unwrap_or_default().to_owned();
 }
 
@@ -140,7 +141,7 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
             usage: turn.tally.usage,
             first_oracle: outcome.first_oracle.map(report::track_record_to_wire),
         }),
-        partial: outcome.is_partial,
+        partial: outcome.is_best_so_far,
         cut: outcome.cut.map(cut_to_wire),
         unlisted_merges: outcome.field_use.as_ref().map(|used| used.unlisted_merges),
         field_weights: (outcome.field_weights().into_iter())

@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use futures::TryStreamExt;
+use futures::{FutureExt as _, TryStreamExt};
 use opentelemetry::context::FutureExt;
 use samecluster_proto::v1::JobState;
 use tokio::sync::{Notify, oneshot};
@@ -32,7 +32,7 @@ pub const TICK: Duration = Duration::from_millis(200);
 const TICKS_PER_CLEANING: u64 = 300;
 
 const CANCELLED_IN_QUEUE: &str =
-    "it was cancelled while it was queued, so it has no result; extending it runs it";
+    "it was cancelled while it was queued, so it has no final result; extending it runs it";
 
 #[derive(Clone)]
 pub struct Worker {
@@ -121,8 +121,13 @@ impl Worker {
     fn run(&self, lease: Lease, input: Option<Input>, memory: Reservation, probation: Probation) {
         self.spawn(lease, async move |worker, lease| {
             let (started, progress) = oneshot::channel();
-            let _probation = beside(probation.serve(lease.clone(), async { progress.await.ok() }));
+            let progress = progress.map(Result::ok).shared();
+            let _probation = beside(probation.serve(lease.clone(), progress.clone()));
             let outcome = worker.supervise(&lease, input, started).await;
+            // A job that was deleted or taken over holds its memory until its step is done.
+            if let Some(mut progress) = progress.await {
+                while progress.changed().await.is_ok() {}
+            }
             drop(memory);
             outcome
         });
@@ -168,7 +173,7 @@ impl Worker {
                 return Ok(Err(refusal.into()));
             }
         }
-        // In a thread of its own, so that a cancellation need not wait for it.
+        // In a thread of its own, so that the server's shutdown need not wait for it.
         let settings = settings.clone();
         let built = tokio::task::spawn_blocking(move || Ok(upload.finish(&settings)?)).await;
         Ok(built.unwrap_or_else(|panic| Err(panic.into())))

@@ -60,7 +60,8 @@ impl Inquiry {
         Self::stoppable(graph, settings, knowledge, Arc::new(|| false))
     }
 
-    /// The strategies that search do so here, until they are done or `stop` says so.
+    /// The strategies that search do so here, until they are done or `stop` says so. Only those that
+    /// [keep their best so far](StrategyName::keeps_best_so_far) heed it.
     pub fn stoppable(
         graph: Arc<Graph>,
         settings: Settings,
@@ -232,19 +233,6 @@ impl Inquiry {
     /// Lets `adaptive` ask about other members of two clusters where theirs have little to compare.
     pub fn prefer_legible(&mut self, legibility: Legibility) {
         self.strategy.prefer_legible(legibility);
-    }
-
-    /// Ends `adaptive`'s search for questions by a `signal` of its own. The stop may then come later, and
-    /// leave time to finish a grouping.
-    pub fn interrupt_on(&mut self, signal: StopSignal) {
-        self.strategy.interrupt_on(signal);
-    }
-
-    /// Lets a `signal` that fires after the stop end the pass that makes `adaptive`'s result from the answers.
-    /// The result is then [partial](Conclusion::is_partial). It ends the work on [ratings](Conclusion::ratings) too.
-    /// Without one, and on a small graph, both are always finished.
-    pub fn end_pass_on(&mut self, signal: StopSignal) {
-        self.strategy.end_pass_on(signal);
     }
 
     /// Up to `limit` companions of a question's lower and of its higher record. Only `adaptive` has

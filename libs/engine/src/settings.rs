@@ -28,9 +28,6 @@ pub struct Settings {
     /// Whether people are waiting for questions. `adaptive` then fills every free place, where it
     /// would otherwise hold weaker questions back until it has heard the stronger ones.
     pub keep_busy: bool,
-    /// Whether the stop signal may end `adaptive`'s grouping, which makes the result
-    /// [partial](crate::Conclusion::is_partial), and its search for questions.
-    pub allows_partial: bool,
     /// Whether `adaptive` adds [ratings](crate::Conclusion::ratings), for which it reads every cluster again.
     pub rates_records: bool,
     /// Saves time by giving confidences only within so many of the most doubtful clusters. The others are 1.
@@ -73,7 +70,6 @@ impl Default for Settings {
             reliability: Reliability::Exact,
             asks_people: false,
             keep_busy: false,
-            allows_partial: false,
             rates_records: false,
             rated_clusters: None,
             escalation: None,
@@ -184,6 +180,11 @@ impl StrategyName {
 
     pub fn asks_questions(self) -> bool {
         matches!(self, Self::Adaptive | Self::QueryPivot | Self::RandomQueryPivot | Self::Bocker)
+    }
+
+    /// Whether a stop may end it before it is done, with the best result that it has so far.
+    pub fn keeps_best_so_far(self) -> bool {
+        !matches!(self, Self::Adaptive | Self::Pivot | Self::Components)
     }
 
     fn list() -> String {

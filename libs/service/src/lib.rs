@@ -14,7 +14,7 @@ pub use auth::{Token, bearer_token};
 pub use client::{Access, Bearer, Connection, install_tls_provider, parse_address};
 pub use completions::CompletionsArgs;
 pub use flags::{parse_seconds, parse_share};
-pub use process::{run_main, stop_signal};
+pub use process::{INTERRUPTED, run_main, stop_signal};
 pub use server::{Server, ServerArgs};
 
 /// The most questions that one job has open, and that an oracle holds for one stream.

@@ -6,6 +6,9 @@ use tokio_util::sync::CancellationToken;
 
 use crate::telemetry::{Telemetry, TelemetryArgs};
 
+/// What a shell reports for a command ended by Ctrl-C.
+pub const INTERRUPTED: u8 = 130;
+
 /// Runs `body` with telemetry set up, and turns its error into one line and exit status 1.
 pub fn run_main(
     service: &'static str,
@@ -52,7 +55,7 @@ pub fn stop_signal() -> std::io::Result<CancellationToken> {
         signals.next().await;
         trigger.cancel();
         signals.next().await;
-        std::process::exit(130);
+        samecluster_tables::Output::discard_all_and_exit(INTERRUPTED.into());
     });
     Ok(stop)
 }

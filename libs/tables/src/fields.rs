@@ -1,6 +1,4 @@
-use std::sync::atomic::{AtomicBool, Ordering};
-
-use samecluster_engine::{Dataset, FieldIndex, Interner, Record, Texts};
+use samecluster_engine::{Dataset, FieldIndex, Interner, Texts};
 
 /// In bytes, for all of a record's fields: a question with two must fit one gRPC message.
 const LONGEST_RECORD: usize = 1 << 20;
@@ -82,66 +80,14 @@ impl Fields {
         dataset: &Dataset,
         positions: impl IntoIterator<Item = usize>,
     ) -> FieldIndex {
-        self.index_while(dataset, positions, &|_| true)
-    }
-
-    /// The same, unless `stop` says so before it is done.
-    pub fn index_until(
-        &self,
-        dataset: &Dataset,
-        positions: impl IntoIterator<Item = usize>,
-        stop: &(dyn Fn() -> bool + Sync),
-    ) -> Option<FieldIndex> {
-        let is_stopped = AtomicBool::new(false);
-        // Polling takes a look at the clock, so it is done only now and then.
-        let goes_on = |record: Record| {
-            if record.is_multiple_of(1024) && stop() {
-                is_stopped.store(true, Ordering::Relaxed);
-            }
-            !is_stopped.load(Ordering::Relaxed)
-        };
-        let index = self.index_while(dataset, positions, &goes_on);
-        (!is_stopped.into_inner()).then_some(index)
-    }
-
-    /// A record at which it no longer `goes_on` has no values, which take no time.
-    fn index_while(
-        &self,
-        dataset: &Dataset,
-        positions: impl IntoIterator<Item = usize>,
-        goes_on: &(dyn Fn(Record) -> bool + Sync),
-    ) -> FieldIndex {
         let rows: Vec<_> = dataset.ids.iter().map(|id| self.ids.find(id)).collect();
         let named: Vec<_> = positions.into_iter().map(|at| (at, self.names[at].as_str())).collect();
         FieldIndex::new(dataset, &named, &|record, position| {
-            let row = rows[record as usize].filter(|_| goes_on(record));
-            row.map_or("", |row| self.value(row, position))
+            rows[record as usize].map_or("", |row| self.value(row, position))
         })
     }
 
     fn value(&self, row: u32, position: usize) -> &str {
         self.values.get(row as usize * self.names.len() + position)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use samecluster_engine::DatasetBuilder;
-
-    use super::*;
-
-    #[test]
-    fn an_index_that_was_stopped_is_not_given_out() {
-        let (mut fields, mut records) =
-            (Fields::new(vec!["name".into()]), DatasetBuilder::default());
-        for record in 0..100 {
-            records.add_record(&record.to_string()).unwrap();
-            fields
-                .insert(&record.to_string(), [format!("ann{} lee", record / 2).as_str()])
-                .unwrap();
-        }
-        let dataset = records.build();
-        assert!(fields.index_until(&dataset, [0], &|| true).is_none());
-        assert!(!fields.index_until(&dataset, [0], &|| false).unwrap().facets().is_empty());
     }
 }

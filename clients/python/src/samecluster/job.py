@@ -76,7 +76,7 @@ class Job:
                 budget = (
                     job.settings.budget and job.settings.budget + job.settings.escalation_budget
                 )
-                bar.show(answered, budget, job.error)
+                bar.show(answered, budget, job.error, job.finishing)
                 if callable(progress):
                     progress(job)
                 if job.state == pb.JOB_STATE_FAILED:
@@ -98,6 +98,7 @@ class Job:
                 confidences.extend(part.confidences)
                 representatives.extend(part.representatives)
         more = {"confidence": pa.array(confidences), "is_representative": pa.array(representatives)}
+        # Release 2 stored such results when a stop left it no time.
         if is_final and not confidences and self.status().settings.with_confidence:
             warning = f"job {self.id} stopped before the confidences were done, so there are none"
             warnings.warn(warning, RuntimeWarning, stacklevel=2)
@@ -124,7 +125,7 @@ class Job:
             return answer_table(stub.StreamAnswers(request, metadata=headers))
 
     def cancel(self) -> Self:
-        """Ends the job with its clustering so far."""
+        """Ends the job's questions, and waits until its result is finished."""
         with self.connection.open() as (stub, headers):
             stub.CancelJob(pb.CancelJobRequest(job_id=self.id), metadata=headers)
         return self

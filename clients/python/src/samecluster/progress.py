@@ -23,16 +23,17 @@ class Bar:
             desc=title, unit=" questions", leave=False, disable=None if is_on_terminal else True
         )
 
-    def show(self, answered: int, budget: int | None, waiting: str | None = None) -> None:
+    def show(self, answered: int, budget: int | None, waiting: str | None, finishing: bool) -> None:
+        note = "finishing the result" if finishing else waiting and f"waiting: {waiting}"
         self.answered = answered
         self.bar.total = budget or None
-        self.bar.set_postfix_str(waiting or "", refresh=False)
+        self.bar.set_postfix_str(note or "", refresh=finishing)
         self.bar.update(answered - self.bar.n)
         if not self.display:
             return
         amount = f' value="{answered}" max="{budget}"' if budget else ""
         text = f"{answered:,}{f' of {budget:,}' if budget else ''} answered"
-        text += f"; waiting: {waiting}" if waiting else ""
+        text += f"; {note}" if note else ""
         self.draw(f"<progress{amount}></progress> {escape(text)}", text)
 
     def draw(self, html: str, text: str) -> None:
@@ -59,7 +60,7 @@ def invite(link: str) -> None:
         anchor = (
             f'<a href="{escape(link)}" target="_blank" rel="noreferrer">Open the review page</a>'
         )
-        html = f"{anchor}. Interrupt the cell to end with the clusters so far."
+        html = f"{anchor}. Interrupt the cell to end the questions and get the clusters."
         display.display({"text/html": html, "text/plain": text}, raw=True)
     else:
         say(text)

@@ -17,7 +17,7 @@ pub fn to_answer(link: String, args: &AskingArgs) {
         eprintln!("Questions appear there once {} is done.", args.oracle);
     }
     eprintln!(
-        "Answers are kept in {}. Ctrl-C ends with the result so far.",
+        "Answers are kept in {}. Ctrl-C ends the questions and writes the result.",
         args.human.queue.queue
     );
 }

@@ -7,6 +7,7 @@ mod local_edits;
 mod state;
 
 use std::{
+    path::PathBuf,
     process::ExitCode,
     sync::{Arc, Once},
     time::Duration,
@@ -17,7 +18,7 @@ use opentelemetry::Context;
 use samecluster_engine::{Tier, Truth};
 use samecluster_oracle_server::backend::{Ilp, IlpSource, Llm};
 use samecluster_proto::v1::StreamAnswersResponse;
-use samecluster_service::stop_signal;
+use samecluster_service::{INTERRUPTED, stop_signal};
 use tokio_util::sync::CancellationToken;
 
 use super::{common_args::CommonArgs, progress_bar};
@@ -30,9 +31,6 @@ use crate::{
     report,
     store::JobStore,
 };
-
-/// What a shell reports for a command ended by Ctrl-C.
-const INTERRUPTED: u8 = 130;
 
 /// A job whose oracle is ready. Nothing has been paid for yet.
 pub struct Prepared<'a> {
@@ -61,7 +59,7 @@ pub fn index(
 ) -> anyhow::Result<Arc<Input>> {
     let _spinner = progress_bar::spinner("indexing the records");
     let input = input.build(settings)?;
-    let has_evidence = input.field_index(&|| false).is_some_and(|index| !index.facets().is_empty());
+    let has_evidence = input.field_index().is_some_and(|index| !index.facets().is_empty());
     if let (false, Some(file), 2..) = (has_pairs, common.records.first(), input.dataset.ids.len()) {
         anyhow::ensure!(
             has_evidence,
@@ -170,13 +168,15 @@ impl<'a> Prepared<'a> {
     }
 
     /// `deliver` gets the outcome and the job's trace id. `shows_fields` is whether anybody will look at the fields.
-    pub async fn conduct<T>(
+    /// `outputs` are the files that `deliver` writes.
+    pub async fn conduct(
         mut self,
         common: &CommonArgs,
         shows_fields: bool,
+        outputs: &[&Option<PathBuf>],
         observer: Option<Observer>,
-        deliver: impl FnOnce(Outcome, String) -> anyhow::Result<T>,
-    ) -> anyhow::Result<T> {
+        deliver: impl FnOnce(Outcome, String) -> anyhow::Result<ExitCode>,
+    ) -> anyhow::Result<ExitCode> {
         let ready = self.take_up_answers(common, shows_fields).await?;
         self.job.observer = observer;
         match self.link.take() {
@@ -184,7 +184,9 @@ impl<'a> Prepared<'a> {
             None if ready.is_at_remote_queue => {}
             None => self.job.editing.made_elsewhere = local_edits::read(&self.job, self.args).await,
         }
-        self.carry_out(ready, deliver).await
+        let has_output = outputs.iter().copied().flatten().any(|path| path.is_file());
+        let may_leave = has_output && !self.job.settings.engine.strategy.keeps_best_so_far();
+        self.carry_out(ready, may_leave, deliver).await
     }
 
     /// Shows the result that the stored answers give, until Ctrl-C.
@@ -210,7 +212,7 @@ impl<'a> Prepared<'a> {
         editing.publisher = Some(Box::new(move |outcome| {
             publisher(outcome).map(|()| once.call_once(|| eprintln!("{greeting}")))
         }));
-        self.carry_out(ready, |_, _| Ok(())).await
+        self.carry_out(ready, true, |_, _| Ok(ExitCode::SUCCESS)).await.map(drop)
     }
 
     /// Gives the job its stored answers, and the places to store new ones.
@@ -267,22 +269,43 @@ impl<'a> Prepared<'a> {
         Ok(Ready { store, trace, stop, is_at_remote_queue })
     }
 
-    async fn carry_out<T>(
+    /// If it `may_leave`, a Ctrl-C before the first question ends the command with nothing delivered: an
+    /// earlier result may rest on answers that this run has not had.
+    async fn carry_out(
         self,
         Ready { store, trace, stop, .. }: Ready,
-        deliver: impl FnOnce(Outcome, String) -> anyhow::Result<T>,
-    ) -> anyhow::Result<T> {
+        may_leave: bool,
+        deliver: impl FnOnce(Outcome, String) -> anyhow::Result<ExitCode>,
+    ) -> anyhow::Result<ExitCode> {
         let Self { args, job, embedded, .. } = self;
         let is_browsing = job.editing.is_browsing();
         let (records, settings) = (job.input.dataset.ids.len(), job.settings.clone());
-        let running = job::start(job, &trace, stop);
-        let trace_id = running.trace_id.clone();
-        match &args.caller {
-            Some(caller) => caller.follow(running.progress.clone()).await,
-            None if is_browsing => progress_bar::show_grouping(running.progress.clone()).await,
-            None => progress_bar::show(running.progress.clone(), records, &settings).await,
-        }
-        let outcome = running.outcome().await;
+        let running = job::start(job, &trace, stop.clone());
+        let (trace_id, progress) = (running.trace_id.clone(), running.progress.clone());
+        let follow = async || match &args.caller {
+            Some(caller) => caller.follow(progress.clone()).await,
+            None if is_browsing => progress_bar::show_grouping(progress.clone()).await,
+            None => progress_bar::show(progress.clone(), records, &settings).await,
+        };
+        let mut outcome = std::pin::pin!(running.outcome());
+        let ended = stop
+            .run_until_cancelled(async {
+                follow().await;
+                outcome.as_mut().await
+            })
+            .await;
+        let outcome = match ended {
+            _ if may_leave && stop.is_cancelled() && !progress.borrow().is_under_way => None,
+            Some(outcome) => Some(outcome),
+            None if is_browsing => Some(outcome.await),
+            None => {
+                if args.caller.is_none() {
+                    eprintln!("finishing the result; a second Ctrl-C leaves at once, without it");
+                }
+                follow().await;
+                Some(outcome.await)
+            }
+        };
         // A model's last replies may take seconds, and the result does not wait for them.
         let closing = tokio::spawn(async move {
             invitation::farewell(&embedded).await;
@@ -291,7 +314,13 @@ impl<'a> Prepared<'a> {
                 store.close().await;
             }
         });
-        let delivered = outcome.map_err(Into::into).and_then(|outcome| deliver(outcome, trace_id));
+        let delivered = match outcome {
+            Some(outcome) => outcome.map_err(Into::into).and_then(|it| deliver(it, trace_id)),
+            None => {
+                eprintln!("interrupted before the first question, so the output is left as it was");
+                Ok(INTERRUPTED.into())
+            }
+        };
         closing.await?;
         delivered
     }

@@ -109,7 +109,7 @@ enum Action {
     },
     /// Print the answers that a job has paid for, in the form that --answers reads
     Answers { id: String },
-    /// Stop a job and keep its clustering so far
+    /// End a job's questions, and wait until its result is finished
     Cancel { id: String },
     /// Let an ended or failed job go on
     Extend {
@@ -312,6 +312,7 @@ async fn write_results(
         client.get_job(v1::GetJobRequest { job_id }).await?.into_inner().job.unwrap_or_default();
     let is_partial = job.summary.is_some_and(|summary| summary.partial);
     let wants_confidences = !is_provisional && job.settings.is_some_and(|it| it.with_confidence);
+    // Release 2 stored such results when a stop left it no time.
     let lacks_confidences = wants_confidences && next.is_some() && !more.with_confidence;
     more.with_confidence |= lacks_confidences;
     let mut table =
@@ -328,8 +329,11 @@ async fn write_results(
     }
     if is_provisional {
         eprintln!("the job has no final result yet, so these clusters are provisional");
-    } else if let Some(shortfall) = report::shortfall(is_partial, lacks_confidences) {
-        eprintln!("warning    {shortfall}");
+    } else if is_partial {
+        eprintln!("warning    {}", report::BEST_SO_FAR);
+    }
+    if lacks_confidences {
+        eprintln!("warning    it stopped before the confidences were done, so there are none");
     }
     eprint!("{}", report::escape_notice(table.finish()?));
     Ok(())
@@ -358,7 +362,10 @@ fn describe(job: &v1::Job) -> String {
         .map(|limit| format!(" of {limit}"))
         .unwrap_or_default();
     let detail = match &job.summary {
-        Some(summary) if summary.partial => format!("{} clusters, partial", summary.clusters),
+        None if job.finishing => "finishing the result".to_owned(),
+        Some(summary) if summary.partial => {
+            format!("{} clusters, the best so far", summary.clusters)
+        }
         Some(summary) => format!("{} clusters", summary.clusters),
         None if job.error.is_empty() => {
             format!("{} open", job.open_questions + job.open_escalated_questions)

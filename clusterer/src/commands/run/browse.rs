@@ -14,7 +14,6 @@ use super::{Args, output};
 use crate::{
     commands::asking::Prepared,
     job::{Input, Outcome},
-    report,
 };
 
 pub async fn browse(args: Args) -> anyhow::Result<()> {
@@ -26,19 +25,13 @@ pub async fn browse(args: Args) -> anyhow::Result<()> {
     let (input, mut settings) = super::read(&args, true)?;
     settings.time_limit = None;
     let job = Prepared::to_browse(&args.asking, &input, &settings).await?;
-    let (own_args, input, with_confidence) =
-        (args.clone(), input.clone(), settings.with_confidence);
+    let (own_args, input) = (args.clone(), input.clone());
     let publish = move |outcome: &Outcome| {
         if !is_open.swap(true, Ordering::Relaxed) && out.exists() {
             return ensure_equal(&out, &input, outcome);
         }
         output::write(&own_args, &input, outcome)?;
         eprintln!("wrote {} clusters to {}", outcome.clustering.cluster_count(), out.display());
-        if let Some(shortfall) =
-            report::shortfall(false, with_confidence && outcome.ratings.is_none())
-        {
-            eprintln!("warning    {shortfall}");
-        }
         Ok(())
     };
     job.browse(&args.job.common, args.shows_fields(), Box::new(publish)).await

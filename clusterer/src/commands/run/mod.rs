@@ -53,7 +53,8 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
             yardstick,
         )
     };
-    job.conduct(&args.job.common, args.shows_fields(), observer, deliver).await
+    let outputs = [&args.out, &args.pairs_out, &args.report];
+    job.conduct(&args.job.common, args.shows_fields(), &outputs, observer, deliver).await
 }
 
 fn deliver(args: &Args, report: Report<'_>, yardstick: Yardstick<'_>) -> anyhow::Result<ExitCode> {

@@ -125,15 +125,8 @@ impl Browser {
                 .snapshot(Need::CurrentClusters, job, &resumed.inquiry)
                 .conclusion
                 .clone();
-            // Only a stop makes it partial.
-            if conclusion.is_partial {
-                tracing::warn!(
-                    "stopped before the result was renewed; the edits are kept, and `run` writes them"
-                );
-            } else {
-                let outcome = Outcome::new(job, conclusion, resumed.inquiry.answers().clone());
-                publisher(&outcome).map_err(JobError::Publishing)?;
-            }
+            let outcome = Outcome::new(job, conclusion, resumed.inquiry.answers().clone());
+            publisher(&outcome).map_err(JobError::Publishing)?;
             loop {
                 match self.next().await {
                     News::Edit(edit) => {

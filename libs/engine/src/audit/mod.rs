@@ -19,7 +19,6 @@ use std::{cmp::Ordering, sync::Arc};
 pub use findings::{Comparison, Figures, Findings, Interval, Measures, Sampled, Winner};
 use foldhash::HashSet;
 use prior::{Placement, Prior};
-use samecluster_solver::Stop;
 use stratum::{Counts, Stratum};
 
 use crate::{
@@ -43,12 +42,9 @@ pub struct Subject {
 pub struct AuditPlan {
     subject: Arc<Subject>,
     regions: [Region; 2],
-    /// It was stopped before it had strata.
-    is_partial: bool,
 }
 
 /// One of the two sets of pairs that an audit counts matches in.
-#[derive(Default)]
 struct Region {
     pair_count: u64,
     strata: Vec<Stratum>,
@@ -63,8 +59,7 @@ pub(crate) struct Audit {
 }
 
 impl AuditPlan {
-    /// Of the settings, it reads only the threshold. If `stop` ends it, the audit asks nothing and has
-    /// no findings.
+    /// Of the settings, it reads only the threshold.
     ///
     /// # Panics
     /// If a clustering is not of the graph's records.
@@ -73,29 +68,23 @@ impl AuditPlan {
         fields: Option<&Arc<FieldIndex>>,
         subject: Arc<Subject>,
         settings: &Settings,
-        stop: Stop<'_>,
     ) -> Self {
         for clustering in subject.other.iter().chain([&subject.clustering]) {
             assert_eq!(clustering.labels().len(), graph.record_count());
         }
-        let regions = Opinion::new(graph, settings, fields, stop).and_then(|opinion| {
-            let [first, second] = pool::pools(graph, &subject, &opinion, stop)?;
-            let placement = match subject.other {
-                Some(_) => Placement::Joined,
-                None => Placement::Apart {
-                    scale: first.pair_count as f64 + graph.record_count() as f64,
-                },
-            };
-            Some([(first, Placement::Joined), (second, placement)].map(|(pool, placement)| {
-                let strata = stratum::stratify(&pool, &opinion);
-                Region {
-                    pair_count: pool.pair_count,
-                    prior: Prior::new(&strata, placement),
-                    strata,
-                }
-            }))
+        let opinion = Opinion::new(graph, settings, fields, &|| false).expect("nothing stops it");
+        let [first, second] = pool::pools(graph, &subject, &opinion);
+        let placement = match subject.other {
+            Some(_) => Placement::Joined,
+            None => {
+                Placement::Apart { scale: first.pair_count as f64 + graph.record_count() as f64 }
+            }
+        };
+        let regions = [(first, Placement::Joined), (second, placement)].map(|(pool, placement)| {
+            let strata = stratum::stratify(&pool, &opinion);
+            Region { pair_count: pool.pair_count, prior: Prior::new(&strata, placement), strata }
         });
-        Self { subject, is_partial: regions.is_none(), regions: regions.unwrap_or_default() }
+        Self { subject, regions }
     }
 }
 
@@ -171,9 +160,7 @@ impl Strategy for Audit {
         let counts =
             self.plan.regions.each_ref().map(|region| region.strata.iter().map(count).collect());
         Conclusion {
-            findings: (!self.plan.is_partial)
-                .then(|| Findings::new(&self.plan, &counts, self.error_rate())),
-            is_partial: self.plan.is_partial,
+            findings: Some(Findings::new(&self.plan, &counts, self.error_rate())),
             ..self.plan.subject.clustering.clone().into()
         }
     }

@@ -4,8 +4,6 @@
 //! records that the audited clusterings and `adaptive` all keep together. Pairs within a cell or between
 //! neighbouring cells are drawn more often the likelier they are to match, and all others evenly.
 
-use samecluster_solver::Stop;
-
 use super::{
     Subject,
     blocks::{Block, Members},
@@ -15,8 +13,6 @@ use crate::{Clustering, Graph, Pair, strategy::Opinion};
 /// About so many pairs of each kind are drawn, for each of the two regions.
 const NEAR_PAIRS: f64 = 100_000.0;
 const FAR_PAIRS: f64 = 30_000.0;
-
-const ITEMS_PER_POLL: usize = 1 << 16;
 
 const LEAST_CHANCE: f64 = 1e-6;
 
@@ -37,37 +33,28 @@ struct Cells<'a> {
     opinion: &'a Opinion,
     members: Members<'a>,
     links: Graph,
-    stop: Stop<'a>,
 }
 
 /// The pairs that the clustering joins and those between its neighbouring clusters; or, against
-/// another, the pairs that only the one joins and those that only the other does. `None` if it was stopped.
-pub fn pools(
-    graph: &Graph,
-    subject: &Subject,
-    opinion: &Opinion,
-    stop: Stop<'_>,
-) -> Option<[Pool; 2]> {
+/// another, the pairs that only the one joins and those that only the other does.
+pub fn pools(graph: &Graph, subject: &Subject, opinion: &Opinion) -> [Pool; 2] {
     let ours = &subject.clustering;
     let agreed = ours.intersection(subject.other.as_ref().unwrap_or(ours));
     let cells = agreed.intersection(&opinion.clustering());
     let members = Members::new(&cells, &cells);
-    let links_of = |members: &Members<'_>| {
-        let links = members.links(graph, until(stop, opinion.pairs()));
-        (!stop()).then_some(links)
-    };
-    let cells = Cells { opinion, links: links_of(&members)?, members, stop };
+    let links_of = |members: &Members<'_>| members.links(graph, opinion.pairs());
+    let cells = Cells { opinion, links: links_of(&members), members };
     let Some(other) = &subject.other else {
         let members = Members::new(ours, ours);
-        let within = cells.pool(|| members.within(), |pair| ours.joins(pair))?;
-        let links = links_of(&members)?;
-        return Some([within, cells.pool(|| members.between(&links), |pair| !ours.joins(pair))?]);
+        let within = cells.pool(|| members.within(), |pair| ours.joins(pair));
+        let links = links_of(&members);
+        return [within, cells.pool(|| members.between(&links), |pair| !ours.joins(pair))];
     };
     let joined_only_by = |one: &Clustering| {
         let members = Members::new(one, &agreed);
         cells.pool(|| members.across(&agreed), |pair| one.joins(pair) && !agreed.joins(pair))
     };
-    Some([joined_only_by(ours)?, joined_only_by(other)?])
+    [joined_only_by(ours), joined_only_by(other)]
 }
 
 impl Cells<'_> {
@@ -76,12 +63,11 @@ impl Cells<'_> {
         &self,
         blocks: impl Fn() -> Blocks,
         holds: impl Fn(Pair) -> bool,
-    ) -> Option<Pool> {
-        let blocks = || until(self.stop, blocks());
+    ) -> Pool {
         let pair_count: u64 = blocks().map(Block::pair_count).sum();
         let near = || {
             let all = self.members.within().chain(self.members.between(&self.links));
-            until(self.stop, all).filter_map(|block| {
+            all.filter_map(|block| {
                 let [a, b] = block.corners();
                 let merit = || self.opinion.of_clusters(a, b).max(LEAST_CHANCE).sqrt();
                 holds(Pair::new(a, b)).then(|| (block, merit()))
@@ -99,18 +85,10 @@ impl Cells<'_> {
         let far =
             blocks().flat_map(|block| block.thinned(weight, 1)).filter(|&pair| !self.is_near(pair));
         drawn.extend(far.map(|pair| Drawn { pair, weight }));
-        (!(self.stop)()).then_some(Pool { pair_count, drawn })
+        Pool { pair_count, drawn }
     }
 
     fn is_near(&self, pair: Pair) -> bool {
         self.members.leaders(pair).is_none_or(|link| self.links.score(link).is_some())
     }
-}
-
-/// Ends early once `stop` says so.
-fn until<T>(stop: Stop<'_>, items: impl Iterator<Item = T>) -> impl Iterator<Item = T> {
-    items
-        .enumerate()
-        .take_while(move |(at, _)| at % ITEMS_PER_POLL != 0 || !stop())
-        .map(|(_, item)| item)
 }

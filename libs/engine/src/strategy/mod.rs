@@ -30,13 +30,13 @@ use crate::{
 #[non_exhaustive]
 pub struct Conclusion {
     pub clustering: Clustering,
-    /// From `adaptive`, unless a stop cut its clusters short. Matches between clusters with no listed pair are beyond its sight.
+    /// From `adaptive`. Matches between clusters with no listed pair are beyond its sight.
     pub estimated_wrong_pairs: Option<f64>,
     /// Whether answers have shown what the scores mean. If not, that estimate can be far off.
     pub estimate_has_basis: bool,
     /// From `adaptive`, if it has heard answers to questions of its own.
     pub latest_answers: Option<LatestAnswers>,
-    /// From `adaptive`, [on request](Settings::rates_records), unless a stop left no time for them.
+    /// From `adaptive`, [on request](Settings::rates_records).
     pub ratings: Option<Ratings>,
     /// From `exact` and `lp-rounding`: no clustering has fewer disagreements.
     pub lower_bound: Option<u64>,
@@ -46,10 +46,7 @@ pub struct Conclusion {
     pub suppressed_links: Vec<SuppressedLink>,
     /// From `adaptive`, if any field could serve as evidence.
     pub field_use: Option<FieldUse>,
-    /// From `adaptive`, if it was stopped while it grouped the records. Some matches
-    /// are then still apart, but answers and constraints hold.
-    pub is_partial: bool,
-    /// From an audit, unless it was stopped before it could draw its sample. It is then partial.
+    /// From an audit.
     pub findings: Option<Findings>,
     /// From `adaptive`, once a second oracle has answered.
     pub first_oracle: Option<TrackRecord>,
@@ -67,7 +64,6 @@ impl From<Clustering> for Conclusion {
             cut: None,
             suppressed_links: Vec::new(),
             field_use: None,
-            is_partial: false,
             findings: None,
             first_oracle: None,
         }
@@ -102,10 +98,6 @@ pub(crate) trait Strategy: Send {
     }
 
     fn prefer_legible(&mut self, _: Legibility) {}
-
-    fn interrupt_on(&mut self, _: StopSignal) {}
-
-    fn end_pass_on(&mut self, _: StopSignal) {}
 
     fn companions(&self, _: Pair, _limit: usize) -> [Companions; 2] {
         Default::default()
@@ -162,9 +154,7 @@ pub(crate) fn start(
         Box::new(Settled(Conclusion { lower_bound, ..found }))
     };
     Ok(match settings.strategy {
-        StrategyName::Adaptive => {
-            Box::new(Adaptive::new(graph, settings, constraints, fields, signal))
-        }
+        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, fields)),
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
             let probability = settings.query_probability;

@@ -4,8 +4,8 @@ use std::{collections::HashSet, sync::Arc};
 
 use proptest::prelude::*;
 use samecluster_engine::{
-    Answers, AuditPlan, Clustering, Comparison, Ending, Figures, Findings, Graph, Inquiry,
-    Interval, Measures, Pair, Reliability, Settings, Subject, Verdict, Winner, components,
+    Answers, AuditPlan, Clustering, Comparison, Figures, Findings, Graph, Inquiry, Interval,
+    Measures, Pair, Reliability, Settings, Subject, Verdict, Winner, components,
 };
 
 use crate::{cases::*, support::*};
@@ -18,7 +18,7 @@ struct Case {
 impl Case {
     fn new(graph: &Arc<Graph>, clustering: &Clustering, other: Option<&Clustering>) -> Self {
         let subject = Subject { clustering: clustering.clone(), other: other.cloned() };
-        let plan = AuditPlan::new(graph, None, Arc::new(subject), &Settings::default(), &|| false);
+        let plan = AuditPlan::new(graph, None, Arc::new(subject), &Settings::default());
         Self { graph: graph.clone(), plan: Arc::new(plan) }
     }
 
@@ -229,18 +229,4 @@ fn earlier_answers_that_were_picked_do_not_sway_it() {
     let (found, [precision, recall]) =
         (measures(findings(&inquiry).figures), true_figures(&graph, &clustering, &truth));
     assert!(found.precision.unwrap().holds(precision) && found.recall.unwrap().holds(recall));
-}
-
-#[test]
-fn a_plan_that_was_stopped_asks_nothing_and_finds_nothing() {
-    let (graph, clustering) = people(500, 9);
-    let subject = Arc::new(Subject { clustering, other: None });
-    let plan = Arc::new(AuditPlan::new(&graph, None, subject, &Settings::default(), &|| true));
-    let mut inquiry = Case { graph, plan }.start(Answers::default(), |_| {});
-    assert_eq!(
-        (inquiry.next_questions(10), inquiry.ending()),
-        (Vec::new(), Some(Ending::Complete))
-    );
-    let conclusion = inquiry.conclusion();
-    assert!(conclusion.is_partial && conclusion.findings.is_none());
 }

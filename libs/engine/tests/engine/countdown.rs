@@ -21,8 +21,4 @@ impl Countdown {
         let left = self.0.clone();
         Arc::new(move || left.fetch_sub(1, Ordering::Relaxed) <= 0)
     }
-
-    pub fn has_fired(&self) -> bool {
-        self.0.load(Ordering::Relaxed) < 0
-    }
 }

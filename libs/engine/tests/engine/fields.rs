@@ -1,15 +1,8 @@
 //! What `adaptive` makes of the records' fields.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
-};
+use samecluster_engine::{Facet, FieldKind, Pair, UnionFind, Unused, chance};
 
-use samecluster_engine::{
-    Facet, FieldKind, Inquiry, Knowledge, Pair, Settings, UnionFind, Unused, chance,
-};
-
-use crate::{cases::*, records::*, support::oracle_of};
+use crate::{cases::*, records::*};
 
 fn wrong_after(table: &Table, budget: u64) -> u64 {
     wrong_pairs(&table.run(budget).clustering, &table.truth)
@@ -31,33 +24,6 @@ fn fields_find_the_matches_that_blocking_lost() {
     let unlisted = by_listed.into_clustering().cluster_count() - result.clustering.cluster_count();
     assert!(unlisted > 200);
     assert_eq!(result.field_use.unwrap().unlisted_merges, unlisted as u64);
-}
-
-#[test]
-fn a_rerun_that_is_stopped_before_its_first_question_gives_the_same_clusters() {
-    let table = Table::people(2000, 6);
-    let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
-    (settings.budget, settings.allows_partial) = (Some(100), true);
-    knowledge.fields = Some(table.index());
-    let is_stopped = Arc::new(AtomicBool::new(false));
-    let start = |knowledge: &Knowledge| {
-        let is_stopped = is_stopped.clone();
-        let stop = Arc::new(move || is_stopped.load(Ordering::Relaxed));
-        Inquiry::stoppable(table.dataset().graph, settings.clone(), knowledge.clone(), stop)
-            .unwrap()
-    };
-    let mut live = start(&knowledge);
-    let unaided = live.clustering();
-    live.run(64, oracle_of(&table.truth));
-    let expected = live.clustering();
-    assert_ne!(expected, unaided);
-
-    knowledge.answers = live.into_answers();
-    let mut rerun = start(&knowledge);
-    is_stopped.store(true, Ordering::Relaxed);
-    rerun.next_questions(1);
-    let result = rerun.conclusion();
-    assert!(!result.is_partial && result.clustering == expected);
 }
 
 #[test]

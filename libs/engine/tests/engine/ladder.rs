@@ -1,10 +1,5 @@
 //! Answers lower a cut that is far too high.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering},
-};
-
 use samecluster_engine::{Answers, Constraints, CutReason, Inquiry, Knowledge, Settings, Verdict};
 
 use crate::{cases::*, support::*};
@@ -54,21 +49,4 @@ fn matches_that_a_user_picked_do_not_lower_it() {
     knowledge.answers = answers;
     let inquiry = Inquiry::with_knowledge(graph, Settings::default(), knowledge).unwrap();
     assert!(matches!(inquiry.conclusion().cut.unwrap().reason, CutReason::Structure { .. }));
-}
-
-#[test]
-fn a_stop_drops_the_lower_cut_that_was_still_to_be_made() {
-    let ((graph, truth), is_stopped) =
-        (nearest_neighbours(30, 1), Arc::new(AtomicBool::new(false)));
-    let (mut settings, signal) = (Settings::default(), is_stopped.clone());
-    settings.allows_partial = true;
-    let stop = Arc::new(move || signal.load(Ordering::Relaxed));
-    let mut inquiry = Inquiry::stoppable(graph, settings, Knowledge::default(), stop).unwrap();
-    let first = inquiry.conclusion();
-    is_stopped.store(true, Ordering::Relaxed);
-    inquiry.run(8, oracle_of(&truth));
-    let last = inquiry.conclusion();
-    assert!((4..80).contains(&inquiry.questions_asked()) && last.is_partial && !first.is_partial);
-    assert_eq!(last.cut, first.cut);
-    assert!(wrong_pairs(&last.clustering, &truth) < wrong_pairs(&first.clustering, &truth));
 }

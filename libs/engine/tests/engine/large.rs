@@ -1,13 +1,7 @@
-//! `adaptive` on graphs that it reads only in part, or is stopped on.
-
-use std::sync::{
-    Arc,
-    atomic::{AtomicUsize, Ordering},
-};
+//! `adaptive` on graphs that it reads only in part.
 
 use samecluster_engine::{
-    Clustering, Conclusion, Constraints, Inquiry, Knowledge, Pair, Settings, UnionFind, Verdict,
-    components,
+    Clustering, Constraints, Inquiry, Pair, Settings, UnionFind, Verdict, components,
 };
 use samecluster_synth as synth;
 
@@ -69,33 +63,4 @@ fn a_record_that_many_answers_set_apart_takes_no_new_partner() {
     };
     assert!(clusters_after(31) < 1001);
     assert_eq!(clusters_after(32), 1001);
-}
-
-#[test]
-fn a_partial_result_is_marked_and_keeps_answers_and_constraints() {
-    let sample = synth::typical_graph(5000, 5);
-    let dataset = dataset_of(5000, sample.pairs);
-    let mut strong = dataset.graph.pairs().filter(|&(_, score)| score > 0.99).map(|(pair, _)| pair);
-    let (denied, barred) = (strong.next().unwrap(), strong.last().unwrap());
-    let (confirmed, required) = (Pair::new(2000, 2001), Pair::new(2002, 2003));
-    let stopped_after = |polls: usize, allows_partial: bool| -> Conclusion {
-        let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
-        settings.allows_partial = allows_partial;
-        knowledge.answers =
-            [(denied, Verdict::Different), (confirmed, Verdict::Same)].into_iter().collect();
-        knowledge.constraints =
-            Arc::new(Constraints::new(&dataset.ids, vec![required], vec![barred]).unwrap());
-        let polled = AtomicUsize::new(0);
-        let stop = Arc::new(move || polled.fetch_add(1, Ordering::Relaxed) >= polls);
-        Inquiry::stoppable(dataset.graph.clone(), settings, knowledge, stop).unwrap().conclusion()
-    };
-    let whole = stopped_after(usize::MAX, true);
-    assert!(!whole.is_partial && stopped_after(0, false).clustering == whole.clustering);
-    assert!(stopped_after(0, true).is_partial);
-    for polls in (0..20).chain((20..400).step_by(12)) {
-        let Conclusion { clustering, is_partial, .. } = stopped_after(polls, true);
-        assert!(is_partial || clustering == whole.clustering, "{polls}");
-        let joins = [confirmed, required, denied, barred].map(|pair| clustering.joins(pair));
-        assert_eq!(joins, [true, true, false, false], "{polls}");
-    }
 }

@@ -7,7 +7,6 @@ mod companions;
 mod countdown;
 mod cut;
 mod edits;
-mod ended_pass;
 mod escalation;
 mod fields;
 mod graph;

@@ -2,11 +2,15 @@ use std::{
     fs::{self, OpenOptions},
     io::{self, Write},
     path::{Path, PathBuf},
+    sync::{Mutex, PoisonError},
 };
 
 use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
+
+/// The files that are being written, each to replace another.
+static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
 
 /// A destination that is either written whole or left as it was.
 pub struct Output {
@@ -68,6 +72,13 @@ impl Output {
         outcome.map_err(|error| Error::io(&self.name, &error))
     }
 
+    /// Ends the process. Files that are being written stay as they were, with no draft beside them.
+    pub fn discard_all_and_exit(status: i32) -> ! {
+        let drafts = DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
+        drafts.iter().for_each(|draft| _ = fs::remove_file(draft));
+        std::process::exit(status)
+    }
+
     pub(crate) fn name(&self) -> &Path {
         &self.name
     }
@@ -110,7 +121,10 @@ fn replacement(path: &Path, mut options: OpenOptions) -> io::Result<Sink> {
     let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
     // Opened by hand, so that the umask applies and errors do not mention the draft's name.
     let open = |draft: &Path| options.write(true).create_new(true).open(draft);
+    let mut drafts = DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
     let draft = tempfile::Builder::new().prefix(".samecluster-").make_in(folder, open)?;
+    drafts.retain(|earlier| earlier.exists());
+    drafts.push(draft.path().to_owned());
     if let Ok(existing) = fs::metadata(&target) {
         draft.as_file().set_permissions(existing.permissions())?;
     }

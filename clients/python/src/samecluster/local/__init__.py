@@ -66,7 +66,8 @@ def cluster(
     A table is a pandas, Polars or Arrow table, Splink's predictions, or a path. The oracle is a
     function of two records or of a list of pairs, "human", "llm", a truth table, or an address,
     and so is a second one to `escalate_to`. Other keywords are the flags of `clusterer run`. An
-    interrupt gives the clusters so far, and the same call then goes on from the answers in `state`.
+    interrupt ends the questions and gives the finished result; a second one leaves at once. The
+    same call then goes on from the answers in `state`.
     """
     request = Request.of(pairs, records, columns, dict(options))
     told = run(request, "run", {})

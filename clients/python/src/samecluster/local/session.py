@@ -55,7 +55,7 @@ class Told:
                 warnings.warn(in_keywords(warning), InputWarning, stacklevel=6)
         elif kind == "progress" and self.request.options.get("oracle") is not None:
             first, second = map(self.request.options.get, ("budget", "escalation_budget"))
-            self.bar.show(value[0], first and first + (second or 0), value[1])
+            self.bar.show(value[0], first and first + (second or 0), value[1], value[2])
         elif kind == "link":
             progress.invite(value)
         elif kind == "message":
@@ -156,6 +156,7 @@ def _see_through(process: Process, told: Told, deciders: list[Decider]) -> bool:
     except KeyboardInterrupt:
         if "layout" not in told.values:
             raise
+    progress.say("interrupted; finishing the result. Interrupt again to leave at once, without it")
     if deciders:
         decided = sum(decider.close(CALLS_PATIENCE) for decider in deciders)
         deadline = time.monotonic() + STORING_PATIENCE
@@ -163,7 +164,6 @@ def _see_through(process: Process, told: Told, deciders: list[Decider]) -> bool:
             time.sleep(0.01)
     process.child.send_signal(signal.SIGINT)
     process.follow(told)
-    progress.say("interrupted; this is the result so far")
     return True
 
 

@@ -21,9 +21,6 @@ const RUNGS: usize = 6;
 /// A lower rung chooses the questions at once, but makes the result only when its sample is so long.
 pub const LEAST_SAMPLE: usize = 6;
 
-/// A pass over fewer records and pairs takes no time that is worth a partial result.
-const LEAST_SIZE_TO_END: usize = 1 << 16;
-
 pub struct Ladder {
     graph: Arc<Graph>,
     constraints: Arc<Constraints>,
@@ -82,10 +79,6 @@ impl Ladder {
         &*self.interruption
     }
 
-    pub fn interrupt_on(&mut self, signal: StopSignal) {
-        self.interruption = signal;
-    }
-
     /// Ends the pass that makes the result, and its ratings.
     pub fn last_pass_stop(&self) -> Stop<'_> {
         self.end_of_pass.as_deref().unwrap_or(&|| false)
@@ -94,11 +87,6 @@ impl Ladder {
     /// Ends what comes before that pass, soon enough to leave it time.
     pub fn earlier_pass_stop(&self) -> Stop<'_> {
         if self.end_of_pass.is_some() { self.stop() } else { &|| false }
-    }
-
-    pub fn end_pass_on(&mut self, signal: StopSignal) {
-        let size = self.graph.record_count() + self.graph.pair_count();
-        self.end_of_pass = (size >= LEAST_SIZE_TO_END).then_some(signal);
     }
 
     /// Whether answers may lead below a rung.

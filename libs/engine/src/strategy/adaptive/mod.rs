@@ -94,7 +94,7 @@ pub use track_record::TrackRecord;
 use super::{Branch, Conclusion, Strategy};
 use crate::{
     Answer, Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair,
-    Record, Settings, StopSignal,
+    Record, Settings,
 };
 
 pub struct Adaptive {
@@ -115,14 +115,13 @@ impl Adaptive {
         settings: &Settings,
         constraints: &Arc<Constraints>,
         fields: Option<&Arc<FieldIndex>>,
-        stop: &StopSignal,
     ) -> Self {
         let ladder = Ladder::new(
             graph,
             settings,
             constraints,
             fields.filter(|fields| !fields.facets().is_empty()),
-            if settings.allows_partial { stop.clone() } else { Arc::new(|| false) },
+            Arc::new(|| false),
         );
         Self {
             settings: settings.clone(),
@@ -158,7 +157,6 @@ impl Adaptive {
             estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
             first_oracle: TrackRecord::of(ladder.graph(), answers),
             latest_answers: self.latest.effect(answers, &clustering),
-            is_partial: ladder.is_partial() || pass.is_partial,
             cut: Some(baseline.cut()),
             suppressed_links: duplicate_free::suppressed_links(view),
             field_use,
@@ -241,14 +239,6 @@ impl Strategy for Adaptive {
 
     fn prefer_legible(&mut self, legibility: Legibility) {
         self.legibility = Some(legibility);
-    }
-
-    fn interrupt_on(&mut self, signal: StopSignal) {
-        self.ladder.interrupt_on(signal);
-    }
-
-    fn end_pass_on(&mut self, signal: StopSignal) {
-        self.ladder.end_pass_on(signal);
     }
 
     fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
