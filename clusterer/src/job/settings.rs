@@ -5,7 +5,7 @@ use samecluster_engine::{Escalation, Reliability, Settings, StrategyName, Tier};
 use samecluster_proto::v1::{self, AuditKind, DescribeResponse};
 use samecluster_service::MOST_OPEN_QUESTIONS;
 
-use super::field_choice::FieldChoice;
+use super::input::field_choice::FieldChoice;
 
 /// They travel with every question.
 const LONGEST_GUIDELINES: usize = 8192;
@@ -191,7 +191,7 @@ impl JobSettings {
         let stated_rate = stated_rate.filter(|rate| (f64::MIN_POSITIVE..0.5).contains(rate));
         let mut settings = self.engine.clone();
         settings.keep_busy = oracle.is_some_and(|oracle| oracle.interactive);
-        settings.asks_people = oracle.is_some_and(super::oracle_kind::is_people);
+        settings.asks_people = oracle.is_some_and(super::oracle::kind::is_people);
         settings.reliability = match self.oracle_error_rate.or(stated_rate) {
             Some(rate) => Reliability::ErrorRate(rate),
             None if fallible.is_some() => Reliability::Fallible,

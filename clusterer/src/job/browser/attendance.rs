@@ -15,7 +15,7 @@ use tonic::Status;
 
 use super::News;
 use crate::{
-    job::{cause_of, link::traced},
+    job::{cause_of, oracle::link::traced},
     oracles::OracleAddress,
 };
 

@@ -16,7 +16,7 @@ use super::{
     search::Words,
     snapshot::Scene,
 };
-use crate::job::questions::cut_short;
+use crate::job::oracle::questions::cut_short;
 
 /// With these, a reply fits one message whatever the records hold.
 const PAGE: usize = 50;

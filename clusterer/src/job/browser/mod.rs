@@ -22,7 +22,10 @@ use samecluster_proto::v1::{
 };
 use snapshot::{Fixtures, Scene};
 
-use super::{Job, JobError, Outcome, StopReason, edits::Edits, resume::Resumed};
+use super::{
+    Job, JobError, Outcome, StopReason,
+    journal::{edits::Edits, resume::Resumed},
+};
 use crate::oracles::OracleAddress;
 
 /// For the next of the stored edits.

@@ -6,7 +6,7 @@ use samecluster_proto::v1::{ClusterHandle, ClusterMerge, ClusterSplit, Edit, Edi
 use samecluster_service::wire::verdict_to_wire;
 
 use super::{Refusal, snapshot::Scene};
-use crate::job::{edits::Edits, questions::cut_short};
+use crate::job::{journal::edits::Edits, oracle::questions::cut_short};
 
 pub const CHANGED: &str = "That cluster has changed since it was shown. Look at it again.";
 

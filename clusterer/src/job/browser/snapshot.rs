@@ -11,7 +11,7 @@ use samecluster_engine::{Answers, Clustering, Conclusion, Lineage, Record, compo
 use samecluster_proto::v1::{ClusterHandle, ClusterSummary};
 
 use super::{Refusal, cohesion::Cohesion, search::Haystack};
-use crate::job::{Job, questions::cut_short};
+use crate::job::{Job, oracle::questions::cut_short};
 
 const LABEL_VALUES: usize = 4;
 const LONGEST_LABEL_VALUE: usize = 60;

@@ -19,9 +19,9 @@ use samecluster_engine::{Tier, Verdict};
 use samecluster_service::telemetry::{self, TraceHeaders, count};
 use tokio_util::task::AbortOnDropHandle;
 
-use super::{
+use crate::job::{
     Job, JobError, Outcome, Progress,
-    tally::{self, Timing},
+    outcome::tally::{self, Timing},
 };
 
 /// A job traces this many rounds and questions at once, then a few more each second. People never

@@ -7,7 +7,7 @@ use samecluster_engine::{Dataset, DatasetBuilder, Subject, Truth, components};
 use samecluster_proto::v1::AuditKind;
 use sha2::{Digest, Sha256};
 
-use super::JobSettings;
+use crate::job::JobSettings;
 
 #[derive(Default)]
 pub struct GivenClusters {

@@ -6,7 +6,7 @@ use prost::Message;
 use samecluster_engine::{Companions, Inquiry, Legibility, Pair, Record};
 use samecluster_proto::v1::{ContextRecord, DescribeResponse, Field, Question, RecordContext};
 
-use super::{Input, Job};
+use crate::job::{Input, Job};
 
 const MOST_CONTEXT_RECORDS: usize = 20;
 const CONTEXT_BYTES: usize = 32 << 10;

@@ -8,10 +8,8 @@ use samecluster_proto::v1::Edit;
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Vote;
 
-use super::{
-    Event, Input, Job, JobError, JobSettings, answer_from_wire, answer_to_wire, pair_to_wire,
-    signature, vote_on,
-};
+use super::{Event, answer_from_wire, answer_to_wire, pair_to_wire, signature, vote_on};
+use crate::job::{Input, Job, JobError, JobSettings};
 
 pub struct Edits {
     /// By id.

@@ -1,7 +1,7 @@
 use samecluster_proto::v1;
 use samecluster_tables::Notice;
 
-use super::{Input, JobSettings};
+use crate::job::{Input, JobSettings};
 
 /// How the tables were read, so that a client can give the result their form.
 pub fn layout(input: &Input, settings: &JobSettings) -> v1::Layout {

@@ -9,11 +9,13 @@ use samecluster_engine::{
 use samecluster_proto::v1::Edit;
 
 use super::{
-    Event, Input, Job, JobError,
+    Event,
     account::{Account, Books, Located},
+    answer_from_wire,
     edits::Edits,
-    journal::{answer_from_wire, own_events},
+    own_events,
 };
+use crate::job::{Input, Job, JobError};
 
 pub struct Resumed {
     /// At the first oracle's turn.
@@ -100,7 +102,7 @@ fn earlier_knowledge(input: &Input, settings: &Settings) -> Knowledge {
 }
 
 impl Resumed {
-    /// While no interview runs. If it was news, returns how many answers it changed.
+    /// While no oracle has its turn. If it was news, returns how many answers it changed.
     pub async fn apply(&mut self, edit: Edit, job: &Job) -> Result<Option<usize>, JobError> {
         let Some(effect) = self.edits.apply(edit, job, &mut self.inquiry).await? else {
             return Ok(None);

@@ -1,3 +1,11 @@
+//! What a job stores as it goes, and how a fresh engine is brought back to there.
+
+pub mod account;
+pub mod edits;
+pub mod hand_over;
+pub mod resume;
+pub mod signature;
+
 use foldhash::HashMap;
 use samecluster_engine::{Authority, Ids, Pair, Verdict};
 use samecluster_proto::v1::{Edit, KnownAnswer, RecordPair, UsageTotals};
@@ -58,7 +66,7 @@ impl Event {
 
 #[derive(Clone, prost::Message)]
 pub struct Escalated {
-    /// The [kind](super::OracleKind::identity) of oracle.
+    /// The [kind](crate::job::OracleKind::identity) of oracle.
     #[prost(string, tag = "1")]
     pub to: String,
     /// Whether the first had nothing left worth asking, and so need not be asked again.

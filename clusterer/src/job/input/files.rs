@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::ensure;
 use samecluster_tables::{Reader, RecordsFile};
 
-use super::{InputBuilder, JobSettings, answer_to_wire};
+use crate::job::{InputBuilder, JobSettings, answer_to_wire};
 
 /// In the order in which they are read.
 #[derive(Default)]

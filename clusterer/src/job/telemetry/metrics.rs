@@ -11,7 +11,7 @@ use samecluster_engine::{Escalation, Verdict};
 use samecluster_service::telemetry::{meter, seconds_histogram};
 use tokio::sync::watch;
 
-use super::{Job, JobError, Outcome, Progress, tally::Timing};
+use crate::job::{Job, JobError, Outcome, Progress, outcome::tally::Timing};
 
 /// Bound to their labels, since looking those up for each answer would cost more than counting it.
 pub struct QuestionMetrics {

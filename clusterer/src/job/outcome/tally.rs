@@ -39,7 +39,7 @@ pub struct Percentiles {
 }
 
 impl Tally {
-    pub(super) fn count(
+    pub(in crate::job) fn count(
         &mut self,
         verdict: Option<Verdict>,
         replaced: Option<Verdict>,
@@ -51,18 +51,19 @@ impl Tally {
         if let Some(replaced) = replaced {
             *self.counter(replaced) -= 1;
         }
-        self.timed_out += u64::from(answered_by.starts_with(super::signature::DEADLINE));
+        self.timed_out +=
+            u64::from(answered_by.starts_with(crate::job::journal::signature::DEADLINE));
     }
 
-    pub(super) fn note_unknown(&mut self, ids: impl IntoIterator<Item = String>) {
+    pub(in crate::job) fn note_unknown(&mut self, ids: impl IntoIterator<Item = String>) {
         self.unknown_ids.extend(ids);
     }
 
-    pub(super) fn pay(&mut self, usage: Option<UsageTotals>) {
+    pub(in crate::job) fn pay(&mut self, usage: Option<UsageTotals>) {
         self.usage = self.usage.into_iter().chain(usage).reduce(sum);
     }
 
-    pub(super) fn time(&mut self, timing: Timing) {
+    pub(in crate::job) fn time(&mut self, timing: Timing) {
         self.latency.record(timing.total());
         self.waiting.record(timing.waiting);
         self.answering.record(timing.answering);
@@ -85,7 +86,7 @@ impl Tally {
     }
 }
 
-pub(super) fn total_of(usages: impl Iterator<Item = Usage>) -> Option<UsageTotals> {
+pub(in crate::job) fn total_of(usages: impl Iterator<Item = Usage>) -> Option<UsageTotals> {
     let total = |Usage { input_tokens, output_tokens, cost, reused }| UsageTotals {
         input_tokens,
         output_tokens,
@@ -95,7 +96,7 @@ pub(super) fn total_of(usages: impl Iterator<Item = Usage>) -> Option<UsageTotal
     usages.map(total).reduce(sum)
 }
 
-pub(super) fn sum(a: UsageTotals, b: UsageTotals) -> UsageTotals {
+pub(in crate::job) fn sum(a: UsageTotals, b: UsageTotals) -> UsageTotals {
     UsageTotals {
         input_tokens: a.input_tokens.saturating_add(b.input_tokens),
         output_tokens: a.output_tokens.saturating_add(b.output_tokens),

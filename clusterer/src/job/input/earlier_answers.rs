@@ -6,7 +6,7 @@ use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::SOURCE_SEPARATOR;
 use uuid::Uuid;
 
-use super::answer_from_wire;
+use crate::job::answer_from_wire;
 
 #[derive(Default)]
 pub struct Strangers {

@@ -1,5 +1,13 @@
 //! What a job works on, whether it came from files or from an upload.
 
+pub mod audited;
+pub mod earlier_answers;
+pub mod field_choice;
+pub mod files;
+pub mod layout;
+mod notices;
+pub mod upload;
+
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use anyhow::{bail, ensure};
@@ -12,11 +20,12 @@ use samecluster_proto::v1::{Field, KnownAnswer};
 use samecluster_tables::{Fields, Notice, Reader};
 use sha2::{Digest, Sha256};
 
-use super::{
-    Audited, GivenClusters, JobSettings,
-    earlier_answers::{self, Strangers},
+use self::{
+    audited::{Audited, GivenClusters},
+    earlier_answers::Strangers,
     field_choice::shown_order,
 };
+use super::JobSettings;
 
 const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
 
@@ -37,7 +46,7 @@ pub struct Input {
     pub reader: Reader,
     /// Whether a table of records was given.
     pub has_records: bool,
-    pub(super) own_notices: OnceLock<Vec<Notice>>,
+    own_notices: OnceLock<Vec<Notice>>,
     /// Set for an audit.
     pub audited: Option<Audited>,
     /// The positions of the fields that the strategy may weigh.

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use samecluster_engine::{Record, Tidying};
 use samecluster_tables::{Notice, ScoreScale, id_warnings};
 
-use super::{Input, JobSettings};
+use crate::job::{Input, JobSettings};
 
 const TWO_TABLES: &str = "if the sides are two tables, give --left-source and --right-source";
 

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use rayon::prelude::*;
 use samecluster_engine::{Conclusion, FieldUse, Record};
 
-use super::Input;
+use crate::job::Input;
 
 /// For each record, whether its scores with the others of its cluster have the greatest sum. Of equals,
 /// the one with the most fields filled in wins, and then the first.

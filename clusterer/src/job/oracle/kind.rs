@@ -52,7 +52,7 @@ impl OracleKind {
     pub fn may_have_signed(&self, answered_by: &str) -> bool {
         let is_machine = |name: &str| MACHINES.contains(&name);
         answered_by == self.name
-            || answered_by == super::signature::DEADLINE
+            || answered_by == crate::job::journal::signature::DEADLINE
             || !(is_machine(answered_by) || is_machine(&self.name) || self.is_billed)
     }
 }

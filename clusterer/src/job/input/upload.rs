@@ -1,7 +1,7 @@
 use samecluster_engine::Truth;
 use samecluster_proto::v1::{self, CreateJobRequest};
 
-use super::{Audited, Input, batches, pair_to_wire};
+use crate::job::{Audited, Input, batches, pair_to_wire};
 
 const PART_BYTES: usize = 1 << 20;
 

@@ -1,3 +1,8 @@
+//! What a job ends with.
+
+mod representatives;
+pub mod tally;
+
 use std::{borrow::Cow, sync::OnceLock, time::Duration};
 
 use samecluster_engine::{
@@ -6,7 +11,8 @@ use samecluster_engine::{
 };
 use samecluster_proto::v1::Optimum;
 
-use super::{Job, Progress, Tally, representatives::representatives};
+use self::{representatives::representatives, tally::Tally};
+use super::{Job, Progress};
 
 pub struct Outcome {
     pub clustering: Clustering,

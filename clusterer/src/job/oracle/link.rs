@@ -14,7 +14,7 @@ use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 use tonic::{Request, Status};
 
-use super::JobError;
+use crate::job::JobError;
 use crate::oracles::OracleAddress;
 
 const DESCRIBE_TIMEOUT: Duration = Duration::from_secs(10);

@@ -4,7 +4,8 @@ use foldhash::{HashMap, HashSet};
 use samecluster_engine::{Ids, Knowledge, Pair, Tier, Verdict};
 use samecluster_proto::v1::RecordPair;
 
-use super::{Event, Input, Tally, edits::Edits, journal::answer_from_wire};
+use super::{Event, answer_from_wire, edits::Edits};
+use crate::job::{Input, Tally};
 
 /// Of one oracle.
 #[derive(Default)]
