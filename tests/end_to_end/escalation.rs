@@ -160,6 +160,9 @@ fn an_undone_edit_leaves_the_first_oracles_answer_to_be_checked() {
     page.undo(&page.split(&["0a"])["edit"]);
     assert_eq!(page.members("0a"), "0a0b");
     browsing.interrupt().succeeded();
+    let kept = folder.read("kept.csv");
+    let authorities = Vec::from_iter(kept.lines().skip(1).flat_map(|row| row.rsplit(',').next()));
+    assert_eq!(authorities, ["fallible", "edit", "fallible"]);
     std::fs::remove_file(folder.path("samecluster-review.db")).unwrap();
     let from_file =
         "pairs.csv --answers kept.csv --oracle truth:truth.csv --escalate-to truth:truth.csv";
