@@ -12,8 +12,8 @@ fn passes(benchmark: &str, folder: &str, flags: &[&str]) {
 
 #[test]
 #[ignore = "needs the public data"]
-fn the_quality_targets_hold() {
-    passes("quality", "", &["--check"]);
+fn the_results_of_the_paper_are_matched() {
+    passes("quality", "paper", &["--check"]);
 }
 
 #[test]

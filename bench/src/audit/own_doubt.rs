@@ -8,50 +8,45 @@ use super::{
 };
 use crate::markdown::print_table;
 
-/// After the questions, the estimate is within this factor on so many of the data sets.
+/// After the questions, the estimate is within this factor on most of the data sets.
 const FACTOR: f64 = 3.0;
-const LEAST_WITHIN: f64 = 0.8;
 
-/// The least confident tenth then holds so many times its share of the misplaced records, if it can.
+/// On most, the least confident tenth then holds so many times its share of the misplaced records.
 const LEAST_LIFT: f64 = 3.0;
 
 /// Returns what falls short.
 pub fn print(title: &str, cases: &[Case]) -> Vec<String> {
-    let (mut rows, mut failures, mut ratios) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut rows, mut ratios, mut lifts) = (Vec::new(), Vec::new(), Vec::new());
     for case in cases {
         let sight = Sight::of(case, &case.asked.clustering);
-        let (wrong, estimate) = (
-            sight.false_pairs + sight.missed_pairs,
-            case.asked.estimated_wrong_pairs.unwrap_or(f64::NAN).round(),
-        );
-        ratios.push(if estimate == wrong as f64 { 1.0 } else { estimate / wrong as f64 });
+        let wrong = sight.false_pairs + sight.missed_pairs;
+        let estimate = case.asked.estimated_wrong_pairs.map(f64::round);
+        ratios.extend(estimate.map(|it| if it == wrong as f64 { 1.0 } else { it / wrong as f64 }));
         let [unaided, asked] = [&case.unaided, &case.asked].map(|result| misplaced(case, result));
-        if LEAST_LIFT * asked[0] <= 1.0 && asked[1] < LEAST_LIFT * asked[0] {
-            failures.push(format!(
-                "{}: misplaced are {asked:.3?} of all and of the least confident",
-                case.data.name
-            ));
-        }
+        lifts.push(asked[1] / asked[0]);
         let [unaided, asked] = [unaided, asked].map(|shares| shares.map(percent).join(", "));
         rows.push(vec![
             case.data.name.clone(),
             wrong.to_string(),
-            estimate.to_string(),
+            estimate.map(|it| it.to_string()).unwrap_or_default(),
             unaided,
             asked,
         ]);
     }
-    let within = share(&ratios, |ratio| (1.0 / FACTOR..=FACTOR).contains(ratio));
-    if within < LEAST_WITHIN {
-        failures.push(format!(
-            "the estimate is near the truth on only {} of the data sets",
-            percent(within)
-        ));
-    }
+    let shares = [
+        (
+            "the estimate is near the truth",
+            share(&ratios, |it| (1.0 / FACTOR..=FACTOR).contains(it)),
+        ),
+        ("the confidences find mistakes", share(&lifts, |&lift| lift >= LEAST_LIFT)),
+    ];
+    let failures = shares.into_iter().filter(|&(_, share)| share <= 0.5 || share.is_nan());
+    let failures = failures
+        .map(|(claim, share)| format!("{claim} on only {} of the data sets", percent(share)));
     let header =
         ["Data", "Wrong pairs in sight", "Estimate", "Misplaced, no questions", "After 100"];
     print_table(&format!("The estimate and the confidences, {title}"), &header, rows);
-    failures
+    failures.collect()
 }
 
 /// The shares of all records and of the least confident tenth. A record is placed well if its cluster

@@ -24,20 +24,19 @@ pub fn print(sets: &[&Data], scenario: Scenario) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A line for each limit that `adaptive` exceeds, beyond what is known.
+/// A line for each of the paper's results that `adaptive` does not match.
 pub fn check(sets: &[Data]) -> anyhow::Result<Vec<String>> {
     let mut cases = Vec::new();
     for (data, scenario) in sets.iter().flat_map(|data| Scenario::ALL.map(|s| (data, s))) {
-        let held = budgets::held_to(data, scenario).into_iter().filter(|_| scenario.suits(data));
-        cases.extend(held.map(|budget| (data, scenario, budget)));
+        let budgets = budgets::of_the_paper(data, scenario).into_iter();
+        cases.extend(budgets.filter_map(|it| Some((data, scenario, it.questions, it.paper?))));
     }
-    let measure = |&(data, scenario, ref budget): &(&Data, Scenario, Budget)| {
-        let (wrong, _) = Trial::new(data, scenario)?.adaptive(budget)?;
-        let limit = budget.limit.unwrap_or_default();
-        let (name, oracle, questions) = (&data.name, scenario.name(), budget.questions);
-        let line = format!("{name}, {oracle}, {questions} questions: {wrong} wrong, limit {limit}");
-        let line = if wrong > limit { line + ", MISSED" } else { line };
-        Ok((line, wrong > limit + budget.known_excess))
+    anyhow::ensure!(!cases.is_empty(), "none of the paper's data sets is there");
+    let measure = |&(data, scenario, questions, paper): &(&Data, Scenario, u64, u64)| {
+        let (wrong, _) = Trial::new(data, scenario)?.adaptive(questions)?;
+        let (name, oracle) = (&data.name, scenario.name());
+        let line = format!("{name}, {oracle}, {questions} questions: {wrong}, the paper {paper}");
+        Ok((line, wrong > paper))
     };
     let results =
         cases.par_iter().with_max_len(1).map(measure).collect::<anyhow::Result<Vec<_>>>()?;
@@ -51,14 +50,14 @@ fn rows(data: &Data, scenario: Scenario) -> anyhow::Result<Vec<Vec<String>>> {
     let peers = METHODS[1..].iter().map(|&method| trial.curve(method, &questions));
     let peers = peers.collect::<anyhow::Result<Vec<_>>>()?;
     let row = |(index, budget): (usize, &Budget)| {
-        let (wrong, estimate) = trial.adaptive(budget)?;
+        let (wrong, estimate) = trial.adaptive(budget.questions)?;
         let mut row = vec![data.name.clone(), budget.questions.to_string()];
-        row.extend([wrong.to_string(), format!("{estimate:.0}")]);
+        row.extend([wrong.to_string(), estimate.map(|it| format!("{it:.0}")).unwrap_or_default()]);
         for &(_, keeps_pairs) in fields::columns(scenario) {
             row.push(fields::cell(data, scenario, keeps_pairs, budget.questions)?);
         }
         row.extend(peers.iter().map(|curve| curve[index].to_string()));
-        row.push(budget.paper.to_owned());
+        row.push(budget.paper.map(|wrong| wrong.to_string()).unwrap_or_default());
         Ok(row)
     };
     budgets.iter().enumerate().map(row).collect()

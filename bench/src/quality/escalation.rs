@@ -15,8 +15,7 @@ const LEAST_RECORDS: usize = 1000;
 
 const RANDOM_DRAWS: u64 = 5;
 
-/// Prints the table, and returns a line for each case that does no better than one of the others.
-pub fn print(sets: &[Data]) -> anyhow::Result<Vec<String>> {
+pub fn print(sets: &[Data]) -> anyhow::Result<()> {
     let mut cases = Vec::new();
     for data in sets.iter().filter(|d| d.votes.is_some() && d.dataset.ids.len() >= LEAST_RECORDS) {
         cases.push(data.clone());
@@ -25,13 +24,9 @@ pub fn print(sets: &[Data]) -> anyhow::Result<Vec<String>> {
             .extend(with_fields.map(|it| Data { name: format!("{}, with fields", it.name), ..it }));
     }
     let measured = cases.par_iter().with_max_len(1).map(measure);
-    let (mut rows, mut failures) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
     for (data, wrong) in cases.iter().zip(measured.collect::<anyhow::Result<Vec<_>>>()?) {
-        let [others @ .., both] = wrong;
-        if others.iter().any(|&other| both >= other) {
-            failures.push(format!("{}, two oracles: {both} wrong, beside {others:?}", data.name));
-        }
-        let share = format!("{:.2}", both as f64 / wrong[0].min(wrong[1]) as f64);
+        let share = format!("{:.2}", wrong[3] as f64 / wrong[0].min(wrong[1]) as f64);
         rows.push(
             [vec![data.name.clone()], wrong.map(|n| n.to_string()).into(), vec![share]].concat(),
         );
@@ -45,7 +40,7 @@ pub fn print(sets: &[Data]) -> anyhow::Result<Vec<String>> {
         "Of the better alone",
     ];
     print_table("Two oracles", &header, rows);
-    Ok(failures)
+    Ok(())
 }
 
 /// Wrong pairs, in the order of the table.

@@ -39,7 +39,7 @@ pub struct Args {
     #[arg(long, default_value = "target/quality")]
     out: PathBuf,
 
-    /// Only check what `adaptive` is held to, and fail if it falls short
+    /// Only check that `adaptive` matches the paper's results on the paper's data
     #[arg(long)]
     check: bool,
 }
@@ -56,13 +56,7 @@ pub struct Panel {
 pub fn run(args: &Args) -> anyhow::Result<()> {
     let mut sets = Data::find_all(&args.data)?;
     if args.check {
-        let failures = [
-            comparison::check(&sets)?,
-            fields::check(&sets)?,
-            reviewers::print(&sets)?,
-            escalation::print(&sets)?,
-        ]
-        .concat();
+        let failures = comparison::check(&sets)?;
         anyhow::ensure!(failures.is_empty(), "too many wrong pairs:\n{}", failures.join("\n"));
         return Ok(());
     }

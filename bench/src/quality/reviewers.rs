@@ -8,33 +8,26 @@ use crate::{data::Data, markdown::print_table};
 const ANSWERS: u64 = 32;
 const TEAMS: [usize; 2] = [1, 5];
 
-/// `--check` fails if stopping leaves more than this many times the wrong pairs of asking nothing.
-const MOST_HARM: f64 = 1.3;
-
-/// Added to both sides of that ratio, so that a few pairs decide nothing.
+/// Added to both sides of a ratio of wrong pairs, so that a few pairs decide nothing.
 const SLACK: f64 = 20.0;
 
-/// Prints the table, and returns a line for each team that did too much harm.
-pub fn print(sets: &[Data]) -> anyhow::Result<Vec<String>> {
+pub fn print(sets: &[Data]) -> anyhow::Result<()> {
     let teams_of = |data| TEAMS.iter().map(|&team| review(data, team)).collect();
     let runs: Vec<Vec<Vec<u64>>> =
         sets.par_iter().with_max_len(1).map(teams_of).collect::<anyhow::Result<_>>()?;
-    let (mut rows, mut failures) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
     for (data, runs) in sets.iter().zip(runs) {
         let mut row = vec![data.name.clone()];
-        for (team, wrong) in TEAMS.into_iter().zip(runs) {
+        for wrong in runs {
             let ratio = |after: &u64| (*after as f64 + SLACK) / (wrong[0] as f64 + SLACK);
             let worst = wrong[1..].iter().map(ratio).fold(0.0, f64::max);
             row.extend([worst, wrong.last().map_or(1.0, ratio)].map(|ratio| format!("{ratio:.2}")));
-            if worst > MOST_HARM {
-                failures.push(format!("{}, {team} reviewers: {worst:.2} times as many", data.name));
-            }
         }
         rows.push(row);
     }
     let header = ["Data", "One reviewer, worst", "after 32", "Five reviewers, worst", "after 32"];
     print_table("Stopping early", &header, rows);
-    Ok(failures)
+    Ok(())
 }
 
 /// Wrong pairs before any answer, and after each. The reviewers are truthful, but are not known

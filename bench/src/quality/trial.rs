@@ -1,12 +1,10 @@
-use std::sync::Arc;
-
 use samecluster_engine::{
-    Conclusion, Constraints, DatasetBuilder, Inquiry, Knowledge, Pair, Record, Reliability,
-    Settings, StrategyName, Truth, Verdict, chance,
+    Conclusion, DatasetBuilder, Inquiry, Knowledge, Pair, Record, Reliability, Settings,
+    StrategyName, Truth, Verdict, chance,
 };
 use samecluster_oracle_server::backend::{Lookup, Votes};
 
-use super::{baselines, budgets::Budget};
+use super::baselines;
 use crate::data::Data;
 
 /// What the `truth` and `votes` backends ask for.
@@ -98,7 +96,7 @@ impl<'a> Trial<'a> {
             Method::ByScore => baselines::by_score(graph, oracle, budgets),
             Method::NearThreshold => baselines::near_threshold(graph, oracle, budgets)?,
             Method::Strategy(name) => {
-                let mut inquiry = self.start(name, Constraints::default())?;
+                let mut inquiry = self.start(name)?;
                 // One at a time, the paper's strategies spend a budget as the paper's would.
                 let in_flight = if name == StrategyName::Adaptive { IN_FLIGHT } else { 1 };
                 budgets.iter().map(|&b| self.ask(&mut inquiry, b, in_flight).clustering).collect()
@@ -108,26 +106,17 @@ impl<'a> Trial<'a> {
     }
 
     /// The wrong pairs that `adaptive` leaves in a run with this budget, and its own estimate.
-    pub fn adaptive(&self, budget: &Budget) -> anyhow::Result<(u64, f64)> {
-        let mut constraints = Constraints::default();
-        if !budget.duplicate_free.is_empty() {
-            let source = |id: &str| budget.duplicate_free.iter().position(|p| id.starts_with(p));
-            constraints =
-                constraints.with_duplicate_free(self.data().dataset.ids.iter().map(source));
-        }
-        let mut inquiry = self.start(StrategyName::Adaptive, constraints)?;
-        let conclusion = self.ask(&mut inquiry, budget.questions, IN_FLIGHT);
-        let estimate = conclusion.estimated_wrong_pairs.unwrap_or(f64::NAN);
-        Ok((self.data().wrong_pairs(&conclusion.clustering)?, estimate))
+    pub fn adaptive(&self, budget: u64) -> anyhow::Result<(u64, Option<f64>)> {
+        let conclusion = self.ask(&mut self.start(StrategyName::Adaptive)?, budget, IN_FLIGHT);
+        Ok((self.data().wrong_pairs(&conclusion.clustering)?, conclusion.estimated_wrong_pairs))
     }
 
     fn data(&self) -> &Data {
         self.shuffled.as_ref().unwrap_or(self.original)
     }
 
-    fn start(&self, strategy: StrategyName, constraints: Constraints) -> anyhow::Result<Inquiry> {
+    fn start(&self, strategy: StrategyName) -> anyhow::Result<Inquiry> {
         let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
-        knowledge.constraints = Arc::new(constraints);
         knowledge.fields = self.data().field_index.clone();
         settings.strategy = strategy;
         settings.reliability = match self.scenario {

@@ -14,7 +14,7 @@ pub fn print(sets: &[Data]) -> anyhow::Result<()> {
         "Threshold 0.5",
         "Best threshold",
         "adaptive",
-        "Its cut",
+        "Its threshold",
         "With fields",
         "Fields alone",
         "Out of reach",

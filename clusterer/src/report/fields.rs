@@ -1,7 +1,7 @@
 //! What the summary, the JSON report and the page say about the fields.
 
 use maud::{Markup, html};
-use samecluster_engine::{Facet, Unused};
+use samecluster_engine::{Aspect, Unused};
 use serde_json::{Value, json};
 
 use super::Report;
@@ -15,7 +15,7 @@ pub fn summary(report: &Report<'_>) -> Vec<(&'static str, String)> {
     let weights = report.outcome.field_weights();
     let heaviest = weights.iter().filter(|(_, weight)| *weight >= 0.05).take(NAMED_IN_SUMMARY);
     let heaviest: Vec<_> = heaviest
-        .map(|(facet, weight)| format!("{} {weight:.1}", facet.name().escape_debug()))
+        .map(|(aspect, weight)| format!("{} {weight:.1}", aspect.name.escape_debug()))
         .collect();
     if !heaviest.is_empty() {
         line(format!("most weight on {}", heaviest.join(", ")));
@@ -35,7 +35,7 @@ pub fn summary(report: &Report<'_>) -> Vec<(&'static str, String)> {
 }
 
 pub fn add_to_json(report: &Report<'_>, json: &mut Value) {
-    let weight = |(facet, weight): &(&Facet, f32)| json!({"name": facet.name(), "kind": facet.kind_name(), "weight": (f64::from(*weight) * 100.0).round() / 100.0});
+    let weight = |(aspect, weight): &(&Aspect, f32)| json!({"name": aspect.name, "kind": aspect.kind_name(), "weight": (f64::from(*weight) * 100.0).round() / 100.0});
     let unused =
         |(name, reason): &(String, Unused)| json!({"name": name, "reason": reason.as_str()});
     if report.input.has_chosen_fields() {
@@ -58,9 +58,9 @@ pub fn section(report: &Report<'_>) -> Markup {
         }
         table {
             tr { th { "Field" } th { "Compared as" } th colspan="2" { "Weight" } }
-            @for (facet, weight) in &weights { tr {
-                td dir="auto" { (facet.name()) }
-                td { (facet.kind_name()) }
+            @for (aspect, weight) in &weights { tr {
+                td dir="auto" { (aspect.name) }
+                td { (aspect.kind_name()) }
                 td { (format!("{:.1}", (weight * 10.0).round() / 10.0 + 0.0)) }
                 td { div.bar style=(format!("width: {:.1}rem", 10.0 * weight.max(0.0) / heaviest)) {} }
             } }

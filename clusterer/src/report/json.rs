@@ -80,7 +80,8 @@ fn figures_of_run(
     json["strategy"] = settings.engine.strategy.as_str().into();
     json["disagreements"] = outcome.disagreements.into();
     json["estimated_wrong_pairs"] = outcome.estimated_wrong_pairs.into();
-    json["estimate_has_basis"] = outcome.estimate_has_basis.into();
+    json["estimate_has_basis"] = outcome.estimated_wrong_pairs.is_some().into();
+    json["guess"] = outcome.guess_in_words().into();
     json["latest_answers"] = outcome
         .latest_answers
         .map(|latest| json!({"count": latest.count, "changed": latest.changed}))

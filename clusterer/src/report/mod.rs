@@ -15,7 +15,6 @@ use std::{
 
 use anyhow::{Context as _, ensure};
 pub use escalation::{track_record_in_words, track_record_to_wire, usage_in_words};
-pub use page::CLUSTERS_SHOWN;
 use samecluster_engine::{Clustering, Difference, Quality};
 use samecluster_tables::Output;
 use serde::Serialize;

@@ -44,6 +44,12 @@ pub fn of_run(
     if let Some(text) = estimate(report) {
         lines.add("estimate", text);
     }
+    for (label, sentence) in ["guess", ""]
+        .into_iter()
+        .zip(outcome.guess_in_words().into_iter().flat_map(|text| text.split_inclusive(". ")))
+    {
+        lines.add(label, sentence.trim_end().to_owned());
+    }
     add_input_notices(report, &mut lines);
     lines.0.push_str(&escape_notice(escaped_cells));
     if let Some((result, thresholding)) = &context.quality {
@@ -120,10 +126,9 @@ pub fn latest_answers(report: &Report<'_>) -> Option<String> {
 
 pub fn estimate(Report { outcome, .. }: &Report<'_>) -> Option<String> {
     let estimate = outcome.estimated_wrong_pairs?;
-    Some(match outcome.estimate_has_basis {
-        true => format!("roughly {estimate:.0} wrong pairs remain among the linked records; `clusterer audit` measures them"),
-        false => "no basis, as too few answers show what the scores mean; `clusterer audit` measures the result".to_owned(),
-    })
+    Some(format!(
+        "roughly {estimate:.0} wrong pairs remain among the linked records; `clusterer audit` measures them"
+    ))
 }
 
 /// How the clusters came about.
@@ -227,18 +232,7 @@ pub fn latency(outcome: &Outcome) -> Option<String> {
 pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
     let (cut, scoring) = (outcome.cut?, input.reader.scoring());
     let score = scoring.describe(cut.score);
-    if let CutReason::Answers { first } = cut.reason {
-        return Some(format!(
-            "{score}, since the answers showed that {} was too high",
-            scoring.describe(first)
-        ));
-    }
     let CutReason::Structure { extreme_share } = cut.reason else { return None };
-    if input.dataset.graph.pair_count() == 0 {
-        return Some(format!(
-            "{score} for the fields' similarity, where clusters are most distinct; --threshold sets another"
-        ));
-    }
     Some(format!(
         "{score}, where clusters are most distinct; the scores are not probabilities, as only {:.0}% \
          lie near 0 or 1; --threshold sets another",

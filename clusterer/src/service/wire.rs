@@ -129,7 +129,8 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
             retired_ids: lineage.retired.len() as u64,
         }),
         audit: report::audit::to_wire(input, outcome),
-        estimate_has_basis: outcome.estimate_has_basis,
+        estimate_has_basis: outcome.estimated_wrong_pairs.is_some(),
+        guess: outcome.guess_in_words().unwrap_or_default().to_owned(),
         latest_answers: outcome.latest_answers.map(|latest| v1::LatestAnswers {
             count: latest.count as u64,
             changed: latest.changed as u64,
@@ -145,9 +146,9 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
         cut: outcome.cut.map(cut_to_wire),
         unlisted_merges: outcome.field_use.as_ref().map(|used| used.unlisted_merges),
         field_weights: (outcome.field_weights().into_iter())
-            .map(|(facet, weight)| v1::FieldWeight {
-                name: facet.name().chars().take(LONGEST_NAME_SHOWN).collect(),
-                kind: facet.kind_name().to_owned(),
+            .map(|(aspect, weight)| v1::FieldWeight {
+                name: aspect.name.chars().take(LONGEST_NAME_SHOWN).collect(),
+                kind: aspect.kind_name().to_owned(),
                 weight: weight.into(),
             })
             .collect(),
@@ -187,7 +188,6 @@ fn cut_to_wire(cut: Cut) -> v1::Cut {
         CutReason::Given => v1::CutReason::Given,
         CutReason::Default => v1::CutReason::Default,
         CutReason::Structure { .. } => v1::CutReason::Structure,
-        CutReason::Answers { .. } => v1::CutReason::Answers,
         _ => v1::CutReason::Unspecified,
     };
     v1::Cut { score: cut.score, reason: reason.into() }

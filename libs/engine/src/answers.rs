@@ -8,8 +8,6 @@ use crate::{Authority, Clustering, Pair, Verdict};
 pub struct Answers {
     standing: ByPair<Answer>,
     escalated: ByPair<Escalated>,
-    /// How many of the standing ones are [`Authority::Fallible`].
-    fallible: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,20 +104,15 @@ impl Answers {
         }
         // Removing them one by one would shift all that follow each.
         if !removed.is_empty() {
-            self.fallible -= removed.iter().filter(|&&pair| self.is_provisional(pair)).count();
             self.standing.retain(|pair, _| !removed.contains(pair));
         }
     }
 
     fn set(&mut self, pair: Pair, answer: Option<Answer>) {
-        let replaced = match answer {
+        match answer {
             Some(answer) => self.standing.insert(pair, answer),
             None => self.standing.shift_remove(&pair),
         };
-        let count = |answer: Option<Answer>| {
-            usize::from(answer.is_some_and(|answer| answer.authority == Authority::Fallible))
-        };
-        self.fallible = self.fallible + count(answer) - count(replaced);
     }
 
     fn first_answer(&self, pair: Pair) -> Option<Answer> {
@@ -137,38 +130,6 @@ impl Answers {
     /// Whether a fallible answer stands, which a second oracle may yet check.
     pub fn is_provisional(&self, pair: Pair) -> bool {
         self.authority(pair) == Some(Authority::Fallible)
-    }
-
-    /// Whether a SAME or DIFFERENT stands that is not provisional.
-    pub(crate) fn is_decided(&self, pair: Pair) -> bool {
-        !self.is_provisional(pair) && self.get(pair).and_then(Verdict::is_same).is_some()
-    }
-
-    /// Whether there are provisional answers, and this one outranks them.
-    pub(crate) fn is_trusted(&self, pair: Pair) -> bool {
-        self.fallible > 0 && self.is_decided(pair)
-    }
-
-    /// Whether a second oracle has checked any, or could.
-    pub(crate) fn are_of_two_oracles(&self) -> bool {
-        self.fallible > 0 || !self.escalated.is_empty()
-    }
-
-    /// As they would stand if the second oracle had said nothing.
-    pub(crate) fn unchecked(&self) -> Self {
-        let mut unchecked = Self::default();
-        self.standing.keys().for_each(|&pair| unchecked.set(pair, self.first_answer(pair)));
-        unchecked
-    }
-
-    /// Whether they are the same, in whatever order they came.
-    pub(crate) fn stand_as(&self, other: &Self) -> bool {
-        (&self.standing, &self.escalated) == (&other.standing, &other.escalated)
-    }
-
-    /// Changes a verdict and keeps its authority.
-    pub(crate) fn reread(&mut self, pair: Pair, verdict: Verdict) {
-        self.standing.entry(pair).and_modify(|answer| answer.verdict = verdict);
     }
 
     pub fn escalated(&self) -> impl ExactSizeIterator<Item = (Pair, Escalated)> {

@@ -86,23 +86,8 @@ impl Constraints {
         Some(self.source_bit(record)).filter(|&bit| bit != 0).map(|bit| bit.ilog2() as usize)
     }
 
-    /// The duplicate-free rule for `records` alone, each known by its position there.
-    pub(crate) fn rule_for(&self, records: &[Record]) -> Self {
-        let bits = records.iter().map(|&record| self.source_bit(record));
-        Self {
-            sources: if self.has_sources() { bits.collect() } else { Vec::new() },
-            ..Self::default()
-        }
-    }
-
     pub(crate) fn has_sources(&self) -> bool {
         !self.sources.is_empty()
-    }
-
-    /// The bits of all duplicate-free sources, if every record is from one. A cluster that has them all is full.
-    pub(crate) fn all_sources(&self) -> Option<u32> {
-        let all = self.sources.iter().try_fold(0, |all, &bit| (bit != 0).then_some(all | bit));
-        all.filter(|_| self.has_sources())
     }
 
     pub(crate) fn source_bit(&self, record: Record) -> u32 {

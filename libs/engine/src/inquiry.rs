@@ -1,12 +1,12 @@
-use std::sync::Arc;
+use std::{any::Any, sync::Arc};
 
 use crate::{
     Answer, Answers, AuditPlan, Authority, Clustering, Companions, Conclusion, Constraints,
-    FieldIndex, Graph, InvalidSetting, Legibility, Pair, Receipt, Settings, StrategyName, Tier,
-    Verdict,
+    FieldIndex, Graph, InvalidSetting, Legibility, Model, Pair, Receipt, Settings, StrategyName,
+    Tier, Verdict,
     audit::Audit,
     ledger::Ledger,
-    strategy::{self, Strategy},
+    strategy::{self, Adaptive, Strategy},
 };
 
 /// One clustering job: a strategy held to a budget.
@@ -16,7 +16,6 @@ pub struct Inquiry {
     graph: Arc<Graph>,
     settings: Settings,
     constraints: Arc<Constraints>,
-    fields: Option<Arc<FieldIndex>>,
     ledger: Ledger,
     strategy: Box<dyn Strategy>,
     stop: StopSignal,
@@ -35,6 +34,8 @@ pub struct Knowledge {
     pub constraints: Arc<Constraints>,
     /// Of the same records as the graph. Only `adaptive` reads them.
     pub fields: Option<Arc<FieldIndex>>,
+    /// What `adaptive` has learned elsewhere. The fields must have been indexed for it.
+    pub model: Option<Arc<Model>>,
 }
 
 /// Why an inquiry has no more questions.
@@ -65,17 +66,21 @@ impl Inquiry {
     pub fn stoppable(
         graph: Arc<Graph>,
         settings: Settings,
-        Knowledge { answers, constraints, fields }: Knowledge,
+        knowledge: Knowledge,
         stop: StopSignal,
     ) -> Result<Self, InvalidSetting> {
         settings.validate()?;
-        if !constraints.is_empty() && settings.strategy != StrategyName::Adaptive {
-            return Err(InvalidSetting::ConstraintsUnsupported(settings.strategy));
+        if settings.strategy != StrategyName::Adaptive {
+            if !knowledge.constraints.is_empty() {
+                return Err(InvalidSetting::ConstraintsUnsupported(settings.strategy));
+            } else if knowledge.model.is_some() {
+                return Err(InvalidSetting::ModelUnsupported(settings.strategy));
+            }
         }
-        let strategy =
-            strategy::start(&graph, &settings, &constraints, fields.as_ref(), &answers, &stop)?;
+        let strategy = strategy::start(&graph, &settings, &knowledge, &stop)?;
+        let Knowledge { answers, constraints, .. } = knowledge;
         let ledger = Ledger::new(&settings, answers);
-        Ok(Self { graph, settings, constraints, fields, ledger, strategy, stop, ending: None })
+        Ok(Self { graph, settings, constraints, ledger, strategy, stop, ending: None })
     }
 
     /// An inquiry that leaves a clustering as it is and measures it. The [`conclusion`](Self::conclusion)
@@ -93,7 +98,6 @@ impl Inquiry {
             graph,
             settings,
             constraints: Arc::default(),
-            fields: None,
             stop: Arc::new(|| false),
             ending: None,
         })
@@ -111,11 +115,7 @@ impl Inquiry {
             return Vec::new();
         }
         // With no budget left, one unsent question tells the two endings apart.
-        let (answers, limit) = (self.ledger.answers(), affordable.max(1));
-        let mut questions = match self.ledger.tier() {
-            Tier::First => self.strategy.ask(answers, limit),
-            Tier::Second => self.strategy.escalate(answers, self.ledger.open(), limit),
-        };
+        let mut questions = self.strategy.ask(&self.ledger, affordable.max(1));
         if is_idle && questions.is_empty() {
             self.ending = Some(Ending::Complete);
         } else if affordable == 0 {
@@ -129,7 +129,7 @@ impl Inquiry {
     /// oracle's from then on.
     pub fn turn_to(&mut self, tier: Tier) {
         if tier != self.tier() {
-            self.strategy.rest();
+            self.rest();
         }
         self.ledger.turn_to(tier);
         self.ending = None;
@@ -166,7 +166,7 @@ impl Inquiry {
         let answer = Answer { verdict, authority: self.authority() };
         match receipt {
             Receipt::Accepted => self.strategy.learn(pair, answer),
-            Receipt::Revised => self.revise(pair, Some(answer)),
+            Receipt::Revised => self.revise([pair]),
             Receipt::Ignored => {}
         }
         receipt
@@ -176,38 +176,25 @@ impl Inquiry {
     /// open again.
     pub fn retract(&mut self, pair: Pair) {
         if self.ledger.reopen(pair) {
-            self.revise(pair, None);
+            self.revise([pair]);
         }
     }
 
     /// Takes answers that nobody asked for, at no cost, or with `None` forgets them. An open question
     /// about such a pair is refunded.
     pub fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) {
-        self.ending = None;
         self.ledger.volunteer(changes);
-        if !self.strategy.volunteer(changes) {
-            self.restart();
-        }
+        self.revise(changes.iter().map(|&(pair, _)| pair));
     }
 
-    fn revise(&mut self, pair: Pair, answer: Option<Answer>) {
+    fn revise(&mut self, pairs: impl IntoIterator<Item = Pair>) {
         self.ending = None;
-        if !self.strategy.revise(pair, answer) {
-            self.restart();
+        if pairs.into_iter().all(|pair| self.strategy.revise(pair)) {
+            return;
         }
-    }
-
-    fn restart(&mut self) {
-        let answers = self.ledger.answers();
+        let knowledge = Knowledge { answers: self.answers().clone(), ..Knowledge::default() };
         // Only a strategy that takes answers as signs can refuse now, and it then stays as it was.
-        if let Ok(fresh) = strategy::start(
-            &self.graph,
-            &self.settings,
-            &self.constraints,
-            self.fields.as_ref(),
-            answers,
-            &self.stop,
-        ) {
+        if let Ok(fresh) = strategy::start(&self.graph, &self.settings, &knowledge, &self.stop) {
             self.strategy = fresh;
         }
     }
@@ -232,18 +219,20 @@ impl Inquiry {
 
     /// Lets `adaptive` ask about other members of two clusters where theirs have little to compare.
     pub fn prefer_legible(&mut self, legibility: Legibility) {
-        self.strategy.prefer_legible(legibility);
+        if let Some(adaptive) = self.adaptive_mut() {
+            adaptive.legibility = Some(legibility);
+        }
     }
 
     /// Up to `limit` companions of a question's lower and of its higher record. Only `adaptive` has
     /// any, once it has asked.
     pub fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
-        self.strategy.companions(pair, limit)
+        self.adaptive().map(|adaptive| adaptive.companions(pair, limit)).unwrap_or_default()
     }
 
     /// Frees the memory that only serves to choose questions, when no more are expected.
     pub fn rest(&mut self) {
-        self.strategy.rest();
+        self.adaptive_mut().into_iter().for_each(Adaptive::rest);
     }
 
     /// The result if no further answer arrives.
@@ -258,16 +247,24 @@ impl Inquiry {
 
     /// The conclusion with its ratings, whatever the settings say.
     pub fn rated_conclusion(&self) -> Conclusion {
-        self.strategy.rated_conclusion(self.ledger.answers())
+        self.adaptive()
+            .map_or_else(|| self.conclusion(), |adaptive| adaptive.conclude(self.answers(), true))
     }
 
     /// What `adaptive` would make of other answers. The other strategies cannot tell.
     pub fn clustering_given(&self, answers: &Answers) -> Clustering {
-        self.strategy.clustering(answers)
+        match self.adaptive() {
+            Some(adaptive) => adaptive.clustering(answers),
+            None => self.strategy.conclusion(answers).clustering,
+        }
     }
 
-    pub(crate) fn strategy(&self) -> &dyn Strategy {
-        &*self.strategy
+    pub(crate) fn adaptive(&self) -> Option<&Adaptive> {
+        (&*self.strategy as &dyn Any).downcast_ref()
+    }
+
+    fn adaptive_mut(&mut self) -> Option<&mut Adaptive> {
+        (&mut *self.strategy as &mut dyn Any).downcast_mut()
     }
 
     pub(crate) fn graph(&self) -> &Graph {

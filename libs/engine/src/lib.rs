@@ -4,29 +4,33 @@
 //! carry its questions to an oracle until it stops.
 
 mod answers;
+mod ask;
 mod audit;
 mod authority;
+mod candidates;
 mod carry_over;
 pub mod chance;
+mod cluster;
 mod clustering;
 mod companions;
 mod constraints;
 mod dataset;
 mod difference;
 mod edit;
-mod fields;
 mod graph;
 mod ids;
 mod inquiry;
 mod interner;
 mod ledger;
 mod lineage;
+mod model;
 mod natural_order;
 mod numbering;
 mod offsets;
 mod pair;
 mod plus_graph;
 mod quality;
+mod ranked;
 mod settings;
 mod strategy;
 mod text_ids;
@@ -35,30 +39,34 @@ mod truth;
 mod union_find;
 
 pub use answers::{Answer, Answers, Escalated, Tier};
+pub use ask::SuppressedLink;
 pub use audit::{
     AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
 };
 pub use authority::Authority;
+pub use candidates::{Cut, CutReason, FieldIndex, FieldValues};
 pub use carry_over::carry_over;
+pub use cluster::ErrorRates;
 pub use clustering::Clustering;
 pub use companions::{Companion, Companions, Legibility};
 pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
 pub use difference::Difference;
 pub use edit::{EditObstacle, EditPlan, plan_edit};
-pub use fields::{Facet, FieldIndex, FieldKind, FieldValues, Unused};
 pub use graph::Graph;
 pub use ids::Ids;
 pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};
 pub use interner::Interner;
 pub use ledger::Receipt;
 pub use lineage::Lineage;
+pub use model::{Belief, InvalidModel, Matrix, Model, Prior, Scale};
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
+pub use samecluster_matching::{FieldKind, Unused};
 pub use settings::{Escalation, InvalidSetting, Reliability, Settings, StrategyName};
 pub use strategy::{
-    Conclusion, Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink,
-    TrackRecord, components, optimum,
+    Aspect, Conclusion, Evidence, FieldUse, Guess, LatestAnswers, Ratings, TrackRecord, components,
+    optimum,
 };
 pub use texts::Texts;
 pub use truth::{Truth, TwoEntities};

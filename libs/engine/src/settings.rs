@@ -1,6 +1,6 @@
 use std::{fmt, str::FromStr};
 
-use crate::{Authority, Tier};
+use crate::{Authority, InvalidModel, Tier};
 
 pub(crate) const DEFAULT_THRESHOLD: f64 = 0.5;
 
@@ -30,8 +30,6 @@ pub struct Settings {
     pub keep_busy: bool,
     /// Whether `adaptive` adds [ratings](crate::Conclusion::ratings), for which it reads every cluster again.
     pub rates_records: bool,
-    /// Saves time by giving confidences only within so many of the most doubtful clusters. The others are 1.
-    pub rated_clusters: Option<usize>,
     /// Set if a second, more trusted oracle [gets a turn](crate::Inquiry::turn_to). For `adaptive` only.
     pub escalation: Option<Escalation>,
 }
@@ -71,7 +69,6 @@ impl Default for Settings {
             asks_people: false,
             keep_busy: false,
             rates_records: false,
-            rated_clusters: None,
             escalation: None,
         }
     }
@@ -128,6 +125,10 @@ pub enum InvalidSetting {
         if strategy.asks_questions() { StrategyName::QueryPivot } else { StrategyName::LocalSearch }
     )]
     ComponentTooLarge { strategy: StrategyName, size: usize, limit: usize },
+    #[error("{0} has no model to load or save; adaptive has")]
+    ModelUnsupported(StrategyName),
+    #[error(transparent)]
+    Model(#[from] InvalidModel),
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -1,7 +1,7 @@
 use crate::{Clustering, Record};
 
 /// Disjoint sets of records. The lowest member stands for each set.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct UnionFind {
     parents: Vec<Record>,
 }
@@ -9,6 +9,18 @@ pub struct UnionFind {
 impl UnionFind {
     pub fn new(records: usize) -> Self {
         Self { parents: (0..records as Record).collect() }
+    }
+
+    /// Starts again with so many records, and keeps its memory.
+    pub(crate) fn reset(&mut self, records: usize) {
+        self.parents.clear();
+        self.parents.extend(0..records as Record);
+    }
+
+    /// Adds a record, and returns it.
+    pub(crate) fn push(&mut self) -> Record {
+        self.parents.push(self.parents.len() as Record);
+        self.parents.len() as Record - 1
     }
 
     pub fn find(&mut self, mut record: Record) -> Record {

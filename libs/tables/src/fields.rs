@@ -1,4 +1,4 @@
-use samecluster_engine::{Dataset, FieldIndex, Interner, Texts};
+use samecluster_engine::{Dataset, FieldIndex, Interner, Model, Texts};
 
 /// In bytes, for all of a record's fields: a question with two must fit one gRPC message.
 const LONGEST_RECORD: usize = 1 << 20;
@@ -74,17 +74,18 @@ impl Fields {
         Self { ids, ..self }
     }
 
-    /// The fields at these positions as evidence about a data set's records.
+    /// The fields at these positions as evidence about a data set's records, perhaps for a saved `model`.
     pub fn index(
         &self,
         dataset: &Dataset,
         positions: impl IntoIterator<Item = usize>,
+        model: Option<&Model>,
     ) -> FieldIndex {
         let rows: Vec<_> = dataset.ids.iter().map(|id| self.ids.find(id)).collect();
         let named: Vec<_> = positions.into_iter().map(|at| (at, self.names[at].as_str())).collect();
-        FieldIndex::new(dataset, &named, &|record, position| {
-            rows[record as usize].map_or("", |row| self.value(row, position))
-        })
+        let value =
+            |record, position| rows[record as usize].map_or("", |row| self.value(row, position));
+        FieldIndex::new(dataset, &named, &value, model)
     }
 
     fn value(&self, row: u32, position: usize) -> &str {

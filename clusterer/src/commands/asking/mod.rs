@@ -59,7 +59,7 @@ pub fn index(
 ) -> anyhow::Result<Arc<Input>> {
     let _spinner = progress_bar::spinner("indexing the records");
     let input = input.build(settings)?;
-    let has_evidence = input.field_index().is_some_and(|index| !index.facets().is_empty());
+    let has_evidence = input.field_index().is_some_and(|index| !index.schema().fields.is_empty());
     if let (false, Some(file), 2..) = (has_pairs, common.records.first(), input.dataset.ids.len()) {
         anyhow::ensure!(
             has_evidence,

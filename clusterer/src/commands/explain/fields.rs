@@ -2,50 +2,28 @@
 
 use std::fmt::{self, Write};
 
-use samecluster_engine::{Clustering, FieldUse, Pair, Record};
+use samecluster_engine::{Evidence, FieldUse, Pair};
 
-/// Compares the two records, and also their clusters, if those are apart and hold others.
-pub fn write(
-    text: &mut String,
-    field_use: &FieldUse,
-    clustering: &Clustering,
-    pair: Pair,
-) -> fmt::Result {
-    let records = [pair.low(), pair.high()];
-    table(text, "The fields of the two records", field_use, records.map(|record| vec![record]))?;
-    let clusters = records.map(|record| {
-        let labels = (0..).zip(clustering.labels());
-        labels
-            .filter(|&(_, &label)| label == clustering.cluster_of(record))
-            .map(|(member, _)| member)
-            .collect::<Vec<Record>>()
-    });
-    if !clustering.joins(pair) && clusters.iter().any(|members| members.len() > 1) {
-        table(text, "The fields of their whole clusters", field_use, clusters)?;
+pub fn write(text: &mut String, field_use: &FieldUse, pair: Pair) -> fmt::Result {
+    let mut evidence = field_use.evidence(pair);
+    evidence.sort_by(|a, b| b.log_odds.abs().total_cmp(&a.log_odds.abs()));
+    let (of_fields, of_records): (Vec<_>, Vec<_>) =
+        evidence.into_iter().partition(|it| it.aspect.kind.is_some());
+    let rounded = |log_odds: f32| (log_odds * 10.0).round() / 10.0 + 0.0;
+    writeln!(text, "\nThe fields of the two records, with the log-odds that each adds:")?;
+    for Evidence { aspect, level, log_odds, .. } in of_fields {
+        let name = aspect.name.escape_debug();
+        match level {
+            Some(level) => {
+                writeln!(text, "  {:+5.1}  {name}: {:.0}% alike", rounded(log_odds), 100.0 * level)?
+            }
+            None => writeln!(text, "  {:+5.1}  {name}: missing", rounded(log_odds))?,
+        }
     }
-    Ok(())
-}
-
-fn table(
-    text: &mut String,
-    title: &str,
-    field_use: &FieldUse,
-    [a, b]: [Vec<Record>; 2],
-) -> fmt::Result {
-    let mut facets = field_use.evidence(&a, &b);
-    facets.retain(|facet| facet.similarity.is_some() || !facet.facet.is_pooled());
-    facets.sort_by(|a, b| b.log_odds.abs().total_cmp(&a.log_odds.abs()));
-    writeln!(text, "\n{title}, with the log-odds that each adds:")?;
-    for evidence in facets {
-        let name = evidence.facet.name().escape_debug();
-        match evidence.similarity {
-            Some(similarity) => writeln!(
-                text,
-                "  {:+5.1}  {name}: {:.0}% alike",
-                (evidence.log_odds * 10.0).round() / 10.0 + 0.0,
-                100.0 * similarity
-            )?,
-            None => writeln!(text, "         {name}: missing, so no evidence")?,
+    writeln!(text, "\nThe records as a whole:")?;
+    for Evidence { aspect, level, log_odds, .. } in of_records {
+        if let Some(level) = level.filter(|_| rounded(log_odds) != 0.0) {
+            writeln!(text, "  {:+5.1}  {}: {:.0}%", rounded(log_odds), aspect.name, 100.0 * level)?;
         }
     }
     Ok(())

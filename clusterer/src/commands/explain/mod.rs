@@ -184,7 +184,7 @@ impl Case<'_> {
         }
         section("These were overruled", &said(!is_together))?;
         if let Some(field_use) = &self.field_use {
-            fields::write(&mut text, field_use, &self.clustering, pair)?;
+            fields::write(&mut text, field_use, pair)?;
         }
         Ok(text)
     }

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     job::{Input, JobSettings},
-    report::{CLUSTERS_SHOWN, Report},
+    report::Report,
 };
 
 fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSettings)> {
@@ -25,10 +25,7 @@ fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSetti
         args.more.request(wire);
         args.asking.request(wire);
     })?;
-    if args.wants_page() && !settings.with_confidence {
-        (settings.engine.rates_records, settings.engine.rated_clusters) =
-            (true, Some(CLUSTERS_SHOWN));
-    }
+    settings.engine.rates_records |= args.wants_page();
     let wants_fields = shows_fields || settings.weighs_fields() || settings.with_representatives;
     let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);
     let input = args.job.common.read(&files, &mut settings)?;

@@ -227,7 +227,11 @@ impl Input {
     pub fn field_index(&self) -> Option<Arc<FieldIndex>> {
         let mut index = self.field_index.lock().unwrap_or_else(PoisonError::into_inner);
         if index.is_none() && self.has_chosen_fields() {
-            let built = self.fields.index(&self.dataset, self.chosen_fields.iter().copied());
+            let built = self.fields.index(
+                &self.dataset,
+                self.chosen_fields.iter().copied(),
+                self.knowledge.model.as_deref(),
+            );
             *index = Some(Arc::new(built.with_settled(self.is_old.clone())));
         }
         index.clone()
@@ -235,7 +239,7 @@ impl Input {
 
     /// Those of the chosen fields that are no evidence.
     pub fn unused_fields(&self) -> Vec<(String, Unused)> {
-        self.field_index().map_or_else(Vec::new, |index| index.unused().to_vec())
+        self.field_index().map_or_else(Vec::new, |index| index.schema().unused.clone())
     }
 
     pub fn lineage(&self, clustering: &Clustering) -> Option<Lineage> {

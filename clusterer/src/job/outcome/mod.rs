@@ -6,7 +6,7 @@ pub mod tally;
 use std::{borrow::Cow, sync::OnceLock, time::Duration};
 
 use samecluster_engine::{
-    Answers, Clustering, Conclusion, Cut, Ending, Facet, FieldUse, Findings, LatestAnswers,
+    Answers, Aspect, Clustering, Conclusion, Cut, Ending, FieldUse, Findings, Guess, LatestAnswers,
     Lineage, Pair, Ratings, Record, SuppressedLink, TrackRecord, Verdict, disagreements,
 };
 use samecluster_proto::v1::Optimum;
@@ -25,7 +25,7 @@ pub struct Outcome {
     pub lower_bound: Option<u64>,
     pub oracle_optimum: Option<Optimum>,
     pub estimated_wrong_pairs: Option<f64>,
-    pub estimate_has_basis: bool,
+    pub guess: Option<Guess>,
     pub latest_answers: Option<LatestAnswers>,
     pub ratings: Option<Ratings>,
     /// For each record, if the settings ask for them.
@@ -80,7 +80,7 @@ impl Outcome {
             is_best_so_far: false,
             disagreements: disagreements(graph, threshold, &conclusion.clustering),
             estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
-            estimate_has_basis: conclusion.estimate_has_basis,
+            guess: conclusion.guess,
             latest_answers: conclusion.latest_answers,
             representatives: (job.settings.with_representatives)
                 .then(|| representatives(&job.input, &conclusion)),
@@ -107,11 +107,30 @@ impl Outcome {
     }
 
     /// The heaviest first.
-    pub fn field_weights(&self) -> Vec<(&Facet, f32)> {
-        let mut weights = Vec::from_iter(self.field_use.iter().flat_map(FieldUse::weights));
-        weights.retain(|&(facet, weight)| weight != 0.0 || !facet.is_pooled());
+    pub fn field_weights(&self) -> Vec<(&Aspect, f32)> {
+        let weights = self.field_use.iter().flat_map(|used| &used.weights);
+        let mut weights = Vec::from_iter(weights.map(|(aspect, weight)| (aspect, *weight)));
+        weights.retain(|&(aspect, weight)| weight != 0.0 || aspect.kind.is_some());
         weights.sort_by(|a, b| b.1.total_cmp(&a.1));
         weights
+    }
+
+    /// Why the result is a guess, and what to do next.
+    pub fn guess_in_words(&self) -> Option<&'static str> {
+        Some(match self.guess? {
+            Guess::NoAnswers => {
+                "The result is a guess, since no answer has shown what counts as a match here. Let an \
+                 oracle answer 50 to 100 questions, or apply a saved model."
+            }
+            Guess::FewAnswers => {
+                "The result is a guess, since only a few answers have shown what counts as a match \
+                 here. Let the oracle answer 50 to 100 questions."
+            }
+            _ => {
+                "The result is a guess, since the answers keep contradicting the model. Check the \
+                 oracle's answers, add fields that tell the records apart, or raise the budget."
+            }
+        })
     }
 
     /// To the thousandth, which is more than it can tell.

@@ -10,7 +10,8 @@ pub fn notes(audit: &v1::Audit, input: &Input) -> Vec<String> {
     let mut notes =
         vec!["The figures count pairs of records. Each range is a 95% interval.".to_owned()];
     if audited.subject.other.is_none() {
-        let has_evidence = input.field_index().is_some_and(|index| !index.facets().is_empty());
+        let has_evidence =
+            input.field_index().is_some_and(|index| !index.schema().fields.is_empty());
         notes.push(format!(
             "Recall covers only the matches that {} could propose: those within a cluster, or between two \
              clusters with {} pair. Other matches are not counted, so the recall of all matches may be lower.",

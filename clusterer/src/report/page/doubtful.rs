@@ -9,7 +9,7 @@ use samecluster_engine::{Pair, Ratings, Record, UnionFind, Verdict};
 use super::records;
 use crate::report::Report;
 
-pub const CLUSTERS_SHOWN: usize = 6;
+const CLUSTERS_SHOWN: usize = 6;
 const RECORDS_SHOWN: usize = 16;
 
 /// The higher, the more doubtful.

@@ -4,7 +4,6 @@ mod doubtful;
 mod records;
 mod run;
 
-pub use doubtful::CLUSTERS_SHOWN;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 pub use run::of_run;
 use samecluster_proto::v1::AuditSample;

@@ -44,6 +44,7 @@ pub fn of_run(
     let content = html! {
         dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } }
         @if let Some(shortfall) = report.shortfall() { p { strong { "Warning: " } (shortfall) "." } }
+        @if let Some(guess) = outcome.guess_in_words() { p { strong { (guess) } } }
         @for notice in input.notices(settings).iter().filter(|notice| notice.is_warning) {
             p { strong { "Warning: " } (notice.text) "." }
         }

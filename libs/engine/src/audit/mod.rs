@@ -23,6 +23,7 @@ use stratum::{Counts, Stratum};
 
 use crate::{
     Answer, Answers, Clustering, Conclusion, FieldIndex, Graph, Pair, Reliability, Settings,
+    ledger::Ledger,
     strategy::{Opinion, Strategy},
 };
 
@@ -72,7 +73,7 @@ impl AuditPlan {
         for clustering in subject.other.iter().chain([&subject.clustering]) {
             assert_eq!(clustering.labels().len(), graph.record_count());
         }
-        let opinion = Opinion::new(graph, settings, fields, &|| false).expect("nothing stops it");
+        let opinion = Opinion::new(graph, settings, fields);
         let [first, second] = pool::pools(graph, &subject, &opinion);
         let placement = match subject.other {
             Some(_) => Placement::Joined,
@@ -106,7 +107,8 @@ impl Audit {
 }
 
 impl Strategy for Audit {
-    fn ask(&mut self, answers: &Answers, mut limit: usize) -> Vec<Pair> {
+    fn ask(&mut self, ledger: &Ledger, mut limit: usize) -> Vec<Pair> {
+        let answers = ledger.answers();
         if !self.settings.keep_busy {
             limit = limit.min(FIRST_ROUND + self.asked.len() / ANSWERS_PER_NEW_QUESTION);
         }
@@ -147,7 +149,7 @@ impl Strategy for Audit {
 
     fn learn(&mut self, _: Pair, _: Answer) {}
 
-    fn revise(&mut self, _: Pair, _: Option<Answer>) -> bool {
+    fn revise(&mut self, _: Pair) -> bool {
         true
     }
 

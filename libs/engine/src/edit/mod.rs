@@ -6,21 +6,13 @@ use foldhash::{HashMap, HashSet};
 use pieces::Pieces;
 use rayon::prelude::*;
 
-use crate::{
-    Answers, Authority, Clustering, Graph, Inquiry, Pair, Record, UnionFind, Verdict,
-    strategy::Branch,
-};
+use crate::{Answers, Authority, Clustering, Graph, Inquiry, Pair, Record, UnionFind, Verdict};
 
 /// So many rounds add only what the last result lacked. After them, every record gets an answer.
 const SPARING_ROUNDS: usize = 3;
 
 /// Of the listed pairs across a split, the strongest so many are denied in one round.
 const MOST_DENIALS: usize = 2000;
-
-/// A split that cuts more merges than this, and more than one in so many, leaves no side that the
-/// scores would hold together.
-const MOST_CUT_MERGES: usize = 256;
-const MERGES_PER_CUT: usize = 8;
 
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -50,7 +42,7 @@ pub fn plan_edit(
     current: &Clustering,
     groups: &[&[Record]],
 ) -> Result<EditPlan, EditObstacle> {
-    let (edit, strategy) = (Edit::new(inquiry, groups), inquiry.strategy());
+    let edit = Edit::new(inquiry, groups);
     let is_broken = |&(pair, together): &(Pair, bool)| edit.wants(pair) == Some(!together);
     match inquiry.constraints().links().find(is_broken) {
         Some((pair, true)) => return Err(EditObstacle::MustLink(pair)),
@@ -59,21 +51,16 @@ pub fn plan_edit(
     }
 
     let (mut answers, mut clustering) = (inquiry.answers().clone(), current.clone());
-    let sparing_rounds = if edit.shreds_its_cluster() { 0 } else { SPARING_ROUNDS };
-    for round in 0..=sparing_rounds {
+    for round in 0..=SPARING_ROUNDS {
         if edit.holds_in(&clustering) {
             break;
         }
-        let is_sparing = round < sparing_rounds;
+        let is_sparing = round < SPARING_ROUNDS;
         let pieces = Pieces::new(&edit, is_sparing.then_some(&clustering), round > 0);
         edit.overturn(&mut answers, &pieces);
         edit.deny(&mut answers, &clustering);
         groups.iter().for_each(|group| edit.join(&mut answers, group, &pieces));
-        // The pass over all records is saved for answers that will probably do.
-        let forecast = is_sparing.then(|| strategy.clustering_around(&answers, &edit.records));
-        clustering = forecast
-            .filter(|forecast| !edit.holds_in(forecast))
-            .unwrap_or_else(|| strategy.clustering(&answers));
+        clustering = inquiry.clustering_given(&answers);
     }
     let is_new =
         |&(pair, _): &(Pair, Verdict)| inquiry.answers().answer(pair) != answers.answer(pair);
@@ -87,8 +74,6 @@ struct Edit<'a> {
     graph: &'a Graph,
     groups: &'a [&'a [Record]],
     records: Vec<Record>,
-    /// Of each of `records`.
-    branches: Vec<Branch>,
     /// Of all records.
     group_of: Vec<Option<u32>>,
 }
@@ -99,8 +84,7 @@ impl<'a> Edit<'a> {
         for (at, group) in (0..).zip(groups) {
             group.iter().for_each(|&record| group_of[record as usize] = Some(at));
         }
-        let branches = inquiry.strategy().branches(inquiry.answers(), &records);
-        Self { graph: inquiry.graph(), groups, records, branches, group_of }
+        Self { graph: inquiry.graph(), groups, records, group_of }
     }
 
     fn group(&self, record: Record) -> Option<u32> {
@@ -110,16 +94,6 @@ impl<'a> Edit<'a> {
     /// Whether the two belong together, if the edit has a say.
     fn wants(&self, pair: Pair) -> Option<bool> {
         Some(self.group(pair.low())? == self.group(pair.high())?)
-    }
-
-    fn shreds_its_cluster(&self) -> bool {
-        let merges = self.records.iter().zip(&self.branches);
-        let merges = merges.filter_map(|(&head, b)| Some(Pair::new(head, b.merged_into?)));
-        let cut = merges.filter(|&merge| self.wants(merge) == Some(false)).count();
-        // Taking out one head cuts all its merges, and still leaves the rest together.
-        let largest = self.groups.iter().map(|group| group.len()).max().unwrap_or(0);
-        cut.min(self.records.len() - largest)
-            > MOST_CUT_MERGES.max(self.records.len() / MERGES_PER_CUT)
     }
 
     fn holds_in(&self, clustering: &Clustering) -> bool {
@@ -167,11 +141,11 @@ impl<'a> Edit<'a> {
     fn join(&self, answers: &mut Answers, group: &[Record], pieces: &Pieces) {
         let listed = self.listed(group, |pair| self.wants(pair) == Some(true) && pieces.part(pair));
         let unlisted = group.iter().skip(1).map(|&record| Pair::new(group[0], record));
-        let mut joined = UnionFind::new(pieces.count());
+        let mut joined = UnionFind::new(pieces.count);
         for pair in listed.into_iter().chain(unlisted) {
             let [low, high] = pieces.numbers(pair);
             if joined.union(low, high) {
-                answers.insert(pieces.named(pair), Verdict::Same, Authority::Edit);
+                answers.insert(pair, Verdict::Same, Authority::Edit);
             }
         }
     }

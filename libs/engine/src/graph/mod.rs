@@ -1,7 +1,8 @@
 mod rows;
 
-use std::sync::Arc;
+use std::{hash::BuildHasher, sync::Arc};
 
+use indexmap::IndexSet;
 use rayon::prelude::*;
 
 use crate::{Ids, Pair, Record, chance, offsets::Offsets};
@@ -113,81 +114,30 @@ impl Graph {
         self.id_hashes[record as usize]
     }
 
+    /// The same for two records, in either order.
+    #[inline]
+    pub(crate) fn pair_hash(&self, ends: [Record; 2]) -> u32 {
+        let [a, b] = ends.map(|end| u64::from(self.id_hash(end)));
+        chance::bits(0, [a.min(b) << 32 | a.max(b)]) as u32
+    }
+
     /// Each pair's score, once for each of its records.
     pub(crate) fn scores(&self) -> &[f64] {
         &self.scores
     }
 
-    /// Splits what is laid out as [`scores`](Self::scores) into the records' rows.
-    pub(crate) fn rows_mut<'a, T: Send>(
-        &'a self,
-        mut cells: &'a mut [T],
-    ) -> impl ParallelIterator<Item = &'a mut [T]> {
-        const BATCH: usize = 4096;
-        let batches = (0..self.record_count()).step_by(BATCH).map(|first| {
-            let records = first..self.record_count().min(first + BATCH);
-            let length = self.starts.get(records.end) - self.starts.get(first);
-            (records, cells.split_off_mut(..length).unwrap_or_default())
-        });
-        batches.collect::<Vec<_>>().into_par_iter().flat_map_iter(move |(records, mut cells)| {
-            records.map(move |record| {
-                cells.split_off_mut(..self.degree(record as Record)).unwrap_or_default()
+    /// The graph of `records` alone, each known by its position there.
+    pub(crate) fn induced(&self, records: &IndexSet<Record, impl BuildHasher>) -> Self {
+        let pairs = (0..).zip(records).flat_map(|(at, &record)| {
+            let later = self.later_neighbours(record);
+            later.filter_map(move |(other, score)| {
+                Some((Pair::new(at, records.get_index_of(&other)? as Record), score))
             })
-        })
-    }
-
-    /// The graph of `records` alone, each known by its position there. `position` takes a record's
-    /// position and a neighbour's entry in `places`, and must keep the order of those that it does not drop.
-    pub(crate) fn induced(
-        &self,
-        records: &[Record],
-        places: &[u32],
-        position: impl Fn(usize, u32) -> Option<Record>,
-    ) -> Self {
-        // In loops of their own, so that the processor waits for many cache misses at once.
-        let (rows, mut neighbours, mut scores) = self.copy_rows(records);
-        let id_hashes = records.iter().map(|&record| self.id_hash(record)).collect();
-        neighbours.iter_mut().for_each(|other| *other = places[*other as usize]);
-        let (mut starts, mut read, mut kept) = (Offsets::from_iter([0]), 0, 0);
-        for (at, row) in rows.iter().enumerate() {
-            for from in read..read + row.len() {
-                let found = position(at, neighbours[from]);
-                (neighbours[kept], scores[kept]) = (found.unwrap_or_default(), scores[from]);
-                kept += usize::from(found.is_some());
-            }
-            read += row.len();
-            starts.push(kept);
-        }
-        neighbours.truncate(kept);
-        scores.truncate(kept);
-        Self { starts, neighbours, scores, id_hashes, has_probabilities: false }
-    }
-
-    /// Where the rows of `records` lie, and all their neighbours and scores, row after row.
-    pub(crate) fn copy_rows(
-        &self,
-        records: &[Record],
-    ) -> (Vec<std::ops::Range<usize>>, Vec<Record>, Vec<f64>) {
-        let rows = self.touch_rows(records);
-        let total = rows.iter().map(ExactSizeIterator::len).sum();
-        let (mut neighbours, mut scores) = (Vec::with_capacity(total), Vec::with_capacity(total));
-        for row in &rows {
-            neighbours.extend_from_slice(&self.neighbours[row.clone()]);
-            scores.extend_from_slice(&self.scores[row.clone()]);
-        }
-        (rows, neighbours, scores)
-    }
-
-    /// Brings the rows of `records` into the cache, and returns where they lie.
-    pub(crate) fn touch_rows(&self, records: &[Record]) -> Vec<std::ops::Range<usize>> {
-        let rows: Vec<_> = records.iter().map(|&record| self.row(record)).collect();
-        let cell = |at: usize| self.scores[at].to_bits() ^ u64::from(self.neighbours[at]);
-        let ends = rows
-            .iter()
-            .filter(|row| !row.is_empty())
-            .map(|row| cell(row.start) ^ cell(row.end - 1));
-        std::hint::black_box(ends.fold(0, |all, bits| all ^ bits));
-        rows
+        });
+        Self::of(
+            records.iter().map(|&record| self.id_hash(record)).collect(),
+            vec![pairs.collect()],
+        )
     }
 
     /// Where a record's pairs lie in [`scores`](Self::scores).

@@ -6,23 +6,18 @@ mod lp_rounding;
 mod pivot;
 mod solved;
 
-use std::sync::Arc;
+use std::{any::Any, sync::Arc};
 
-use adaptive::Adaptive;
-pub(crate) use adaptive::Opinion;
-pub use adaptive::{
-    Cut, CutReason, FacetEvidence, FieldUse, LatestAnswers, Ratings, SuppressedLink, TrackRecord,
-};
+pub(crate) use adaptive::{Adaptive, Opinion};
+pub use adaptive::{Aspect, Evidence, FieldUse, Guess, LatestAnswers, Ratings, TrackRecord};
 use bocker::Bocker;
 pub use components::components;
-use foldhash::HashSet;
 use pivot::{Pivoting, Rule};
 use samecluster_solver::Stop;
 
 use crate::{
-    Answer, Answers, Clustering, Companions, Constraints, FieldIndex, Findings, Graph,
-    InvalidSetting, Legibility, Pair, Record, Settings, StopSignal, StrategyName,
-    plus_graph::PlusGraph,
+    Answer, Answers, Clustering, Cut, Findings, Graph, InvalidSetting, Knowledge, Model, Pair,
+    Settings, StopSignal, StrategyName, SuppressedLink, ledger::Ledger, plus_graph::PlusGraph,
 };
 
 /// A result, and what the strategy knows about it.
@@ -30,10 +25,12 @@ use crate::{
 #[non_exhaustive]
 pub struct Conclusion {
     pub clustering: Clustering,
-    /// From `adaptive`. Matches between clusters with no listed pair are beyond its sight.
+    /// From `adaptive`, unless the result is a guess. Matches that blocking missed are not counted.
     pub estimated_wrong_pairs: Option<f64>,
-    /// Whether answers have shown what the scores mean. If not, that estimate can be far off.
-    pub estimate_has_basis: bool,
+    /// From `adaptive`.
+    pub guess: Option<Guess>,
+    /// From `adaptive`: what it has learned.
+    pub model: Option<Arc<Model>>,
     /// From `adaptive`, if it has heard answers to questions of its own.
     pub latest_answers: Option<LatestAnswers>,
     /// From `adaptive`, [on request](Settings::rates_records).
@@ -57,7 +54,8 @@ impl From<Clustering> for Conclusion {
         Self {
             clustering,
             estimated_wrong_pairs: None,
-            estimate_has_basis: false,
+            guess: None,
+            model: None,
             latest_answers: None,
             ratings: None,
             lower_bound: None,
@@ -71,14 +69,9 @@ impl From<Clustering> for Conclusion {
 }
 
 /// A state machine that chooses questions and keeps a clustering. It knows no budget.
-pub(crate) trait Strategy: Send {
-    /// Up to `limit` pairs that are not in `answers` and were not returned before.
-    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair>;
-
-    /// Up to `limit` pairs for the second oracle, which it has not answered and that are not `open` there.
-    fn escalate(&mut self, _: &Answers, _open: &HashSet<Pair>, _limit: usize) -> Vec<Pair> {
-        Vec::new()
-    }
+pub(crate) trait Strategy: Any + Send {
+    /// Up to `limit` pairs that the ledger has no answer to, and that were not returned before.
+    fn ask(&mut self, ledger: &Ledger, limit: usize) -> Vec<Pair>;
 
     /// Hears of the questions of an earlier instance, answered or not.
     fn adopt(&mut self, _: &[Pair]) {}
@@ -86,62 +79,20 @@ pub(crate) trait Strategy: Send {
     /// Hears of a new answer, which may be to a question of an earlier instance.
     fn learn(&mut self, pair: Pair, answer: Answer);
 
-    /// Hears that an oracle changed its answer, or with `None` took it back; the other oracle's may
-    /// stand then. Returns false if a fresh strategy must take this one's place.
-    fn revise(&mut self, _: Pair, _: Option<Answer>) -> bool {
+    /// Hears that a pair's answer was changed, taken back, or given without a question. Returns
+    /// false if a fresh strategy must take this one's place.
+    fn revise(&mut self, _: Pair) -> bool {
         false
     }
-
-    /// Like `revise`, for answers that it did not ask for.
-    fn volunteer(&mut self, _: &[(Pair, Option<Answer>)]) -> bool {
-        false
-    }
-
-    fn prefer_legible(&mut self, _: Legibility) {}
-
-    fn companions(&self, _: Pair, _limit: usize) -> [Companions; 2] {
-        Default::default()
-    }
-
-    /// Frees what only serves to choose questions.
-    fn rest(&mut self) {}
 
     /// The result if no further answer arrives. Reading it changes no later question.
     fn conclusion(&self, answers: &Answers) -> Conclusion;
-
-    fn rated_conclusion(&self, answers: &Answers) -> Conclusion {
-        self.conclusion(answers)
-    }
-
-    fn clustering(&self, answers: &Answers) -> Clustering {
-        self.conclusion(answers).clustering
-    }
-
-    /// A quick forecast of the [`clustering`](Self::clustering), which is only good for `records`.
-    fn clustering_around(&self, answers: &Answers, _records: &[Record]) -> Clustering {
-        self.clustering(answers)
-    }
-
-    /// The branch that each of `records` heads before any answer.
-    fn branches(&self, _: &Answers, records: &[Record]) -> Vec<Branch> {
-        vec![Branch { size: 1, merged_into: None }; records.len()]
-    }
-}
-
-/// The records for which an answer about their head speaks.
-#[derive(Clone, Copy)]
-pub(crate) struct Branch {
-    pub size: u32,
-    /// The head of the group that took them.
-    pub merged_into: Option<Record>,
 }
 
 pub(crate) fn start(
     graph: &Arc<Graph>,
     settings: &Settings,
-    constraints: &Arc<Constraints>,
-    fields: Option<&Arc<FieldIndex>>,
-    answers: &Answers,
+    knowledge @ Knowledge { answers, .. }: &Knowledge,
     signal: &StopSignal,
 ) -> Result<Box<dyn Strategy>, InvalidSetting> {
     let (seed, stop) = (settings.seed, &**signal);
@@ -154,7 +105,7 @@ pub(crate) fn start(
         Box::new(Settled(Conclusion { lower_bound, ..found }))
     };
     Ok(match settings.strategy {
-        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, constraints, fields)),
+        StrategyName::Adaptive => Box::new(Adaptive::new(graph, settings, knowledge)?),
         StrategyName::QueryPivot => Box::new(Pivoting::new(signs(), Rule::Exhaustive)),
         StrategyName::RandomQueryPivot => {
             let probability = settings.query_probability;
@@ -194,7 +145,7 @@ pub fn optimum(
 struct Settled(Conclusion);
 
 impl Strategy for Settled {
-    fn ask(&mut self, _: &Answers, _: usize) -> Vec<Pair> {
+    fn ask(&mut self, _: &Ledger, _: usize) -> Vec<Pair> {
         Vec::new()
     }
 

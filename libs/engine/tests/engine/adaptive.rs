@@ -53,7 +53,8 @@ proptest! {
             (settings.budget, settings.keep_busy) = (Some(budget), keep_busy);
         });
         while inquiry.ending().is_none() {
-            for pair in inquiry.next_questions(6) {
+            let round = inquiry.next_questions(6);
+            for &pair in &round {
                 let cores = confirmed(&inquiry, graph.record_count());
                 let ends = |p: Pair| {
                     let (a, b) = (cores.cluster_of(p.low()), cores.cluster_of(p.high()));
@@ -61,8 +62,8 @@ proptest! {
                 };
                 prop_assert!(!cores.joins(pair));
                 prop_assert!(inquiry.answers().iter().all(|(known, _)| ends(known) != ends(pair)));
-                inquiry.answer(pair, oracle_of(&truth)(pair));
             }
+            round.into_iter().for_each(|pair| _ = inquiry.answer(pair, oracle_of(&truth)(pair)));
             prop_assert_eq!(inquiry.answers().overruled_by(&inquiry.clustering()), []);
         }
     }
@@ -80,9 +81,9 @@ proptest! {
     }
 
     #[test]
-    fn only_other_answers_overrule_an_answer((graph, truth) in cases(), seed: u64) {
+    fn only_other_answers_overrule_a_persons((graph, truth) in cases(), seed: u64) {
         let mut inquiry = start(&graph, Constraints::default(), |settings| {
-            settings.reliability = Reliability::Fallible;
+            (settings.reliability, settings.asks_people) = (Reliability::Fallible, true);
         });
         inquiry.run(4, erring(&truth, seed));
         let connected = confirmed(&inquiry, graph.record_count());
@@ -152,8 +153,7 @@ fn the_duplicate_free_rule_holds_until_an_answer_overrides_it() {
 
 #[test]
 fn what_answers_teach_assigns_other_partners_where_nobody_was_asked() {
-    // In each path of four, the outer links just outweigh the middle one, until a learned model
-    // heeds that it is the best of both its records. All three stay likely.
+    // In each path of four, the outer links just outweigh the middle one, which is the match.
     let paths = || (0..4000).step_by(4);
     let links = |a: u32| [(a, a + 1, 0.726), (a + 1, a + 2, 0.95), (a + 2, a + 3, 0.726)];
     let graph = graph_of(4000, paths().flat_map(links));
@@ -165,7 +165,7 @@ fn what_answers_teach_assigns_other_partners_where_nobody_was_asked() {
     let unaided = inquiry.clustering();
     assert!(paths().all(|a| joined(&unaided, a) == [true, false, true]));
 
-    inquiry.run(8, |_| Verdict::Same);
+    inquiry.run(8, |pair| Verdict::from_same(graph.score(pair) == Some(0.95)));
     let (result, answers) = (inquiry.clustering(), inquiry.answers());
     for a in paths().filter(|a| answers.iter().all(|(pair, _)| pair.low() / 4 != a / 4)) {
         assert_eq!(joined(&result, a), [false, true, false], "{a}");

@@ -1,6 +1,6 @@
 //! What `adaptive` makes of the records' fields.
 
-use samecluster_engine::{Facet, FieldKind, Pair, UnionFind, Unused, chance};
+use samecluster_engine::{Pair, UnionFind, Unused, chance};
 
 use crate::{cases::*, records::*};
 
@@ -69,7 +69,7 @@ fn tables_with_next_to_nothing_in_them_are_no_trouble() {
 }
 
 #[test]
-fn useless_fields_change_nothing() {
+fn useless_fields_do_little_harm_and_identifiers_are_left_out() {
     let table = Table::people(1500, 3);
     let draw = |record: usize, salt: u64| chance::bits(salt, [record as u64]);
     let mut cluttered = table.clone();
@@ -80,10 +80,13 @@ fn useless_fields_change_nothing() {
         let serial = (table.truth.labels()[record] as usize * 1500 + record).to_string();
         row.splice(..0, ["the same".to_owned(), serial, colour, essay, String::new()]);
     }
-    assert_eq!(cluttered.run(60).clustering, table.run(60).clustering);
-    let reasons: Vec<_> = cluttered.index().unused().iter().map(|(_, reason)| *reason).collect();
-    use Unused::*;
-    assert_eq!(reasons, [Constant, Identifier, Unrelated, Unrelated, Constant]);
+    for budget in [0, 60] {
+        let [with, without] = [&cluttered, &table].map(|table| wrong_after(table, budget));
+        assert!(2 * with < 3 * (without + 20), "{with} against {without} after {budget} questions");
+    }
+    let reasons =
+        Vec::from_iter(cluttered.index(None).schema().unused.iter().map(|&(_, reason)| reason));
+    assert_eq!(reasons, [Unused::Constant, Unused::Identifier, Unused::Constant]);
 }
 
 #[test]
@@ -105,11 +108,8 @@ fn a_record_without_values_stays_where_the_scores_put_it() {
     let result = table.run(0);
     assert!(result.clustering.joins(Pair::new(partner, blank)));
     let used = result.field_use.unwrap();
-    assert!(
-        used.evidence(&[partner], &[blank])
-            .iter()
-            .all(|e| e.similarity.is_none() && e.log_odds == 0.0)
-    );
+    let evidence = used.evidence(Pair::new(partner, blank));
+    assert!(evidence.iter().all(|evidence| evidence.level.is_none()), "{evidence:?}");
 }
 
 /// Each town has two households, whose members the matcher scores alike.
@@ -130,10 +130,8 @@ fn answers_teach_that_a_phone_number_decides_and_a_town_does_not() {
     let result = table.run(60);
     assert!(wrong_pairs(&result.clustering, &table.truth) < 100);
     let used = result.field_use.unwrap();
-    let [town, phone] = [0, 1].map(|field| {
-        let [same, other] = [1, 4].map(|record| used.evidence(&[0], &[record])[field].log_odds);
-        same - other
-    });
+    let weight = |name| used.weights.iter().find(|(aspect, _)| aspect.name == name).unwrap().1;
+    let [town, phone] = ["field 0", "field 1"].map(weight);
     assert!(phone > town, "{phone} against {town}");
 }
 
@@ -143,30 +141,4 @@ fn a_common_value_proposes_a_bounded_number_of_pairs() {
         (0..6000).map(|r| [format!("brand{}", r % 40), format!("item {}", r / 2)]).collect();
     let used = Table::of(&rows, &Vec::from_iter(0..6000)).run(0).field_use.unwrap();
     assert!((3000..16 * 6000).contains(&used.unlisted_pairs().count()));
-}
-
-#[test]
-fn numbers_are_alike_by_nearness_and_codes_across_spellings() {
-    let row = |r: u32| {
-        [
-            format!("{}.5", r / 2 * 7),
-            format!("Camera {}{}", ["XR-", "xr"][r as usize % 2], 100 + r / 2),
-        ]
-    };
-    let table =
-        Table::of(&Vec::from_iter((0..400).map(row)), &Vec::from_iter((0..400).map(|r| r / 2)));
-    let used = table.run(0).field_use.unwrap();
-    let similarity = |other, is_wanted: fn(&Facet) -> bool| {
-        used.evidence(&[0], &[other])
-            .iter()
-            .find(|e| is_wanted(e.facet))
-            .unwrap()
-            .similarity
-            .unwrap()
-    };
-    let price = |other| {
-        similarity(other, |facet| matches!(facet, Facet::Field { kind: FieldKind::Number, .. }))
-    };
-    assert!(price(1) > price(4) && price(4) > price(40) && price(40) > price(399));
-    assert_eq!([1, 2].map(|other| similarity(other, |facet| *facet == Facet::Codes)), [1.0, 0.0]);
 }

@@ -1,20 +1,19 @@
 //! What `adaptive` says of its own result.
 
-use samecluster_engine::{Constraints, Pair, Verdict};
+use samecluster_engine::{Constraints, Guess, Pair, Verdict};
 
 use crate::{cases::*, support::*};
 
 #[test]
-fn the_estimate_gains_a_basis_with_answers_and_is_then_near_the_truth() {
+fn the_estimate_is_near_the_truth() {
     for seed in 1..4 {
         let (graph, truth) = people(5000, seed);
         let mut inquiry = start(&graph, Constraints::default(), |s| s.budget = Some(100));
-        assert!(!inquiry.conclusion().estimate_has_basis);
         inquiry.run(64, oracle_of(&truth));
         let result = inquiry.conclusion();
         let ratio =
             result.estimated_wrong_pairs.unwrap() / wrong_pairs(&result.clustering, &truth) as f64;
-        assert!(result.estimate_has_basis && (0.25..4.0).contains(&ratio), "{ratio}");
+        assert!((0.33..3.0).contains(&ratio), "{ratio}");
     }
 }
 
@@ -49,7 +48,10 @@ fn confidence_is_low_where_a_link_is_close_until_an_answer_settles_it() {
     let before = inquiry.conclusion().ratings.unwrap();
     let doubtful = Vec::from_iter((0..8).filter(|&record| before.confidence[record] < 0.9));
     assert_eq!(doubtful, [3, 6, 7], "{before:?}");
-    assert!(before.doubt[0] > 0.1 && before.doubt[1..].iter().all(|&doubt| doubt < 0.02));
+    assert!(
+        before.doubt[0] > 0.1 && before.doubt[1..].iter().all(|&doubt| doubt < 0.02),
+        "{before:?}"
+    );
 
     let is_same = |pair: Pair| Verdict::from_same(pair.high() < 6);
     inquiry.run(1, is_same);
@@ -58,22 +60,17 @@ fn confidence_is_low_where_a_link_is_close_until_an_answer_settles_it() {
 }
 
 #[test]
-fn a_shortlist_is_rated_as_among_all() {
-    let (graph, _) = people(1000, 3);
-    let conclusion = |rated_clusters| {
-        let rate = |settings: &mut samecluster_engine::Settings| {
-            (settings.rates_records, settings.rated_clusters) = (true, rated_clusters);
-        };
-        start(&graph, Constraints::default(), rate).conclusion()
+fn a_result_is_a_guess_until_enough_answers_agree_with_the_model() {
+    let (graph, truth) = people(3000, 1);
+    let guess_after = |budget, oracle: &dyn Fn(Pair) -> Verdict| {
+        let mut inquiry = start(&graph, Constraints::default(), |s| s.budget = Some(budget));
+        inquiry.run(64, oracle);
+        let result = inquiry.conclusion();
+        assert_eq!(result.estimated_wrong_pairs.is_none(), result.guess.is_some());
+        result.guess
     };
-    let (whole, few) = (conclusion(None), conclusion(Some(6)).ratings.unwrap());
-    let all = whole.ratings.unwrap();
-    assert_eq!(few.doubt, all.doubt);
-    let mut doubts = all.doubt.clone();
-    doubts.sort_by(|a, b| b.total_cmp(a));
-    assert!(doubts[5] > doubts[6]);
-    for (record, &cluster) in whole.clustering.labels().iter().enumerate() {
-        let is_listed = all.doubt[cluster as usize] >= doubts[5];
-        assert_eq!(few.confidence[record], if is_listed { all.confidence[record] } else { 1.0 });
-    }
+    let guesses = [0, 5, 200].map(|budget| guess_after(budget, &oracle_of(&truth)));
+    assert_eq!(guesses, [Some(Guess::NoAnswers), Some(Guess::FewAnswers), None]);
+    let coin = |pair| Verdict::from_same(draw(1, pair) < 0.5);
+    assert_eq!(guess_after(200, &coin), Some(Guess::Contradicted));
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use samecluster_engine::{
-    Clustering, Conclusion, Dataset, FieldIndex, Inquiry, Knowledge, Settings,
+    Clustering, Conclusion, Dataset, FieldIndex, Inquiry, InvalidSetting, Knowledge, Model,
+    Settings,
 };
 use samecluster_synth::People;
 
@@ -41,21 +42,43 @@ impl Table {
         dataset_of(self.rows.len() as u32, self.pairs.iter().copied())
     }
 
-    pub fn index(&self) -> Arc<FieldIndex> {
-        let fields: Vec<_> =
-            (0..self.rows.first().map_or(0, Vec::len)).map(|at| (at, "a field")).collect();
-        Arc::new(FieldIndex::new(&self.dataset(), &fields, &|record, at| {
-            &self.rows[record as usize][at]
-        }))
+    pub fn index(&self, model: Option<&Model>) -> Arc<FieldIndex> {
+        let names = Vec::from_iter(
+            (0..self.rows.first().map_or(0, Vec::len)).map(|at| format!("field {at}")),
+        );
+        let fields = Vec::from_iter(names.iter().map(String::as_str).enumerate());
+        Arc::new(FieldIndex::new(
+            &self.dataset(),
+            &fields,
+            &|record, at| &self.rows[record as usize][at],
+            model,
+        ))
+    }
+
+    /// The first so many records.
+    pub fn head(&self, records: u32) -> Self {
+        Self {
+            rows: self.rows[..records as usize].into(),
+            pairs: self.pairs.iter().copied().filter(|&(a, b, _)| a.max(b) < records).collect(),
+            truth: Clustering::from_labels(self.truth.labels()[..records as usize].into()),
+        }
+    }
+
+    pub fn start(&self, budget: u64, mut knowledge: Knowledge) -> Result<Inquiry, InvalidSetting> {
+        let mut settings = Settings::default();
+        (settings.budget, knowledge.fields) =
+            (Some(budget), Some(self.index(knowledge.model.as_deref())));
+        Inquiry::with_knowledge(self.dataset().graph, settings, knowledge)
     }
 
     /// With the truth as the oracle.
-    pub fn run(&self, budget: u64) -> Conclusion {
-        let (mut settings, mut knowledge) = (Settings::default(), Knowledge::default());
-        (settings.budget, knowledge.fields) = (Some(budget), Some(self.index()));
-        let mut inquiry =
-            Inquiry::with_knowledge(self.dataset().graph, settings, knowledge).unwrap();
+    pub fn ask(&self, budget: u64, knowledge: Knowledge) -> Inquiry {
+        let mut inquiry = self.start(budget, knowledge).unwrap();
         inquiry.run(64, oracle_of(&self.truth));
-        inquiry.conclusion()
+        inquiry
+    }
+
+    pub fn run(&self, budget: u64) -> Conclusion {
+        self.ask(budget, Knowledge::default()).conclusion()
     }
 }

@@ -70,7 +70,7 @@ fn check_with(
             _ => {}
         }
     }
-    let mut standing: Vec<_> = live.answers().iter().collect();
+    let mut standing: Vec<_> = live.answers().standing().collect();
     prop_assert_eq!(standing.len(), answered.len());
     standing.sort_by(|a, b| draw(!seed, a.0).total_cmp(&draw(!seed, b.0)));
     knowledge.answers = standing.into_iter().collect();
@@ -112,7 +112,7 @@ proptest! {
     fn with_fields(events in events(300), kind: (u64, bool, bool, bool), has_pairs: bool) {
         let (mut table, mut knowledge) = (Table::people(400, kind.0), Knowledge::default());
         table.pairs.retain(|&(a, ..)| has_pairs && a % 7 != 0);
-        knowledge.fields = Some(table.index());
+        knowledge.fields = Some(table.index(None));
         check_with(&(table.dataset().graph, table.truth), knowledge, &events, kind)?;
     }
 
@@ -121,7 +121,6 @@ proptest! {
         check(&similarities(150, 0.6, 0.8, 0.17), &events, kind)?;
     }
 
-    /// Here answers move the cut, and undoing them moves it back.
     #[test]
     fn on_nearest_neighbours(events in events(300), kind: (u64, bool, bool, bool)) {
         check(&nearest_neighbours(15, kind.0), &events, kind)?;

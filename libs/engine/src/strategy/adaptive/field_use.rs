@@ -1,120 +1,147 @@
 //! What the fields did for a result, for those who must explain it.
 
-use std::sync::Arc;
+use std::{fmt, sync::Arc};
 
-use foldhash::HashSet;
+use samecluster_matching::{Comparison, FieldKind};
 
-use super::{
-    clusters::{Clusters, View},
-    features::{FacetFeatures, facet_features, weigh},
-    model::MergeModel,
+use crate::{
+    Clustering, Pair, Record, UnionFind, candidates::Scorer, cluster::Affinity, model::sigmoid,
 };
-use crate::{Facet, FieldIndex, Graph, Pair, Record, UnionFind};
 
-#[derive(Clone, Debug)]
+/// The weights are averages over about so many records.
+const SAMPLE: usize = 512;
+
+#[derive(Clone)]
 pub struct FieldUse {
     /// How many more clusters there would be if only listed pairs could hold one together.
     pub unlisted_merges: u64,
-    fields: Arc<FieldIndex>,
-    listed: Arc<Graph>,
-    proposed: Vec<Arc<Graph>>,
-    /// For the typical merge, for one with a listed pair, and for one without.
-    facet_weights: [Vec<FacetFeatures>; 3],
-    contrasts: Vec<FacetFeatures>,
+    /// Each with the log-odds by which it typically sets a match above a near miss.
+    pub weights: Vec<(Aspect, f32)>,
+    scorer: Arc<Scorer>,
 }
 
-/// What one facet says about two groups of records.
-#[derive(Clone, Copy, Debug)]
+/// A field with all its comparisons, or one comparison of whole records.
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct FacetEvidence<'a> {
-    pub facet: &'a Facet,
-    /// From 0 to 1, and `None` if either group has no value.
-    pub similarity: Option<f32>,
-    /// About what it adds to the log-odds that the groups are one entity.
+pub struct Aspect {
+    pub name: String,
+    /// `None` for whole records.
+    pub kind: Option<FieldKind>,
+}
+
+/// What one aspect says about two records.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Evidence {
+    pub aspect: Aspect,
+    /// From 0 to 1, and `None` if either record has no value.
+    pub level: Option<f32>,
+    /// About what it adds to the log-odds that they are one entity.
     pub log_odds: f32,
 }
 
-impl FieldUse {
-    pub(super) fn of(
-        listed: &Arc<Graph>,
-        View { linkage, clusters, .. }: View<'_>,
-        model: &MergeModel,
-    ) -> Option<Self> {
-        let (evidence, adjacency) = (linkage.evidence()?, linkage.adjacency());
-        let nearest = (listed.pair_count() == 0).then_some(&adjacency.listed);
-        let merges = listed.record_count() - clusters.partition().list_count();
-        let unlisted_merges = nearest.map_or_else(|| unlisted_merges(listed, clusters), |_| merges);
-        let unlisted = unlisted_merges as f32 / merges.max(1) as f32;
-        let shares = [unlisted + (1.0 - unlisted) * evidence.share(), evidence.share(), 1.0];
-        Some(Self {
-            unlisted_merges: unlisted_merges as u64,
-            fields: evidence.fields().clone(),
-            listed: listed.clone(),
-            proposed: nearest.into_iter().chain(&adjacency.candidates).cloned().collect(),
-            facet_weights: shares.map(|share| model.facet_weights(evidence, share)),
-            contrasts: evidence.weights().contrasts().to_vec(),
-        })
-    }
-
-    /// Each facet, with the log-odds by which it typically sets a match above a near miss.
-    pub fn weights(&self) -> impl Iterator<Item = (&Facet, f32)> {
-        let weights = self.facet_weights[0].iter().zip(&self.contrasts).map(|(w, x)| weigh(w, x));
-        self.fields.facets().iter().zip(weights)
-    }
-
-    /// The distinct pairs that the fields proposed, each with a score from 0 to 1.
-    pub fn unlisted_pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
-        self.proposed.iter().enumerate().flat_map(move |(at, graph)| {
-            let earlier = move || self.proposed[..at].iter().chain([&self.listed]);
-            graph
-                .pairs()
-                .filter(move |&(pair, _)| earlier().all(|other| other.score(pair).is_none()))
-        })
-    }
-
-    /// The records that the fields proposed for one, perhaps repeatedly, each with a score from 0 to 1.
-    pub fn proposed_partners(&self, record: Record) -> impl Iterator<Item = (Record, f64)> {
-        self.proposed.iter().flat_map(move |graph| graph.neighbours(record))
-    }
-
-    /// Of a pair that the fields proposed.
-    pub fn score(&self, pair: Pair) -> Option<f64> {
-        self.proposed.iter().find_map(|graph| graph.score(pair))
-    }
-
-    /// # Panics
-    /// If a group is empty.
-    pub fn evidence(&self, a: &[Record], b: &[Record]) -> Vec<FacetEvidence<'_>> {
-        let comparison = self.fields.compare_groups(a, b);
-        let theirs: HashSet<Record> = b.iter().copied().collect();
-        let is_listed =
-            a.iter().flat_map(|&r| self.listed.neighbours(r)).any(|(r, _)| theirs.contains(&r));
-        let weights = &self.facet_weights[if is_listed { 1 } else { 2 }];
-        let log_odds = weights.iter().zip(facet_features(&comparison)).map(|(w, x)| weigh(w, &x));
-        let facets = self.fields.facets().iter().zip(comparison.agreements()).zip(log_odds);
-        facets
-            .map(|((facet, agreement), log_odds)| FacetEvidence {
-                facet,
-                similarity: agreement.map(|a| a.cosine),
-                log_odds,
-            })
-            .collect()
+impl Aspect {
+    pub fn kind_name(&self) -> &'static str {
+        self.kind.map_or("pooled", FieldKind::as_str)
     }
 }
 
-/// How many more clusters the `listed` pairs alone would leave. Only a cluster with a merge that had none
-/// can fall apart.
-fn unlisted_merges(listed: &Graph, clusters: &Clusters) -> usize {
-    let partition = clusters.partition();
-    let is_unlisted = |&record: &Record| {
-        !partition.is_head(record)
-            && clusters.merge_of(record).features.fields.is_some_and(|merge| merge.is_unlisted())
-    };
-    let heads = clusters.heads_of(listed.records().filter(is_unlisted));
-    let mut members = clusters.members_of(heads.iter().copied());
-    members.sort_unstable();
-    let pairs = members.iter().flat_map(|&a| listed.later_neighbours(a).map(move |(b, _)| [a, b]));
-    let inner = pairs.filter(|&[a, b]| partition.head(a) == partition.head(b));
-    let mut joined = UnionFind::new(listed.record_count());
-    members.len() - heads.len() - inner.filter(|&[a, b]| joined.union(a, b)).count()
+impl FieldUse {
+    pub(super) fn of(scorer: &Arc<Scorer>, clustering: &Clustering) -> Option<Self> {
+        let (listed, graph) = (&scorer.candidates.listed, scorer.graph());
+        scorer.candidates.has_fields().then_some(())?;
+        let mut joined = UnionFind::new(listed.record_count());
+        let inner = listed.pairs().filter(|&(pair, _)| clustering.joins(pair));
+        let listed_merges = inner.filter(|(pair, _)| joined.union(pair.low(), pair.high())).count();
+        let unlisted_merges =
+            (listed.record_count() - clustering.cluster_count() - listed_merges) as u64;
+        let mut used = Self { unlisted_merges, weights: Vec::new(), scorer: scorer.clone() };
+
+        let records = graph.records().step_by(graph.record_count().div_ceil(SAMPLE).max(1));
+        let [matches, near_misses] = [true, false].map(|is_inside| {
+            let best = |record| {
+                let links = graph
+                    .neighbours(record)
+                    .filter(|&(other, _)| clustering.joins(Pair::new(record, other)) == is_inside);
+                let rated =
+                    links.map(|(other, value)| (scorer.of_link([record, other], value), other));
+                Some(used.evidence(Pair::new(record, rated.max_by(|a, b| a.0.total_cmp(&b.0))?.1)))
+            };
+            Vec::from_iter(records.clone().filter_map(best))
+        });
+        let mean = |pairs: &[Vec<Evidence>], at: usize| {
+            pairs.iter().map(|evidence| evidence[at].log_odds).sum::<f32>() / pairs.len() as f32
+        };
+        let contrast =
+            |at| Some(mean(&matches, at) - mean(&near_misses, at)).filter(|it| it.is_finite());
+        used.weights = used
+            .aspects()
+            .enumerate()
+            .map(|(at, (aspect, _))| (aspect, contrast(at).unwrap_or_default()))
+            .collect();
+        Some(used)
+    }
+
+    /// Each with the position and kind of its first comparison. Those that only add up the fields are
+    /// counted with the fields.
+    fn aspects(&self) -> impl Iterator<Item = (Aspect, (usize, Comparison))> {
+        let prior = &self.scorer.candidates.prior;
+        let mut firsts = Vec::from_iter(prior.comparisons().into_iter().enumerate());
+        firsts.retain(|(_, comparison)| !comparison.sums_fields());
+        firsts.dedup_by(|a, b| a.1.field().is_some() && a.1.field() == b.1.field());
+        firsts.into_iter().map(|first @ (_, comparison)| {
+            let (name, kind) = match comparison.field() {
+                Some(field) => (prior.fields[field].0.clone(), Some(prior.fields[field].1)),
+                None => (comparison.as_str().to_owned(), None),
+            };
+            (Aspect { name, kind }, first)
+        })
+    }
+
+    /// The pairs that the fields proposed, each with its chance.
+    pub fn unlisted_pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
+        self.scorer
+            .graph()
+            .pairs()
+            .filter_map(|(pair, value)| Some((pair, self.chance(pair, value)?)))
+    }
+
+    /// The records that the fields proposed for one, each with its chance.
+    pub fn proposed_partners(&self, record: Record) -> impl Iterator<Item = (Record, f64)> {
+        let partners = self.scorer.graph().neighbours(record);
+        partners.filter_map(move |(other, value)| {
+            Some((other, self.chance(Pair::new(record, other), value)?))
+        })
+    }
+
+    /// The chance of a pair that the fields proposed.
+    pub fn score(&self, pair: Pair) -> Option<f64> {
+        self.chance(pair, self.scorer.graph().score(pair)?)
+    }
+
+    fn chance(&self, pair: Pair, value: f64) -> Option<f64> {
+        let is_unlisted = self.scorer.candidates.listed.score(pair).is_none();
+        is_unlisted.then(|| sigmoid(self.scorer.of_link([pair.low(), pair.high()], value)).into())
+    }
+
+    /// A field adds what the log-odds would lose if it were missing.
+    pub fn evidence(&self, pair: Pair) -> Vec<Evidence> {
+        let Scorer { candidates, .. } = &*self.scorer;
+        let levels = candidates.compare(pair, None);
+        let parts = self.scorer.parts(&levels);
+        let evidence = |(aspect, (at, comparison)): (Aspect, (usize, Comparison))| {
+            let log_odds = comparison.field().map_or(parts[at], |field| {
+                let without = self.scorer.parts(&candidates.compare(pair, Some(field)));
+                parts.iter().sum::<f32>() - without.iter().sum::<f32>()
+            });
+            Evidence { aspect, level: levels[at].value(), log_odds }
+        };
+        self.aspects().map(evidence).collect()
+    }
+}
+
+impl fmt::Debug for FieldUse {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("FieldUse").field("weights", &self.weights).finish_non_exhaustive()
+    }
 }

@@ -15,7 +15,7 @@ pub struct LatestAnswers {
 }
 
 /// The latest answered pairs, each with whether the clusters that chose the questions joined it until
-/// then. Those lag a little behind the result, but another pass would double the time that a stop takes.
+/// then. Those lag a little behind the result.
 #[derive(Default)]
 pub struct Latest(VecDeque<(Pair, bool)>);
 

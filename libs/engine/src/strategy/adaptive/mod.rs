@@ -1,294 +1,170 @@
-//! The default strategy. `docs/adaptive.md` states it as formulas.
+//! The default strategy, which runs the stages. `docs/method.md` explains it.
 //!
-//! The data alone gives a [`Ladder`] of baselines. The standing answers pick one, and the result is one pass
-//! over it with them, which cannot depend on how they came. The [`Selector`] keeps incremental state of its own,
-//! which only chooses questions.
+//! The result is a [`Resolution`] of the set of answers. A [`Session`] only chooses questions.
 
-mod adjacency;
-mod agglomeration;
-mod appraisal;
-mod assignment;
-mod backlog;
-mod baseline;
-mod calibration;
-mod candidates;
-mod clusters;
-mod criteria;
-mod cut;
-mod dendrogram;
-mod doubt;
-mod draft;
-mod duplicate_free;
-mod error_rates;
-mod escalator;
-mod evidence;
-mod excerpt;
-mod features;
-mod field_group;
+mod companions;
+mod contradictions;
 mod field_use;
-mod field_weights;
-mod found;
-mod hubs;
-mod judge;
-mod labels;
-mod ladder;
-mod latch;
 mod latest;
-mod layered;
-mod link;
-mod linkage;
-mod matching;
-mod memo;
-mod model;
-mod neighbourhoods;
 mod opinion;
-mod partition;
-mod pass;
-mod passes;
-mod pieces;
-mod prefetch;
-mod probes;
-mod queue;
-mod ranked;
-mod reader;
-mod reconcile;
-mod regression;
-mod rereading;
-mod restless;
+mod resolution;
 mod risk;
-mod round;
-mod ruled_members;
-mod sampling;
-mod scale;
-mod selector;
-mod shards;
-mod sides;
-mod slot;
-mod standing;
-mod ties;
+mod session;
+mod statements;
 mod track_record;
-mod tracker;
 mod training;
-mod turns;
-mod unmade;
 
 use std::sync::Arc;
 
-pub use cut::{Cut, CutReason};
-pub use duplicate_free::SuppressedLink;
-use escalator::Escalator;
-pub use field_use::{FacetEvidence, FieldUse};
-use foldhash::HashSet;
-use ladder::Ladder;
+pub use field_use::{Aspect, Evidence, FieldUse};
 use latest::Latest;
 pub use latest::LatestAnswers;
 pub use opinion::Opinion;
-use pass::Pass;
-use passes::Passes;
-pub use risk::Ratings;
-use risk::Risk;
-use samecluster_solver::Stop;
-use selector::Selector;
+use resolution::Setup;
+pub use risk::{Guess, Ratings};
+use session::Session;
 pub use track_record::TrackRecord;
 
-use super::{Branch, Conclusion, Strategy};
+use super::{Conclusion, Strategy};
 use crate::{
-    Answer, Answers, Clustering, Companions, Constraints, FieldIndex, Graph, Legibility, Pair,
-    Record, Settings,
+    Answer, Answers, Clustering, Companions, Cut, CutReason, Graph, InvalidModel, Knowledge,
+    Legibility, Model, Pair, Reliability, Settings, Tier,
+    ask::{Audience, Policy},
+    candidates::Candidates,
+    cluster::ErrorRates,
+    ledger::Ledger,
+    model::features::LINK,
 };
 
 pub struct Adaptive {
+    setup: Setup,
     settings: Settings,
-    ladder: Ladder,
-    passes: Passes,
+    cut: Cut,
     /// Set up at the first question, which a run without an oracle never reaches.
-    selector: Option<Selector>,
-    /// The same for a second oracle.
-    escalator: Option<Escalator>,
+    session: Option<Session>,
     latest: Latest,
-    legibility: Option<Legibility>,
+    pub legibility: Option<Legibility>,
 }
 
 impl Adaptive {
     pub fn new(
         graph: &Arc<Graph>,
         settings: &Settings,
-        constraints: &Arc<Constraints>,
-        fields: Option<&Arc<FieldIndex>>,
-    ) -> Self {
-        let ladder = Ladder::new(
-            graph,
-            settings,
-            constraints,
-            fields.filter(|fields| !fields.facets().is_empty()),
-            Arc::new(|| false),
-        );
-        Self {
+        knowledge: &Knowledge,
+    ) -> Result<Self, InvalidModel> {
+        let (fields, threshold) = (knowledge.fields.as_ref(), settings.given_threshold());
+        let (candidates, cut, model) = match knowledge.model.as_deref().cloned() {
+            Some(mut model) => {
+                model.check_input(graph.pair_count() > 0, fields.map(|fields| fields.schema()))?;
+                model.prior.scale.threshold = threshold.unwrap_or(model.prior.scale.threshold);
+                let cut = Cut { score: model.prior.scale.threshold, reason: CutReason::Given };
+                (Candidates::with_prior(graph, fields, model.prior.clone()), cut, model)
+            }
+            None => {
+                let (candidates, cut) = Candidates::new(graph, fields, threshold);
+                let (prior, weights) = (candidates.prior.clone(), candidates.expectation());
+                let (ranking, error_rates) = (weights.from(LINK), ErrorRates::default());
+                (
+                    candidates,
+                    cut,
+                    Model { prior, weights, ranking, error_rates, taught: Vec::new() },
+                )
+            }
+        };
+        Ok(Self {
+            setup: Setup { candidates, constraints: knowledge.constraints.clone(), model },
             settings: settings.clone(),
-            ladder,
-            passes: Passes::default(),
-            selector: None,
-            escalator: None,
+            cut,
+            session: None,
             latest: Latest::default(),
             legibility: None,
-        }
+        })
     }
 
-    /// `stop` ends the ratings.
-    fn conclude(
-        &self,
-        pass: &Pass,
-        answers: &Answers,
-        settings: &Settings,
-        stop: Stop<'_>,
-    ) -> Conclusion {
-        let (ladder, Pass { baseline, model, .. }, view) = (&self.ladder, pass, pass.view());
-        let clustering = view.clusters.clustering();
-        let assess = || {
-            let risk = (!baseline.is_partial() && !pass.is_partial)
-                .then(|| Risk::new(pass, settings, pass.answers(answers)))?;
-            Some((risk.expected_wrong_pairs(), risk))
-        };
-        let (field_use, assessed) =
-            rayon::join(|| FieldUse::of(ladder.graph(), view, model), assess);
-        let (estimated_wrong_pairs, risk) = assessed.unzip();
+    /// Up to `limit` companions of each record of a question, once it has asked.
+    pub fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
+        let scene = self.session.as_ref().map(|session| session.resolution.scene(&self.setup));
+        scene.map(|scene| companions::of(scene, pair, limit)).unwrap_or_default()
+    }
+
+    /// Frees what only serves to choose questions.
+    pub fn rest(&mut self) {
+        self.session = None;
+    }
+
+    pub fn clustering(&self, answers: &Answers) -> Clustering {
+        self.setup.resolve(answers).clusterer.forest.clustering()
+    }
+
+    pub fn conclude(&self, answers: &Answers, with_ratings: bool) -> Conclusion {
+        let resolution = self.setup.resolve(answers);
+        let scene = resolution.scene(&self.setup);
+        let (clustering, estimate) =
+            (scene.forest.clustering(), risk::estimate(&resolution, scene));
         Conclusion {
-            estimated_wrong_pairs,
-            estimate_has_basis: risk.as_ref().is_some_and(Risk::has_basis),
-            first_oracle: TrackRecord::of(ladder.graph(), answers),
+            estimated_wrong_pairs: estimate.ok(),
+            guess: estimate.err(),
             latest_answers: self.latest.effect(answers, &clustering),
-            cut: Some(baseline.cut()),
-            suppressed_links: duplicate_free::suppressed_links(view),
-            field_use,
-            // Last, so that it has the time that is left.
-            ratings: risk
-                .filter(|_| settings.rates_records)
-                .and_then(|risk| risk.ratings(&clustering, settings.rated_clusters, stop)),
+            ratings: with_ratings.then(|| Ratings::of(scene, &clustering)),
+            cut: Some(self.cut),
+            suppressed_links: scene.suppressed_links(),
+            field_use: FieldUse::of(&resolution.scorer, &clustering),
+            first_oracle: TrackRecord::of(&self.setup.candidates.graph, answers),
+            model: Some(Arc::new(resolution.model.clone())),
             ..clustering.into()
         }
     }
 
-    fn release(&self, pass: Arc<Pass>, answers: &Answers) {
-        // A second oracle may go on from it.
-        if !answers.are_of_two_oracles() {
-            self.passes.forget_result();
-        }
-        // Freeing its many small parts need not hold up the result.
-        rayon::spawn(|| drop(pass));
+    /// For the oracle whose turn it is, and whether people are waiting for its questions.
+    fn policy(&self, tier: Tier) -> (Policy, bool) {
+        let Settings { min_gain, seed, reliability, keep_busy, escalation, .. } = self.settings;
+        let (error_rate, keep_busy) = match (tier, reliability) {
+            (Tier::Second, _) => (0.0, escalation.is_some_and(|second| second.keep_busy)),
+            (_, Reliability::Exact) => (0.0, keep_busy),
+            (_, Reliability::Fallible) => (ErrorRates::default().invented, keep_busy),
+            (_, Reliability::ErrorRate(rate)) => (rate as f32, keep_busy),
+        };
+        (Policy { min_gain: min_gain as f32, tier, error_rate, seed }, keep_busy)
     }
 }
 
 impl Strategy for Adaptive {
-    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let Self { settings, ladder, passes, selector, legibility, .. } = self;
-        if ladder.is_partial() {
-            return Vec::new();
+    fn ask(&mut self, ledger: &Ledger, mut limit: usize) -> Vec<Pair> {
+        let (answers, tier, open) = (ledger.answers(), ledger.tier(), ledger.open());
+        let (policy, keep_busy) = self.policy(tier);
+        let audience = Audience { answers, tier, open, legibility: self.legibility.as_ref() };
+        self.session.take_if(|session| session.tier != tier);
+        let session =
+            self.session.get_or_insert_with(|| Session::new(&self.setup, audience, policy));
+        if !keep_busy {
+            limit = limit.min(session::round_size(session.heard()).saturating_sub(open.len()));
         }
-        let is_large = ladder.graph().record_count() >= prefetch::LEAST_RECORDS;
-        let mut ask = || {
-            if selector.is_none() {
-                *selector = Selector::new(ladder, passes.start(ladder, answers), settings, answers);
+        let mut questions = match tier {
+            Tier::First => Vec::new(),
+            Tier::Second => {
+                track_record::spot_checks(&self.setup.candidates.graph, answers, open, limit)
             }
-            let questions = selector
-                .as_mut()
-                .and_then(|it| it.ask(ladder, answers, limit, legibility.as_ref()).ok());
-            selector.take_if(|_| questions.is_none());
-            questions.unwrap_or_default()
         };
-        // A large round has thousands of short parallel steps. From outside the pool, each would
-        // first wait for a thread to wake.
-        if is_large { rayon::scope(|_| ask()) } else { ask() }
-    }
-
-    fn escalate(&mut self, answers: &Answers, open: &HashSet<Pair>, limit: usize) -> Vec<Pair> {
-        let Self { settings, ladder, passes, escalator, .. } = self;
-        match ladder.is_partial() {
-            true => Vec::new(),
-            false => Escalator::ask(escalator, (ladder, passes, settings), (answers, open), limit),
+        if questions.len() < limit {
+            questions.extend(session.ask(&self.setup, audience, limit - questions.len()));
         }
+        questions
     }
 
     fn learn(&mut self, pair: Pair, answer: Answer) {
-        self.revise(pair, Some(answer));
+        if let Some(session) = &mut self.session {
+            self.latest.note(pair, session.joins(pair));
+            session.hear(pair, answer);
+        }
     }
 
-    fn revise(&mut self, pair: Pair, answer: Option<Answer>) -> bool {
-        let verdict = answer.map(|answer| answer.verdict);
-        self.passes.forget_result();
-        let by_selector = self.selector.as_ref().map(|selector| selector.joins(pair));
-        match verdict.and(by_selector.or(self.escalator.as_ref().map(|it| it.joins(pair)))) {
-            Some(was_joined) => self.latest.note(pair, was_joined),
-            None => self.latest.forget(pair),
-        }
-        self.selector.iter_mut().for_each(|selector| selector.hear(pair, verdict));
-        self.escalator.iter_mut().for_each(Escalator::hear);
+    fn revise(&mut self, pair: Pair) -> bool {
+        self.latest.forget(pair);
+        self.rest();
         true
-    }
-
-    fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) -> bool {
-        // An edit may have changed any cluster that it lists.
-        self.escalator = None;
-        self.passes.forget_result();
-        for &(pair, answer) in changes {
-            let verdict = answer.map(|answer| answer.verdict);
-            self.latest.forget(pair);
-            self.selector.iter_mut().for_each(|selector| selector.overhear(pair, verdict));
-        }
-        true
-    }
-
-    fn prefer_legible(&mut self, legibility: Legibility) {
-        self.legibility = Some(legibility);
-    }
-
-    fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
-        if let Some(escalator) = &self.escalator {
-            return sides::companions(escalator.view(), pair, limit);
-        }
-        let selector = self.selector.as_ref();
-        selector.map(|selector| selector.companions(&self.ladder, pair, limit)).unwrap_or_default()
-    }
-
-    fn rest(&mut self) {
-        (self.selector, self.escalator) = (None, None);
     }
 
     fn conclusion(&self, answers: &Answers) -> Conclusion {
-        let pass = self.passes.result(&self.ladder, answers);
-        let conclusion =
-            self.conclude(&pass, answers, &self.settings, self.ladder.last_pass_stop());
-        self.release(pass, answers);
-        conclusion
-    }
-
-    fn rated_conclusion(&self, answers: &Answers) -> Conclusion {
-        let (pass, stop) =
-            (self.passes.result(&self.ladder, answers), self.ladder.earlier_pass_stop());
-        let settings =
-            Settings { rates_records: true, rated_clusters: None, ..self.settings.clone() };
-        let conclusion = self.conclude(&pass, answers, &settings, stop);
-        // A job that is stopped needs the same pass for its result, and has no time to repeat it.
-        if !self.ladder.interruption()() {
-            self.release(pass, answers);
-        }
-        conclusion
-    }
-
-    fn clustering(&self, answers: &Answers) -> Clustering {
-        self.passes.result(&self.ladder, answers).clusters().clustering()
-    }
-
-    fn clustering_around(&self, answers: &Answers, records: &[Record]) -> Clustering {
-        let (baseline, labels) = &self.ladder.settle(answers);
-        baseline.pass_around(records, &pass::fit(baseline, labels, answers), labels).clustering()
-    }
-
-    fn branches(&self, answers: &Answers, records: &[Record]) -> Vec<Branch> {
-        let (baseline, _) = self.ladder.settle(answers);
-        let branch = |&record: &Record| Branch {
-            size: baseline.clusters().partition().size(record),
-            merged_into: baseline.dendrogram().step(record).map(|step| step.into),
-        };
-        records.iter().map(branch).collect()
+        self.conclude(answers, self.settings.rates_records)
     }
 }

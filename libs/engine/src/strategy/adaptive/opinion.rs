@@ -2,96 +2,87 @@
 
 use std::sync::Arc;
 
-use samecluster_solver::Stop;
+use rayon::prelude::*;
 
-use super::{
-    baseline::Baseline,
-    clusters::View,
-    cut::{Cut, CutReason},
-    doubt::DoubtFinder,
-    labels::Labels,
-    model::DoubtModel,
-    regression::sigmoid,
+use crate::{
+    Clustering, FieldIndex, Graph, Pair, Record, Settings,
+    ask::{Finder, Kind, Scene},
+    candidates::{Candidates, Scorer},
+    cluster::{BATCH, Forest, Problem, Statements},
+    model::sigmoid,
 };
-use crate::{Clustering, FieldIndex, Graph, Pair, Record, Settings};
 
 pub struct Opinion {
-    baseline: Baseline,
-    /// Between the heads of neighbouring clusters: the chance that they are one entity.
+    links: Arc<Graph>,
+    forest: Forest,
+    /// Between the roots of neighbouring clusters: the chance that they are one entity.
     unmade: Graph,
-    /// For each branch: the chance that its merge is right.
-    made: Vec<f32>,
+}
+
+/// Before any answer the log-odds are far from sure, and an audit must not neglect what they dismiss.
+fn chance(log_odds: f32) -> f64 {
+    sigmoid(log_odds / 2.0).into()
 }
 
 impl Opinion {
-    /// `None` if it was stopped.
-    pub fn new(
-        graph: &Arc<Graph>,
-        settings: &Settings,
-        fields: Option<&Arc<FieldIndex>>,
-        stop: Stop<'_>,
-    ) -> Option<Self> {
-        let cut = settings.given_threshold().map(|score| Cut { score, reason: CutReason::Given });
-        let fields = fields.filter(|fields| !fields.facets().is_empty());
-        let baseline = Baseline::new(graph, cut, &Arc::default(), fields, stop);
-        let (linkage, clusters) = (baseline.linkage(), baseline.clusters());
-        let view = View { linkage, clusters, labels: &Labels::none(graph.record_count()) };
-        let model = DoubtModel::fit(linkage, std::iter::empty());
-        let chances = |finder: &mut DoubtFinder, head: Record| {
-            let mut found = Vec::new();
-            finder.own_doubts(view, head, |doubt| {
-                found.push((
-                    doubt.part,
-                    doubt.cluster,
-                    sigmoid(model.log_odds_with(0.0, &doubt.context())),
-                ));
-            });
+    pub fn new(graph: &Arc<Graph>, settings: &Settings, fields: Option<&Arc<FieldIndex>>) -> Self {
+        let (candidates, _) = Candidates::new(graph, fields, settings.given_threshold());
+        let scorer = Scorer::unaided(&candidates);
+        let (forest, statements, constraints) =
+            (scorer.forest(), &Statements::new(graph.record_count()), &Default::default());
+        let scene =
+            Scene { problem: Problem::new(&scorer, statements, constraints), forest: &forest };
+        let merges = |roots: &[Record]| {
+            let (mut finder, mut found) = (Finder::default(), Vec::new());
+            for &root in roots {
+                finder.find(
+                    scene,
+                    root,
+                    |other| other > root,
+                    |it| {
+                        found.extend(
+                            (it.kind != Kind::Split)
+                                .then(|| (Pair::new(it.pair[0], it.pair[1]), chance(it.log_odds))),
+                        );
+                    },
+                );
+            }
             found
         };
-        let (mut unmade, mut made) = (Vec::new(), vec![1.0; graph.record_count()]);
-        for heads in clusters.heads().chunks(1 << 13) {
-            if stop() {
-                return None;
-            }
-            for (part, cluster, chance) in
-                view.prefetcher().map(heads, chances).into_iter().flatten()
-            {
-                match clusters.partition().is_head(part) {
-                    true => unmade.push((Pair::new(part, cluster), chance.into())),
-                    false => made[part as usize] = chance,
-                }
-            }
-        }
-        (!baseline.is_partial()).then(|| Self { unmade: graph.with_pairs(unmade), made, baseline })
+        let unmade =
+            graph.with_pairs(forest.roots().par_chunks(BATCH).flat_map_iter(merges).collect());
+        Self { links: candidates.graph.clone(), forest, unmade }
     }
 
     pub fn clustering(&self) -> Clustering {
-        self.baseline.clusters().clustering()
+        self.forest.clustering()
     }
 
-    /// The pairs that are listed or proposed. Some come twice.
+    /// The pairs that are listed or proposed.
     pub fn pairs(&self) -> impl Iterator<Item = Pair> {
-        let adjacency = self.baseline.linkage().adjacency();
-        let graphs = [&adjacency.listed].into_iter().chain(&adjacency.candidates);
-        graphs.flat_map(|graph| graph.pairs().map(|(pair, _)| pair))
+        self.links.pairs().map(|(pair, _)| pair)
     }
 
     /// The chance that the clusters of two records are one entity.
     pub fn of_clusters(&self, a: Record, b: Record) -> f64 {
-        let [a, b] = [a, b].map(|record| self.baseline.clusters().partition().head(record));
+        let [a, b] = [a, b].map(|record| self.forest.root(record));
         if a == b { 1.0 } else { self.unmade.score(Pair::new(a, b)).unwrap_or_default() }
     }
 
     /// The chance that two records are one entity: that of their clusters, and of each merge on the way
     /// from the one record to the other.
     pub fn of_pair(&self, pair: Pair) -> f64 {
-        let way_up = |record| Vec::from_iter(self.baseline.dendrogram().way_up(record));
-        let (mut ours, mut theirs) = (way_up(pair.low()), way_up(pair.high()));
-        while !ours.is_empty() && ours.last() == theirs.last() {
-            (_, _) = (ours.pop(), theirs.pop());
-        }
-        let merges =
-            ours.iter().chain(&theirs).map(|&branch| f64::from(self.made[branch as usize]));
-        self.of_clusters(pair.low(), pair.high()) * merges.product::<f64>()
+        let way_up = |record, other| {
+            let roots = std::iter::successors(Some(record), |&root| {
+                Some(self.forest.merge(root)?.into.root)
+            });
+            let without_other = roots
+                .take_while(move |&root| !self.forest.contains(self.forest.subtree(root), other));
+            without_other
+                .filter_map(|root| self.forest.merge(root))
+                .map(|merge| chance(merge.log_odds))
+        };
+        let (a, b) = (pair.low(), pair.high());
+        self.of_clusters(a, b) * way_up(a, b).chain(way_up(b, a)).product::<f64>()
     }
 }

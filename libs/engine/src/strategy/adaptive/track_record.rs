@@ -1,6 +1,13 @@
 //! How often the first of two oracles was wrong.
 
-use crate::{Answers, Graph, Pair, Tier, Verdict, chance};
+use foldhash::HashSet;
+
+use crate::{Answers, Graph, Pair, Tier, Verdict};
+
+/// One of the second oracle's questions in so many is a spot check, up to a count that shows the
+/// error rate well enough.
+const QUESTIONS_PER_SPOT_CHECK: usize = 10;
+const MOST_SPOT_CHECKS: usize = 30;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -37,15 +44,32 @@ impl TrackRecord {
 }
 
 /// The first oracle's SAMEs and DIFFERENTs, in an order that is drawn by their ids.
-pub(super) fn spot_check_order(graph: &Graph, answers: &Answers) -> Vec<Pair> {
+fn spot_check_order(graph: &Graph, answers: &Answers) -> Vec<Pair> {
     let is_its_own = |&pair: &Pair| {
         (answers.is_provisional(pair) || answers.of(Tier::Second, pair).is_some())
             && answers.of(Tier::First, pair).and_then(Verdict::is_same).is_some()
     };
     let mut pairs = Vec::from_iter(answers.iter().map(|(pair, _)| pair).filter(is_its_own));
-    pairs.sort_by_cached_key(|&pair| {
-        let [a, b] = [pair.low(), pair.high()].map(|record| u64::from(graph.id_hash(record)));
-        (chance::bits(0, [a.min(b), a.max(b)]), pair)
-    });
+    pairs.sort_by_cached_key(|&pair| (graph.pair_hash([pair.low(), pair.high()]), pair));
     pairs
+}
+
+/// Those that are due among the second oracle's next `questions`.
+pub(super) fn spot_checks(
+    graph: &Graph,
+    answers: &Answers,
+    open: &HashSet<Pair>,
+    questions: usize,
+) -> Vec<Pair> {
+    let due = |asked: usize| (asked / QUESTIONS_PER_SPOT_CHECK).min(MOST_SPOT_CHECKS);
+    let asked = answers.escalated().len() + open.len();
+    if due(asked + questions) == due(asked) {
+        return Vec::new();
+    }
+    let is_new = |pair: &Pair| answers.of(Tier::Second, *pair).is_none() && !open.contains(pair);
+    spot_check_order(graph, answers)
+        .into_iter()
+        .filter(is_new)
+        .take(due(asked + questions) - due(asked))
+        .collect()
 }

@@ -1,88 +1,72 @@
-use foldhash::HashMap;
-use rayon::prelude::*;
-use samecluster_solver::Stop;
+//! Fitting the weights and a fallible oracle's error rates to examples.
 
-use super::{
-    baseline::Baseline,
-    clusters::View,
-    doubt::{Doubt, DoubtFinder},
-    features::Features,
-    labels::Labels,
-    model::{DoubtFeatures, Example, MergeModel},
+use crate::{
+    cluster::{ErrorRates, Said},
+    model::{Belief, Example, SURE, sigmoid},
 };
-use crate::{Answers, Graph, Pair};
 
-/// More would not change the model. They are drawn by their ids.
-pub const MOST_OTHERS: usize = 1 << 14;
+/// In answers. With much less, the model's own early mistakes are taken for the oracle's.
+const WEIGHT_OF_PRIOR_RATES: f32 = 100.0;
 
-/// Reads answers as examples of the baseline's merges, whose features owe nothing to any answer.
+/// Examples, each with what was said of it.
 #[derive(Default)]
-pub struct Trainer {
-    /// Of the last fit's merges, by their heads. It only saves time.
-    features: HashMap<Pair, Option<Features>>,
+pub struct Training {
+    examples: Vec<Example>,
+    said: Vec<Said>,
 }
 
-impl Trainer {
-    /// A function of the set of answers. A merge is one example, and only if the labels settle its
-    /// two heads: an answer about stray members says little of their groups.
-    pub fn fit(&mut self, baseline: &Baseline, labels: &Labels, answers: &Answers) -> MergeModel {
-        let (mut sampled, sample): (Vec<Pair>, Vec<Example>) =
-            baseline.sampling_order().sample(labels).into_iter().unzip();
-        if sample.is_empty() {
-            return MergeModel::prior(baseline.linkage());
+impl Extend<(Example, Said)> for Training {
+    fn extend<I: IntoIterator<Item = (Example, Said)>>(&mut self, examples: I) {
+        for (example, said) in examples {
+            self.examples.push(example);
+            self.said.push(said);
         }
-        let answered = draw(baseline.linkage().graph(), answers, MOST_OTHERS);
-        let mut others: Vec<Pair> = answered
-            .par_iter()
-            .with_min_len(256)
-            .map(|&pair| baseline.heads_behind(pair))
-            .collect();
-        others.par_sort_unstable();
-        others.dedup();
-        sampled.sort_unstable();
-        let settle = |&heads: &Pair| {
-            let outcome = labels.imply(heads).filter(|_| sampled.binary_search(&heads).is_err())?;
-            let features =
-                self.features.get(&heads).copied().unwrap_or_else(|| baseline.features(heads));
-            Some((heads, features, outcome))
-        };
-        let settled: Vec<_> = others.par_iter().with_min_len(256).filter_map(settle).collect();
-        self.features = settled.iter().map(|&(heads, features, _)| (heads, features)).collect();
-        let example = |(_, features, outcome): (Pair, Option<Features>, bool)| {
-            Some(Example { features: features?, outcome })
-        };
-        MergeModel::fit(baseline.linkage(), sample, settled.into_iter().filter_map(example))
     }
 }
 
-/// Up to `count` of the answered pairs, drawn by their ids, in no order.
-pub fn draw(graph: &Graph, answers: &Answers, count: usize) -> Vec<Pair> {
-    let luck = |pair: Pair| (graph.id_hash(pair.low()) ^ graph.id_hash(pair.high()), pair);
-    let mut drawn = Vec::from_iter(answers.iter().map(|(pair, _)| luck(pair)));
-    if drawn.len() > count {
-        drawn.select_nth_unstable(count);
+impl Training {
+    pub fn of(examples: Vec<(Example, Said)>) -> Self {
+        let mut training = Self::default();
+        training.extend(examples);
+        training
     }
-    drawn.into_iter().take(count).map(|(_, pair)| pair).collect()
-}
 
-/// What `keep` takes of each doubt that answers decide in the clusters of the `answered` pairs, and of the
-/// features that it would have been asked about with. `None` if it was stopped.
-pub fn answered_doubts<T: Send>(
-    (view, model): (View<'_>, &MergeModel),
-    answered: impl Iterator<Item = Pair>,
-    keep: impl Fn(&Doubt, DoubtFeatures) -> T + Sync,
-    stop: Stop<'_>,
-) -> Option<Vec<T>> {
-    let decided = |finder: &mut DoubtFinder, head| {
-        let mut found = Vec::new();
-        finder.own_doubts(view, head, |doubt| {
-            if !doubt.votes.say_nothing() && !doubt.votes.constrained && doubt.swap_gain.is_none() {
-                let is_merged = model.log_odds_of(&doubt.features) >= 0.0;
-                found.push(keep(&doubt, Doubt { is_merged, ..doubt }.context()));
+    pub fn len(&self) -> usize {
+        self.examples.len()
+    }
+
+    /// The search begins at `start`.
+    pub fn posterior(&mut self, prior: &Belief, start: &[f64], rates: ErrorRates) -> Belief {
+        for (example, said) in self.examples.iter_mut().zip(&self.said) {
+            example.evidence = said.evidence(rates).clamp(-SURE, SURE);
+        }
+        prior.updated(&self.examples, start)
+    }
+
+    /// One step of expectation-maximisation from the `last` rates, towards which the `prior` counts too.
+    pub fn error_rates(&self, weights: &[f64], prior: ErrorRates, last: ErrorRates) -> ErrorRates {
+        let mut all = [WEIGHT_OF_PRIOR_RATES; 2];
+        let mut wrong = [prior.missed * all[0], prior.invented * all[1]];
+        for (example, said) in self.examples.iter().zip(&self.said) {
+            let chance = sigmoid(said.update(example.log_odds(weights), last));
+            for (at, (chance, against)) in
+                [(chance, said.different), (1.0 - chance, said.same)].into_iter().enumerate()
+            {
+                wrong[at] += chance * f32::from(against);
+                all[at] += chance * said.votes() as f32;
             }
-        });
-        found.into_boxed_slice()
-    };
-    let heads = view.clusters.heads_of(answered.flat_map(|pair| [pair.low(), pair.high()]));
-    Some(view.prefetcher().map_until(stop, &heads, decided)?.into_iter().flatten().collect())
+        }
+        // At one half an answer would say nothing, and beyond it the opposite.
+        let [missed, invented] = [0, 1].map(|at| (wrong[at] / all[at]).min(0.5_f32.next_down()));
+        ErrorRates { missed, invented }
+    }
+
+    /// The share of the examples that go against the weights which were fitted to them.
+    pub fn share_against(&self, weights: &[f64]) -> f32 {
+        let against = self
+            .examples
+            .iter()
+            .filter(|example| example.log_odds(weights) * example.evidence < 0.0);
+        against.count() as f32 / self.len().max(1) as f32
+    }
 }

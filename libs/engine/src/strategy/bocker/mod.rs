@@ -18,7 +18,7 @@ use samecluster_solver::{Options, settle_matrix, solve_matrix};
 use super::{Conclusion, Strategy, solved::label_in_a_hurry};
 use crate::{
     Answer, Answers, Clustering, Graph, InvalidSetting, Pair, Record, StopSignal, StrategyName,
-    plus_graph::PlusGraph,
+    ledger::Ledger, plus_graph::PlusGraph,
 };
 
 const LARGEST_COMPONENT: usize = 2000;
@@ -87,8 +87,8 @@ impl Bocker {
 }
 
 impl Strategy for Bocker {
-    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let mut questions = Vec::new();
+    fn ask(&mut self, ledger: &Ledger, limit: usize) -> Vec<Pair> {
+        let (answers, mut questions) = (ledger.answers(), Vec::new());
         while questions.len() < limit
             && !(self.stop)()
             && let Some(component) = self.ready.pop_first()

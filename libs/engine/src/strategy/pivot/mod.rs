@@ -14,7 +14,9 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::{Conclusion, Strategy};
-use crate::{Answer, Answers, Clustering, Pair, Record, Verdict, plus_graph::PlusGraph};
+use crate::{
+    Answer, Answers, Clustering, Pair, Record, Verdict, ledger::Ledger, plus_graph::PlusGraph,
+};
 use rule::Mark;
 pub(super) use rule::Rule;
 use turn::Turn;
@@ -103,8 +105,8 @@ impl Pivoting {
 }
 
 impl Strategy for Pivoting {
-    fn ask(&mut self, answers: &Answers, limit: usize) -> Vec<Pair> {
-        let mut questions = Vec::new();
+    fn ask(&mut self, ledger: &Ledger, limit: usize) -> Vec<Pair> {
+        let (answers, mut questions) = (ledger.answers(), Vec::new());
         while questions.len() < limit
             && let Some(Reverse((_, lane))) = self.ready.pop()
         {

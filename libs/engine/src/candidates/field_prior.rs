@@ -1,0 +1,62 @@
+//! What the fields say before any answer.
+//!
+//! Without a matcher they have default weights. With one, they are fitted to its clusters, so that
+//! they can speak for the pairs that it did not list. This is distillation.
+
+use std::sync::Arc;
+
+use samecluster_matching::Level;
+
+use super::{Candidates, Scorer};
+use crate::{
+    Pair,
+    model::{Belief, DEFAULT_INTERCEPT, Example, SURE, Term, sigmoid},
+};
+
+/// About so many pairs are drawn as examples.
+const EXAMPLES: f32 = 2000.0;
+
+/// The log-likelihood ratio of a pair that the matcher leaves apart. Matchers miss far more matches
+/// than they invent, and those are the ones that the fields should find.
+const LEFT_APART: f32 = -1.0;
+
+/// An intercept and a weight for each term, and the fields' share in the log-odds of a listed pair.
+/// `levels` are those of `pairs`.
+pub fn fit(
+    scores: &Arc<Candidates>,
+    terms: &[Term],
+    pairs: &[Pair],
+    levels: &[Level],
+) -> (Vec<f64>, f64) {
+    if !scores.prior.has_scores {
+        let weights = terms.iter().map(|term| term.default_weight());
+        return ([DEFAULT_INTERCEPT].into_iter().chain(weights).map(f64::from).collect(), 1.0);
+    }
+    let forest = Scorer::unaided(scores).forest();
+    let bar = EXAMPLES / pairs.len() as f32 * u32::MAX as f32;
+    let example = |(pair, levels): (&Pair, &[Level])| {
+        let ends = [pair.low(), pair.high()];
+        let features = terms.iter().map(|term| term.value(levels[term.at]));
+        (scores.graph.pair_hash(ends) as f32 <= bar).then(|| Example {
+            evidence: if forest.root(ends[0]) == forest.root(ends[1]) { SURE } else { LEFT_APART },
+            ..Example::new([1.0].into_iter().chain(features).collect(), 0.0)
+        })
+    };
+    let rows = levels.chunks(levels.len() / pairs.len());
+    let examples = Vec::from_iter(pairs.iter().zip(rows).filter_map(example));
+    let expected =
+        terms.iter().map(|term| (DISTIL_M * term.default_weight(), DISTIL_S * term.deviation()));
+    let belief = Belief::independent([(DEFAULT_INTERCEPT, SURE)].into_iter().chain(expected));
+    let weights = belief.updated(&examples, &belief.mean).mean;
+
+    // The fields count by how well they tell the matcher's decisions apart: Tjur's R².
+    let [together, apart] = [true, false].map(|is_together| {
+        let chosen = examples.iter().filter(|it| (it.evidence > 0.0) == is_together);
+        let chances = Vec::from_iter(chosen.map(|it| sigmoid(it.log_odds(&weights))));
+        chances.iter().sum::<f32>() / chances.len() as f32
+    });
+    (weights, (together - apart).max(0.0).into())
+}
+
+const DISTIL_M: f32 = 0.0;
+const DISTIL_S: f32 = 0.7;

@@ -1,0 +1,106 @@
+//! The records' fields, indexed for one data set.
+
+use std::fmt;
+
+use rayon::prelude::*;
+use samecluster_matching::{Index, Level, Schema, Searcher, Table};
+
+use crate::{Dataset, Graph, Ids, Model, Pair, Record};
+
+/// A record's value in the field with some position. A missing one is empty.
+pub type FieldValues<'a> = &'a (dyn Fn(Record, usize) -> &'a str + Sync);
+
+pub struct FieldIndex {
+    index: Index,
+    /// Empty, or for each record whether only a listed pair may lead to it.
+    is_settled: Vec<bool>,
+}
+
+struct Records<'a>(&'a Ids, FieldValues<'a>);
+
+impl Table for Records<'_> {
+    fn record_count(&self) -> usize {
+        self.0.len()
+    }
+
+    fn id(&self, record: Record) -> &str {
+        self.0.get(record)
+    }
+
+    fn value(&self, record: Record, column: usize) -> &str {
+        self.1(record, column)
+    }
+}
+
+impl FieldIndex {
+    /// `fields` has the position and name of each field that may be used. With a `model`, those
+    /// that it weighs are used, and are read as it read them.
+    pub fn new<'a>(
+        dataset: &'a Dataset,
+        fields: &[(usize, &str)],
+        values: FieldValues<'a>,
+        model: Option<&Model>,
+    ) -> Self {
+        let table = Records(&dataset.ids, values);
+        let schema = match model {
+            None => Schema::infer(&table, fields, &|_| None),
+            Some(Model { prior, .. }) => {
+                let found = prior
+                    .fields
+                    .iter()
+                    .filter_map(|(wanted, _)| fields.iter().find(|(_, name)| name == wanted));
+                let kind = |wanted: &str| {
+                    prior.fields.iter().find(|(name, _)| name == wanted).map(|&(_, kind)| kind)
+                };
+                Schema::infer(&table, &Vec::from_iter(found.copied()), &kind)
+            }
+        };
+        Self { index: Index::of(schema, &table), is_settled: Vec::new() }
+    }
+
+    /// Proposes no pair with a record for which `is_settled`, but still weighs its listed pairs.
+    pub fn with_settled(self, is_settled: Vec<bool>) -> Self {
+        Self { is_settled, ..self }
+    }
+
+    pub fn schema(&self) -> &Schema {
+        self.index.schema()
+    }
+
+    pub(super) fn width(&self) -> usize {
+        self.index.comparisons().len()
+    }
+
+    /// The listed pairs and each record with its nearest, ascending, and their levels.
+    pub(super) fn candidates(&self, listed: &Graph) -> (Vec<Pair>, Vec<Level>) {
+        let is_open = |&record: &Record| self.is_settled.get(record as usize) != Some(&true);
+        let nearest = |searcher: &mut Searcher, record| {
+            let others = self.index.neighbours(searcher, record).into_iter();
+            others.filter(is_open).map(move |other| Pair::new(record, other))
+        };
+        let records = listed.records().into_par_iter().filter(is_open);
+        let mut pairs: Vec<_> =
+            records.map_init(Searcher::default, nearest).flatten_iter().collect();
+        pairs.extend(listed.pairs().map(|(pair, _)| pair));
+        pairs.par_sort_unstable();
+        pairs.dedup();
+        let levels = self.compare(&pairs, None);
+        (pairs, levels)
+    }
+
+    /// The levels of each pair, one pair after another.
+    pub(super) fn compare(&self, pairs: &[Pair], hidden: Option<usize>) -> Vec<Level> {
+        let mut levels = vec![Level::MISSING; pairs.len() * self.width()];
+        let rows = levels.par_chunks_mut(self.width()).zip(pairs).with_min_len(256);
+        rows.for_each(|(levels, pair)| {
+            self.index.compare([pair.low(), pair.high()], hidden, levels)
+        });
+        levels
+    }
+}
+
+impl fmt::Debug for FieldIndex {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("FieldIndex").finish_non_exhaustive()
+    }
+}

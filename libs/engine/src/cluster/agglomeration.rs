@@ -1,0 +1,208 @@
+//! Agglomerative clustering of one component: two groups merge, again and again, if they are
+//! a likely match.
+
+use std::collections::{BinaryHeap, hash_map::Entry};
+
+use foldhash::HashMap;
+
+use super::{
+    Affinity, Connection, Forest, Group, Lesson, Merge, Problem, Subtree, assignment, bonds::Bonds,
+};
+use crate::{Record, ranked::Ranked};
+
+/// A precedence may have fallen by so much without losing its turn. That spares a growing group from
+/// sorting all its connections again at each step.
+const SLACK: f32 = 0.1;
+
+const PICKED: f32 = 4.0;
+
+/// Working memory. Groups are known by their positions in the component.
+#[derive(Default)]
+pub struct Agglomeration {
+    groups: Vec<(Record, Group)>,
+    /// May still list groups that were merged away.
+    neighbours: Vec<Vec<u32>>,
+    connections: HashMap<[u32; 2], Connection>,
+    /// By precedence, which may be out of date.
+    queue: BinaryHeap<Ranked<(u32, [u32; 2])>>,
+    bonds: Bonds,
+    pub merges: Vec<(Record, Merge)>,
+    pub lessons: Vec<Lesson>,
+}
+
+fn key([a, b]: [u32; 2]) -> [u32; 2] {
+    [a.min(b), a.max(b)]
+}
+
+impl Agglomeration {
+    /// Merges the clusters at `roots`. `place` gives the position among those of a record's cluster.
+    pub fn run<A: Affinity>(
+        &mut self,
+        problem: Problem<'_, A>,
+        forest: &Forest,
+        roots: &[Record],
+        place: impl Fn(Record) -> Option<u32>,
+    ) {
+        self.connect(problem, forest, roots, place);
+        let mut swept = 0;
+        while let Some(Ranked(listed, (tie, ends))) = self.queue.pop() {
+            let Some(&connection) = self.connections.get(&ends) else { continue };
+            let log_odds = self.log_odds(problem, ends, &connection);
+            let precedence = self.precedence(problem, ends, &connection);
+            if precedence < listed - SLACK {
+                if problem.is_worth_a_look(log_odds, connection.said) {
+                    self.queue.push(Ranked(precedence, (tie, ends)));
+                }
+                continue;
+            }
+            let said = connection.said;
+            if problem.takes_lessons && said.teaches {
+                let answered = connection.answered.expect("only an answer teaches");
+                self.lessons.push(Lesson {
+                    sides: ends.map(|end| self.subtree(end)),
+                    answered,
+                    said,
+                });
+                self.connections.entry(ends).and_modify(|it| it.said.teaches = false);
+            }
+            let is_barred = |bonds: &mut Bonds| {
+                bonds.are_opposed(ends)
+                    || bonds.must_wait(ends)
+                    || (said.same <= said.different && bonds.share_a_source(ends))
+            };
+            if said.must_join
+                || (said.update(log_odds, problem.error_rates) >= 0.0
+                    && !is_barred(&mut self.bonds))
+            {
+                self.merge(problem, ends, log_odds);
+                // Sweeping out the entries of groups that are gone costs far less than popping them.
+                if self.queue.len() > self.connections.len() + swept {
+                    self.queue.retain(|entry| self.connections.contains_key(&entry.1.1));
+                    swept = self.queue.len();
+                }
+            }
+        }
+    }
+
+    fn connect<A: Affinity>(
+        &mut self,
+        problem: Problem<'_, A>,
+        forest: &Forest,
+        roots: &[Record],
+        place: impl Fn(Record) -> Option<u32>,
+    ) {
+        self.groups.clear();
+        self.groups.extend(roots.iter().map(|&root| (root, forest.group(root))));
+        self.neighbours.resize_with(roots.len().max(self.neighbours.len()), Vec::new);
+        self.neighbours[..roots.len()].iter_mut().for_each(Vec::clear);
+        self.bonds.reset(self.groups.iter().map(|(_, group)| group.sources));
+        // Clearing takes as long as the table is large, whatever it holds.
+        self.connections.clear();
+        self.connections.shrink_to(roots.len().max(64));
+
+        let (mut found, mut eligible) = (Vec::new(), Vec::new());
+        for (ours, &root) in (0..).zip(roots) {
+            problem.connections(
+                forest,
+                root,
+                |other| place(other).filter(|&theirs| theirs > ours),
+                &mut found,
+            );
+            for &(theirs, connection) in &found {
+                let ends = [ours, theirs];
+                self.connections.insert(ends, connection);
+                self.neighbours[ours as usize].push(theirs);
+                self.neighbours[theirs as usize].push(ours);
+                if connection.said.must_join {
+                    self.bonds.bind(ends);
+                } else if connection.said.denials > 0 {
+                    self.bonds.part(ends);
+                }
+                let log_odds = self.enqueue(problem, ends, &connection);
+                if problem.constraints.has_sources() {
+                    eligible.push((ends, connection.said.update(log_odds, problem.error_rates)));
+                }
+            }
+        }
+        assignment::assign(problem, &self.groups, eligible, &mut self.bonds);
+    }
+
+    fn log_odds<A: Affinity>(
+        &self,
+        problem: Problem<'_, A>,
+        ends: [u32; 2],
+        connection: &Connection,
+    ) -> f32 {
+        problem.log_odds(connection.links, ends.map(|end| self.groups[end as usize].1))
+    }
+
+    fn enqueue<A: Affinity>(
+        &mut self,
+        problem: Problem<'_, A>,
+        ends: [u32; 2],
+        connection: &Connection,
+    ) -> f32 {
+        let log_odds = self.log_odds(problem, ends, connection);
+        if problem.is_worth_a_look(log_odds, connection.said) {
+            let tie =
+                problem.affinity.graph().pair_hash(ends.map(|end| self.groups[end as usize].0));
+            self.queue.push(Ranked(self.precedence(problem, ends, connection), (tie, ends)));
+        }
+        log_odds
+    }
+
+    /// An answer gets its turn when the links around it do, so that it speaks for the groups that have
+    /// formed by then. A picked SAME may only show that one record is misplaced, so it goes earlier.
+    fn precedence<A: Affinity>(
+        &self,
+        problem: Problem<'_, A>,
+        ends: [u32; 2],
+        &Connection { links, said, .. }: &Connection,
+    ) -> f32 {
+        let groups = ends.map(|end| self.groups[end as usize].1);
+        let by_links = (links.count > 0).then(|| problem.affinity.precedence(links, groups));
+        by_links.unwrap_or(f32::NEG_INFINITY).max(if said.is_picked {
+            PICKED
+        } else {
+            f32::NEG_INFINITY
+        })
+    }
+
+    fn subtree(&self, group: u32) -> Subtree {
+        let (root, group) = self.groups[group as usize];
+        Subtree { root, size: group.size }
+    }
+
+    fn merge<A: Affinity>(&mut self, problem: Problem<'_, A>, mut ends: [u32; 2], log_odds: f32) {
+        let Connection { said, answered, .. } = self.connections.remove(&ends).unwrap_or_default();
+        let mut sides = ends.map(|end| self.subtree(end));
+        sides.sort_by_key(|side| (side.size, problem.affinity.graph().id_hash(side.root)));
+        let [taken, into] = sides;
+        let edge = answered.filter(|_| said.is_affirmed()).unwrap_or([taken.root, into.root]);
+        self.merges.push((taken.root, Merge { into, edge, log_odds, said }));
+        self.bonds.merge(ends);
+
+        // The group with fewer neighbours hands them to the other.
+        ends.sort_by_key(|&end| self.neighbours[end as usize].len());
+        let [gone, kept] = ends;
+        self.groups[kept as usize] =
+            (into.root, self.groups[kept as usize].1.with(self.groups[gone as usize].1));
+        let mut neighbours = std::mem::take(&mut self.neighbours[gone as usize]);
+        for other in neighbours.drain(..) {
+            let Some(moved) = self.connections.remove(&key([gone, other])) else { continue };
+            let joint = match self.connections.entry(key([kept, other])) {
+                Entry::Occupied(mut entry) => {
+                    entry.get_mut().add(&moved);
+                    *entry.get()
+                }
+                Entry::Vacant(entry) => {
+                    self.neighbours[kept as usize].push(other);
+                    self.neighbours[other as usize].push(kept);
+                    *entry.insert(moved)
+                }
+            };
+            self.enqueue(problem, key([kept, other]), &joint);
+        }
+        self.neighbours[gone as usize] = neighbours;
+    }
+}

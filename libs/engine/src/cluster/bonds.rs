@@ -1,0 +1,87 @@
+//! What the groups of one component are already committed to.
+//!
+//! A SAME is applied only when its turn comes, so that it speaks for the groups that have formed
+//! around its records. Until then, neither may take in what the other must stay apart from.
+
+use crate::UnionFind;
+
+#[derive(Default)]
+pub struct Bonds {
+    sets: UnionFind,
+    /// For each set, members of the sets that it must stay apart from.
+    opponents: Vec<Vec<u32>>,
+    sources: Vec<u32>,
+    /// For each set: how many groups it still has, and whether a SAME has gone into it.
+    groups: Vec<(u32, bool)>,
+}
+
+impl Bonds {
+    /// For groups with these bits of duplicate-free sources.
+    pub fn reset(&mut self, sources: impl Iterator<Item = u32>) {
+        self.sources.clear();
+        self.sources.extend(sources);
+        self.sets.reset(self.sources.len());
+        self.groups.clear();
+        self.groups.resize(self.sources.len(), (1, false));
+        self.opponents.clear();
+        self.opponents.resize(self.sources.len(), Vec::new());
+    }
+
+    /// Commits two groups to merging later.
+    pub fn bind(&mut self, ends: [u32; 2]) {
+        let set = self.unite(ends);
+        self.groups[set].1 = true;
+    }
+
+    pub fn merge(&mut self, ends: [u32; 2]) {
+        let set = self.unite(ends);
+        self.groups[set].0 -= 1;
+    }
+
+    fn unite(&mut self, ends: [u32; 2]) -> usize {
+        let [a, b] = self.sets_of(ends);
+        if self.sets.union(a as u32, b as u32) {
+            let [mut longer, mut shorter] =
+                [a, b].map(|set| std::mem::take(&mut self.opponents[set]));
+            if longer.len() < shorter.len() {
+                std::mem::swap(&mut longer, &mut shorter);
+            }
+            longer.append(&mut shorter);
+            self.opponents[a.min(b)] = longer;
+            self.sources[a.min(b)] = self.sources[a] | self.sources[b];
+            self.groups[a.min(b)] =
+                (self.groups[a].0 + self.groups[b].0, self.groups[a].1 | self.groups[b].1);
+        }
+        a.min(b)
+    }
+
+    /// A merge between two bound sets joins all of both, so it is judged when they are whole.
+    pub fn must_wait(&mut self, ends: [u32; 2]) -> bool {
+        let sets = self.sets_of(ends);
+        let [(ours, is_ours_bound), (theirs, is_theirs_bound)] = sets.map(|set| self.groups[set]);
+        sets[0] != sets[1] && is_ours_bound && is_theirs_bound && ours + theirs > 2
+    }
+
+    pub fn part(&mut self, ends: [u32; 2]) {
+        let [a, b] = self.sets_of(ends);
+        self.opponents[a].push(ends[1]);
+        self.opponents[b].push(ends[0]);
+    }
+
+    pub fn are_opposed(&mut self, ends: [u32; 2]) -> bool {
+        let mut sets = self.sets_of(ends);
+        sets.sort_by_key(|&set| self.opponents[set].len());
+        let [ours, theirs] = sets;
+        ours != theirs
+            && self.opponents[ours].iter().any(|&other| self.sets.find(other) as usize == theirs)
+    }
+
+    pub fn share_a_source(&mut self, ends: [u32; 2]) -> bool {
+        let [a, b] = self.sets_of(ends);
+        a != b && self.sources[a] & self.sources[b] != 0
+    }
+
+    fn sets_of(&mut self, ends: [u32; 2]) -> [usize; 2] {
+        ends.map(|group| self.sets.find(group) as usize)
+    }
+}

@@ -1,0 +1,333 @@
+//! The cluster stage: agglomerative clustering under answers and constraints, one component at a
+//! time. It does not know where log-odds come from.
+
+mod agglomeration;
+mod assignment;
+mod bonds;
+mod connection;
+mod forest;
+mod matching;
+mod statements;
+
+use std::ops::Range;
+
+use agglomeration::Agglomeration;
+pub use connection::{Connection, ErrorRates, Links, Said};
+use foldhash::HashMap;
+pub use forest::{Forest, Group, Merge, Subtree};
+use indexmap::IndexMap;
+use rayon::prelude::*;
+pub use statements::Statements;
+
+use crate::{Constraints, Graph, Pair, Record, UnionFind};
+
+/// The log-odds that records, or groups of them, are one entity.
+pub trait Affinity: Sync {
+    /// The links: pairs that are worth comparing.
+    fn graph(&self) -> &Graph;
+
+    /// Of a link, which has this `value` in the graph.
+    fn of_link(&self, ends: [Record; 2], value: f64) -> f32;
+
+    /// Of two groups with at least one link between them.
+    fn of_groups(&self, links: Links, groups: [Group; 2]) -> f32;
+
+    /// Whether two groups can be a likely match although none of their links is.
+    fn favours_groups(&self) -> bool {
+        false
+    }
+
+    /// Of a link, before any answer.
+    fn prior(&self, value: f64) -> f32;
+
+    /// Of the groups that are likely matches, those with the highest merge first.
+    fn precedence(&self, links: Links, groups: [Group; 2]) -> f32;
+
+    /// What a bound took off a link's log-odds. It tells near-certain rivals apart.
+    fn surplus(&self, _: Pair) -> f64 {
+        0.0
+    }
+}
+
+pub struct Problem<'a, A> {
+    pub affinity: &'a A,
+    pub statements: &'a Statements,
+    pub constraints: &'a Constraints,
+    pub error_rates: ErrorRates,
+    pub takes_lessons: bool,
+}
+
+/// Two groups as they stood when the turn came to the answers between them. Those answers have had
+/// no part in forming the groups, so they make a fair example to learn from.
+#[derive(Clone, Copy, Debug)]
+pub struct Lesson {
+    pub sides: [Subtree; 2],
+    pub answered: [Record; 2],
+    pub said: Said,
+}
+
+/// A forest, and the means to grow it.
+pub struct Clusterer {
+    pub forest: Forest,
+    /// Within a step, each reached record's place in a list. Otherwise all are `UNREACHED`.
+    places: Vec<u32>,
+}
+
+const UNREACHED: u32 = u32::MAX;
+
+/// Clusters are handed to threads in batches of so many.
+pub const BATCH: usize = 256;
+
+impl<A> Clone for Problem<'_, A> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<A> Copy for Problem<'_, A> {}
+
+impl<'a, A: Affinity> Problem<'a, A> {
+    pub fn new(affinity: &'a A, statements: &'a Statements, constraints: &'a Constraints) -> Self {
+        Self {
+            affinity,
+            statements,
+            constraints,
+            error_rates: ErrorRates::default(),
+            takes_lessons: false,
+        }
+    }
+
+    /// Finds the connections of the cluster at `root` with other clusters, ascending by the number
+    /// that `key` has for their records. It has none for the cluster's own, or for unwanted ones.
+    pub fn connections(
+        self,
+        forest: &Forest,
+        root: Record,
+        key: impl Fn(Record) -> Option<u32>,
+        found: &mut Vec<(u32, Connection)>,
+    ) {
+        found.clear();
+        for member in forest.members(forest.subtree(root)) {
+            for (other, value) in self.affinity.graph().neighbours(member) {
+                if let Some(key) = key(other) {
+                    let links = Links::one(
+                        self.affinity.of_link([member, other], value),
+                        self.affinity.prior(value),
+                    );
+                    found.push((key, Connection { links, ..Connection::default() }));
+                }
+            }
+            let said = self.statements.connections(member);
+            found.extend(said.filter_map(|(other, connection)| Some((key(other)?, connection))));
+        }
+        found.sort_unstable_by_key(|&(key, _)| key);
+        found.dedup_by(|later, first| {
+            let is_repeat = later.0 == first.0;
+            if is_repeat {
+                first.1.add(&later.1);
+            }
+            is_repeat
+        });
+    }
+
+    /// Each of some `roots` with the roots that a likely link or a SAME leads to. If `is_mutual`, the
+    /// other end will be looked at too.
+    fn likely_links(self, forest: &Forest, roots: &[Record], is_mutual: bool) -> Vec<[Record; 2]> {
+        let mut pairs = Vec::new();
+        for &root in roots {
+            for member in forest.members(forest.subtree(root)) {
+                let is_likely = |&(other, value): &(Record, f64)| {
+                    (!is_mutual || other > member)
+                        && self.affinity.of_link([member, other], value) >= 0.0
+                };
+                let linked =
+                    self.affinity.graph().neighbours(member).filter(is_likely).map(|it| it.0);
+                let said = self.statements.about(member).iter();
+                let joined = said.filter(|(_, said)| said.is_affirmed()).map(|it| it.0);
+                pairs.extend(linked.chain(joined).map(|other| [root, forest.root(other)]));
+            }
+        }
+        pairs
+    }
+
+    /// Each of some `roots` with the roots of the clusters that are a likely match for its own.
+    fn likely_merges(self, forest: &Forest, roots: &[Record]) -> Vec<[Record; 2]> {
+        let (mut found, mut pairs) = (Vec::new(), Vec::new());
+        for &root in roots {
+            let key = |other| Some(forest.root(other)).filter(|&other| other != root);
+            self.connections(forest, root, key, &mut found);
+            let is_likely = |&&(other, Connection { links, said, .. }): &&(Record, Connection)| {
+                let groups = [root, other].map(|root| forest.group(root));
+                self.is_worth_a_look(self.log_odds(links, groups), said)
+            };
+            pairs.extend(found.iter().filter(is_likely).map(|&(other, _)| [root, other]));
+        }
+        pairs
+    }
+
+    #[inline]
+    pub fn log_odds(self, links: Links, groups: [Group; 2]) -> f32 {
+        if links.count == 0 { f32::NEG_INFINITY } else { self.affinity.of_groups(links, groups) }
+    }
+
+    #[inline]
+    fn is_worth_a_look(self, log_odds: f32, said: Said) -> bool {
+        said.update(log_odds, self.error_rates) >= 0.0 || (self.takes_lessons && said.teaches)
+    }
+}
+
+impl Clusterer {
+    pub fn new(graph: &Graph, constraints: &Constraints) -> Self {
+        Self {
+            forest: Forest::new(graph, constraints),
+            places: vec![UNREACHED; graph.record_count()],
+        }
+    }
+
+    /// Takes a record's cluster apart, and returns its members.
+    pub fn dissolve<A: Affinity>(
+        &mut self,
+        problem: Problem<'_, A>,
+        record: Record,
+    ) -> Vec<Record> {
+        self.forest.dissolve(record, problem.affinity.graph(), problem.constraints)
+    }
+
+    pub fn dissolve_all(&mut self, graph: &Graph, constraints: &Constraints) {
+        for root in self.forest.roots() {
+            if self.forest.group(root).size > 1 {
+                self.forest.dissolve(root, graph, constraints);
+            }
+        }
+    }
+
+    /// Makes every merge that the clusters at some distinct `roots` lead to.
+    pub fn settle<A: Affinity>(
+        &mut self,
+        problem: Problem<'_, A>,
+        roots: Vec<Record>,
+    ) -> Vec<Lesson> {
+        let (graph, mut lessons) = (problem.affinity.graph(), Vec::new());
+        let is_everything = roots.len() == graph.record_count();
+        let by_links =
+            |forest: &Forest, roots: &[Record]| problem.likely_links(forest, roots, is_everything);
+        let components = self.components(roots, by_links);
+        let mut grown = self.agglomerate(problem, &components, &mut lessons);
+        if problem.takes_lessons {
+            lessons.extend(self.lessons_between(problem.statements, &components));
+        }
+        let problem = Problem { takes_lessons: false, ..problem };
+        // A SAME that is not certain may also count for more between groups.
+        while !grown.is_empty()
+            && (problem.affinity.favours_groups() || !problem.statements.is_empty())
+        {
+            let by_groups =
+                |forest: &Forest, roots: &[Record]| problem.likely_merges(forest, roots);
+            let components = self.components(grown, by_groups);
+            grown = self.agglomerate(problem, &components, &mut lessons);
+        }
+        lessons
+    }
+
+    /// The clusters that `partners` connect with those at `reached`, each with a number for its
+    /// component, and in order of those.
+    fn components(
+        &mut self,
+        mut reached: Vec<Record>,
+        partners: impl Fn(&Forest, &[Record]) -> Vec<[Record; 2]> + Sync,
+    ) -> Vec<(u32, Record)> {
+        let Self { forest, places } = self;
+        (0..).zip(&reached).for_each(|(place, &root)| places[root as usize] = place);
+        let (mut components, mut done) = (UnionFind::new(reached.len()), 0);
+        while done < reached.len() {
+            let step = &reached[done..reached.len().min(done + BATCH * BATCH)];
+            done += step.len();
+            let pairs: Vec<_> =
+                step.par_chunks(BATCH).map(|roots| partners(forest, roots)).collect();
+            for [root, other] in pairs.into_iter().flatten() {
+                if places[other as usize] == UNREACHED {
+                    places[other as usize] = components.push();
+                    reached.push(other);
+                }
+                components.union(places[root as usize], places[other as usize]);
+            }
+        }
+        reached.iter().for_each(|&root| places[root as usize] = UNREACHED);
+        let mut numbered =
+            Vec::from_iter((0..).zip(reached).map(|(place, root)| (components.find(place), root)));
+        numbered.par_sort_unstable();
+        numbered
+    }
+
+    /// Answers between components get no turn, so they speak for the clusters as those came out.
+    fn lessons_between(
+        &self,
+        statements: &Statements,
+        components: &[(u32, Record)],
+    ) -> Vec<Lesson> {
+        let answered =
+            components.iter().filter(|&&(_, record)| !statements.about(record).is_empty());
+        let component =
+            HashMap::from_iter(answered.clone().map(|&(number, record)| (record, number)));
+        let mut lessons = IndexMap::<_, Lesson>::new();
+        for &(number, record) in answered {
+            for &(other, said) in statements.about(record) {
+                let sides = [record, other].map(|end| self.forest.cluster(end));
+                if said.teaches
+                    && sides[0].root < sides[1].root
+                    && component.get(&other) != Some(&number)
+                {
+                    let lesson = Lesson { sides, answered: [record, other], said: Said::default() };
+                    lessons.entry(sides.map(|side| side.root)).or_insert(lesson).said.add(said);
+                }
+            }
+        }
+        lessons.into_values().collect()
+    }
+
+    /// Returns the roots that grew.
+    fn agglomerate<A: Affinity>(
+        &mut self,
+        problem: Problem<'_, A>,
+        components: &[(u32, Record)],
+        lessons: &mut Vec<Lesson>,
+    ) -> Vec<Record> {
+        let roots = Vec::from_iter(components.iter().map(|&(_, root)| root));
+        self.mark(&roots, |place| place);
+        let ends = components.chunk_by(|a, b| a.0 == b.0).scan(0, |end, component| {
+            Some(std::mem::replace(end, *end + component.len() as u32)..*end)
+        });
+        let ranges = Vec::from_iter(ends.filter(|range| range.len() > 1));
+        let run = |work: &mut Agglomeration, ranges: &[Range<u32>]| {
+            let of = |range: Range<u32>| &roots[range.start as usize..range.end as usize];
+            self.forest
+                .warm(problem.affinity.graph(), of(ranges[0].start..ranges[ranges.len() - 1].end));
+            for range in ranges {
+                let place = |record: Record| {
+                    Some(self.places[record as usize].wrapping_sub(range.start))
+                        .filter(|&at| at < range.len() as u32)
+                };
+                work.run(problem, &self.forest, of(range.clone()), place);
+            }
+            (std::mem::take(&mut work.merges), std::mem::take(&mut work.lessons))
+        };
+        let batches = ranges.par_chunks(BATCH).with_max_len(16);
+        let done: Vec<_> = batches.map_init(Agglomeration::default, run).collect();
+        self.mark(&roots, |_| UNREACHED);
+        let mut grown = Vec::new();
+        for (merges, found) in done {
+            grown.extend(self.forest.apply(&merges));
+            lessons.extend(found);
+        }
+        grown
+    }
+
+    /// Gives the members of the clusters at `roots` a place, by their root's position.
+    fn mark(&mut self, roots: &[Record], place: impl Fn(u32) -> u32) {
+        for (at, &root) in (0..).zip(roots) {
+            for member in self.forest.members(self.forest.subtree(root)) {
+                self.places[member as usize] = place(at);
+            }
+        }
+    }
+}

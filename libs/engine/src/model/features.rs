@@ -1,0 +1,132 @@
+//! The features of two groups, of a link among its rivals and of a link by itself, with what is
+//! expected of their weights before any answer. `docs/method.md` says how those were measured.
+
+use samecluster_matching::Level;
+
+use super::SURE;
+use crate::cluster::{Group, Links};
+
+/// The standard deviation of a weight before any answer: for an intercept, and for a feature that is
+/// a logarithm or a difference of log-odds.
+const OF_INTERCEPT: f32 = 1.5;
+const OF_SLOPE: f32 = 0.4;
+
+pub struct Feature {
+    pub name: &'static str,
+    /// The prior mean of its weight: with scores alone, and with fields.
+    means: [f32; 2],
+    deviation: f32,
+}
+
+const fn slope(name: &'static str, means: [f32; 2]) -> Feature {
+    Feature { name, means, deviation: OF_SLOPE }
+}
+
+const fn intercept(name: &'static str) -> Feature {
+    Feature { name, means: NONE, deviation: OF_INTERCEPT }
+}
+
+const NONE: [f32; 2] = [0.0; 2];
+
+pub const OF_GROUPS: [Feature; 6] = [
+    slope("spread", NONE),
+    slope("density", [1.0, 0.2]),
+    slope("coverage", [0.3, 0.5]),
+    slope("grouped", NONE),
+    slope("smaller size", [0.0, -0.5]),
+    slope("larger size", NONE),
+];
+
+pub const OF_RIVALS: [Feature; 4] = [
+    slope("behind one", NONE),
+    slope("behind both", [0.0, 0.5]),
+    slope("ahead", [0.0, 0.15]),
+    slope("contrast", NONE),
+];
+
+pub const OF_LINK: [Feature; 4] =
+    [intercept("intercept"), slope("prior", NONE), intercept("unlisted"), slope("score", NONE)];
+
+/// Where the weights of each kind of feature begin. Those of groups come first.
+pub const RIVALS: usize = OF_GROUPS.len();
+pub const LINK: usize = RIVALS + OF_RIVALS.len();
+pub const TERMS: usize = LINK + OF_LINK.len();
+
+/// The mean and standard deviation of each of those weights.
+pub fn expectations(has_fields: bool) -> impl Iterator<Item = (f32, f32)> {
+    let all = OF_GROUPS.iter().chain(&OF_RIVALS).chain(&OF_LINK);
+    all.map(move |feature| (feature.means[usize::from(has_fields)], feature.deviation))
+}
+
+/// A candidate pair.
+#[derive(Clone, Copy)]
+pub struct Link<'a> {
+    /// The log-odds before any answer.
+    pub prior: f32,
+    /// How far the matcher's log-odds lie above those. A pair that it did not list has none.
+    pub score_lead: Option<f32>,
+    pub levels: &'a [Level],
+}
+
+/// The log-odds of all links of one record.
+#[derive(Clone, Copy, Debug)]
+pub struct Rivals {
+    best: f32,
+    second: f32,
+    mean: f32,
+}
+
+impl Rivals {
+    pub fn of(links: impl ExactSizeIterator<Item = f32>) -> Self {
+        let count = links.len() as f32;
+        let none = Self { best: f32::NEG_INFINITY, second: f32::NEG_INFINITY, mean: 0.0 };
+        links.fold(none, |Self { best, second, mean }, link| Self {
+            best: best.max(link),
+            second: second.max(best.min(link)),
+            mean: mean + link / count,
+        })
+    }
+
+    /// By how much a link leads the record's best other one.
+    #[inline]
+    fn margin(self, link: f32) -> f32 {
+        link - if link == self.best { self.second } else { self.best }
+    }
+}
+
+/// Differences of log-odds count only so far, so that one outlier does not decide.
+#[inline]
+fn bounded(difference: f32) -> f32 {
+    difference.clamp(-SURE, SURE)
+}
+
+#[inline]
+pub fn of_link(&Link { prior, score_lead, .. }: &Link<'_>) -> [f32; OF_LINK.len()] {
+    [1.0, prior, f32::from(score_lead.is_none()), score_lead.map_or(0.0, bounded)]
+}
+
+/// Of a link with these log-odds, between records with these rivals.
+#[inline]
+pub fn of_rivals(link: f32, [a, b]: [Rivals; 2]) -> [f32; OF_RIVALS.len()] {
+    let margins = [a, b].map(|rivals| bounded(rivals.margin(link)));
+    let (least, most) = (margins[0].min(margins[1]), margins[0].max(margins[1]));
+    [least.min(0.0), most.min(0.0), least.max(0.0), bounded(link - a.mean.midpoint(b.mean))]
+}
+
+/// All are 0 for two single records.
+#[inline]
+pub fn of_groups(links: Links, [a, b]: [Group; 2]) -> [f32; OF_GROUPS.len()] {
+    let [smaller, larger] = [a.size.min(b.size), a.size.max(b.size)].map(|size| size as f32);
+    let (count, pairs) = (links.count as f32, smaller * larger);
+    // Lists of nearest neighbours cannot hold all pairs of a large entity. Two halves of one would
+    // have half of their links between them.
+    let possible = pairs.min(a.degree.min(b.degree) as f32 / 2.0).max(count);
+    [
+        bounded(links.linkage() - links.mean()),
+        (count / pairs).ln(),
+        (count / possible).ln(),
+        f32::from(larger > 1.0),
+        smaller.ln(),
+        larger.ln(),
+    ]
+}

@@ -1,0 +1,139 @@
+//! From a set of answers to a model and its clusters. Nothing here depends on the answers' order.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::{statements::Standing, training::Training};
+use crate::{
+    Answers, Constraints, Model, Pair,
+    ask::Scene,
+    candidates::{Candidates, Ranking, Scorer},
+    cluster::{Clusterer, Lesson, Problem, Said, Statements},
+    model::{Belief, Example},
+};
+
+/// How often the answered records are clustered and learned from again.
+const TURNS: usize = 2;
+
+const RANK: usize = 1;
+
+/// All that is fixed for a run.
+pub struct Setup {
+    pub candidates: Arc<Candidates>,
+    pub constraints: Arc<Constraints>,
+    /// As it was before this run's answers.
+    pub model: Model,
+}
+
+pub struct Resolution {
+    pub model: Model,
+    pub scorer: Arc<Scorer>,
+    pub training: Training,
+    pub statements: Statements,
+    pub clusterer: Clusterer,
+}
+
+impl Resolution {
+    pub fn scene<'a>(&'a self, setup: &'a Setup) -> Scene<'a> {
+        Scene {
+            problem: setup.problem(&self.scorer, &self.statements, &self.model),
+            forest: &self.clusterer.forest,
+        }
+    }
+}
+
+impl Setup {
+    pub fn problem<'a>(
+        &'a self,
+        scorer: &'a Scorer,
+        statements: &'a Statements,
+        model: &Model,
+    ) -> Problem<'a, Scorer> {
+        Problem {
+            error_rates: model.error_rates,
+            ..Problem::new(scorer, statements, &self.constraints)
+        }
+    }
+
+    /// The must-links and cannot-links.
+    pub fn rules(&self) -> Statements {
+        let mut statements = Statements::new(self.candidates.graph.record_count());
+        self.constraints.links().for_each(|(pair, same)| statements.add(pair, Said::binding(same)));
+        statements
+    }
+
+    /// The model learns from groups, and the groups are the model's. So it first learns from the
+    /// answered pairs alone, and then in turns clusters their surroundings and learns again.
+    pub fn resolve(&self, answers: &Answers) -> Resolution {
+        let (graph, Standing { asked, brought }) =
+            (&*self.candidates.graph, self.standing(answers));
+        let mut statements = self.rules();
+        asked.iter().for_each(|&(pair, said)| statements.add(pair, said));
+        let mut clusterer = Clusterer::new(graph, &self.constraints);
+        let mut lessons =
+            Vec::from_iter(asked.iter().filter(|(_, said)| said.teaches).map(|&(pair, said)| {
+                let answered = [pair.low(), pair.high()];
+                Lesson {
+                    sides: answered.map(|record| clusterer.forest.subtree(record)),
+                    answered,
+                    said,
+                }
+            }));
+        let answered = clusterer.forest.roots_of(lessons.iter().flat_map(|lesson| lesson.answered));
+
+        let mut model = Model { ranking: self.learn_ranking(&lessons), ..self.model.clone() };
+        let digest = |it: &Lesson| {
+            self.digest(Pair::new(it.answered[0], it.answered[1]), it.said.is_affirmed())
+        };
+        model.taught.extend(lessons.iter().map(digest));
+        model.taught.sort_unstable();
+        model.taught.dedup();
+        let ranking = Arc::new(Ranking::new(&self.candidates, &model.ranking.mean));
+        let mut scorer = Scorer::new(&self.candidates, &ranking, &model.weights.mean);
+        let mut training = Training::default();
+        for turn in (0..=TURNS).filter(|_| !answered.is_empty()) {
+            if turn > 0 {
+                let problem =
+                    Problem { takes_lessons: true, ..self.problem(&scorer, &statements, &model) };
+                lessons = clusterer.settle(problem, answered.clone());
+            }
+            let example = |it: &Lesson| {
+                Some((scorer.example(&clusterer.forest, it.sides, it.answered)?, it.said))
+            };
+            training = Training::of(lessons.par_iter().filter_map(example).collect());
+            model.weights =
+                training.posterior(&self.model.weights, &model.weights.mean, model.error_rates);
+            model.error_rates = training.error_rates(
+                &model.weights.mean,
+                self.model.error_rates,
+                model.error_rates,
+            );
+            scorer = Scorer::new(&self.candidates, &ranking, &model.weights.mean);
+            clusterer.dissolve_all(graph, &self.constraints);
+        }
+
+        brought.into_iter().for_each(|(pair, said)| statements.add(pair, said));
+        clusterer.settle(self.problem(&scorer, &statements, &model), graph.records().collect());
+        Resolution { model, scorer: Arc::new(scorer), training, statements, clusterer }
+    }
+
+    /// From the answered pairs' own features. Without fields, no answer changes the order of links.
+    fn learn_ranking(&self, lessons: &[Lesson]) -> Belief {
+        let example = |lesson: &Lesson| {
+            let mut levels = Vec::new();
+            let link = self.candidates.link_between(lesson.answered, &mut levels)?;
+            Some((
+                Example::new(self.candidates.own_features(&link).collect(), link.prior),
+                lesson.said,
+            ))
+        };
+        let lessons = if self.candidates.has_fields() && RANK > 0 { lessons } else { &[] };
+        let Model { ranking, error_rates, .. } = &self.model;
+        Training::of(lessons.par_iter().filter_map(example).collect()).posterior(
+            ranking,
+            &ranking.mean,
+            *error_rates,
+        )
+    }
+}

@@ -1,0 +1,154 @@
+//! The state that chooses one oracle's questions. It follows the answers as closely as its time
+//! allows, and has no part in the result.
+
+use super::resolution::{Resolution, Setup};
+use crate::{
+    Answer, Pair, Record, Tier, Verdict,
+    ask::{Asker, Audience, Policy},
+};
+
+/// Up to so many links are clustered again for a single answer, which takes some 20 ms.
+const LINKS_PER_ANSWER: f32 = 30_000.0;
+
+/// A round has one question for so many earlier answers, which say most of what the round's would.
+const ANSWERS_PER_QUESTION: usize = 8;
+
+pub struct Session {
+    pub resolution: Resolution,
+    pub tier: Tier,
+    asker: Asker,
+    /// Answers that have not been looked at.
+    news: Vec<(Pair, Answer)>,
+    /// Records whose clusters an answer goes against, each with the count of answers at that time.
+    contradicted: Vec<(Record, usize)>,
+    /// The count of answers now, when all was last resolved, and when the model last learned.
+    heard: usize,
+    resolved_at: usize,
+    learned_at: usize,
+}
+
+/// How many answers pay for clustering so many links again. It grows with the square, so that small
+/// data is always up to date, and large data spends a falling share of its time on that.
+fn price(links: usize) -> usize {
+    (links as f32 / LINKS_PER_ANSWER).powi(2) as usize
+}
+
+/// How many questions may be chosen without hearing their answers, after so many were heard.
+pub fn round_size(answers: usize) -> usize {
+    (answers / ANSWERS_PER_QUESTION).max(1)
+}
+
+impl Session {
+    pub fn new(setup: &Setup, audience: Audience<'_>, policy: Policy) -> Self {
+        let resolution = setup.resolve(audience.answers);
+        let heard = match audience.tier {
+            Tier::First => resolution.training.len(),
+            Tier::Second => audience.answers.escalated().len(),
+        };
+        let mut session = Self {
+            asker: Asker::new(policy, &resolution.model.weights),
+            resolution,
+            tier: audience.tier,
+            news: Vec::new(),
+            contradicted: Vec::new(),
+            heard,
+            resolved_at: heard,
+            learned_at: heard,
+        };
+        session.survey(setup, audience);
+        session
+    }
+
+    pub fn hear(&mut self, pair: Pair, answer: Answer) {
+        self.news.push((pair, answer));
+    }
+
+    pub fn heard(&self) -> usize {
+        self.heard + self.news.len()
+    }
+
+    pub fn joins(&self, pair: Pair) -> bool {
+        let forest = &self.resolution.clusterer.forest;
+        forest.root(pair.low()) == forest.root(pair.high())
+    }
+
+    pub fn ask(&mut self, setup: &Setup, audience: Audience<'_>, limit: usize) -> Vec<Pair> {
+        self.take_news(setup);
+        let interval = round_size(self.resolved_at).max(price(setup.candidates.graph.pair_count()));
+        if self.heard < self.resolved_at + interval {
+            self.recluster(setup);
+            self.relearn(setup);
+            let questions = self.choose(setup, audience, limit);
+            // Nothing ends for lack of questions on clusters that are out of date.
+            if !questions.is_empty() || !audience.open.is_empty() || self.heard == self.resolved_at
+            {
+                return questions;
+            }
+        }
+        self.resolution = setup.resolve(audience.answers);
+        self.survey(setup, audience);
+        self.choose(setup, audience, limit)
+    }
+
+    fn choose(&mut self, setup: &Setup, audience: Audience<'_>, limit: usize) -> Vec<Pair> {
+        let scene = self.resolution.scene(setup);
+        std::iter::from_fn(|| self.asker.next(scene, audience)).take(limit).collect()
+    }
+
+    fn survey(&mut self, setup: &Setup, audience: Audience<'_>) {
+        let questions = round_size(self.heard).max(price(setup.candidates.graph.pair_count()));
+        self.asker.survey(
+            self.resolution.scene(setup),
+            audience,
+            &self.resolution.model.weights,
+            questions,
+        );
+        (self.resolved_at, self.learned_at) = (self.heard, self.heard);
+        self.contradicted.clear();
+    }
+
+    fn take_news(&mut self, setup: &Setup) {
+        for (pair, answer) in std::mem::take(&mut self.news) {
+            let (said, example) = (setup.said(pair, answer), self.asker.close(pair));
+            if answer.verdict == Verdict::from_same(!self.joins(pair)) {
+                let size = |&record: &Record| self.resolution.clusterer.forest.cluster(record).size;
+                let smaller = std::cmp::min_by_key(pair.low(), pair.high(), size);
+                self.contradicted.push((smaller, self.heard));
+            }
+            self.resolution.statements.add(pair, said);
+            self.resolution
+                .training
+                .extend(example.filter(|_| said.teaches).map(|example| (example, said)));
+            self.heard += 1;
+        }
+    }
+
+    /// Forms the contradicted clusters anew, as far as answers have paid for that.
+    fn recluster(&mut self, setup: &Setup) {
+        let Resolution { model, scorer, statements, clusterer, .. } = &mut self.resolution;
+        let (problem, version) =
+            (setup.problem(scorer, statements, model), clusterer.forest.version());
+        let mut loose = Vec::new();
+        self.contradicted.retain(|&(record, since)| {
+            let links = clusterer.forest.group(clusterer.forest.root(record)).degree as usize / 2;
+            let must_wait = self.heard - since < price(links);
+            if !must_wait && !clusterer.forest.has_changed_since(version, record) {
+                loose.extend(clusterer.dissolve(problem, record));
+            }
+            must_wait
+        });
+        clusterer.settle(problem, loose.clone());
+        let scene = self.resolution.scene(setup);
+        self.asker.revisit(scene, &scene.forest.roots_of(loose));
+    }
+
+    fn relearn(&mut self, setup: &Setup) {
+        if self.heard >= self.learned_at + round_size(self.learned_at) {
+            let Resolution { model, training, .. } = &mut self.resolution;
+            let belief =
+                training.posterior(&setup.model.weights, &model.weights.mean, model.error_rates);
+            self.asker.relearn(self.resolution.scene(setup), &belief);
+            self.learned_at = self.heard;
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Text as it is compared: lower-case ASCII words, and their letter trigrams.
+
+/// In bytes. The rest of a longer value is not read.
+const LONGEST_VALUE: usize = 600;
+
+const ALPHABET: u16 = 37;
+pub const TRIGRAMS: usize = (ALPHABET as usize).pow(3);
+
+/// The trimmed value, unless it is empty or one of the ways in which programs print a null.
+pub fn present(value: &str) -> Option<&str> {
+    let value = value.trim();
+    let is_null = ["", "NA", "NaN", "nan", "NaT", "None", "<NA>", "\\N", "-", "?"].contains(&value)
+        || ["null", "n/a"].iter().any(|null| value.eq_ignore_ascii_case(null));
+    (!is_null).then_some(value)
+}
+
+/// Romanised and in lower case, with its punctuation.
+pub fn folded(value: &str) -> String {
+    let mut text = deunicode::deunicode(&value[..value.floor_char_boundary(LONGEST_VALUE)]);
+    text.make_ascii_lowercase();
+    text
+}
+
+pub fn words(folded: &str) -> impl Iterator<Item = &str> {
+    folded.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty())
+}
+
+pub fn has_digit(word: &str) -> bool {
+    word.bytes().any(|byte| byte.is_ascii_digit())
+}
+
+/// The runs with a digit that punctuation parts, such as `xr-100`, each as one word.
+pub fn codes(folded: &str) -> impl Iterator<Item = String> {
+    let runs = folded.split(' ').filter(|run| has_digit(run) && words(run).nth(1).is_some());
+    runs.map(|run| words(run).collect())
+}
+
+/// Of the word with a space on either side, each as a number below [`TRIGRAMS`].
+pub fn trigrams(word: &str) -> impl Iterator<Item = u16> {
+    let letters = word.chars().map(|c| c.to_digit(36).map_or(0, |digit| digit as u16 + 1));
+    let window = |last: &mut u16, letter| {
+        *last = *last % (ALPHABET * ALPHABET) * ALPHABET + letter;
+        Some(*last)
+    };
+    letters.chain([0]).scan(0, window).skip(1)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_printed_null_is_missing_and_a_name_is_not() {
+        assert_eq!([" ", "NULL", "nan", " Nan "].map(present), [None, None, None, Some("Nan")]);
+    }
+
+    #[test]
+    fn accents_case_and_punctuation_make_no_difference() {
+        let text = folded("Müller's XR-100");
+        assert_eq!(Vec::from_iter(words(&text)), ["muller", "s", "xr", "100"]);
+        assert_eq!(Vec::from_iter(codes(&text)), ["xr100"]);
+    }
+
+    #[test]
+    fn a_word_has_a_trigram_for_each_letter() {
+        let [anna, anne] = ["anna", "anne"].map(|word| Vec::from_iter(trigrams(word)));
+        assert_eq!(anna.len(), 4);
+        assert_eq!(anna.iter().filter(|trigram| anne.contains(trigram)).count(), 2);
+        assert!(trigrams("zzz").all(|trigram| usize::from(trigram) < TRIGRAMS));
+    }
+}
