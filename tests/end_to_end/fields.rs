@@ -7,9 +7,7 @@ use crate::support::{collector::Collector, jobs::*, *};
 
 /// People of whom the matcher misses many, with a field of a megabyte.
 fn varied() -> Scratch {
-    let scratch = Scratch::new();
-    finish(&mut clusterer(&["generate", "--varied", "--out", &scratch.path("")])).succeeded();
-    scratch
+    Scratch::generated(&["--varied"])
 }
 
 fn run_on(data: &Scratch, flags: &[&str]) -> Run {

@@ -150,11 +150,14 @@ fn a_job_store_keeps_its_finished_job_and_goes_on_with_its_killed_one() {
     );
     assert_eq!(output(&folder, &again).trim(), *finished);
 
+    assert!(client.model(finished).unwrap_err().message().contains("extending it makes one"));
     jobs(format!("extend {finished} --budget 24 --escalation-budget 8"));
     for (id, stored) in [(killed, "killed-answers.csv"), (finished, "finished-answers.csv")] {
         let (job, answers) = (client.watch(id), rows(&jobs(format!("answers {id}"))));
         assert_eq!(job.state(), JobState::Succeeded, "{}", job.error);
         assert_goes_on(&migrated(stored), &answers);
+        let model: serde_json::Value = serde_json::from_str(&client.model(id).unwrap()).unwrap();
+        assert!(!model["taught_answers"].as_array().unwrap().is_empty());
         assert_eq!(job.questions + job.escalated_questions, answers.len() as u64);
         assert!(job.questions <= job.settings.unwrap().budget.unwrap());
         // Both were uploaded with earlier answers.

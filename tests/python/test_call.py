@@ -187,6 +187,38 @@ def test_another_function_gets_no_stored_answers():
         assert verdicts == [{"same"}, {"different"}]
 
 
+def test_a_model_is_saved_loaded_and_taught_further(clusterer):
+    first = samecluster.cluster(records=RECORDS, oracle=TRUTH, budget=60, model_out="flag.json")
+    first.model.save("model.json")
+    model = samecluster.Model.load("model.json")
+    assert model == first.model == samecluster.Model.load("flag.json")
+
+    clusterer("generate", "--out", ".", "--seed", 7, "--records", 500)
+    expected = groups(clusterer("run", "--records", "records.csv", "--model", "model.json"))
+    for given in (model, "model.json"):
+        result = samecluster.cluster(records="records.csv", model=given)
+        assert groups(result.clusters) == expected and result.model == model
+    further = samecluster.cluster(records="records.csv", model=model, oracle="truth.csv", budget=9)
+    assert further.model != model and further.audit(budget=50).precision.high > 0.9
+
+    assert samecluster.cluster(PAIRS, strategy="components").model is None
+    with pytest.raises(ValueError, match="truth.csv: this is no model"):
+        samecluster.Model.load("truth.csv")
+    with pytest.raises(samecluster.InvalidInput, match="learned from records alone"):
+        samecluster.cluster(PAIRS, RECORDS, model=model)
+
+
+def test_a_guess_is_warned_of_and_has_no_estimate(recwarn):
+    with pytest.warns(samecluster.GuessWarning, match="Let an oracle answer") as caught:
+        result = samecluster.cluster(PAIRS, RECORDS)
+    assert (caught[0].filename, str(caught[0].message)) == (__file__, result.guess)
+    assert result.report["estimated_wrong_pairs"] is None
+
+    result = samecluster.cluster(PAIRS, RECORDS, oracle=TRUTH, budget=100)
+    assert result.guess is None and result.report["estimated_wrong_pairs"] >= 0
+    assert samecluster.GuessWarning not in [warning.category for warning in recwarn]
+
+
 def test_a_result_audits_itself():
     result = samecluster.cluster(PAIRS, RECORDS, oracle=TRUTH, budget=20, with_confidence=True)
     found, quality = result.audit(budget=300), result.report["quality"]

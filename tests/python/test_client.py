@@ -8,10 +8,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.csv
 import pytest
-from conftest import PEOPLE, partition
+from conftest import PEOPLE, groups, partition
 from opentelemetry import propagate, trace
 from opentelemetry.propagators.aws import AwsXRayPropagator
-from samecluster import Client, ServerError, serve_oracle
+from samecluster import Client, GuessWarning, InvalidInput, Model, ServerError, serve_oracle
 
 PAIRS = PEOPLE / "pairs.csv"
 TRUTH = f"truth:{PEOPLE / 'truth.csv'}"
@@ -66,6 +66,23 @@ def test_a_handle_finds_extends_and_deletes_a_job(client):
     job.delete()
     with pytest.raises(ServerError):
         job.status()
+
+
+def test_a_jobs_model_spares_the_next_job_a_guess(client, clusterer, tmp_path):
+    pairs = pd.read_csv(PAIRS)
+    with pytest.warns(GuessWarning, match="Let an oracle answer"):
+        client.cluster(pairs)
+    model = client.submit(pairs, oracle="main", budget=60).wait().model()
+    clusterer("run", PAIRS, "--oracle", TRUTH, "--budget", 60, "--model-out", "model.json")
+    assert model == Model.load(tmp_path / "model.json")
+
+    job = client.submit(pairs, model=model).wait()
+    assert job.guess() is None and job.status().summary.HasField("estimated_wrong_pairs")
+    assert groups(job.clusters()) == groups(clusterer("run", PAIRS, "--model", "model.json"))
+    with pytest.raises(InvalidInput, match="damaged"):
+        client.submit(pairs, model=Model(model.contents[:500]))
+    with pytest.raises(TypeError, match="Model.load"):
+        client.submit(pairs, model="model.json")
 
 
 def test_a_job_continues_the_callers_trace(client):

@@ -12,7 +12,7 @@ import pandas as pd
 import pyspark
 import pytest
 from conftest import DATA, PEOPLE, described, eventually, groups, partition
-from samecluster import Client, spark
+from samecluster import Client, GuessWarning, spark
 from samecluster.v1.clusterer_pb2 import ListJobsRequest
 
 FOLDER = (DATA / "er/historical_50k").resolve()
@@ -104,6 +104,16 @@ def test_partitions_share_a_budget_and_a_repeat_spends_nothing(session, clients)
     assert run() == first
     with pytest.raises(ValueError, match="more than one partition"):
         spark.cluster(pairs, clients, run_id="s", partition_column="left")
+
+
+def test_groups_without_an_estimate_get_their_share_and_a_guess_is_warned_of(session, clients):
+    # Single pairs leave no disagreement, and so would seem to need no question.
+    rows = [(i, i + 1, 0.6) for i in range(0, 400, 2)] + [(900, 901, 0.9), (901, 902, 0.9)]
+    pairs = session.createDataFrame(rows, "left long, right long, score double")
+    settings = {"oracle": "main", "budget": 10, "groups": 2, "min_gain": 0}
+    with pytest.warns(GuessWarning, match="2 of 2 groups: The result is a guess"):
+        spark.cluster(pairs, clients, run_id="r", score_floor=0.5, **settings)
+    assert all(spent(client) >= 4 for client in clients)
 
 
 def test_two_tables_distances_and_padding_are_read_as_on_one_machine(session, clients):

@@ -32,6 +32,10 @@ pub struct JobArgs {
     #[arg(long, requires = "previous", requires = "pairs", help_heading = KNOWN)]
     only_new_pairs: bool,
 
+    /// Start from what an earlier run has learned (its --model-out), and go on learning
+    #[arg(long, value_name = "FILE", help_heading = KNOWN)]
+    pub model: Option<PathBuf>,
+
     /// Pairs (left,right) that always end together
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
     pub must_link: Option<PathBuf>,
@@ -83,6 +87,7 @@ impl JobArgs {
     /// As [`CommonArgs::files`].
     pub fn files(&self, to_be_created: Option<&PathBuf>, wants_fields: bool) -> Files {
         Files {
+            model: self.model.clone(),
             pairs: self.pairs.clone(),
             must_link: self.must_link.clone(),
             cannot_link: self.cannot_link.clone(),

@@ -22,7 +22,12 @@ use std::{
 pub use browser::{Editing, Publisher};
 pub use error::{JobError, cause_of};
 pub use input::{
-    Input, InputBuilder, audited::Audited, files::Files, layout::layout, upload::as_upload,
+    Input, InputBuilder,
+    audited::Audited,
+    files::Files,
+    layout::layout,
+    saved_model::check_has_model,
+    upload::{as_upload, model_pieces},
 };
 pub use journal::{
     Event, Journal, answer_from_wire, answer_to_wire, count_answers, edits::scope, own_events,

@@ -11,17 +11,19 @@ use samecluster_proto::v1::{self, CreateJobRequest, TableRole};
 use samecluster_tables::{ReadOptions, Reader, RecordsFile, RowCount, ScoreScale};
 use tonic::Status;
 
-use super::{Config, memory::Size, spool::Parts};
+use super::{Config, memory::Size, model_upload::ModelUpload, spool::Parts};
 use crate::job::{Files, Input, JobSettings};
 
 const MOST_TABLES: usize = 100;
-const MISPLACED: &str = "after a message with `tables`, an upload has only `table_data`";
+const MISPLACED: &str =
+    "after a message with `tables`, an upload has only `table_data` and `model_data`";
 
 /// The rest of the upload.
 struct Incoming {
     parts: Parts,
     config: Arc<Config>,
     unread: Cursor<Vec<u8>>,
+    model: ModelUpload,
     /// Of the tables before the current one, and of its bytes.
     size: Size,
     /// The current table's rows so far, and whether they are records.
@@ -44,8 +46,10 @@ pub fn read(
     let files =
         Files { threshold, wants_fields: true, ..files(&std::mem::take(&mut first.tables))? };
     let options = options(first.reading.take().unwrap_or_default())?;
+    let mut model = ModelUpload::default();
     let shared = Shared(Arc::new(Mutex::new(Incoming {
-        unread: only_data(first)?,
+        unread: only_data(first, &mut model)?,
+        model,
         parts,
         config: config.clone(),
         size: Size::default(),
@@ -66,7 +70,13 @@ pub fn read(
     } else if has_more {
         return Err(Status::invalid_argument("there is more `table_data` than `tables` lists"));
     }
-    let input = read.and_then(|input| input.build_as_given(settings));
+    let input = match read {
+        Ok(mut input) => {
+            input.model = std::mem::take(&mut shared.lock().model).finish()?;
+            input.build_as_given(settings)
+        }
+        Err(cause) => Err(cause),
+    };
     let input = input.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
     let pairs = (input.dataset.graph.pair_count() + input.earlier_answers.len()) as u64;
     config.check(Size { pairs, records: input.dataset.ids.len() as u64, ..Size::default() })?;
@@ -138,7 +148,12 @@ fn options(wire: v1::Reading) -> Result<ReadOptions, Status> {
     Ok(options)
 }
 
-fn only_data(mut message: CreateJobRequest) -> Result<Cursor<Vec<u8>>, Status> {
+/// Its piece of the tables. A piece of a model goes to `model`.
+fn only_data(
+    mut message: CreateJobRequest,
+    model: &mut ModelUpload,
+) -> Result<Cursor<Vec<u8>>, Status> {
+    model.add(&std::mem::take(&mut message.model_data))?;
     let data = Cursor::new(std::mem::take(&mut message.table_data));
     if message == CreateJobRequest::default() {
         Ok(data)
@@ -160,7 +175,7 @@ impl Incoming {
         self.config.check(self.size_so_far())?;
         let Some(message) = self.parts.next_decoded()? else { return Ok(false) };
         self.size.text_bytes += if self.rows.1 { message.table_data.len() as u64 } else { 0 };
-        self.unread = only_data(message)?;
+        self.unread = only_data(message, &mut self.model)?;
         Ok(true)
     }
 }

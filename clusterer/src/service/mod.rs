@@ -4,6 +4,7 @@ mod config;
 mod frames;
 mod intake;
 mod memory;
+mod model_upload;
 mod probation;
 mod spool;
 mod supervision;
@@ -144,6 +145,7 @@ impl ClustererService for Clusterer {
     type WatchJobStream = Replies<v1::WatchJobResponse>;
     type StreamResultsStream = Replies<v1::StreamResultsResponse>;
     type StreamAnswersStream = Replies<v1::StreamAnswersResponse>;
+    type StreamModelStream = Replies<v1::StreamModelResponse>;
 
     async fn create_job(
         &self,
@@ -250,6 +252,28 @@ impl ClustererService for Clusterer {
                 .map_err(|e| e.1)
                 .boxed(),
         ))
+    }
+
+    async fn stream_model(
+        &self,
+        request: Request<v1::StreamModelRequest>,
+    ) -> Reply<Self::StreamModelStream> {
+        let job = self.worker.store.get(&request.get_ref().job_id).await?;
+        JobSettings::from_wire(&job.settings.clone().unwrap_or_default())
+            .and_then(|settings| job::check_has_model(&settings))
+            .map_err(|cause| Status::failed_precondition(cause.to_string()))?;
+        if is_active(&job) || job.summary.is_none() {
+            return Err(Status::failed_precondition(
+                "the job has no final result, and so no model",
+            ));
+        }
+        let mut pieces = self.worker.store.parts(&job.id, Part::Model).err_into().boxed();
+        let first = pieces.try_next().await?.ok_or_else(|| {
+            Status::failed_precondition(
+                "an earlier release finished the job and kept no model; extending it makes one",
+            )
+        })?;
+        Ok(Response::new(futures::stream::iter([Ok(first)]).chain(pieces).boxed()))
     }
 
     async fn stream_results(

@@ -141,7 +141,8 @@ async fn succeed(
         None => tokio::task::block_in_place(|| wire::final_results(&input.dataset.ids, outcome)),
         Some(_) => Vec::new(),
     };
-    lease.finish(&status, &results).await
+    let model = tokio::task::block_in_place(|| wire::final_model(outcome));
+    lease.finish(&status, &results, &model).await
 }
 
 pub async fn end_without_result(
@@ -159,5 +160,5 @@ pub async fn end_without_result(
     status.set_state(state);
     status.finishing = false;
     (status.error, status.open_questions, status.open_escalated_questions) = (reason, 0, 0);
-    lease.finish(&status, &[]).await
+    lease.finish(&status, &[], &[]).await
 }

@@ -4,13 +4,14 @@ use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Fields;
 use tonic::Status;
 
-use super::{Config, memory::Size};
+use super::{Config, memory::Size, model_upload::ModelUpload};
 use crate::job::{Input, InputBuilder, JobSettings};
 
 /// A data set as its parts arrive. Errors count pairs and records from 1 across all parts.
 #[derive(Default)]
 pub struct Upload<'a> {
     input: InputBuilder,
+    model: ModelUpload,
     /// `None` for an upload that was accepted before, perhaps under other limits.
     limits: Option<&'a Config>,
     parts: u64,
@@ -44,6 +45,7 @@ pub fn measure(part: &CreateJobRequest, size: &mut Size) {
     let texts =
         links.map(|rows| bytes(rows)).into_iter().chain(assignments.map(|rows| bytes(rows)));
     size.text_bytes += bytes(records) + bytes(answers) + texts.sum::<u64>();
+    size.text_bytes += part.model_data.len() as u64;
 }
 
 impl<'a> Upload<'a> {
@@ -69,6 +71,7 @@ impl<'a> Upload<'a> {
                 "`reading` and `table_data` need `tables` in the first message",
             ));
         }
+        self.model.add(&part.model_data)?;
         for pair in part.pairs {
             self.pairs += 1;
             self.id_bytes += (pair.left_id.len() + pair.right_id.len()) as u64;
@@ -109,7 +112,8 @@ impl<'a> Upload<'a> {
         self.check_limits()
     }
 
-    pub fn finish(self, settings: &JobSettings) -> Result<Input, Status> {
+    pub fn finish(mut self, settings: &JobSettings) -> Result<Input, Status> {
+        self.input.model = self.model.finish()?;
         let built = self.input.build(settings);
         let input = built.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
         if let Some(limits) = self.limits {

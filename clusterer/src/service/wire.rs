@@ -9,7 +9,10 @@ use samecluster_proto::v1::{self, JobState};
 use tonic::Status;
 
 use crate::{
-    job::{Count, Input, Outcome, Phase, Progress, StopReason, Tally, answer_to_wire, vote_on},
+    job::{
+        Count, Input, Outcome, Phase, Progress, StopReason, Tally, answer_to_wire, model_pieces,
+        vote_on,
+    },
     report,
     store::StoreError,
 };
@@ -66,6 +69,12 @@ pub fn final_results(ids: &Ids, outcome: &Outcome) -> Vec<Vec<u8>> {
             .map_or_else(Vec::new, |all| all[rows].to_vec()),
     };
     rows_of_messages(ids).map(|rows| part(rows).encode_to_vec()).collect()
+}
+
+/// Encoded. There is no message if the strategy has no model.
+pub fn final_model(outcome: &Outcome) -> Vec<Vec<u8>> {
+    let pieces = outcome.model.as_deref().into_iter().flat_map(model_pieces);
+    pieces.map(|model_data| v1::StreamModelResponse { model_data }.encode_to_vec()).collect()
 }
 
 fn rows_of_messages(ids: &Ids) -> impl ParallelIterator<Item = Range<usize>> {

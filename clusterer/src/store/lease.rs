@@ -121,14 +121,21 @@ impl Lease {
         Ok(transaction.commit().await?)
     }
 
-    /// Ends the job, with the encoded messages of its result in place of any earlier ones.
-    pub async fn finish(&self, status: &v1::Job, results: &[Vec<u8>]) -> Result<()> {
+    /// Ends the job, with the encoded messages of its result and its model in place of any earlier ones.
+    pub async fn finish(
+        &self,
+        status: &v1::Job,
+        results: &[Vec<u8>],
+        model: &[Vec<u8>],
+    ) -> Result<()> {
         self.persist(|| async {
             let mut transaction = self.begin().await?;
-            let clear = query("DELETE FROM job_parts WHERE job = $1 AND kind = $2").bind(&self.job_id);
-            clear.bind(Part::Result as i64).execute(&mut *transaction).await?;
-            for part in results {
-                append(&mut transaction, &self.job_id, Part::Result, part.clone()).await?;
+            for (kind, parts) in [(Part::Result, results), (Part::Model, model)] {
+                let clear = query("DELETE FROM job_parts WHERE job = $1 AND kind = $2");
+                clear.bind(&self.job_id).bind(kind as i64).execute(&mut *transaction).await?;
+                for part in parts {
+                    append(&mut transaction, &self.job_id, kind, part.clone()).await?;
+                }
             }
             let end = query("UPDATE jobs SET status = $2, is_active = 0, is_held = 0, epoch = epoch + 1 WHERE id = $1");
             end.bind(&self.job_id).bind(status.encode_to_vec()).execute(&mut *transaction).await?;

@@ -48,6 +48,8 @@ pub enum Part {
     Upload = 1,
     Journal = 2,
     Result = 3,
+    /// Pieces of the model that goes with the result, as `StreamModelResponse`.
+    Model = 4,
 }
 
 #[derive(Debug, thiserror::Error)]

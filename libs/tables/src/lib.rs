@@ -4,6 +4,7 @@ mod cell;
 mod error;
 mod fields;
 mod formula;
+pub mod model_file;
 mod notice;
 mod read;
 mod spelling;

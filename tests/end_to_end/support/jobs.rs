@@ -102,6 +102,17 @@ impl Client {
         })
     }
 
+    /// The contents of its file.
+    pub fn model(&self, id: &str) -> Result<String, Status> {
+        self.wait(async {
+            let request = v1::StreamModelRequest { job_id: id.into() };
+            let pieces = self.stub().stream_model(request).await?.into_inner();
+            let pieces: Result<Vec<_>, _> =
+                pieces.map(|it| it.map(|it| it.model_data)).collect().await;
+            Ok(String::from_utf8(pieces?.concat()).unwrap())
+        })
+    }
+
     /// The clusters, as `clusterer run` would write them.
     pub fn results(&self, id: &str) -> Result<String, Status> {
         self.wait(async {

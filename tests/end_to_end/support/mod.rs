@@ -88,6 +88,13 @@ impl Scratch {
         Self(tempfile::tempdir().unwrap())
     }
 
+    /// With `records.csv`, `pairs.csv` and `truth.csv` from `clusterer generate` with these flags.
+    pub fn generated(flags: &[&str]) -> Self {
+        let scratch = Self::new();
+        finish(clusterer(&["generate", "--out", &scratch.path("")]).args(flags)).succeeded();
+        scratch
+    }
+
     pub fn root(&self) -> &Path {
         self.0.path()
     }
@@ -139,5 +146,10 @@ impl Run {
 
     pub fn wrong_pairs(&self) -> u64 {
         self.report["quality"]["wrong_pairs"].as_u64().unwrap()
+    }
+
+    /// The pairwise `precision`, `recall` or `f1`.
+    pub fn pairwise(&self, measure: &str) -> f64 {
+        self.report["quality"]["pairwise"][measure].as_f64().unwrap()
     }
 }

@@ -3,7 +3,7 @@ from typing import Any
 
 from typing_extensions import Unpack
 
-from .complaints import InputWarning, in_keywords, refusals
+from .complaints import GuessWarning, InputWarning, in_keywords, refusals
 from .connection import Connection, ServerError
 from .findings import Findings
 from .form import Form
@@ -31,9 +31,13 @@ class Client(Connection):
         `pairs` is a pandas, Polars or Arrow table, Splink's predictions, or another tool's
         clusters. `columns` names its two ids and its score. `records` adds records in no pair, and
         fields, which are weighed beside the scores and shown to the oracle; it may be a dict with a
-        table for each source. With fields, `pairs` may be left out.
+        table for each source. With fields, `pairs` may be left out. If the clusters are a guess, a
+        `GuessWarning` says so.
         """
-        return self.submit(pairs, records, columns=columns, **settings).wait(progress).clusters()
+        job = self.submit(pairs, records, columns=columns, **settings).wait(progress)
+        if guess := job.guess():
+            warnings.warn(guess, GuessWarning, stacklevel=2)
+        return job.clusters()
 
     def submit(
         self,

@@ -1,4 +1,4 @@
-"""The server's refusals and warnings about a job's input, in Python's words."""
+"""The server's refusals and warnings about a job, in Python's words."""
 
 import re
 from collections.abc import Iterator
@@ -24,6 +24,10 @@ class InvalidInput(ServerError, ValueError):
 
 class InputWarning(UserWarning):
     """A table was read, but the result may well be wrong."""
+
+
+class GuessWarning(UserWarning):
+    """The clusters are a guess. The message says why, and what to do next."""
 
 
 def in_keywords(text: str) -> str:

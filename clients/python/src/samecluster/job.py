@@ -12,6 +12,7 @@ from typing_extensions import Self
 from .connection import Connection, ServerError
 from .findings import Findings
 from .form import Form
+from .model import Model
 from .progress import Bar
 from .v1 import clusterer_pb2 as pb
 from .v1.oracle_pb2 import Authority, Verdict
@@ -106,6 +107,17 @@ class Job:
         return self.form.dress(
             ids, clusters, **{name: cells for name, cells in more.items() if len(cells)}
         )
+
+    def guess(self) -> str | None:
+        """If the final clusters are a guess: why, and what to do next."""
+        return self.status().summary.guess or None
+
+    def model(self) -> Model:
+        """What a job of `adaptive` has learned, once it has ended."""
+        request = pb.StreamModelRequest(job_id=self.id)
+        with self.connection.open() as (stub, headers):
+            pieces = stub.StreamModel(request, metadata=headers)
+            return Model(b"".join(piece.model_data for piece in pieces))
 
     def findings(self) -> Findings:
         """Of an audit that has ended. `cancel` ends one with its findings so far."""

@@ -2,6 +2,8 @@ from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import Any, TypedDict
 
+from .model import Model
+
 # The command line's names, where the protocol has others.
 ALIASES = {
     "duplicate_free": "duplicate_free_sources",
@@ -78,9 +80,11 @@ class SettingsAndReading(Settings, Reading, total=False):
 class Options(SettingsAndReading, Knowledge, total=False):
     """Every keyword of a job on a server."""
 
+    model: Model | None
+
 
 class LocalOptions(Tuning, Reading, Knowledge, total=False):
-    """Every keyword of a job on this machine. Those after the first six are flags of `run`."""
+    """Every keyword of a job on this machine. Those after the first seven are flags of `run`."""
 
     oracle: Any
     escalate_to: Any
@@ -88,12 +92,14 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     batch_size: int
     oracle_token: str
     progress: bool
+    model: Model | File | None
     state: File | None
     truth: Any
     with_fields: bool
     report: File
     pairs_out: File
     answers_out: File
+    model_out: File
     guidelines_file: File
     no_escape: bool
     encoding: str

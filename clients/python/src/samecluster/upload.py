@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from .model import Model
 from .settings import ALIASES, Knowledge, Options, Reading, check_lists
 from .tables import Columns, by_source, chosen_columns, library_of, listed, to_arrow
 from .v1 import clusterer_pb2 as pb
@@ -25,6 +26,9 @@ class Upload:
         given: dict[str, Any] = dict(options)
         knowledge = {name: given.pop(name, None) for name in Knowledge.__annotations__}
         reading = {name: given.pop(name, None) for name in Reading.__annotations__}
+        self.model: Model | None = given.pop("model", None)
+        if not isinstance(self.model, Model | None):
+            raise TypeError("on a Client, model is a Model; Model.load(path) reads one")
         self.settings = _settings(given)
         self.tables: list[Table] = []
         sources = by_source(records)
@@ -54,6 +58,9 @@ class Upload:
             reading=self.reading,
             tables=[table.description for table in self.tables],
         )
+        model = self.model.contents if self.model else b""
+        for start in range(0, len(model), PIECE_BYTES):
+            yield pb.CreateJobRequest(model_data=model[start : start + PIECE_BYTES])
         for written in (written for table in self.tables for written in _stream(table.data)):
             for start in range(0, len(written), PIECE_BYTES):
                 yield pb.CreateJobRequest(table_data=written[start : start + PIECE_BYTES])

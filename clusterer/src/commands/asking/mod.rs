@@ -13,7 +13,7 @@ use std::{
     time::Duration,
 };
 
-pub use args::AskingArgs;
+pub use args::{AskingArgs, resolved};
 use opentelemetry::Context;
 use samecluster_engine::{Tier, Truth};
 use samecluster_oracle_server::backend::{Ilp, IlpSource, Llm};

@@ -136,6 +136,8 @@ impl State<'_> {
         self.job.oracle.as_ref()?.kind.as_ref()
     }
 
+    /// It leaves out all that only chooses questions, such as a saved model: the answers hold with
+    /// any model, and `--model X --model-out X` changes that between two runs.
     fn key(&self, oracle: &str) -> String {
         let (settings, seed) = (&self.job.settings, self.job.settings.engine.seed);
         let mut scope =

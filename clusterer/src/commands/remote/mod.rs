@@ -5,7 +5,7 @@ use std::{
     time::Duration,
 };
 
-use anyhow::{anyhow, bail};
+use anyhow::{anyhow, bail, ensure};
 use indicatif::ProgressBar;
 use samecluster_engine::Ids;
 use samecluster_proto::v1::{
@@ -15,9 +15,9 @@ use samecluster_service::{Access, Connection, parse_address, telemetry::TraceHea
 use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, TableWriter, WriteOptions};
 use tonic::{Code, Request, Status, transport::Uri};
 
-use super::{audit::Against, job_args::JobArgs, more_columns::MoreColumns};
+use super::{asking::resolved, audit::Against, job_args::JobArgs, more_columns::MoreColumns};
 use crate::{
-    job::{Files, answer_from_wire, as_upload, cause_of},
+    job::{Files, answer_from_wire, as_upload, cause_of, check_has_model},
     report,
     service::is_active,
 };
@@ -66,6 +66,9 @@ pub struct SubmitArgs {
     /// Wait for the job and write its clusters here; without it, print the job's id
     #[arg(long, value_name = "FILE")]
     out: Option<PathBuf>,
+    /// Wait for the job and save what it has learned here, for --model; it may be the same file
+    #[arg(long, value_name = "FILE")]
+    model_out: Option<PathBuf>,
     /// Submitting again under this id gives the same job, not a second one
     #[arg(long, value_name = "TEXT")]
     request_id: Option<String>,
@@ -104,6 +107,9 @@ enum Action {
         /// [default: standard output]
         #[arg(long, value_name = "FILE")]
         out: Option<PathBuf>,
+        /// Also save what the job has learned, for --model; it must have ended
+        #[arg(long, value_name = "FILE")]
+        model_out: Option<PathBuf>,
         #[command(flatten)]
         writing: WriteOptions,
     },
@@ -143,13 +149,16 @@ impl ServerArgs {
 }
 
 pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
-    args.out.as_deref().map(Output::check).transpose()?;
+    check_outputs(args.out.as_deref(), args.model_out.as_deref())?;
     let mut settings = args.job.settings(|wire| {
         args.more.request(wire);
         wire.escalate_to = args.escalate_to.clone().unwrap_or_default();
         wire.escalation_budget = args.escalation_budget;
         wire.set_audit(args.audit.as_ref().map_or(AuditKind::Unspecified, |_| args.against.kind()));
     })?;
+    if args.model_out.is_some() {
+        check_has_model(&settings)?;
+    }
     let mut client = args.server.connect()?;
     let (audited, against) = (args.audit.clone(), args.against.file().cloned());
     let files = Files { audited, against, ..args.job.files(None, true) };
@@ -166,18 +175,18 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
         let id = client.create_job(request).await?.into_inner().job.unwrap_or_default().id;
         eprint!("{}", report::notices_in_lines(&input.notices(&settings)));
         if args.out.is_none() {
-            return Ok(Output::stdout().put(format!("{id}\n").as_bytes())?);
+            Output::stdout().put(format!("{id}\n").as_bytes())?;
+            if args.model_out.is_none() {
+                return Ok(());
+            }
         }
         eprintln!("job {id}; it goes on if you interrupt this");
         watch(&mut client, &id).await?;
-        write_results(
-            &mut client,
-            id,
-            args.out.as_deref(),
-            (&input.dataset.ids, &input.reader.id_style()),
-            args.writing,
-        )
-        .await
+        if let Some(out) = &args.out {
+            let ids = (&*input.dataset.ids, &input.reader.id_style());
+            write_results(&mut client, id.clone(), Some(out), ids, args.writing).await?;
+        }
+        write_model(&mut client, id, args.model_out.as_deref()).await
     };
     work.await.map_err(|error| args.server.explain(error))
 }
@@ -188,15 +197,13 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
         let changed = match action {
             Action::List => return list(&mut client).await,
             Action::Watch { id } => return watch(&mut client, &id).await,
-            Action::Results { id, out, writing } => {
-                return write_results(
-                    &mut client,
-                    id,
-                    out.as_deref(),
-                    (&Ids::default(), &IdStyle::default()),
-                    writing,
-                )
-                .await;
+            Action::Results { id, out, model_out, writing } => {
+                check_outputs(out.as_deref(), model_out.as_deref())?;
+                let ids = (&Ids::default(), &IdStyle::default());
+                let job =
+                    write_results(&mut client, id.clone(), out.as_deref(), ids, writing).await?;
+                tell_guess(&job);
+                return write_model(&mut client, id, model_out.as_deref()).await;
             }
             Action::Answers { id } => return write_answers(&mut client, id).await,
             Action::Cancel { id } => {
@@ -218,9 +225,18 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
             }
         };
         eprintln!("{}", changed.as_ref().map_or_else(|| "deleted".to_owned(), describe));
+        changed.iter().for_each(tell_guess);
         Ok(())
     };
     work.await.map_err(|error| server.explain(error))
+}
+
+fn check_outputs(out: Option<&Path>, model_out: Option<&Path>) -> anyhow::Result<()> {
+    ensure!(
+        out.is_none() || out.map(resolved) != model_out.map(resolved),
+        "--out and --model-out name the same file"
+    );
+    Ok(out.into_iter().chain(model_out).try_for_each(Output::check)?)
 }
 
 async fn list(client: &mut Client) -> anyhow::Result<()> {
@@ -278,6 +294,7 @@ async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
         bail!("{}", describe(&job));
     }
     eprintln!("{}", describe(&job));
+    tell_guess(&job);
     if let Some(summary) = &job.summary {
         let escalation = summary.escalation.unwrap_or_default();
         for usage in summary.usage.into_iter().chain(escalation.usage) {
@@ -296,13 +313,14 @@ async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// Returns the job that they are from.
 async fn write_results(
     client: &mut Client,
     job_id: String,
     out: Option<&Path>,
     ids: (&Ids, &IdStyle),
     options: WriteOptions,
-) -> anyhow::Result<()> {
+) -> anyhow::Result<v1::Job> {
     let request = v1::StreamResultsRequest { job_id: job_id.clone() };
     let mut parts = client.stream_results(request).await?.into_inner();
     let mut next = parts.message().await?;
@@ -310,8 +328,9 @@ async fn write_results(
         next.as_ref().map(|first| (MoreColumns::of(first), first.provisional)).unwrap_or_default();
     let job =
         client.get_job(v1::GetJobRequest { job_id }).await?.into_inner().job.unwrap_or_default();
-    let is_partial = job.summary.is_some_and(|summary| summary.partial);
-    let wants_confidences = !is_provisional && job.settings.is_some_and(|it| it.with_confidence);
+    let is_partial = job.summary.as_ref().is_some_and(|summary| summary.partial);
+    let wants_confidences =
+        !is_provisional && job.settings.as_ref().is_some_and(|it| it.with_confidence);
     // Release 2 stored such results when a stop left it no time.
     let lacks_confidences = wants_confidences && next.is_some() && !more.with_confidence;
     more.with_confidence |= lacks_confidences;
@@ -336,7 +355,21 @@ async fn write_results(
         eprintln!("warning    it stopped before the confidences were done, so there are none");
     }
     eprint!("{}", report::escape_notice(table.finish()?));
-    Ok(())
+    Ok(job)
+}
+
+async fn write_model(
+    client: &mut Client,
+    job_id: String,
+    out: Option<&Path>,
+) -> anyhow::Result<()> {
+    let Some(out) = out else { return Ok(()) };
+    let mut pieces = client.stream_model(v1::StreamModelRequest { job_id }).await?.into_inner();
+    let mut contents = Vec::new();
+    while let Some(piece) = pieces.message().await? {
+        contents.extend(piece.model_data);
+    }
+    Ok(Output::create(out)?.put(&contents)?)
 }
 
 async fn write_answers(client: &mut Client, job_id: String) -> anyhow::Result<()> {
@@ -348,6 +381,12 @@ async fn write_answers(client: &mut Client, job_id: String) -> anyhow::Result<()
             .try_for_each(|answer| table.write_row(answer_from_wire(answer).cells()))?;
     }
     Ok(table.finish().map(drop)?)
+}
+
+fn tell_guess(job: &v1::Job) {
+    if let Some(summary) = job.summary.as_ref().filter(|summary| !summary.guess.is_empty()) {
+        eprintln!("{}", summary.guess);
+    }
 }
 
 fn state_of(job: &v1::Job) -> String {

@@ -3,7 +3,11 @@ use std::path::PathBuf;
 use samecluster_tables::WriteOptions;
 
 use crate::{
-    commands::{asking::AskingArgs, job_args::JobArgs, more_columns::MoreColumns},
+    commands::{
+        asking::{AskingArgs, resolved},
+        job_args::JobArgs,
+        more_columns::MoreColumns,
+    },
     report::Format,
 };
 
@@ -16,6 +20,10 @@ pub struct Args {
     /// Also write each listed or answered pair here, with its score, its answer and both clusters
     #[arg(long, value_name = "FILE")]
     pub pairs_out: Option<PathBuf>,
+
+    /// Also save what the answers have taught, for --model; it may be the same file
+    #[arg(long, value_name = "FILE")]
+    pub model_out: Option<PathBuf>,
 
     /// Add the records' fields to the result, and to those pairs
     #[arg(long)]
@@ -58,11 +66,18 @@ impl Args {
         self.asking.shows_fields() || self.with_fields || self.wants_page()
     }
 
+    pub fn outputs(&self) -> [&Option<PathBuf>; 4] {
+        [&self.out, &self.pairs_out, &self.report, &self.model_out]
+    }
+
     /// Refuses what can be refused before any work.
     pub fn check(&self) -> anyhow::Result<()> {
         self.report.as_deref().map(Format::of).transpose()?;
-        let inputs = [&self.truth, &self.job.must_link, &self.job.cannot_link].map(Option::as_ref);
-        let outputs = [&self.out, &self.pairs_out, &self.report].map(Option::as_ref);
+        let JobArgs { must_link, cannot_link, model, .. } = &self.job;
+        let is_renewed = model.as_deref().map(resolved) == self.model_out.as_deref().map(resolved);
+        let kept_model = if is_renewed { &None } else { model };
+        let inputs = [&self.truth, must_link, cannot_link, kept_model].map(Option::as_ref);
+        let outputs = self.outputs().map(Option::as_ref);
         self.asking.check(&self.job.common, self.job.pairs.as_ref(), &inputs, &outputs)
     }
 }

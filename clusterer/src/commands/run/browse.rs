@@ -28,7 +28,8 @@ pub async fn browse(args: Args) -> anyhow::Result<()> {
     let (own_args, input) = (args.clone(), input.clone());
     let publish = move |outcome: &Outcome| {
         if !is_open.swap(true, Ordering::Relaxed) && out.exists() {
-            return ensure_equal(&out, &input, outcome);
+            ensure_equal(&out, &input, outcome)?;
+            return Ok(output::write_model(&own_args, outcome)?);
         }
         output::write(&own_args, &input, outcome)?;
         eprintln!("wrote {} clusters to {}", outcome.clustering.cluster_count(), out.display());

@@ -8,6 +8,7 @@ use std::{process::ExitCode, sync::Arc};
 pub use args::Args;
 pub use browse::browse;
 use samecluster_engine::StrategyName;
+use samecluster_tables::model_file;
 use yardstick::Yardstick;
 
 use super::{
@@ -15,7 +16,7 @@ use super::{
     caller::Caller,
 };
 use crate::{
-    job::{Input, JobSettings},
+    job::{Input, JobSettings, check_has_model},
     report::Report,
 };
 
@@ -25,6 +26,9 @@ fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSetti
         args.more.request(wire);
         args.asking.request(wire);
     })?;
+    if args.model_out.is_some() {
+        check_has_model(&settings)?;
+    }
     settings.engine.rates_records |= args.wants_page();
     let wants_fields = shows_fields || settings.weighs_fields() || settings.with_representatives;
     let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);
@@ -50,8 +54,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
             yardstick,
         )
     };
-    let outputs = [&args.out, &args.pairs_out, &args.report];
-    job.conduct(&args.job.common, args.shows_fields(), &outputs, observer, deliver).await
+    job.conduct(&args.job.common, args.shows_fields(), &args.outputs(), observer, deliver).await
 }
 
 fn deliver(args: &Args, report: Report<'_>, yardstick: Yardstick<'_>) -> anyhow::Result<ExitCode> {
@@ -70,6 +73,7 @@ fn deliver(args: &Args, report: Report<'_>, yardstick: Yardstick<'_>) -> anyhow:
     match &args.asking.caller {
         Some(caller) => {
             let (figures, page) = report.forms_of_run(&context);
+            caller.tell("model", outcome.model.as_deref().map(model_file::encode));
             caller.tell("report", serde_json::json!([summary, figures, page]));
         }
         None => eprint!("{summary}"),

@@ -1,9 +1,11 @@
-//! The tables that a run writes.
+//! The tables and the model that a run writes.
 
 use std::path::Path;
 
 use samecluster_engine::Record;
-use samecluster_tables::{self as tables, Cell, ClusterWriter, Kind, PairWriter, TableWriter};
+use samecluster_tables::{
+    self as tables, Cell, ClusterWriter, Kind, PairWriter, TableWriter, model_file,
+};
 
 use super::Args;
 use crate::{
@@ -35,7 +37,14 @@ pub fn write(args: &Args, input: &Input, outcome: &Outcome) -> tables::Result<u6
         None => tables.write_clusters(None),
     };
     let pairs = |path: &Path| or_as_csv(path, |path| tables.write_pairs(path));
-    Ok(clusters? + args.pairs_out.as_deref().map_or(Ok(0), pairs)?)
+    let model = write_model(args, outcome);
+    let escaped_cells = clusters? + args.pairs_out.as_deref().map_or(Ok(0), pairs)?;
+    model.map(|()| escaped_cells)
+}
+
+pub fn write_model(args: &Args, outcome: &Outcome) -> tables::Result<()> {
+    let wanted = args.model_out.as_deref().zip(outcome.model.as_deref());
+    wanted.map_or(Ok(()), |(path, model)| model_file::write(path, model))
 }
 
 /// The questions are paid for by now, so a table that outgrows its format goes to a new file beside it.

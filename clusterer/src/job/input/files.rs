@@ -1,15 +1,19 @@
 //! The tables that a job is read from, whether they are files or a client's data frames.
 
-use std::path::{Path, PathBuf};
+use std::{
+    path::{Path, PathBuf},
+    sync::Arc,
+};
 
 use anyhow::ensure;
-use samecluster_tables::{Reader, RecordsFile};
+use samecluster_tables::{Reader, RecordsFile, model_file};
 
 use crate::job::{InputBuilder, JobSettings, answer_to_wire};
 
 /// In the order in which they are read.
 #[derive(Default)]
 pub struct Files {
+    pub model: Option<PathBuf>,
     pub pairs: Option<PathBuf>,
     pub records: Vec<RecordsFile>,
     pub answers: Vec<PathBuf>,
@@ -33,6 +37,7 @@ impl Files {
         show: impl Fn(&Reader, &Path) -> Shown,
     ) -> anyhow::Result<InputBuilder> {
         let mut input = InputBuilder::default();
+        input.model = self.model.as_deref().map(model_file::read).transpose()?.map(Arc::new);
         let names_sources = self.records.iter().any(|file| file.source.is_some());
         if self.records.len() > 1 || names_sources || settings.only_new_pairs {
             reader.keep_implied_tables_apart();

@@ -6,6 +6,7 @@ pub mod field_choice;
 pub mod files;
 pub mod layout;
 mod notices;
+pub mod saved_model;
 pub mod upload;
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -14,10 +15,11 @@ use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
     Clustering, Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
-    Lineage, MOST_DUPLICATE_FREE_SOURCES, Pair, Record, StrategyName, Truth, Unused, carry_over,
+    Lineage, MOST_DUPLICATE_FREE_SOURCES, Model, Pair, Record, StrategyName, Truth, Unused,
+    carry_over,
 };
 use samecluster_proto::v1::{Field, KnownAnswer};
-use samecluster_tables::{Fields, Notice, Reader};
+use samecluster_tables::{Fields, Notice, Reader, model_file};
 use sha2::{Digest, Sha256};
 
 use self::{
@@ -68,6 +70,7 @@ pub struct InputBuilder {
     /// By record id. A record that is not here has its source in a field, or in its id.
     pub sources: HashMap<String, String>,
     pub previous: Option<Truth>,
+    pub model: Option<Arc<Model>>,
     pub clusters: GivenClusters,
     pub reader: Reader,
     pub has_records: bool,
@@ -135,7 +138,15 @@ impl InputBuilder {
             bail!(InvalidSetting::ConstraintsUnsupported(strategy));
         }
 
+        if let Some(model) = &self.model {
+            let fields = Vec::from_iter(chosen_fields.iter().map(|&at| &self.fields.names()[at]));
+            let has_pairs = dataset.graph.pair_count() > 0 || settings.only_new_pairs;
+            saved_model::check_has_model(settings)?;
+            saved_model::check_fits(model, &fields, has_pairs)?;
+        }
+
         let mut knowledge = Knowledge::default();
+        knowledge.model = self.model;
         knowledge.constraints = Arc::new(constraints);
         let strangers;
         (knowledge.answers, strangers) = earlier_answers::resolve(&self.answers, ids);
@@ -197,8 +208,11 @@ impl Input {
         if let Some(previous) = self.previous.as_ref().filter(|_| settings.only_new_pairs) {
             let ids = self.dataset.ids.clone();
             self.is_old = ids.iter().map(|id| previous.entity_of(id).is_some()).collect();
-            // With no pair at all, the fields would form clusters of their own.
-            if self.dataset.graph.pair_count() == 0 && self.is_old.contains(&true) {
+            // With no pair at all, the fields would form clusters of their own. A saved model
+            // needs its fields, and expects pairs.
+            let has_no_evidence =
+                self.dataset.graph.pair_count() == 0 && self.knowledge.model.is_none();
+            if has_no_evidence && self.is_old.contains(&true) {
                 self.chosen_fields.clear();
             }
             let (clustering, threshold) = (previous.as_clustering(&ids), settings.engine.threshold);
@@ -282,6 +296,7 @@ impl Input {
             hash.update(format!("{id:?}{:?}", previous.entity_name(cluster)));
         }
         hash.update(self.audited.as_ref().map(Audited::digest).unwrap_or_default());
+        hash.update(self.knowledge.model.as_deref().map(model_file::encode).unwrap_or_default());
         hex::encode(hash.finalize())
     }
 }

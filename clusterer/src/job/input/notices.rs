@@ -13,8 +13,12 @@ impl Input {
     pub fn notices(&self, settings: &JobSettings) -> Vec<Notice> {
         let mut all = self.reader.notices();
         let own = self.own_notices.get_or_init(|| {
-            let lists =
-                [self.about_pairs(settings), self.about_records(settings), self.about_answers()];
+            let lists = [
+                self.about_pairs(settings),
+                self.about_records(settings),
+                self.about_answers(),
+                self.about_model(),
+            ];
             lists.into_iter().flatten().flatten().chain(id_warnings(&self.dataset.ids)).collect()
         });
         all.extend_from_slice(own);
@@ -86,6 +90,23 @@ impl Input {
                 Notice::warning(format!(
                     "{} earlier answers are not about two of these records",
                     self.strangers.unused
+                ))
+            }),
+        ]
+    }
+
+    fn about_model(&self) -> Vec<Option<Notice>> {
+        let Some(model) = &self.knowledge.model else { return Vec::new() };
+        let is_unknown = |name: &&str| model.prior.fields.iter().all(|(known, _)| known != name);
+        let chosen = self.chosen_fields.iter().map(|&at| self.fields.names()[at].as_str());
+        vec![
+            Some(Notice::note(format!(
+                "the saved model had learned from {} answers",
+                model.taught.len()
+            ))),
+            counted(chosen.filter(is_unknown)).map(|(count, name)| {
+                Notice::note(format!(
+                    "the saved model does not weigh {count} of the fields, such as {name:?}"
                 ))
             }),
         ]

@@ -1,5 +1,6 @@
-use samecluster_engine::Truth;
+use samecluster_engine::{Model, Truth};
 use samecluster_proto::v1::{self, CreateJobRequest};
+use samecluster_tables::model_file;
 
 use crate::job::{Audited, Input, batches, pair_to_wire};
 
@@ -27,7 +28,9 @@ pub fn as_upload(
         of_kind.map(|(pair, _)| pair_to_wire(pair, &dataset.ids))
     };
     let given = input.audited.iter().map(|Audited { given, .. }| given);
+    let model = input.knowledge.model.as_deref().into_iter().flat_map(model_pieces);
     (std::iter::once(first))
+        .chain(model.map(|model_data| CreateJobRequest { model_data, ..Default::default() }))
         .chain(pack(records, |part| &mut part.records))
         .chain(pack(pairs, |part| &mut part.pairs))
         .chain(pack(input.earlier_answers.iter().cloned(), |part| &mut part.answers))
@@ -40,6 +43,11 @@ pub fn as_upload(
         .chain(pack(given.flat_map(|given| &given.against).flat_map(assignments), |part| {
             &mut part.against
         }))
+}
+
+/// Its file, in pieces that each fit a message.
+pub fn model_pieces(model: &Model) -> Vec<Vec<u8>> {
+    model_file::encode(model).as_bytes().chunks(PART_BYTES).map(<[u8]>::to_vec).collect()
 }
 
 fn assignments(clusters: &Truth) -> impl Iterator<Item = v1::Assignment> {

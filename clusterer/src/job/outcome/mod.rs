@@ -3,11 +3,16 @@
 mod representatives;
 pub mod tally;
 
-use std::{borrow::Cow, sync::OnceLock, time::Duration};
+use std::{
+    borrow::Cow,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use samecluster_engine::{
-    Answers, Aspect, Clustering, Conclusion, Cut, Ending, FieldUse, Findings, Guess, LatestAnswers,
-    Lineage, Pair, Ratings, Record, SuppressedLink, TrackRecord, Verdict, disagreements,
+    Answers, Aspect, Authority, Clustering, Conclusion, Cut, Ending, FieldUse, Findings, Guess,
+    LatestAnswers, Lineage, Model, Pair, Ratings, Record, SuppressedLink, TrackRecord, Verdict,
+    disagreements,
 };
 use samecluster_proto::v1::Optimum;
 
@@ -26,6 +31,8 @@ pub struct Outcome {
     pub oracle_optimum: Option<Optimum>,
     pub estimated_wrong_pairs: Option<f64>,
     pub guess: Option<Guess>,
+    /// What `adaptive` has learned.
+    pub model: Option<Arc<Model>>,
     pub latest_answers: Option<LatestAnswers>,
     pub ratings: Option<Ratings>,
     /// For each record, if the settings ask for them.
@@ -81,6 +88,7 @@ impl Outcome {
             disagreements: disagreements(graph, threshold, &conclusion.clustering),
             estimated_wrong_pairs: conclusion.estimated_wrong_pairs,
             guess: conclusion.guess,
+            model: conclusion.model.take(),
             latest_answers: conclusion.latest_answers,
             representatives: (job.settings.with_representatives)
                 .then(|| representatives(&job.input, &conclusion)),
@@ -117,7 +125,12 @@ impl Outcome {
 
     /// Why the result is a guess, and what to do next.
     pub fn guess_in_words(&self) -> Option<&'static str> {
+        let is_label = |(pair, _)| self.answers.authority(pair) == Some(Authority::Label);
         Some(match self.guess? {
+            Guess::NoAnswers if self.answers.iter().any(is_label) => {
+                "The result is a guess, since labels decide only their own pairs and do not teach the \
+                 model. Let an oracle answer 50 to 100 questions, or apply a saved model."
+            }
             Guess::NoAnswers => {
                 "The result is a guess, since no answer has shown what counts as a match here. Let an \
                  oracle answer 50 to 100 questions, or apply a saved model."

@@ -1,13 +1,16 @@
 """One call that clusters or audits on this machine, with the `clusterer` of this installation."""
 
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from typing_extensions import Unpack
 
+from ..complaints import GuessWarning
 from ..findings import Findings
 from ..job import answer_table
+from ..model import Model
 from ..progress import framed
 from ..settings import LocalOptions
 from ..tables import Columns
@@ -27,6 +30,8 @@ class Result:
     summary: str
     report: dict[str, Any]
     """As the command line's JSON report."""
+    model: Model | None
+    """What `adaptive` has learned, for `model=`. Other strategies have none."""
     page: str = field(repr=False)
     _answers: list[bytes] = field(repr=False)
     _request: Request = field(repr=False)
@@ -36,6 +41,12 @@ class Result:
         """All its answers, earlier ones included, in a table that `answers=` takes."""
         parts = map(pb.StreamAnswersResponse.FromString, self._answers)
         return self._request.form.like_input(answer_table(parts))
+
+    @property
+    def guess(self) -> str | None:
+        """If the clusters are a guess: why, and what to do next."""
+        guess: str | None = self.report["guess"]
+        return guess
 
     @property
     def is_interrupted(self) -> bool:
@@ -67,13 +78,19 @@ def cluster(
     function of two records or of a list of pairs, "human", "llm", a truth table, or an address,
     and so is a second one to `escalate_to`. Other keywords are the flags of `clusterer run`. An
     interrupt ends the questions and gives the finished result; a second one leaves at once. The
-    same call then goes on from the answers in `state`.
+    same call then goes on from the answers in `state`. If the clusters are a guess, a
+    `GuessWarning` says so.
     """
     request = Request.of(pairs, records, columns, dict(options))
     told = run(request, "run", {})
     summary, report, page = told.values["report"]
     request = replace(request, form=told.form)
-    return Result(told.form.adopt(told.clusters), summary, report, page, told.answers, request)
+    model = Model(text.encode()) if (text := told.values["model"]) else None
+    clusters = told.form.adopt(told.clusters)
+    result = Result(clusters, summary, report, model, page, told.answers, request)
+    if result.guess:
+        warnings.warn(result.guess, GuessWarning, stacklevel=2)
+    return result
 
 
 def audit(

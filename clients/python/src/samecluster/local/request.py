@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import pyarrow as pa
 
 from ..form import Form
+from ..model import Model
 from ..settings import ALIASES, Knowledge, LocalOptions, check_lists
 from ..tables import Columns, by_source, chosen_columns, library_of, listed, to_arrow
 
@@ -19,12 +20,12 @@ FLAGS = {name: flag for flag, name in ALIASES.items()}
 TABLES = {"truth", *Knowledge.__annotations__}
 PATHS = {"answers_out", "guidelines_file", "image_root", "pairs_out", "queue", "report", "state"}
 PATHS |= {"oracle_ca", "oracle_cert", "oracle_key", "review_tls_cert", "review_tls_key"}
-PATHS |= {"llm_ca", "llm_key_file", "llm_store"}
+PATHS |= {"llm_ca", "llm_key_file", "llm_store", "model", "model_out"}
 # These never become flags as they are.
 OWN = {"batch_size", "escalate_to", "oracle", "oracle_token", "progress", "workers"}
 NOT_FOR_AUDITS = {
     *("answers_out", "cannot_link", "duplicate_free_sources", "min_gain", "must_link"),
-    *("escalate_to", "escalation_budget"),
+    *("escalate_to", "escalation_budget", "model", "model_out"),
     *("only_new_pairs", "pairs_out", "previous", "query_probability", "report", "strategy"),
     *("time_limit_seconds", "truth", "with_confidence", "with_fields", "with_representatives"),
 }
@@ -80,6 +81,9 @@ class Request:
                 for at, table in enumerate(tables := listed(value)):
                     title = name if len(tables) == 1 else f"{name}[{at}]"
                     yield f"{flag}={save(table_or_path(table), folder, title)}"
+            elif isinstance(value, Model):
+                (folder / name).write_bytes(value.contents)
+                yield f"{flag}={name}"
             elif value is True:
                 yield flag
             elif name in PATHS and "://" not in str(value):

@@ -1,5 +1,6 @@
 """Clusters a Spark DataFrame of pairs on several clusterers. See docs/python.md."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -8,6 +9,7 @@ from pyspark.sql import functions as f
 from typing_extensions import Unpack
 
 from ..client import Client
+from ..complaints import GuessWarning
 from ..settings import Knowledge, Reading, SettingsAndReading
 from ..tables import Columns
 from . import budget, grouping
@@ -47,7 +49,7 @@ def cluster(
         raise ValueError("give at least one client, and a run_id")
     if settings.get("with_confidence") or settings.get("with_representatives"):
         raise ValueError("the Spark adapter gives no confidences or representatives")
-    if refused := settings.keys() & {"only_new_pairs", *Knowledge.__annotations__}:
+    if refused := settings.keys() & {"model", "only_new_pairs", *Knowledge.__annotations__}:
         raise ValueError(f"the Spark adapter takes no {', '.join(sorted(refused))}")
     given: dict[str, Any] = dict(settings)
     reading = cast(Reading, {k: given.pop(k) for k in Reading.__annotations__ if k in given})
@@ -84,6 +86,11 @@ def _run(pairs: DataFrame, members: DataFrame, groups: int, tasks: Tasks) -> Dat
         f"{GROUP} long, job_id string, need long, share long, spent long",
     )
     fetching = settle(budget.final_shares(settle(spent))).repartition(groups)
-    return settle(
+    clusters = settle(
         fetching.mapInArrow(lambda rows: tasks.fetch(iter(rows)), "id string, cluster_id string")
     )
+    ended = [tasks.job(row.asDict()) for row in fetching.collect()]
+    if guesses := [guess for job in ended if (guess := job.guess())]:
+        warning = f"{len(guesses)} of {len(ended)} groups: {guesses[0]}"
+        warnings.warn(warning, GuessWarning, stacklevel=3)
+    return clusters

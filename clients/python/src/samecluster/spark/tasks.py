@@ -40,7 +40,7 @@ class Tasks:
                 request_id=f"{self.run_id}/{group}",
                 **settings,
             )
-        errors = _finish(job, 0).status().unaided_errors if is_shared else 0
+        errors = _errors(_finish(job, 0)) if is_shared else 0
         # Wrong pairs grow with the square of a cluster's size, but its questions only linearly.
         need = 1 + round(math.sqrt(errors * records.num_rows))
         return pa.table({GROUP: [group], "job_id": [job.id], "need": [need]})
@@ -48,23 +48,30 @@ class Tasks:
     def ask(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Lets each job spend its share."""
         for batch in batches:
-            jobs = ((self._job(row), row["share"]) for row in batch.to_pylist())
+            jobs = ((self.job(row), row["share"]) for row in batch.to_pylist())
             spent = [_finish(job, share).status().questions for job, share in jobs]
             yield batch.append_column("spent", pa.array(spent, pa.int64()))
 
     def fetch(self, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         """Lets each job spend its final total, and gives its clusters."""
         for row in (row for batch in batches for row in batch.to_pylist()):
-            job = _finish(self._job(row), row["total"])
+            job = _finish(self.job(row), row["total"])
             clusters = job.clusters()
             unique = [f"{row[GROUP]}-{id_}" for id_ in clusters["cluster_id"].to_pylist()]
             yield from pa.table({"id": clusters["id"], "cluster_id": unique}).to_batches()
 
-    def _job(self, row: dict[str, Any]) -> Job:
+    def job(self, row: dict[str, Any]) -> Job:
         return self._client(row[GROUP]).job(row["job_id"])
 
     def _client(self, group: int) -> Client:
         return self.clients[group % len(self.clients)]
+
+
+def _errors(job: Job) -> float:
+    """A measure of the wrong pairs before any question, which stays the same for a retry."""
+    status = job.status()
+    # Its result is then a guess, with no estimate, and any listed pair may be wrong.
+    return status.pairs if status.settings.strategy == "adaptive" else status.unaided_errors
 
 
 def _finish(job: Job, budget: int | None) -> Job:
