@@ -110,7 +110,7 @@ fn a_state_file_of_format_1_goes_on_with_every_answer() {
 }
 
 #[test]
-fn answers_lower_a_cut_that_is_too_high_and_the_summary_names_both() {
+fn answers_make_up_for_a_threshold_that_is_too_high() {
     let (mut pairs, mut truth) = (String::from("left,right,score\n"), String::from("id,entity\n"));
     // Entities of 40, in which each record is listed with a few others and one stranger.
     for record in 0..1200_u32 {
@@ -126,7 +126,9 @@ fn answers_lower_a_cut_that_is_too_high_and_the_summary_names_both() {
     }
     let scratch = Scratch::new();
     let oracle = format!("--oracle=truth:{}", scratch.write("truth.csv", truth));
-    let result = run(&scratch.write("pairs.csv", pairs), &[&oracle, "--budget=80"]);
-    assert_eq!((&result.report["cut"]["reason"], result.wrong_pairs()), (&"answers".into(), 0));
-    assert!(result.summary.contains("since the answers showed that 0.9 was too high"));
+    let pairs = scratch.write("pairs.csv", pairs);
+    let [before, after] =
+        ["--budget=0", "--budget=80"].map(|budget| run(&pairs, &[&oracle, budget]));
+    assert!(before.pairwise("recall") < 0.5, "{}", before.summary);
+    assert_eq!((&after.report["cut"], after.wrong_pairs()), (&before.report["cut"], 0));
 }

@@ -5,8 +5,9 @@ use serde_json::{Value, json};
 
 use crate::support::{databases::new_postgres, review::human, *};
 
-const PAIRS: &str =
-    "left,right,score\na,b,0.99\na,c,0.99\nb,c,0.99\nc,d,0.7\nd,e,0.99\nf,g,0.99\ne,f,0.3\n";
+/// Weaker scores join `a b c` and `d e`, with all their pairs listed.
+const PAIRS: &str = "left,right,score\na,b,0.999\na,c,0.999\nb,c,0.999\nd,e,0.999\nf,g,0.999\ne,f,0.3\n\
+                     c,d,0.87\na,d,0.85\nb,d,0.85\na,e,0.85\nb,e,0.85\nc,e,0.85\n";
 const RECORDS: &str = "id,name,town\na,Ida Berg,Åre\nb,Ida Berg,\nc,I. Berg,Åre\nd,Ole Berg,Moss\n\
                        e,Ole Berg,Moss\nf,Ole Borg,Moss\ng,O. Borg,\nh,Eva Lund,Åre\n";
 const FLAGS: &str = "pairs.csv --records records.csv --ignore-fields all --out out.csv";
@@ -50,7 +51,7 @@ fn a_finished_result_is_searched_and_explained() {
     let seam = &cluster["seams"][0];
     assert_eq!(
         (&seam["link"]["record_id"], &seam["link"]["score"], &seam["size"]),
-        (&json!("d"), &json!("0.700"), &json!(2))
+        (&json!("d"), &json!("0.870"), &json!(2))
     );
     assert_eq!(texts(&cluster["neighbours"], "/link/other_id"), ["f"]);
 
@@ -139,11 +140,11 @@ fn a_run_that_asks_nobody_leaves_an_older_queue_as_it_is() {
 #[test]
 fn another_result_is_not_overwritten_and_other_strategies_only_show() {
     let folder = folder();
-    start(&folder, "run", "--threshold 0.8").wait().succeeded();
+    start(&folder, "run", "--threshold 0.97").wait().succeeded();
     start(&folder, "browse", "").wait().failed_with("out.csv holds other clusters");
     assert_eq!(written(&folder), "00011223");
 
-    let browsing = start(&folder, "browse", "--threshold 0.8 --strategy components");
+    let browsing = start(&folder, "browse", "--threshold 0.97 --strategy components");
     let refusal = Page::of_run(&browsing).merge(["a", "d"])["refusal"].take();
     assert!(refusal.as_str().unwrap().contains("adaptive"));
 }

@@ -37,11 +37,14 @@ fn two_strong_links_beat_the_strongest_alone() {
 }
 
 #[test]
-fn a_tie_is_reported_and_counted_in_the_estimate() {
-    let tied = link("left,right,score\nA:1,B:1,0.95\nA:1,B:2,0.95\n");
+fn a_tie_is_reported_and_lowers_the_confidence() {
+    let scratch = Scratch::new();
+    let pairs = scratch.write("pairs.csv", "left,right,score\nA:1,B:1,0.95\nA:1,B:2,0.95\n");
+    let tied = run(&pairs, &["--duplicate-free", "A,B", "--with-confidence"]);
     assert!(tied.summary.contains("1 of them tied with a link that was kept"), "{}", tied.summary);
     assert_eq!(tied.report["suppressed_links"][0]["tie"], true);
-    assert!(tied.report["estimated_wrong_pairs"].as_f64().unwrap() > 0.9);
+    let confidence = |row: &str| row.rsplit(',').next().unwrap().parse::<f64>().unwrap();
+    assert!(tied.clusters.lines().skip(1).any(|row| confidence(row) < 0.6), "{}", tied.clusters);
 }
 
 #[test]

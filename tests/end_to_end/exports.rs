@@ -7,8 +7,8 @@ const PAIRS: &str = "left,right,score\na,b,0.999\nb,c,0.999\na,c,0.9\nc,d,0.6\nd
 #[test]
 fn confidences_and_representatives_are_the_same_from_a_server() {
     let scratch = Scratch::new();
-    let (pairs, more) =
-        (scratch.write("pairs.csv", PAIRS), ["--with-confidence", "--with-representatives"]);
+    let pairs = scratch.write("pairs.csv", format!("{PAIRS}a,d,0.75\nb,d,0.75\n"));
+    let more = ["--with-confidence", "--with-representatives"];
     let clusters = run(&pairs, &more).clusters;
     let rows: Vec<Vec<&str>> = clusters.lines().map(|line| line.split(',').collect()).collect();
     assert_eq!(rows[0], ["id", "cluster_id", "confidence", "is_representative"]);
@@ -16,7 +16,7 @@ fn confidences_and_representatives_are_the_same_from_a_server() {
         Vec::from_iter(rows[1..].iter().filter(|row| test(row)).map(|row| row[0]))
     };
     assert_eq!(ids(&|row| row[2].parse::<f64>().unwrap() < 0.9), ["d"], "{clusters}");
-    assert_eq!(ids(&|row| row[3] == "1"), ["'=e", "c"]);
+    assert_eq!(ids(&|row| row[3] == "1"), ["'=e", "b"]);
 
     let server = Process::serve(&mut clusterer(&["serve"]));
     let submit =
@@ -60,10 +60,7 @@ fn the_pairs_come_with_score_answer_and_both_clusters() {
 #[test]
 fn the_summary_leads_with_the_result_and_says_when_its_estimate_has_no_basis() {
     let unaided = run(&example("pairs.csv"), &[]);
-    assert!(
-        unaided.summary.contains("estimate   no basis")
-            && unaided.summary.contains("clusterer audit")
-    );
+    assert!(unaided.summary.contains("guess      The result is a guess"));
     assert!(
         unaided.report["estimate_has_basis"] == false && unaided.report["latest_answers"].is_null()
     );
@@ -76,6 +73,7 @@ fn the_summary_leads_with_the_result_and_says_when_its_estimate_has_no_basis() {
     );
     assert!(
         asked.report["estimate_has_basis"] == true
+            && asked.summary.contains("clusterer audit")
             && asked.summary.contains("of the last 20 answers changed")
     );
     let plain = run(&example("pairs.csv"), &["--strategy", "components"]);

@@ -295,12 +295,12 @@ fn latest(answers: &[v1::KnownAnswer]) -> HashMap<Pair, v1::KnownAnswer> {
 /// The clusters that these answers alone give.
 fn given(answers: &HashMap<Pair, v1::KnownAnswer>) -> String {
     let row = |((left, right), answer): (&Pair, &v1::KnownAnswer)| {
-        format!("{left},{right},{}\n", 2 - answer.verdict)
+        format!("{left},{right},{},trusted\n", 2 - answer.verdict)
     };
     let scratch = Scratch::new();
     let file = scratch.write(
         "answers.csv",
-        format!("left,right,same\n{}", String::from_iter(answers.iter().map(row))),
+        format!("left,right,same,authority\n{}", String::from_iter(answers.iter().map(row))),
     );
     run(&example("pairs.csv"), &["--answers", &file]).clusters
 }
