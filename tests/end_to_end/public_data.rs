@@ -31,23 +31,59 @@ fn query_pivot_meets_every_reference_value() {
     }
 }
 
+/// The same run from the command line and through `serve`.
+fn run_both_ways(input: &str, set: &str, budget: &str) -> Run {
+    let oracle = format!("truth:{}", public_data(&format!("{set}/truth.csv")));
+    let local = run(input, &["--oracle", &oracle, "--budget", budget]);
+    let server = Process::serve(&mut clusterer(&["serve", "--oracle", &format!("main={oracle}")]));
+    let (scratch, url) = (Scratch::new(), server.url());
+    let mut submit = clusterer(&["submit", input, "--oracle", "main", "--budget", budget]);
+    finish(submit.args(["--server", &url, "--out", &scratch.path("out.csv")])).succeeded();
+    assert!(scratch.read("out.csv") == local.clusters);
+    local
+}
+
 #[test]
-#[ignore = "needs the public data, the checks beside it, and Python"]
-fn the_default_strategy_passes_the_outside_checks() {
-    check_from_outside("unaided,harm,early,replay,scores");
+#[ignore = "needs the public data"]
+fn fifty_answers_are_enough_for_a_list_of_customers() {
+    let records = format!("--records={}", public_data("records/crm/records.csv"));
+    let result = run_both_ways(&records, "records/crm", "50");
+    assert!(result.pairwise("f1") >= 0.93, "{}", result.summary);
+}
+
+#[test]
+#[ignore = "needs the public data"]
+fn splinks_pairs_of_fifty_thousand_records_give_better_clusters_than_thresholding() {
+    let result =
+        run_both_ways(&public_data("er/historical_50k/pairs.csv"), "er/historical_50k", "100");
+    let thresholding = result.report["thresholding_quality"]["wrong_pairs"].as_u64().unwrap();
+    assert!(result.wrong_pairs() < thresholding, "{}", result.summary);
 }
 
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
-fn it_passes_them_with_fields_too() {
-    check_from_outside("fields,unaided+,harm+,early+,replay+");
+fn the_default_strategy_passes_the_outside_checks_on_a_matchers_pairs() {
+    check_from_outside("scores,fields", &["er"]);
 }
 
-fn check_from_outside(checks: &str) {
+#[test]
+#[ignore = "needs the public data, the checks beside it, and Python"]
+fn it_passes_them_on_records_alone() {
+    check_from_outside("alone", &["er", "records"]);
+}
+
+#[test]
+#[ignore = "needs the public data, the checks beside it, and Python"]
+fn it_passes_those_on_what_answers_may_do() {
+    check_from_outside("harm,early,noisy,growth,replay", &["er", "records"]);
+}
+
+/// The targets are means, so a check takes all the sets in its `folders`.
+fn check_from_outside(checks: &str, folders: &[&str]) {
     let mut check = std::process::Command::new("python3");
     check.arg(public_data("../checks/quality.py")).arg(clusterer(&[]).get_program());
-    check.arg(checks);
-    check.args(std::fs::read_dir(public_data("er")).unwrap().map(|set| set.unwrap().path()));
+    let sets = folders.iter().flat_map(|folder| std::fs::read_dir(public_data(folder)).unwrap());
+    check.arg(checks).args(sets.map(|set| set.unwrap().path()));
     let output = check.output().unwrap();
     let [table, errors] =
         [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
