@@ -17,7 +17,7 @@ fn cosines(scratch: &Scratch) -> String {
 }
 
 #[test]
-fn similarities_get_a_cut_of_their_own_unless_a_threshold_is_given() {
+fn similarities_get_a_threshold_of_their_own_unless_one_is_given() {
     let scratch = Scratch::new();
     let pairs = cosines(&scratch);
     let inferred = run(&pairs, &[]);
@@ -25,9 +25,11 @@ fn similarities_get_a_cut_of_their_own_unless_a_threshold_is_given() {
         (inferred.count("clusters"), &inferred.report["cut"]["reason"]),
         (60, &"structure".into())
     );
-    let cut = &inferred.report["cut"]["score"];
+    let threshold = &inferred.report["cut"]["score"];
     assert!(
-        inferred.summary.contains(&format!("cut        {cut}, where clusters are most distinct"))
+        inferred
+            .summary
+            .contains(&format!("threshold  {threshold}, where clusters are most distinct"))
     );
     assert!(inferred.summary.contains("the scores are not probabilities"));
     let given = run(&pairs, &["--threshold", "0.5"]);

@@ -31,7 +31,7 @@ fn fields_are_used_unasked_and_the_summary_says_how() {
     let without = run_on(&data, &[&oracle[..], &["--ignore-fields", "all"]].concat());
     assert!(2 * with.wrong_pairs() < without.wrong_pairs());
     let merges = with.count("unlisted_merges");
-    assert!(merges > 20 && with.summary.contains(&format!("unlisted   {merges} merges")));
+    assert!(merges > 20 && with.summary.contains(&format!(" {merges} merges came from pairs")));
     let heaviest = with.report["fields"]["weights"][0]["name"].as_str().unwrap();
     assert!(with.summary.contains(&format!("most weight on {heaviest} ")), "{}", with.summary);
     assert_eq!(without.report["fields"], Value::Null);
@@ -120,6 +120,7 @@ fn records_alone_are_clustered_resumed_and_explained() {
         "{}",
         result.report
     );
+    assert!(!result.summary.contains("thresholding"), "{}", result.summary);
     assert_eq!(result.count("unlisted_merges"), 1000 - result.count("clusters"));
     assert_eq!(run(&records, &["--answers", &answers]).clusters, result.clusters);
 

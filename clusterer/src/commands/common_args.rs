@@ -48,7 +48,7 @@ pub struct CommonArgs {
     budget: Option<u64>,
 
     /// A listed pair is a match from this score up, in the units of --score-scale [default: the
-    /// middle of the scale, or for adaptive a cut from the data if the scores are plainly not probabilities]
+    /// middle of the scale, or for adaptive one from the data if the scores are plainly not probabilities]
     #[arg(long, allow_negative_numbers = true, value_name = "SCORE")]
     threshold: Option<f64>,
 

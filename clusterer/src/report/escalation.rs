@@ -75,7 +75,7 @@ pub fn track_record_in_words(record: v1::TrackRecord) -> String {
         _ => format!(", and in {sampled_wrong} of {sampled} drawn at random from its {answers}"),
     };
     format!(
-        "the first oracle was wrong in {wrong} of {checked} checked answers, most of them doubtful{at_random}"
+        "the first oracle was wrong in {wrong} of {checked} checked answers, most of them picked as uncertain{at_random}"
     )
 }
 

@@ -30,7 +30,7 @@ pub fn summary(report: &Report<'_>) -> Vec<(&'static str, String)> {
         let more = if unused.len() > named.len() { " and others" } else { "" };
         line(format!("no evidence in {}{more}", named.join(", ")));
     }
-    lines.extend(unlisted(report).map(|text| ("unlisted", text)));
+    missed_by_matcher(report).into_iter().for_each(line);
     lines
 }
 
@@ -53,8 +53,10 @@ pub fn section(report: &Report<'_>) -> Markup {
     let heaviest = weights.first().map_or(1.0, |&(_, weight)| weight.max(0.1));
     html! { @if report.input.has_chosen_fields() {
         h2 { "Fields" }
-        @if let Some(text) = unlisted(report) {
-            p { (text) ". A field's weight is the log-odds by which it typically sets a match above a near miss." }
+        @if let Some(text) = missed_by_matcher(report) { p { (text) "." } }
+        @if !weights.is_empty() {
+            p { "A weight is the log-odds by which a comparison typically sets a match above a near miss. "
+                "The pooled ones compare whole records, so a field counts in those too." }
         }
         table {
             tr { th { "Field" } th { "Compared as" } th colspan="2" { "Weight" } }
@@ -71,11 +73,9 @@ pub fn section(report: &Report<'_>) -> Markup {
     } }
 }
 
-fn unlisted(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
+fn missed_by_matcher(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
     let count = outcome.field_use.as_ref()?.unlisted_merges;
     let merges = if count == 1 { "merge" } else { "merges" };
-    Some(match input.dataset.graph.pair_count() {
-        0 => format!("{count} {merges} came from the fields alone, as no pair was listed"),
-        _ => format!("{count} {merges} came from pairs that the matcher did not list"),
-    })
+    (count > 0 && input.dataset.graph.pair_count() > 0)
+        .then(|| format!("{count} {merges} came from pairs that the matcher did not list"))
 }

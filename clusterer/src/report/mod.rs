@@ -42,6 +42,13 @@ pub struct Context {
     pub curve: Vec<(u64, u64)>,
 }
 
+impl Context {
+    /// Without scored pairs there is nothing to threshold.
+    fn thresholding_quality(&self) -> Option<&Comparison> {
+        self.thresholding.as_ref().and(self.quality.as_ref()).map(|(_, plain)| plain)
+    }
+}
+
 pub struct Thresholding {
     /// Of its clusters.
     pub sizes: Vec<u64>,

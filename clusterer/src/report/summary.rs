@@ -52,8 +52,8 @@ pub fn of_run(
     }
     add_input_notices(report, &mut lines);
     lines.0.push_str(&escape_notice(escaped_cells));
-    if let Some((result, thresholding)) = &context.quality {
-        lines.0.push_str(&quality_table(result, thresholding));
+    if let Some((result, _)) = &context.quality {
+        lines.0.push_str(&quality_table(result, context.thresholding_quality()));
     }
     add_timing(report, &mut lines);
     lines.0
@@ -127,7 +127,7 @@ pub fn latest_answers(report: &Report<'_>) -> Option<String> {
 pub fn estimate(Report { outcome, .. }: &Report<'_>) -> Option<String> {
     let estimate = outcome.estimated_wrong_pairs?;
     Some(format!(
-        "roughly {estimate:.0} wrong pairs remain among the linked records; `clusterer audit` measures them"
+        "roughly {estimate:.0} wrong pairs remain, not counting matches that blocking missed; `clusterer audit` measures them"
     ))
 }
 
@@ -136,8 +136,8 @@ fn add_method(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines) {
     if let Some(shortfall) = report.shortfall() {
         lines.add("warning", shortfall.into());
     }
-    if let Some(reason) = inferred_cut(report) {
-        lines.add("cut", reason);
+    if let Some(reason) = inferred_threshold(report) {
+        lines.add("threshold", reason);
     }
     for (label, value) in fields::summary(report) {
         lines.add(label, value);
@@ -228,8 +228,8 @@ pub fn latency(outcome: &Outcome) -> Option<String> {
     Some(format!("p50 {p50}, p95 {p95}, p99 {p99}"))
 }
 
-/// Which cut was taken from the data, and why.
-pub fn inferred_cut(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
+/// Which threshold was taken from the data, and why.
+pub fn inferred_threshold(Report { input, outcome, .. }: &Report<'_>) -> Option<String> {
     let (cut, scoring) = (outcome.cut?, input.reader.scoring());
     let score = scoring.describe(cut.score);
     let CutReason::Structure { extreme_share } = cut.reason else { return None };
@@ -269,7 +269,7 @@ pub fn answers(&Tally { same, different, unsure, .. }: &Tally) -> Option<String>
 
 pub fn ending(reason: StopReason, settings: &JobSettings) -> &'static str {
     match reason {
-        StopReason::NoOracle => "give --oracle to have the doubtful pairs checked",
+        StopReason::NoOracle => "give --oracle to have the uncertain pairs checked",
         StopReason::Complete => "nothing left worth asking",
         StopReason::Budget => "the budget is spent",
         StopReason::OracleLimit => "the oracle reached its own limit",
@@ -282,18 +282,24 @@ pub fn ending(reason: StopReason, settings: &JobSettings) -> &'static str {
     }
 }
 
-fn quality_table(result: &Comparison, thresholding: &Comparison) -> String {
+fn quality_table(result: &Comparison, thresholding: Option<&Comparison>) -> String {
     let rows = |side: &Comparison| {
         let mut rows = measures::to_rows(&side.quality);
         rows.retain(|(label, _)| !label.ends_with("precision") && !label.ends_with("recall"));
         rows.push(("largest cluster".to_owned(), side.largest_cluster.to_string()));
         rows
     };
-    let mut table = format!("\n{:<20}{:>10}{:>14}\n", "", "this run", "thresholding");
-    for ((label, ours), (_, theirs)) in rows(result).into_iter().zip(rows(thresholding)) {
-        table.push_str(&format!("{label:<20}{ours:>10}{theirs:>14}\n"));
+    let mut lines = vec![format!("{:<20}{:>10}", "", "this run")];
+    lines.extend(rows(result).into_iter().map(|(label, ours)| format!("{label:<20}{ours:>10}")));
+    if let Some(thresholding) = thresholding {
+        let figures = rows(thresholding).into_iter().map(|(_, theirs)| theirs);
+        for (line, cell) in
+            lines.iter_mut().zip(["thresholding".to_owned()].into_iter().chain(figures))
+        {
+            line.push_str(&format!("{cell:>14}"));
+        }
     }
-    table + "\n"
+    format!("\n{}\n\n", lines.join("\n"))
 }
 
 fn duration(millis: f64) -> String {

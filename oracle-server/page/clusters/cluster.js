@@ -78,7 +78,7 @@ const isPicked = (summary) => picked?.summary.handle.version === summary.handle.
 /** @param {Summary} summary */
 function facts({ size, doubt, difference }) {
   const parts = [counted(size, "record")];
-  if (doubt !== null && size > 1) parts.push(`${percent(doubt)} chance that its most doubtful merge is wrong`);
+  if (doubt !== null && size > 1) parts.push(`${percent(doubt)} chance that its least sure merge is wrong`);
   if (difference === 0) parts.push("as thresholding has it");
   if (difference) parts.push(`thresholding decides ${counted(difference, "pair")} otherwise`);
   return parts.join(" · ");

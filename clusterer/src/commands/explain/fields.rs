@@ -20,7 +20,7 @@ pub fn write(text: &mut String, field_use: &FieldUse, pair: Pair) -> fmt::Result
             None => writeln!(text, "  {:+5.1}  {name}: missing", rounded(log_odds))?,
         }
     }
-    writeln!(text, "\nThe records as a whole:")?;
+    writeln!(text, "\nThe records as a whole, in which the same fields count again:")?;
     for Evidence { aspect, level, log_odds, .. } in of_records {
         if let Some(level) = level.filter(|_| rounded(log_odds) != 0.0) {
             writeln!(text, "  {:+5.1}  {}: {:.0}%", rounded(log_odds), aspect.name, 100.0 * level)?;

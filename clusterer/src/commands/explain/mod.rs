@@ -179,7 +179,11 @@ impl Case<'_> {
             )?;
             section("The fields proposed these", &unlisted[..unlisted.len().min(LINKS_SHOWN)])?;
             if scored.is_empty() && unlisted.is_empty() {
-                section("The matcher listed no pair between their clusters", &[pair])?;
+                let title = match dataset.graph.pair_count() {
+                    0 => "The fields proposed no pair between their clusters",
+                    _ => "The matcher listed no pair between their clusters",
+                };
+                section(title, &[pair])?;
             }
         }
         section("These were overruled", &said(!is_together))?;
@@ -220,6 +224,9 @@ impl Case<'_> {
         let is_proposed = self.field_use.as_ref().is_some_and(|used| used.score(pair).is_some());
         let score = match dataset.graph.score(pair) {
             Some(score) => format!("score {score:.4}"),
+            None if dataset.graph.pair_count() == 0 => {
+                if is_proposed { "found from the fields" } else { "not proposed" }.to_owned()
+            }
             None if is_proposed => "not listed but found from the fields".to_owned(),
             None => "not listed".to_owned(),
         };

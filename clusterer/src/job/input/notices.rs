@@ -30,7 +30,7 @@ impl Input {
         let Tidying { repeated_pairs, self_pairs, .. } = self.dataset.tidying;
         let (pairs, scoring) = (self.dataset.graph.pair_count() as u64, self.reader.scoring());
         let is_mostly_repeats = repeated_pairs >= 2 && (pairs == 1 || repeated_pairs > 20 * pairs);
-        let lacks_cut =
+        let lacks_threshold =
             scoring.scale() == ScoreScale::Distance && settings.engine.given_threshold().is_none();
         vec![
             (repeated_pairs > 0)
@@ -43,7 +43,7 @@ impl Input {
                     pairs + repeated_pairs
                 ))
             }),
-            lacks_cut.then(|| Notice::note("distances have no natural cut, so it is a guess; --threshold sets one")),
+            lacks_threshold.then(|| Notice::note("distances have no natural threshold, so it is a guess; --threshold sets one")),
         ]
     }
 

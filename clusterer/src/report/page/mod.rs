@@ -1,8 +1,8 @@
 //! `--report x.html`: one page with no scripts and no outside assets.
 
-mod doubtful;
 mod records;
 mod run;
+mod uncertain;
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 pub use run::of_run;
@@ -21,7 +21,7 @@ pub fn of_audit(report @ Report { input, settings, outcome, .. }: &Report<'_>) -
             h2 { "What the figures rest on" }
             @for note in &findings.notes { p { (note) } }
             h2 { "The sample" }
-            p { "Doubtful pairs are drawn more often, and weigh less for it." }
+            p { "Uncertain pairs are drawn more often, and weigh less for it." }
             table {
                 tr { th { "Pairs" } th { "In all" } th { "Same" } th { "Different" } th { "Unsure" } }
                 @for AuditSample { name, pairs, same, different, unsure } in &findings.samples {
@@ -51,7 +51,7 @@ fn frame(title: &str, report: &Report<'_>, content: Markup) -> String {
                 h2 { "The job" }
                 p { "Method: " (report.settings.method()) ". Questions: " (summary::questions(report)) "." }
                 @for (label, text) in super::escalation::lines(report) { p { (capitalised(label)) ": " (text) "." } }
-                @if let Some(cut) = summary::inferred_cut(report) { p { "Cut: " (cut) "." } }
+                @if let Some(text) = summary::inferred_threshold(report) { p { "Threshold: " (text) "." } }
                 @if let Some(latency) = summary::latency(report.outcome) { p { "Latency: " (latency) "." } }
                 p { "Trace " (report.trace_id) }
             } }

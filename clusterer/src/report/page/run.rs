@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::{capitalised, doubtful, frame, records};
+use super::{capitalised, frame, records, uncertain};
 use crate::report::{Context, Report, fields, summary};
 
 const ROWS_SHOWN: usize = 200;
@@ -37,10 +37,11 @@ pub fn of_run(
         let budget = budget.map(|limit| format!(" of {limit}")).unwrap_or_default();
         figures.push(("Escalated", format!("{}{budget}", count.questions)));
     }
-    if let Some((result, plain)) = &context.quality {
+    let by_thresholding = context.thresholding_quality().map(|plain| plain.quality.wrong_pairs());
+    if let Some((result, _)) = &context.quality {
         figures.push(("Wrong pairs", result.quality.wrong_pairs().to_string()));
-        figures.push(("Wrong by thresholding", plain.quality.wrong_pairs().to_string()));
     }
+    figures.extend(by_thresholding.map(|wrong| ("Wrong by thresholding", wrong.to_string())));
     let content = html! {
         dl { @for (name, value) in figures { div { dt { (name) } dd { (value) } } } }
         @if let Some(shortfall) = report.shortfall() { p { strong { "Warning: " } (shortfall) "." } }
@@ -59,12 +60,12 @@ pub fn of_run(
         }
         h2 { "Cluster sizes" }
         (sizes(&outcome.clustering.sizes(), context))
-        @if let Some((_, plain)) = context.quality.as_ref().filter(|_| context.curve.len() > 1) {
+        @if context.curve.len() > 1 {
             h2 { "Wrong pairs against questions" }
-            (chart(&context.curve, plain.quality.wrong_pairs()))
+            (chart(&context.curve, by_thresholding))
         }
-        h2 { "The most doubtful clusters" }
-        (doubtful::doubtful_clusters(report))
+        h2 { "The most uncertain clusters" }
+        (uncertain::uncertain_clusters(report))
         h2 { "Overruled answers" }
         (overruled_answers(report))
         (suppressed_links(report))
@@ -122,9 +123,9 @@ fn sizes(result: &[u64], context: &Context) -> Markup {
     } }
 }
 
-fn chart(curve: &[(u64, u64)], thresholding: u64) -> Markup {
+fn chart(curve: &[(u64, u64)], thresholding: Option<u64>) -> Markup {
     let &(questions, last) = curve.last().unwrap_or(&(0, 0));
-    let highest = curve.iter().map(|point| point.1).fold(thresholding.max(1), u64::max);
+    let highest = curve.iter().map(|point| point.1).chain(thresholding).fold(1, u64::max);
     let x = |asked: u64| (60.0 + 500.0 * asked as f64 / questions.max(1) as f64).round();
     let y = |wrong: u64| (200.0 - 180.0 * wrong as f64 / highest as f64).round();
     let points: Vec<String> =
@@ -133,11 +134,13 @@ fn chart(curve: &[(u64, u64)], thresholding: u64) -> Markup {
     html! {
         svg role="img" aria-label=(label) viewBox="0 0 680 228" width="680" height="228" {
             path class="axis" fill="none" d="M60 20V200H560" {}
-            line class="theirs" x1="60" x2="560" y1=(y(thresholding)) y2=(y(thresholding)) {}
+            @if let Some(height) = thresholding.map(y) {
+                line class="theirs" x1="60" x2="560" y1=(height) y2=(height) {}
+                text x="566" y=(height - 2.0) { "thresholding" }
+            }
             polyline class="ours" points=(points.join(" ")) {}
             @for wrong in [0, highest] { text x="52" y=(y(wrong) + 4.0) text-anchor="end" { (wrong) } }
             @for asked in [0, questions / 2, questions] { text x=(x(asked)) y="220" text-anchor="middle" { (asked) } }
-            text x="566" y=(y(thresholding) - 2.0) { "thresholding" }
             text x="566" y=(y(last) + 10.0) { "this run: " (last) }
         }
     }

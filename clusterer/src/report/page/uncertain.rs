@@ -12,16 +12,16 @@ use crate::report::Report;
 const CLUSTERS_SHOWN: usize = 6;
 const RECORDS_SHOWN: usize = 16;
 
-/// The higher, the more doubtful.
-struct Doubts {
+/// The higher, the less sure.
+struct Uncertainty {
     of_records: Vec<f64>,
     of_clusters: Vec<f64>,
 }
 
-pub fn doubtful_clusters(report @ Report { input, outcome, .. }: &Report<'_>) -> Markup {
-    let doubts = outcome.ratings.as_ref().map_or_else(|| by_weak_pairs(report), by_the_model);
+pub fn uncertain_clusters(report @ Report { input, outcome, .. }: &Report<'_>) -> Markup {
+    let uncertainty = outcome.ratings.as_ref().map_or_else(|| by_weak_pairs(report), by_the_model);
     let mut ranked =
-        Vec::from_iter((0..).zip(doubts.of_clusters).filter(|&(_, doubt)| doubt > 0.0));
+        Vec::from_iter((0..).zip(uncertainty.of_clusters).filter(|&(_, risk)| risk > 0.0));
     ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
 
     let draw = |&(cluster, _): &(u32, f64)| {
@@ -29,9 +29,9 @@ pub fn doubtful_clusters(report @ Report { input, outcome, .. }: &Report<'_>) ->
             input.dataset.graph.records().filter(|&r| outcome.clustering.cluster_of(r) == cluster),
         );
         members.sort_by(|&a, &b| {
-            doubts.of_records[b as usize].total_cmp(&doubts.of_records[a as usize])
+            uncertainty.of_records[b as usize].total_cmp(&uncertainty.of_records[a as usize])
         });
-        // The doubtful records are best judged beside some that are not.
+        // The uncertain records are best judged beside some that are not.
         let (size, sure) = (members.len(), RECORDS_SHOWN / 4);
         if size > RECORDS_SHOWN {
             members.drain(RECORDS_SHOWN - sure..size - sure);
@@ -39,37 +39,37 @@ pub fn doubtful_clusters(report @ Report { input, outcome, .. }: &Report<'_>) ->
         html! {
             h3 {
                 "Cluster " bdi { (outcome.cluster_name(cluster)) } ", " (size) " records"
-                @if size > RECORDS_SHOWN { ", of which the " (RECORDS_SHOWN - sure) " most doubtful and the " (sure) " surest" }
+                @if size > RECORDS_SHOWN { ", of which the " (RECORDS_SHOWN - sure) " most uncertain and the " (sure) " surest" }
             }
             (figure(report, &members))
         }
     };
     html! {
-        @if ranked.is_empty() { p { "No cluster holds a doubtful merge that answers have not confirmed." } } @else {
+        @if ranked.is_empty() { p { "No cluster holds a uncertain merge that answers have not confirmed." } } @else {
             p {
                 @if outcome.ratings.is_some() { "Those likeliest to hold a false merge, by the model that made them." }
                 @else { "Those with the most weak pairs that no answers confirm." }
                 " A darker line is a higher score; green was answered same, and dashed red different."
-                @if outcome.field_use.is_some() { " Dotted blue was not listed, but found from the fields." }
+                @if outcome.field_use.is_some() { " Dotted blue was found from the fields." }
             }
         }
         @for cluster in ranked.iter().take(CLUSTERS_SHOWN) { (draw(cluster)) }
     }
 }
 
-fn by_the_model(ratings: &Ratings) -> Doubts {
-    Doubts {
+fn by_the_model(ratings: &Ratings) -> Uncertainty {
+    Uncertainty {
         of_records: ratings
             .confidence
             .iter()
             .map(|&confidence| 1.0 - f64::from(confidence))
             .collect(),
-        of_clusters: ratings.doubt.iter().map(|&doubt| doubt.into()).collect(),
+        of_clusters: ratings.doubt.iter().map(|&risk| risk.into()).collect(),
     }
 }
 
 /// For the strategies that have no model.
-fn by_weak_pairs(Report { input, outcome, .. }: &Report<'_>) -> Doubts {
+fn by_weak_pairs(Report { input, outcome, .. }: &Report<'_>) -> Uncertainty {
     let (graph, clustering) = (&input.dataset.graph, &outcome.clustering);
     let mut confirmed = UnionFind::new(graph.record_count());
     for (pair, _) in outcome.answers.iter().filter(|&(_, verdict)| verdict == Verdict::Same) {
@@ -77,7 +77,7 @@ fn by_weak_pairs(Report { input, outcome, .. }: &Report<'_>) -> Doubts {
     }
     let home = |record: Record| (clustering.cluster_of(record), confirmed.find(record));
     let homes = Vec::from_iter(graph.records().map(home));
-    let doubt = |record: Record| {
+    let risk = |record: Record| {
         let (cluster, group) = homes[record as usize];
         // Without a branch, the processor waits for many cache misses at once.
         let weakness = |(other, score): (Record, f64)| {
@@ -86,12 +86,12 @@ fn by_weak_pairs(Report { input, outcome, .. }: &Report<'_>) -> Doubts {
         };
         graph.neighbours(record).map(weakness).sum()
     };
-    let of_records: Vec<f64> = graph.records().into_par_iter().map(doubt).collect();
+    let of_records: Vec<f64> = graph.records().into_par_iter().map(risk).collect();
     let mut of_clusters = vec![0.0; clustering.cluster_count()];
-    for (&cluster, doubt) in clustering.labels().iter().zip(&of_records) {
-        of_clusters[cluster as usize] += doubt;
+    for (&cluster, risk) in clustering.labels().iter().zip(&of_records) {
+        of_clusters[cluster as usize] += risk;
     }
-    Doubts { of_records, of_clusters }
+    Uncertainty { of_records, of_clusters }
 }
 
 fn figure(report: &Report<'_>, members: &[Record]) -> Markup {
