@@ -7,7 +7,10 @@ import { PIXEL, assertAccessibleAtAnySize, folderWith, openPage, start, tabTo } 
 
 const MARKUP = "<img src=x onerror=alert(1)>";
 const FILES = {
-  "pairs.csv": "left,right,score\na,b,0.99\na,c,0.99\nb,c,0.99\nc,d,0.7\nd,e,0.99\nf,g,0.99\ne,f,0.3\n",
+  "pairs.csv": [
+    "left,right,score\na,b,0.999\na,c,0.999\nb,c,0.999\nd,e,0.999\nf,g,0.999\ne,f,0.3",
+    "c,d,0.87\na,d,0.85\nb,d,0.85\na,e,0.85\nb,e,0.85\nc,e,0.85\n",
+  ].join("\n"),
   "records.csv": [
     "id,name,town,photo",
     "a,Ida Berg,Åre,a.png",

@@ -9,13 +9,13 @@ const VALUE = "<img src=x onerror=alert(2)>";
 
 test("the report shows markup in ids and fields as text, and loads nothing", { timeout: 120_000 }, async (t) => {
   const folder = folderWith(t, {
-    "pairs.csv": `left,right,score\n${ID},b,0.8\nb,c,0.7\n${ID},c,0.6\nd,e,0.9\ne,f,0.6\n`,
+    "pairs.csv": `left,right,score\n${ID},b,0.9\nb,c,0.85\n${ID},c,0.8\nd,e,0.9\ne,f,0.6\n`,
     "records.csv": `id,<b>name</b>\n${ID},${VALUE}\nb,Ida\nc,Ada\nd,Bo\ne,Bo\nf,Bea\n`,
     "truth.csv": `id,entity\n${ID},1\nb,1\nc,1\nd,2\ne,2\nf,3\n`,
     "answers.csv": `left,right,same\n${ID},d,1\n`,
     "cannot.csv": `left,right\n${ID},d\n`,
   });
-  const known = ["--records", "records.csv", "--answers", "answers.csv", "--cannot-link", "cannot.csv"];
+  const known = ["--records", "records.csv", "--ignore-fields", "all", "--answers", "answers.csv", "--cannot-link", "cannot.csv"];
   const args = ["run", "pairs.csv", ...known, "--oracle", "truth:truth.csv", "--budget", "1", "--report", "x.html"];
   assert.equal((await start(t, "clusterer", args, folder).ended).code, 0);
 

@@ -11,7 +11,7 @@ import { assertAccessibleAtAnySize, folderWith, openPage, start, tabTo } from ".
 
 const NOTE = "<b>Twins</b>, see the year";
 const FILES = {
-  "pairs.csv": "left,right,score\na,b,0.6\nb,c,0.9999\n",
+  "pairs.csv": "left,right,score\na,b,0.85\nb,c,0.9999\n",
   "records.csv": "id,name,born,town\na,Ida Berg,1971,Moss\nb,I. Berg,,\nc,I Berg,,Moss\n",
 };
 const RUN = ["run", "pairs.csv", "--records", "records.csv", "--ignore-fields", "all", "--oracle", "human", "--undo-window", "1s"];

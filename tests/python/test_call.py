@@ -211,7 +211,8 @@ def test_a_model_is_saved_loaded_and_taught_further(clusterer):
 def test_a_guess_is_warned_of_and_has_no_estimate(recwarn):
     with pytest.warns(samecluster.GuessWarning, match="Let an oracle answer") as caught:
         result = samecluster.cluster(PAIRS, RECORDS)
-    assert (caught[0].filename, str(caught[0].message)) == (__file__, result.guess)
+    warning = caught.pop(samecluster.GuessWarning)
+    assert (warning.filename, str(warning.message)) == (__file__, result.guess)
     assert result.report["estimated_wrong_pairs"] is None
 
     result = samecluster.cluster(PAIRS, RECORDS, oracle=TRUTH, budget=100)

@@ -24,7 +24,11 @@ def case(path):
         ("cosine-rounding/pairs.csv", {}, "0 1 2"),
         ("distance-as-score/pairs.csv", {}, "a b | c"),
         ("faiss-padding/clipped.csv", {}, "0 1 | 2"),
-        ("other-score-scales/fuzz.csv", {"score_scale": "percent", "threshold": 40}, "a b c"),
+        (
+            "other-score-scales/fuzz.csv",
+            {"score_scale": "percent", "threshold": 40, "strategy": "components"},
+            "a b c",
+        ),
         ("recordlinkage-header-as-pair/pairs.csv", {}, "10 8 | 18 4"),
         ("recordlinkage-unnamed-index/prob.csv", {}, "10 8 | 18 | 4"),
         ("splink-custom-source-and-id/pairs.csv", {}, LINKED),

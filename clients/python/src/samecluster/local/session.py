@@ -94,6 +94,8 @@ class Process:
                     told.values[kind] = value
                     self.lines.put((kind, value))
         finally:
+            if self.child.stdout:
+                self.child.stdout.close()
             self.has_ended = True
             self.lines.put(("end", None))
 
