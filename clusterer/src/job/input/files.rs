@@ -36,8 +36,8 @@ impl Files {
         settings: &mut JobSettings,
         show: impl Fn(&Reader, &Path) -> Shown,
     ) -> anyhow::Result<InputBuilder> {
-        let mut input = InputBuilder::default();
-        input.model = self.model.as_deref().map(model_file::read).transpose()?.map(Arc::new);
+        let model = self.model.as_deref().map(model_file::read).transpose()?.map(Arc::new);
+        let mut input = InputBuilder { model, ..InputBuilder::default() };
         let names_sources = self.records.iter().any(|file| file.source.is_some());
         if self.records.len() > 1 || names_sources || settings.only_new_pairs {
             reader.keep_implied_tables_apart();
