@@ -1,3 +1,5 @@
+use std::{fs, path::PathBuf};
+
 use crate::support::*;
 
 /// Data set, backend, wrong pairs and questions of the sequential QueryPivot.
@@ -63,27 +65,33 @@ fn splinks_pairs_of_fifty_thousand_records_give_better_clusters_than_thresholdin
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
 fn the_default_strategy_passes_the_outside_checks_on_a_matchers_pairs() {
-    check_from_outside("scores,fields", &["er"]);
+    check_from_outside("scores,fields", sets());
 }
 
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
 fn it_passes_them_on_records_alone() {
-    check_from_outside("alone", &["er", "records"]);
+    check_from_outside("alone", sets());
 }
 
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
-fn it_passes_those_on_what_answers_may_do() {
-    check_from_outside("harm,early,noisy,growth,replay", &["er", "records"]);
+fn it_passes_those_on_what_answers_may_do_on_the_smaller_sets() {
+    // The larger sets would take another quarter of an hour.
+    let is_small =
+        |set: &PathBuf| fs::read_to_string(set.join("truth.csv")).unwrap().lines().count() <= 5000;
+    check_from_outside("harm,early,noisy,growth,replay", sets().filter(is_small));
 }
 
-/// The targets are means, so a check takes all the sets in its `folders`.
-fn check_from_outside(checks: &str, folders: &[&str]) {
+fn sets() -> impl Iterator<Item = PathBuf> {
+    let folders = ["er", "records"].map(|folder| fs::read_dir(public_data(folder)).unwrap());
+    folders.into_iter().flatten().map(|set| set.unwrap().path())
+}
+
+fn check_from_outside(checks: &str, sets: impl Iterator<Item = PathBuf>) {
     let mut check = std::process::Command::new("python3");
     check.arg(public_data("../checks/quality.py")).arg(clusterer(&[]).get_program());
-    let sets = folders.iter().flat_map(|folder| std::fs::read_dir(public_data(folder)).unwrap());
-    check.arg(checks).args(sets.map(|set| set.unwrap().path()));
+    check.arg(checks).args(sets);
     let output = check.output().unwrap();
     let [table, errors] =
         [&output.stdout, &output.stderr].map(|text| String::from_utf8_lossy(text));
