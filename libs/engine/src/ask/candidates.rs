@@ -7,8 +7,6 @@ use crate::{
     model::{SURE, sigmoid},
 };
 
-const BL: f32 = 4.0;
-
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     pub kind: Kind,
@@ -38,8 +36,9 @@ impl Candidate {
     pub fn doubt(&self, log_odds: f32, rates: ErrorRates) -> f32 {
         match self.said.denials {
             0 => sigmoid((self.rivalry - self.said.update(log_odds, rates).abs()).min(0.0)),
-            // The records that were asked about may be the odd ones out in their clusters.
-            denials => sigmoid(log_odds - BL) / f32::from(denials),
+            // The records that were asked about may be the odd ones out in their clusters. That takes
+            // a sure merge to be wrong in place of this one.
+            denials => sigmoid(log_odds - SURE) / f32::from(denials),
         }
     }
 }
@@ -123,11 +122,9 @@ impl Finder {
             let theirs = forest.group(other);
             problem.log_odds(links, [ours, theirs]).min(SURE).exp() * theirs.size as f32
         });
-        (RIVAL * odds.sum::<f32>() / ours.size as f32).ln_1p()
+        (odds.sum::<f32>() / ours.size as f32).ln_1p()
     }
 }
-
-const RIVAL: f32 = 1.0;
 
 /// For each member but the root, how many records would leave if the edge of its merge were cut.
 /// That is its subtree, unless answers have tied others to that.

@@ -30,19 +30,18 @@ use crate::{
 const SAMPLE: usize = 1000;
 
 /// A decision's chance of being wrong counts as at least this for each pair that it affects, up to
-/// that of a sure one. So very large decisions are checked even at long odds.
+/// that of a sure one. So very large decisions are checked even at long odds. Ten times as much
+/// spent a third of the first questions on cora in vain.
 const DOUBT_PER_PAIR: f32 = 1e-7;
 
 /// What an answer teaches about a candidate counts by this power of its pairs, since large ones will
-/// get questions of their own.
+/// get questions of their own. Powers of ½ and 1 did no better.
 const LEARNING_POWER: f32 = 0.75;
-
-const LEARN: f32 = 0.7;
 
 /// A priority that has fallen keeps its turn down to this share of the next, which saves much sorting.
 const NEARLY: f32 = 0.95;
 
-/// After an UNSURE, a further question about the same groups is answered with this chance.
+/// After an UNSURE, a further question about the same groups is assumed to be answered this often.
 const AFTER_UNSURE: f32 = 0.25;
 
 /// The clusters as they stand.
@@ -212,7 +211,7 @@ impl Asker {
         let Entry { candidate, example, .. } = &self.entries[at];
         let log_odds = example.as_ref().map_or(candidate.log_odds, |it| self.learner.log_odds(it));
         let lesson = example.as_ref().filter(|_| candidate.said == Said::default());
-        let learning_gain = lesson.map_or(0.0, |example| LEARN * self.learner.gain(example));
+        let learning_gain = lesson.map_or(0.0, |example| self.learner.gain(example));
         let hope = self.policy.hope(candidate, log_odds, problem.error_rates);
         let gain = hope * candidate.pairs_affected + learning_gain;
         let tie = problem.affinity.graph().pair_hash(candidate.pair);

@@ -17,7 +17,8 @@ use crate::{
 const EXAMPLES: f32 = 2000.0;
 
 /// The log-likelihood ratio of a pair that the matcher leaves apart. Matchers miss far more matches
-/// than they invent, and those are the ones that the fields should find.
+/// than they invent, and those are the ones that the fields should find. It was chosen in steps of a
+/// half, for the wrong pairs with no answers.
 const LEFT_APART: f32 = -1.0;
 
 /// An intercept and a weight for each term, and the fields' share in the log-odds of a listed pair.
@@ -44,8 +45,7 @@ pub fn fit(
     };
     let rows = levels.chunks(levels.len() / pairs.len());
     let examples = Vec::from_iter(pairs.iter().zip(rows).filter_map(example));
-    let expected =
-        terms.iter().map(|term| (DISTIL_M * term.default_weight(), DISTIL_S * term.deviation()));
+    let expected = terms.iter().map(|term| (0.0, term.deviation()));
     let belief = Belief::independent([(DEFAULT_INTERCEPT, SURE)].into_iter().chain(expected));
     let weights = belief.updated(&examples, &belief.mean).mean;
 
@@ -57,6 +57,3 @@ pub fn fit(
     });
     (weights, (together - apart).max(0.0).into())
 }
-
-const DISTIL_M: f32 = 0.0;
-const DISTIL_S: f32 = 0.7;

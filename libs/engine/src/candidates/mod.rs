@@ -23,7 +23,8 @@ use crate::{
     },
 };
 
-/// What the log-odds of the fields gain if the matcher lists the pair.
+/// What the log-odds of the fields gain if the matcher lists the pair. It was chosen, in steps of a
+/// half, for the wrong pairs with no answers.
 const LISTED: f32 = 1.0;
 
 pub struct Candidates {

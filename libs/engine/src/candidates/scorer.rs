@@ -16,8 +16,13 @@ use crate::{
 };
 
 /// Groups merge in the order of a lower confidence bound: their linkage before any answer, less so many
-/// standard errors.
+/// standard errors. Two is the usual bound, and one leaves three times the wrong pairs of noisy votes.
 const STANDARD_ERRORS: f32 = 2.0;
+
+/// What answers add to a merge's log-odds is cut by this times the logarithms of its smaller side and
+/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. With
+/// much less, camera has millions of false pairs at some budgets, and more slows its progress.
+const CAUTION: f32 = 0.08;
 
 pub struct Scorer {
     pub candidates: Arc<Candidates>,
@@ -100,7 +105,7 @@ impl Scorer {
             ranking: ranking.clone(),
             prior_of_groups: std::array::from_fn(|at| expected[at] as f32),
             own: OwnFeatures::new(candidates, &weights[LINK..]),
-            of_groups: std::array::from_fn(|at| weights[at] as f32),
+            of_groups: std::array::from_fn(|at| (weights[at] as f32).max(OF_GROUPS[at].least)),
             of_rivals: std::array::from_fn(|at| weights[RIVALS + at] as f32),
         }
     }
@@ -204,12 +209,12 @@ impl Affinity for Scorer {
         if groups[0].size + groups[1].size == 2 {
             return links.sum;
         }
-        links.linkage() + weigh(&self.of_groups, features::of_groups(links, groups))
-    }
-
-    /// The prior only ever holds groups back.
-    fn favours_groups(&self) -> bool {
-        self.of_groups != self.prior_of_groups
+        let features = features::of_groups(links, groups);
+        let learned = links.linkage() + weigh(&self.of_groups, features);
+        let prior = || links.prior_linkage() + weigh(&self.prior_of_groups, features);
+        let [a, b] = groups.map(|group| group.size as f32);
+        let caution = CAUTION * a.min(b).ln() * (a * b).ln();
+        (learned - caution).max(learned.min(prior()))
     }
 
     #[inline]

@@ -8,13 +8,11 @@ use foldhash::HashMap;
 use super::{
     Affinity, Connection, Forest, Group, Lesson, Merge, Problem, Subtree, assignment, bonds::Bonds,
 };
-use crate::{Record, ranked::Ranked};
+use crate::{Record, model::SURE, ranked::Ranked};
 
 /// A precedence may have fallen by so much without losing its turn. That spares a growing group from
 /// sorting all its connections again at each step.
 const SLACK: f32 = 0.1;
-
-const PICKED: f32 = 4.0;
 
 /// Working memory. Groups are known by their positions in the component.
 #[derive(Default)]
@@ -162,7 +160,7 @@ impl Agglomeration {
         let groups = ends.map(|end| self.groups[end as usize].1);
         let by_links = (links.count > 0).then(|| problem.affinity.precedence(links, groups));
         by_links.unwrap_or(f32::NEG_INFINITY).max(if said.is_picked {
-            PICKED
+            SURE
         } else {
             f32::NEG_INFINITY
         })

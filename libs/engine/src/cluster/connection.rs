@@ -1,10 +1,9 @@
 //! All that lies between two groups of records: links, and what was said.
 
-use crate::Record;
+use crate::{Record, model::SURE};
 
-const MOST_AGAINST: f32 = 4.0;
-
-/// Of the linkage, in log-odds. At 0 the best link would decide, and at infinity the mean.
+/// Of the linkage, in log-odds. At 0 the best link would decide, and at infinity the mean. With no
+/// answers, 3 leaves 3% fewer wrong pairs than 6. Less lets a few stray votes join two groups.
 const TEMPERATURE: f32 = 3.0;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -148,6 +147,6 @@ impl Said {
         if !self.must_join && self.denials == 0 && self.votes() == 0 {
             return log_odds;
         }
-        log_odds.clamp(-MOST_AGAINST, MOST_AGAINST) + self.evidence(rates)
+        log_odds.clamp(-SURE, SURE) + self.evidence(rates)
     }
 }

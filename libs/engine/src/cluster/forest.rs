@@ -158,8 +158,8 @@ impl Forest {
         Clustering::from_labels(self.roots.clone())
     }
 
-    /// Takes each root with its merge, in the order they were made. Returns the roots that grew.
-    pub(super) fn apply(&mut self, merges: &[(Record, Merge)]) -> Vec<Record> {
+    /// Takes each root with its merge, in the order they were made.
+    pub(super) fn apply(&mut self, merges: &[(Record, Merge)]) {
         self.version += 1;
         let mut grown = Vec::new();
         for &(taken, merge) in merges {
@@ -181,7 +181,6 @@ impl Forest {
                 member = self.nodes[member].next as usize;
             }
         }
-        grown
     }
 
     /// Takes a record's cluster apart, and returns its members.

@@ -32,11 +32,6 @@ pub trait Affinity: Sync {
     /// Of two groups with at least one link between them.
     fn of_groups(&self, links: Links, groups: [Group; 2]) -> f32;
 
-    /// Whether two groups can be a likely match although none of their links is.
-    fn favours_groups(&self) -> bool {
-        false
-    }
-
     /// Of a link, before any answer.
     fn prior(&self, value: f64) -> f32;
 
@@ -130,37 +125,19 @@ impl<'a, A: Affinity> Problem<'a, A> {
         });
     }
 
-    /// Each of some `roots` with the roots that a likely link or a SAME leads to. If `is_mutual`, the
-    /// other end will be looked at too.
+    /// Each single record among some `roots`, with the roots that a likely link or a SAME leads to. If
+    /// `is_mutual`, the other end will be looked at too. Clusters that stand have had their look.
     fn likely_links(self, forest: &Forest, roots: &[Record], is_mutual: bool) -> Vec<[Record; 2]> {
         let mut pairs = Vec::new();
-        for &root in roots {
-            for member in forest.members(forest.subtree(root)) {
-                let is_likely = |&(other, value): &(Record, f64)| {
-                    (!is_mutual || other > member)
-                        && self.affinity.of_link([member, other], value) >= 0.0
-                };
-                let linked =
-                    self.affinity.graph().neighbours(member).filter(is_likely).map(|it| it.0);
-                let said = self.statements.about(member).iter();
-                let joined = said.filter(|(_, said)| said.is_affirmed()).map(|it| it.0);
-                pairs.extend(linked.chain(joined).map(|other| [root, forest.root(other)]));
-            }
-        }
-        pairs
-    }
-
-    /// Each of some `roots` with the roots of the clusters that are a likely match for its own.
-    fn likely_merges(self, forest: &Forest, roots: &[Record]) -> Vec<[Record; 2]> {
-        let (mut found, mut pairs) = (Vec::new(), Vec::new());
-        for &root in roots {
-            let key = |other| Some(forest.root(other)).filter(|&other| other != root);
-            self.connections(forest, root, key, &mut found);
-            let is_likely = |&&(other, Connection { links, said, .. }): &&(Record, Connection)| {
-                let groups = [root, other].map(|root| forest.group(root));
-                self.is_worth_a_look(self.log_odds(links, groups), said)
+        for &record in roots.iter().filter(|&&root| forest.group(root).size == 1) {
+            let is_likely = |&(other, value): &(Record, f64)| {
+                (!is_mutual || other > record)
+                    && self.affinity.of_link([record, other], value) >= 0.0
             };
-            pairs.extend(found.iter().filter(is_likely).map(|&(other, _)| [root, other]));
+            let linked = self.affinity.graph().neighbours(record).filter(is_likely).map(|it| it.0);
+            let said = self.statements.about(record).iter();
+            let joined = said.filter(|(_, said)| said.is_affirmed()).map(|it| it.0);
+            pairs.extend(linked.chain(joined).map(|other| [record, forest.root(other)]));
         }
         pairs
     }
@@ -201,49 +178,38 @@ impl Clusterer {
         }
     }
 
-    /// Makes every merge that the clusters at some distinct `roots` lead to.
+    /// Makes every merge that some distinct single `records` lead to.
     pub fn settle<A: Affinity>(
         &mut self,
         problem: Problem<'_, A>,
-        roots: Vec<Record>,
+        records: Vec<Record>,
     ) -> Vec<Lesson> {
-        let (graph, mut lessons) = (problem.affinity.graph(), Vec::new());
-        let is_everything = roots.len() == graph.record_count();
-        let by_links =
-            |forest: &Forest, roots: &[Record]| problem.likely_links(forest, roots, is_everything);
-        let components = self.components(roots, by_links);
-        let mut grown = self.agglomerate(problem, &components, &mut lessons);
+        let components = self.components(problem, records);
+        let mut lessons = self.agglomerate(problem, &components);
         if problem.takes_lessons {
             lessons.extend(self.lessons_between(problem.statements, &components));
-        }
-        let problem = Problem { takes_lessons: false, ..problem };
-        // A SAME that is not certain may also count for more between groups.
-        while !grown.is_empty()
-            && (problem.affinity.favours_groups() || !problem.statements.is_empty())
-        {
-            let by_groups =
-                |forest: &Forest, roots: &[Record]| problem.likely_merges(forest, roots);
-            let components = self.components(grown, by_groups);
-            grown = self.agglomerate(problem, &components, &mut lessons);
         }
         lessons
     }
 
-    /// The clusters that `partners` connect with those at `reached`, each with a number for its
-    /// component, and in order of those.
-    fn components(
+    /// The clusters that likely links and SAMEs connect with those at `reached`, each with a number for
+    /// its component, and in order of those. No merge crosses from one component to another.
+    fn components<A: Affinity>(
         &mut self,
+        problem: Problem<'_, A>,
         mut reached: Vec<Record>,
-        partners: impl Fn(&Forest, &[Record]) -> Vec<[Record; 2]> + Sync,
     ) -> Vec<(u32, Record)> {
+        let is_everything = reached.len() == self.places.len();
         let Self { forest, places } = self;
         (0..).zip(&reached).for_each(|(place, &root)| places[root as usize] = place);
         let (mut components, mut done) = (UnionFind::new(reached.len()), 0);
         while done < reached.len() {
             let step = &reached[done..reached.len().min(done + BATCH * BATCH)];
             done += step.len();
-            let pairs: Vec<_> =
-                step.par_chunks(BATCH).map(|roots| partners(forest, roots)).collect();
+            let pairs: Vec<_> = step
+                .par_chunks(BATCH)
+                .map(|roots| problem.likely_links(forest, roots, is_everything))
+                .collect();
             for [root, other] in pairs.into_iter().flatten() {
                 if places[other as usize] == UNREACHED {
                     places[other as usize] = components.push();
@@ -285,13 +251,11 @@ impl Clusterer {
         lessons.into_values().collect()
     }
 
-    /// Returns the roots that grew.
     fn agglomerate<A: Affinity>(
         &mut self,
         problem: Problem<'_, A>,
         components: &[(u32, Record)],
-        lessons: &mut Vec<Lesson>,
-    ) -> Vec<Record> {
+    ) -> Vec<Lesson> {
         let roots = Vec::from_iter(components.iter().map(|&(_, root)| root));
         self.mark(&roots, |place| place);
         let ends = components.chunk_by(|a, b| a.0 == b.0).scan(0, |end, component| {
@@ -314,12 +278,12 @@ impl Clusterer {
         let batches = ranges.par_chunks(BATCH).with_max_len(16);
         let done: Vec<_> = batches.map_init(Agglomeration::default, run).collect();
         self.mark(&roots, |_| UNREACHED);
-        let mut grown = Vec::new();
+        let mut lessons = Vec::new();
         for (merges, found) in done {
-            grown.extend(self.forest.apply(&merges));
+            self.forest.apply(&merges);
             lessons.extend(found);
         }
-        grown
+        lessons
     }
 
     /// Gives the members of the clusters at `roots` a place, by their root's position.

@@ -7,8 +7,8 @@ use super::SURE;
 use crate::cluster::{Group, Links};
 
 /// The standard deviation of a weight before any answer: for an intercept, and for a feature that is
-/// a logarithm or a difference of log-odds.
-const OF_INTERCEPT: f32 = 1.5;
+/// a logarithm or a difference of log-odds. Half as much again moves the means by under 0.02.
+const OF_INTERCEPT: f32 = 1.0;
 const OF_SLOPE: f32 = 0.4;
 
 pub struct Feature {
@@ -16,31 +16,37 @@ pub struct Feature {
     /// The prior mean of its weight: with scores alone, and with fields.
     means: [f32; 2],
     deviation: f32,
+    /// A lower weight is not applied.
+    pub least: f32,
 }
 
 const fn slope(name: &'static str, means: [f32; 2]) -> Feature {
-    Feature { name, means, deviation: OF_SLOPE }
+    Feature { name, means, deviation: OF_SLOPE, least: f32::NEG_INFINITY }
 }
 
 const fn intercept(name: &'static str) -> Feature {
-    Feature { name, means: NONE, deviation: OF_INTERCEPT }
+    Feature { deviation: OF_INTERCEPT, ..slope(name, NONE) }
+}
+
+/// If fewer links made a merge likelier, a growing group would swallow all its neighbours.
+const fn rising(name: &'static str, means: [f32; 2]) -> Feature {
+    Feature { least: 0.0, ..slope(name, means) }
 }
 
 const NONE: [f32; 2] = [0.0; 2];
 
-pub const OF_GROUPS: [Feature; 6] = [
+pub const OF_GROUPS: [Feature; 5] = [
     slope("spread", NONE),
-    slope("density", [1.0, 0.2]),
-    slope("coverage", [0.3, 0.5]),
+    rising("density", [1.0, 0.0]),
+    rising("coverage", [0.3, 0.7]),
     slope("grouped", NONE),
-    slope("smaller size", [0.0, -0.5]),
-    slope("larger size", NONE),
+    slope("smaller size", [0.0, -0.7]),
 ];
 
 pub const OF_RIVALS: [Feature; 4] = [
     slope("behind one", NONE),
     slope("behind both", [0.0, 0.5]),
-    slope("ahead", [0.0, 0.15]),
+    slope("ahead", NONE),
     slope("contrast", NONE),
 ];
 
@@ -127,6 +133,5 @@ pub fn of_groups(links: Links, [a, b]: [Group; 2]) -> [f32; OF_GROUPS.len()] {
         (count / possible).ln(),
         f32::from(larger > 1.0),
         smaller.ln(),
-        larger.ln(),
     ]
 }

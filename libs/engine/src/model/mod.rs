@@ -15,8 +15,8 @@ pub use terms::{DEFAULT_INTERCEPT, Tables, Term};
 
 use crate::cluster::ErrorRates;
 
-/// Log-odds beyond these are not taken at their word, whether the model's or an answer's. On the
-/// public sets, about one in 150 of the model's surest merges goes against the labels.
+/// Log-odds beyond these are not taken at their word, whether the model's or an answer's. On cora
+/// and chicago_ecd, 2 to 4 in 100 of the merges from 4 to 6 go against the labels.
 pub const SURE: f32 = 5.0;
 
 /// No weight or slope that was learned comes near this, and sums of larger ones would overflow.

@@ -6,18 +6,11 @@ use samecluster_matching::{Comparison, FieldKind, Level};
 /// missing value neutral.
 const TYPICAL: f32 = 0.6;
 
-/// The standard deviation of a weight before any answer: for a comparison that speaks for whole
-/// records, and for one of the several that a field has.
-const OF_RECORDS: f32 = 2.5;
-const OF_FIELD: f32 = 1.5;
+/// The standard deviation of a term's weight before any answer. From 1.5 to 3 the means barely move.
+const DEVIATION: f32 = 2.0;
 
+/// Goes with the [default weights](Term::default_weight).
 pub const DEFAULT_INTERCEPT: f32 = -1.6;
-const W_TRI: f32 = 4.0;
-const W_WORDS: f32 = 1.3;
-const W_AGREE: f32 = 4.4;
-const W_CONFLICT: f32 = -4.0;
-const W_COIN: f32 = 2.0;
-const W_UN: f32 = -1.0;
 
 /// One feature of one comparison's level.
 #[derive(Clone, Copy, Debug)]
@@ -75,27 +68,21 @@ impl Term {
     }
 
     /// Its weight in the log-odds of records that nothing else is known about. These and the
-    /// [`DEFAULT_INTERCEPT`] were chosen for the mean F1 on the public sets.
+    /// [`DEFAULT_INTERCEPT`] were chosen for the mean F1 with no answers and with 30. Further
+    /// weights added less than a hundredth.
     pub fn default_weight(self) -> f32 {
         match self.comparison {
-            Comparison::Trigrams => W_TRI,
-            Comparison::Words => W_WORDS,
-            Comparison::Agreement => W_AGREE,
-            Comparison::Conflict => W_CONFLICT,
-            Comparison::Coincidence => W_COIN,
-            Comparison::UnsharedNumbers => W_UN,
+            Comparison::Trigrams => 5.3,
+            Comparison::Agreement => 4.4,
+            Comparison::Conflict => -4.0,
+            Comparison::Coincidence => 2.0,
             _ => 0.0,
         }
     }
 
     /// How far its weight is expected to lie from that.
     pub fn deviation(self) -> f32 {
-        match (self.shape, self.comparison) {
-            (Shape::Equal | Shape::Missing, _) => OF_FIELD / 2.0,
-            (_, Comparison::Equality(_)) => OF_RECORDS,
-            (_, comparison) if comparison.field().is_none() => OF_RECORDS,
-            _ => OF_FIELD,
-        }
+        if self.shape == Shape::Level { DEVIATION } else { DEVIATION / 2.0 }
     }
 }
 

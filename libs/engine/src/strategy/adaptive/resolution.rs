@@ -13,10 +13,9 @@ use crate::{
     model::{Belief, Example},
 };
 
-/// How often the answered records are clustered and learned from again.
+/// How often the answered records are clustered and learned from again. A third time changes
+/// next to nothing.
 const TURNS: usize = 2;
-
-const RANK: usize = 1;
 
 /// All that is fixed for a run.
 pub struct Setup {
@@ -128,7 +127,7 @@ impl Setup {
                 lesson.said,
             ))
         };
-        let lessons = if self.candidates.has_fields() && RANK > 0 { lessons } else { &[] };
+        let lessons = if self.candidates.has_fields() { lessons } else { &[] };
         let Model { ranking, error_rates, .. } = &self.model;
         Training::of(lessons.par_iter().filter_map(example).collect()).posterior(
             ranking,

@@ -9,10 +9,13 @@ use crate::{
     cluster::{BATCH, Group},
 };
 
+/// The estimate reads the clusters of about so many records, and all large ones.
+const SAMPLE: f64 = 65_536.0;
+
 /// With fewer answers, the weights are mostly the prior's.
 const FEWEST_ANSWERS: usize = 20;
 
-/// Of the answers. With an exact oracle, the model goes against at most a fifth on the public sets.
+/// Of the answers. With an exact oracle, only camera's scores go beyond it among the public sets.
 const MOST_CONTRADICTED: f32 = 0.25;
 
 /// Why a result is no more than a guess.
@@ -52,20 +55,34 @@ pub fn estimate(resolution: &Resolution, scene: Scene<'_>) -> Result<f64, Guess>
     if model.taught.is_empty() && scene.problem.affinity.candidates.graph.pair_count() > 0 {
         return Err(Guess::NoAnswers);
     }
+    // On large data a cluster is drawn by its size, and stands for as many as were passed over.
+    let graph = &scene.problem.affinity.candidates.graph;
+    let chance = |root| {
+        (f64::from(scene.forest.group(root).size) * SAMPLE / graph.record_count() as f64).min(1.0)
+    };
     let sum = |roots: &[Record]| {
         let (mut finder, mut sum) = (Finder::default(), 0.0);
-        let mut add = |it: Candidate| {
-            // Each pair counts at the one merge that joins it, however many others rest on that.
-            let pairs = f64::from(it.sides[0].size) * f64::from(it.sides[1].size);
-            sum += pairs
-                * f64::from(Candidate { rivalry: 0.0, ..it }.doubt(it.log_odds, model.error_rates));
-        };
-        roots.iter().for_each(|&root| finder.find(scene, root, |other| other > root, &mut add));
+        for &root in roots {
+            let order = |root| (scene.forest.group(root).size, graph.pair_hash([root; 2]), root);
+            finder.find(
+                scene,
+                root,
+                |other| order(other) < order(root),
+                |it| {
+                    // Each pair counts at the one merge that joins it, however many others rest on that.
+                    let pairs = f64::from(it.sides[0].size) * f64::from(it.sides[1].size);
+                    let doubt =
+                        Candidate { rivalry: 0.0, ..it }.doubt(it.log_odds, model.error_rates);
+                    sum += pairs * f64::from(doubt) / chance(root);
+                },
+            );
+        }
         sum
     };
+    let mut roots = scene.forest.roots();
+    roots.retain(|&root| f64::from(graph.id_hash(root)) <= chance(root) * f64::from(u32::MAX));
     // Summed in order, so that the rounding does not depend on the threads.
-    let wrong_pairs: f64 =
-        scene.forest.roots().par_chunks(BATCH).map(sum).collect::<Vec<_>>().iter().sum();
+    let wrong_pairs: f64 = roots.par_chunks(BATCH).map(sum).collect::<Vec<_>>().iter().sum();
     match training.len() {
         _ if wrong_pairs < 0.5 => Ok(wrong_pairs),
         _ if model.taught.len() < FEWEST_ANSWERS => Err(Guess::FewAnswers),

@@ -1,13 +1,15 @@
 //! The state that chooses one oracle's questions. It follows the answers as closely as its time
 //! allows, and has no part in the result.
 
+use std::collections::VecDeque;
+
 use super::resolution::{Resolution, Setup};
 use crate::{
     Answer, Pair, Record, Tier, Verdict,
     ask::{Asker, Audience, Policy},
 };
 
-/// Up to so many links are clustered again for a single answer, which takes some 20 ms.
+/// Up to so many links are clustered again for a single answer, which takes some 15 ms.
 const LINKS_PER_ANSWER: f32 = 30_000.0;
 
 /// A round has one question for so many earlier answers, which say most of what the round's would.
@@ -19,8 +21,10 @@ pub struct Session {
     asker: Asker,
     /// Answers that have not been looked at.
     news: Vec<(Pair, Answer)>,
-    /// Records whose clusters an answer goes against, each with the count of answers at that time.
-    contradicted: Vec<(Record, usize)>,
+    /// Records whose clusters an answer goes against, the oldest first.
+    contradicted: VecDeque<Record>,
+    /// How many more links may be clustered again.
+    credit: isize,
     /// The count of answers now, when all was last resolved, and when the model last learned.
     heard: usize,
     resolved_at: usize,
@@ -50,7 +54,8 @@ impl Session {
             resolution,
             tier: audience.tier,
             news: Vec::new(),
-            contradicted: Vec::new(),
+            contradicted: VecDeque::new(),
+            credit: 0,
             heard,
             resolved_at: heard,
             learned_at: heard,
@@ -73,8 +78,11 @@ impl Session {
     }
 
     pub fn ask(&mut self, setup: &Setup, audience: Audience<'_>, limit: usize) -> Vec<Pair> {
+        let links = setup.candidates.graph.pair_count();
+        let interval = round_size(self.resolved_at).max(price(links));
+        // Between two resolutions, single clusters may take about half the time of one.
+        self.credit += (self.news.len() * links / interval / 2) as isize;
         self.take_news(setup);
-        let interval = round_size(self.resolved_at).max(price(setup.candidates.graph.pair_count()));
         if self.heard < self.resolved_at + interval {
             self.recluster(setup);
             self.relearn(setup);
@@ -105,6 +113,7 @@ impl Session {
         );
         (self.resolved_at, self.learned_at) = (self.heard, self.heard);
         self.contradicted.clear();
+        self.credit = LINKS_PER_ANSWER as isize;
     }
 
     fn take_news(&mut self, setup: &Setup) {
@@ -113,7 +122,7 @@ impl Session {
             if answer.verdict == Verdict::from_same(!self.joins(pair)) {
                 let size = |&record: &Record| self.resolution.clusterer.forest.cluster(record).size;
                 let smaller = std::cmp::min_by_key(pair.low(), pair.high(), size);
-                self.contradicted.push((smaller, self.heard));
+                self.contradicted.push_back(smaller);
             }
             self.resolution.statements.add(pair, said);
             self.resolution
@@ -128,18 +137,20 @@ impl Session {
         let Resolution { model, scorer, statements, clusterer, .. } = &mut self.resolution;
         let (problem, version) =
             (setup.problem(scorer, statements, model), clusterer.forest.version());
-        let mut loose = Vec::new();
-        self.contradicted.retain(|&(record, since)| {
-            let links = clusterer.forest.group(clusterer.forest.root(record)).degree as usize / 2;
-            let must_wait = self.heard - since < price(links);
-            if !must_wait && !clusterer.forest.has_changed_since(version, record) {
+        let (mut loose, mut planned) = (Vec::new(), 0);
+        while let Some(record) = self.contradicted.pop_front_if(|_| planned < self.credit) {
+            if !clusterer.forest.has_changed_since(version, record) {
+                let root = clusterer.forest.root(record);
+                planned += clusterer.forest.group(root).degree as isize / 2;
                 loose.extend(clusterer.dissolve(problem, record));
             }
-            must_wait
-        });
+        }
         clusterer.settle(problem, loose.clone());
         let scene = self.resolution.scene(setup);
-        self.asker.revisit(scene, &scene.forest.roots_of(loose));
+        let roots = scene.forest.roots_of(loose);
+        self.credit -=
+            roots.iter().map(|&root| scene.forest.group(root).degree as isize).sum::<isize>() / 2;
+        self.asker.revisit(scene, &roots);
     }
 
     fn relearn(&mut self, setup: &Setup) {
