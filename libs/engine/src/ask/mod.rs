@@ -38,6 +38,10 @@ const DOUBT_PER_PAIR: f32 = 1e-7;
 /// get questions of their own. Powers of ½ and 1 did no better.
 const LEARNING_POWER: f32 = 0.75;
 
+/// What an answer teaches counts for this much beside its own pairs. More leaves too few questions for
+/// the likely matches when the scores say little, as on allsports.
+const LEARNING_SHARE: f32 = 0.5;
+
 /// A priority that has fallen keeps its turn down to this share of the next, which saves much sorting.
 const NEARLY: f32 = 0.95;
 
@@ -211,7 +215,8 @@ impl Asker {
         let Entry { candidate, example, .. } = &self.entries[at];
         let log_odds = example.as_ref().map_or(candidate.log_odds, |it| self.learner.log_odds(it));
         let lesson = example.as_ref().filter(|_| candidate.said == Said::default());
-        let learning_gain = lesson.map_or(0.0, |example| self.learner.gain(example));
+        let learning_gain =
+            lesson.map_or(0.0, |example| LEARNING_SHARE * self.learner.gain(example));
         let hope = self.policy.hope(candidate, log_odds, problem.error_rates);
         let gain = hope * candidate.pairs_affected + learning_gain;
         let tie = problem.affinity.graph().pair_hash(candidate.pair);

@@ -55,5 +55,7 @@ pub fn fit(
         let chances = Vec::from_iter(chosen.map(|it| sigmoid(it.log_odds(&weights))));
         chances.iter().sum::<f32>() / chances.len() as f32
     });
-    (weights, (together - apart).max(0.0).into())
+    // A lone name or town reaches about a half, and then does harm. Whole records reach 0.8 or more.
+    let r_squared = together - apart;
+    (weights, r_squared.min(3.0 * (r_squared - 0.5)).max(0.0).into())
 }

@@ -18,7 +18,7 @@ pub use threshold::{Cut, CutReason};
 use crate::{
     Graph, Pair, Record,
     model::{
-        Belief, Converter, Prior, Scale, Tables, Term,
+        Belief, Converter, Prior, SURE, Scale, Tables, Term,
         features::{self, Link},
     },
 };
@@ -137,7 +137,10 @@ impl Candidates {
                 let prior = by_score + share * (by_fields + LISTED - by_score);
                 (prior, Some(by_score - prior))
             }
-            None if self.prior.has_scores => (by_fields, None),
+            // Fields that explain little of what the matcher does are no reason to go beyond it.
+            None if self.prior.has_scores => {
+                (by_fields - SURE * (1.0 - self.prior.field_share as f32).powi(2), None)
+            }
             // Even odds, measured from the threshold.
             None => (by_fields + self.converter.log_odds(0.5), Some(0.0)),
         }

@@ -72,7 +72,8 @@ impl Term {
     /// weights added less than a hundredth.
     pub fn default_weight(self) -> f32 {
         match self.comparison {
-            Comparison::Trigrams => 5.3,
+            Comparison::Trigrams => 4.0,
+            Comparison::Words => 1.3,
             Comparison::Agreement => 4.4,
             Comparison::Conflict => -4.0,
             Comparison::Coincidence => 2.0,

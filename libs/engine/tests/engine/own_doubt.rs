@@ -42,7 +42,7 @@ fn the_latest_answers_that_changed_the_result_are_counted() {
 #[test]
 fn confidence_is_low_where_a_link_is_close_until_an_answer_settles_it() {
     let pairs =
-        [(0, 1, 0.999), (1, 2, 0.999), (0, 2, 0.999), (2, 3, 0.6), (4, 5, 0.999), (6, 7, 0.45)];
+        [(0, 1, 0.999), (1, 2, 0.999), (0, 2, 0.999), (2, 3, 0.85), (4, 5, 0.999), (6, 7, 0.45)];
     let mut inquiry =
         start(&graph_of(8, pairs), Constraints::default(), |s| s.rates_records = true);
     let before = inquiry.conclusion().ratings.unwrap();
