@@ -58,6 +58,12 @@ impl Level {
         Self((value.clamp(0.0, 1.0) * f32::from(Self::FULL.0)) as u8)
     }
 
+    /// Whether two records with these levels have the same text, and differ in no field.
+    pub fn are_of_copies(levels: &[Self]) -> bool {
+        // A cosine of 1 may be rounded down.
+        matches!(levels, [Self(253 | 254), _, Self::FULL, ..])
+    }
+
     pub fn value(self) -> Option<f32> {
         (self != Self::MISSING).then(|| f32::from(self.0) / f32::from(Self::FULL.0))
     }

@@ -114,11 +114,6 @@ impl Call {
         serde_json::from_str(self.message(1)).unwrap()
     }
 
-    /// Without their context.
-    pub fn records(&self) -> String {
-        format!("{} {}", self.data()["a"], self.data()["b"])
-    }
-
     /// SAME if two fields agree.
     pub fn judged(&self) -> Reply {
         let data = self.data();

@@ -32,14 +32,15 @@ pub enum Kind {
 }
 
 impl Candidate {
+    /// For choosing questions. Labels go against the surest merges far more often than the model expects.
+    pub fn tempered(&self, log_odds: f32) -> f32 {
+        let is_plain_merge = self.kind == Kind::Split && self.said.votes() == 0 && log_odds > 0.0;
+        if is_plain_merge { 2.0 * SURE * (log_odds / (2.0 * SURE)).ln_1p() } else { log_odds }
+    }
+
     /// The chance that the decision is wrong, if the model gives these log-odds.
     pub fn doubt(&self, log_odds: f32, rates: ErrorRates) -> f32 {
         match self.said.denials {
-            // Labels go against the surest merges far more often than the model expects.
-            0 if self.kind == Kind::Split && self.said.votes() == 0 && log_odds > 0.0 => {
-                let tempered = 2.0 * SURE * (log_odds / (2.0 * SURE)).ln_1p();
-                sigmoid((self.rivalry - tempered).min(0.0))
-            }
             0 => sigmoid((self.rivalry - self.said.update(log_odds, rates).abs()).min(0.0)),
             // The records that were asked about may be the odd ones out in their clusters. That takes
             // a sure merge to be wrong in place of this one.

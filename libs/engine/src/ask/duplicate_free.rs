@@ -7,8 +7,11 @@ use super::Scene;
 use crate::{
     Pair, Record,
     cluster::{Affinity, Subtree},
-    model::SURE,
 };
+
+/// The log-odds that a source has a duplicate after all. They are just enough for a question at the
+/// default least gain.
+const RULE_IS_WRONG: f32 = -3.5;
 
 /// A listed pair that reaches the threshold, between two clusters that the duplicate-free rule and
 /// no answer keeps apart.
@@ -61,7 +64,8 @@ impl Scene<'_> {
                 .neighbours(member)
                 .filter(|&(other, _)| forest.contains(theirs, other));
             across.map(move |(other, value)| {
-                let ceiling = (self.gain_by_swapping([member, other]) as f32).clamp(-SURE, 0.0);
+                let ceiling =
+                    (self.gain_by_swapping([member, other]) as f32).clamp(RULE_IS_WRONG, 0.0);
                 (
                     [member, other],
                     problem.affinity.of_link([member, other], value).min(0.0) + ceiling,

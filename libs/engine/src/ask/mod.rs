@@ -100,7 +100,7 @@ impl Policy {
         let is_answered = denials > 0 || candidate.said.votes() > 0;
         let floor = (candidate.pairs_affected * DOUBT_PER_PAIR).min(sigmoid(-SURE));
         let floor = if is_answered { 0.0 } else { floor };
-        let doubt = candidate.doubt(log_odds, rates).max(floor);
+        let doubt = candidate.doubt(candidate.tempered(log_odds), rates).max(floor);
         // An answer against the decision may be the oracle's mistake instead.
         let is_believed = doubt / (doubt + self.error_rate).max(f32::MIN_POSITIVE);
         doubt * is_believed * AFTER_UNSURE.powi(unsure[self.tier as usize].into())
@@ -141,8 +141,9 @@ impl Asker {
         questions: usize,
     ) {
         let (policy, rates) = (self.policy, scene.problem.error_rates);
-        let mass =
-            |it: &Candidate| weight(it) * it.doubt(it.log_odds, rates).max(f32::MIN_POSITIVE);
+        let mass = |it: &Candidate| {
+            weight(it) * it.doubt(it.tempered(it.log_odds), rates).max(f32::MIN_POSITIVE)
+        };
         let none = || [Shortlist::new(SAMPLE + 4 * questions), Shortlist::new(SAMPLE)];
         let gather = |[mut urgent, mut drawn]: [Shortlist; 2], roots: &[Record]| {
             let mut offer = |candidate: Candidate| {

@@ -208,6 +208,9 @@ impl Affinity for Scorer {
     fn of_groups(&self, links: Links, groups: [Group; 2]) -> f32 {
         if groups[0].size + groups[1].size == 2 {
             return links.sum;
+        } else if links.copies == links.count {
+            // The pairs without a link are copies too, however many there are.
+            return links.linkage();
         }
         let features = features::of_groups(links, groups);
         let learned = links.linkage() + weigh(&self.of_groups, features);
@@ -215,6 +218,11 @@ impl Affinity for Scorer {
         let [a, b] = groups.map(|group| group.size as f32);
         let caution = CAUTION * a.min(b).ln() * (a * b).ln();
         (learned - caution).max(learned.min(prior()))
+    }
+
+    #[inline]
+    fn is_copy(&self, value: f64) -> bool {
+        self.candidates.has_fields() && Level::are_of_copies(self.candidates.link(value).levels)
     }
 
     #[inline]

@@ -18,6 +18,8 @@ pub struct Connection {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Links {
     pub count: u32,
+    /// How many of them are between exact copies.
+    pub copies: u32,
     pub sum: f32,
     /// The sums of exp(log-odds / temperature): as they are, and as they were before any answer.
     pub pulls: f32,
@@ -55,11 +57,12 @@ impl Links {
         let pull = |log_odds: f32| (log_odds / TEMPERATURE).clamp(-60.0, 60.0).exp();
         let pulls = pull(log_odds);
         let prior_pulls = if prior == log_odds { pulls } else { pull(prior) };
-        Self { count: 1, sum: log_odds, pulls, prior_pulls }
+        Self { count: 1, copies: 0, sum: log_odds, pulls, prior_pulls }
     }
 
     pub fn add(&mut self, other: Self) {
         self.count += other.count;
+        self.copies += other.copies;
         self.sum += other.sum;
         self.pulls += other.pulls;
         self.prior_pulls += other.prior_pulls;

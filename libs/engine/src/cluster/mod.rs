@@ -32,6 +32,11 @@ pub trait Affinity: Sync {
     /// Of two groups with at least one link between them.
     fn of_groups(&self, links: Links, groups: [Group; 2]) -> f32;
 
+    /// Whether a link is between exact copies.
+    fn is_copy(&self, _: f64) -> bool {
+        false
+    }
+
     /// Of a link, before any answer.
     fn prior(&self, value: f64) -> f32;
 
@@ -105,10 +110,11 @@ impl<'a, A: Affinity> Problem<'a, A> {
         for member in forest.members(forest.subtree(root)) {
             for (other, value) in self.affinity.graph().neighbours(member) {
                 if let Some(key) = key(other) {
-                    let links = Links::one(
+                    let mut links = Links::one(
                         self.affinity.of_link([member, other], value),
                         self.affinity.prior(value),
                     );
+                    links.copies = self.affinity.is_copy(value).into();
                     found.push((key, Connection { links, ..Connection::default() }));
                 }
             }

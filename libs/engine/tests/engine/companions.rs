@@ -48,7 +48,9 @@ fn preferring_legible_records_asks_fewer_thin_pairs_for_as_good_a_result() {
             if prefers {
                 inquiry.prefer_legible(Arc::new(shared));
             }
-            inquiry.run(3, oracle_of(&truth));
+            let reader =
+                |pair| if shared(pair) == 1 { Verdict::Unsure } else { oracle_of(&truth)(pair) };
+            inquiry.run(3, reader);
             *thin += inquiry.answers().iter().filter(|&(pair, _)| shared(pair) == 1).count() as u64;
             *wrong += wrong_pairs(&inquiry.clustering(), &truth);
         }

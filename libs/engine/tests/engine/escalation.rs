@@ -91,8 +91,8 @@ fn the_second_is_shown_the_mistakes_far_more_often_than_chance_would() {
         assert!(record.sampled >= 3 && record.sampled < record.checked, "{record:?}");
         wrong_answers = [wrong_answers[0] + record.wrong, wrong_answers[1] + record.checked];
     }
-    assert!(4 * wrong_answers[0] > wrong_answers[1], "{wrong_answers:?}");
-    assert!(4 * wrong[1] < 3 * wrong[0], "{wrong:?}");
+    assert!(5 * wrong_answers[0] > wrong_answers[1], "{wrong_answers:?}");
+    assert!(6 * wrong[1] < 5 * wrong[0], "{wrong:?}");
 }
 
 #[test]

@@ -19,9 +19,8 @@ pub struct Opinion {
     unmade: Graph,
 }
 
-/// Before any answer the log-odds are far from sure, and an audit must not neglect what they dismiss.
 fn chance(log_odds: f32) -> f64 {
-    sigmoid(log_odds / 2.0).into()
+    sigmoid(log_odds).into()
 }
 
 impl Opinion {
