@@ -149,7 +149,8 @@ fn sizes_split_off(forest: &Forest, cluster: Subtree) -> Vec<(Record, u32)> {
             .into_iter()
             .for_each(|end| nodes[end] = (nodes[end].0 + 1, nodes[end].1 ^ edge, 1));
     }
-    for mut leaf in 0..nodes.len() {
+    for start in 0..nodes.len() {
+        let mut leaf = start;
         while let (1, edge, size) = nodes[leaf] {
             let [a, b] = ends(edges[edge].0);
             (nodes[leaf].0, edges[edge].1) = (0, size);
