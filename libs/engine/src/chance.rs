@@ -1,6 +1,9 @@
 //! Randomness as a pure function of a seed and a subject, so that the order of events never
 //! changes a draw.
 
+/// So many draws stand for all. A mean of them is within about 3% of their standard deviation.
+pub(crate) const SAMPLE: usize = 1000;
+
 /// 64 well-mixed bits (the SplitMix64 finaliser, folded over the subject).
 pub fn bits(seed: u64, subject: impl IntoIterator<Item = u64>) -> u64 {
     subject.into_iter().fold(mix(seed), |state, word| mix(state ^ word))

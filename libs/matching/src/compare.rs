@@ -43,6 +43,8 @@ pub enum Comparison {
     RarestNumber,
     /// The share of one record's words that the other has, for the record with fewer.
     ContainedWords,
+    /// The share of all fields' information that lies in those which both records have.
+    Completeness,
 }
 
 /// The outcome of a comparison, from 0 to 1 in a byte.
@@ -58,10 +60,13 @@ impl Level {
         Self((value.clamp(0.0, 1.0) * f32::from(Self::FULL.0)) as u8)
     }
 
-    /// Whether two records with these levels have the same text, and differ in no field.
+    /// Whether two records with these levels have the same text and differ in no field. They must
+    /// also be mostly filled in, since strangers share a bare name too.
+    #[inline]
     pub fn are_of_copies(levels: &[Self]) -> bool {
         // A cosine of 1 may be rounded down.
         matches!(levels, [Self(253 | 254), _, Self::FULL, ..])
+            && levels[Comparison::OF_WHOLE_RECORDS.len() - 1].0 > Self::of(2.0 / 3.0).0
     }
 
     pub fn value(self) -> Option<f32> {
@@ -70,7 +75,7 @@ impl Level {
 }
 
 impl Comparison {
-    const OF_WHOLE_RECORDS: [Self; 11] = [
+    const OF_WHOLE_RECORDS: [Self; 12] = [
         Self::Trigrams,
         Self::Words,
         Self::Agreement,
@@ -82,6 +87,7 @@ impl Comparison {
         Self::RarestWord,
         Self::RarestNumber,
         Self::ContainedWords,
+        Self::Completeness,
     ];
 
     /// For records with fields of these kinds. Without fields there are none.
@@ -99,7 +105,7 @@ impl Comparison {
 
     /// Whether it adds up what the single fields' comparisons have found.
     pub fn sums_fields(self) -> bool {
-        matches!(self, Self::Agreement | Self::Conflict | Self::Coincidence)
+        matches!(self, Self::Agreement | Self::Conflict | Self::Coincidence | Self::Completeness)
     }
 
     /// `None` if it is of whole records.
@@ -122,6 +128,7 @@ impl Comparison {
             Self::RarestWord => "rarest shared word",
             Self::RarestNumber => "rarest shared number",
             Self::ContainedWords => "contained words",
+            Self::Completeness => "filled fields",
             Self::Equality(_) => "equality",
             Self::Closeness(_) => "closeness",
             Self::Trigrams => "shared spelling",
@@ -170,6 +177,7 @@ impl Comparer<'_> {
             *level = value.map_or(Level::MISSING, Level::of);
         };
         let (mut agreement, mut compared, mut conflict, mut coincidence) = (0.0, 0.0, 0.0, 0.0);
+        let mut possible = 0.0;
         for (at, field) in self.schema.fields.iter().enumerate() {
             let values = a.value(at).zip(b.value(at)).filter(|_| hidden != Some(at));
             let likeness = values.map(|(a, b)| self.likeness(field, &a, &b));
@@ -177,6 +185,7 @@ impl Comparer<'_> {
             if field.kind == FieldKind::Category {
                 continue;
             }
+            possible += field.information;
             write(likeness.map(|it| if it.spelling == 1.0 { it.rarity } else { 0.0 }));
             write(likeness.and_then(|it| it.containment.or(it.closeness)));
             if let Some(Likeness { spelling, closeness, rarity, .. }) = likeness {
@@ -209,6 +218,7 @@ impl Comparer<'_> {
             words.heaviest_shared / most_rarity,
             numbers.heaviest_shared / most_rarity,
             words.containment().unwrap_or(agreement),
+            compared / f32::max(possible, f32::MIN_POSITIVE),
         ];
         of_records.copy_from_slice(&values.map(Level::of));
     }

@@ -22,7 +22,7 @@ pub type Number = u32;
 const BITS_PER_LAYER: u32 = 2;
 
 /// For each view of a record, and half as many in the upper layers. With the two constants around
-/// it, the candidates allow a mean F1 of 0.99 on the public sets, at nine links for each record.
+/// it, the candidates allow a mean F1 of 0.97 after 1,000 answers on the public sets.
 pub const NEIGHBOURS: usize = 8;
 
 /// A search reads no more postings than this in a layer.

@@ -142,7 +142,7 @@ impl InputBuilder {
             let fields = Vec::from_iter(chosen_fields.iter().map(|&at| &self.fields.names()[at]));
             let has_pairs = dataset.graph.pair_count() > 0 || settings.only_new_pairs;
             saved_model::check_has_model(settings)?;
-            saved_model::check_fits(model, &fields, has_pairs)?;
+            model.check_fits(has_pairs, |name, _| fields.iter().any(|field| *field == name))?;
         }
 
         let mut knowledge = Knowledge::default();

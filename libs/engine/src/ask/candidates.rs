@@ -99,7 +99,9 @@ impl Finder {
             {
                 continue;
             }
-            sides.sort_by_key(|side| (side.size, problem.affinity.graph().id_hash(side.root)));
+            // Questions wait for their first side, and a hub would hold up all of them.
+            let hash = |side: &Subtree| problem.affinity.graph().id_hash(side.root);
+            sides.sort_by_key(|side| (side.size, side.degree, hash(side)));
             let (kind, (pair, log_odds)) = match groups[0].sources & groups[1].sources {
                 0 => (
                     Kind::Merge,

@@ -68,7 +68,7 @@ impl Scene<'_> {
                     (self.gain_by_swapping([member, other]) as f32).clamp(RULE_IS_WRONG, 0.0);
                 (
                     [member, other],
-                    problem.affinity.of_link([member, other], value).min(0.0) + ceiling,
+                    problem.affinity.of_link([member, other], value).log_odds.min(0.0) + ceiling,
                 )
             })
         });
@@ -90,7 +90,8 @@ impl Scene<'_> {
                 return f64::INFINITY;
             }
             let (pair, scorer) = (Pair::new(a, b), problem.affinity);
-            let log_odds = scorer.graph().score(pair).map(|value| scorer.of_link([a, b], value));
+            let log_odds =
+                scorer.graph().score(pair).map(|value| scorer.of_link([a, b], value).log_odds);
             log_odds.map_or(0.0, |log_odds| f64::from(log_odds.max(0.0)) + scorer.surplus(pair))
         };
         weight(a, b)

@@ -20,14 +20,11 @@ use shortlist::Shortlist;
 use crate::{
     Pair, Record, Tier,
     candidates::Scorer,
-    chance,
+    chance::{self, SAMPLE},
     cluster::{Affinity, BATCH, ErrorRates, Forest, Problem, Said},
     model::{Belief, Example, SURE, sigmoid},
     ranked::Ranked,
 };
-
-/// So many candidates stand for all, in what an answer teaches.
-const SAMPLE: usize = 1000;
 
 /// A decision's chance of being wrong counts as at least this for each pair that it affects, up to
 /// that of a sure one. So very large decisions are checked even at long odds. Ten times as much

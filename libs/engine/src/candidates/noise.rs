@@ -1,10 +1,7 @@
 //! How far one link can be trusted to speak for the groups around its records.
 
 use super::Candidates;
-use crate::{Pair, Record};
-
-/// About so many records are drawn, and at most so many links of each are read.
-const SAMPLE: usize = 1000;
+use crate::{Pair, Record, chance::SAMPLE};
 
 impl Candidates {
     /// The standard deviation of a link's prior. A record and its best match should look alike to any

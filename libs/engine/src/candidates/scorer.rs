@@ -8,7 +8,7 @@ use samecluster_matching::Level;
 use super::Candidates;
 use crate::{
     Graph, Pair, Record,
-    cluster::{Affinity, Clusterer, Forest, Group, Links, Problem, Statements, Subtree},
+    cluster::{Affinity, Clusterer, Forest, Group, LinkOdds, Links, Problem, Statements, Subtree},
     model::{
         Example, Tables,
         features::{self, LINK, Link, OF_GROUPS, OF_LINK, OF_RIVALS, RIVALS, Rivals, TERMS},
@@ -72,18 +72,19 @@ impl OwnFeatures {
             + weigh(&self.of_link, features::of_link(link))
             + self.tables.parts(link.levels).sum::<f32>()
     }
+
+    /// The same for the link that has this `value` in the graph.
+    #[inline]
+    fn of_listed(&self, link: &Link<'_>, value: f64) -> f32 {
+        self.known.get(value as usize).copied().unwrap_or_else(|| self.of(link))
+    }
 }
 
 impl Ranking {
     /// `weights` are those of a link's own features.
     pub fn new(candidates: &Candidates, weights: &[f64]) -> Self {
         let (own, graph) = (OwnFeatures::new(candidates, weights), &candidates.graph);
-        let strength = |(_, value)| {
-            own.known
-                .get(value as usize)
-                .copied()
-                .unwrap_or_else(|| own.of(&candidates.link(value)))
-        };
+        let strength = |(_, value)| own.of_listed(&candidates.link(value), value);
         let rivals = graph
             .records()
             .into_par_iter()
@@ -155,17 +156,11 @@ impl Scorer {
             found.push(rated(pair, self.candidates.link_between(pair, &mut levels)?));
         }
         let each = Vec::from_iter(found.iter().map(|(link, rivalry)| {
-            Links::one(self.own.of(link) + weigh(&self.of_rivals, *rivalry), link.prior)
+            Links::from(link.with_log_odds(self.own.of(link) + weigh(&self.of_rivals, *rivalry)))
         }));
         let mut links = Links::default();
         each.iter().for_each(|&one| links.add(one));
-        let group = |side: Subtree| {
-            let degree = forest
-                .members(side)
-                .map(|member| graph.degree(member) as u32)
-                .fold(0, u32::saturating_add);
-            Group { size: side.size, degree, sources: 0 }
-        };
+        let group = |Subtree { size, degree, .. }| Group { size, degree, sources: 0 };
         let mut features = features::of_groups(links, sides.map(group)).to_vec();
         features.resize(TERMS + self.candidates.terms.len(), 0.0);
         // The tangent of the linkage at the present weights: each link counts by its pull.
@@ -189,27 +184,20 @@ impl Affinity for Scorer {
     }
 
     #[inline]
-    fn of_link(&self, ends: [Record; 2], value: f64) -> f32 {
-        let [own, strength] = match self.own.known.get(value as usize) {
-            Some(&own) => [own, self.ranking.own.known[value as usize]],
-            // The rivals of the far end are rarely in the cache.
-            None if self.of_rivals == [0.0; OF_RIVALS.len()] => {
-                return self.own.of(&self.candidates.link(value));
-            }
-            None => {
-                let link = self.candidates.link(value);
-                [self.own.of(&link), self.ranking.own.of(&link)]
-            }
-        };
-        own + weigh(&self.of_rivals, self.ranking.features(ends, strength))
+    fn of_link(&self, ends: [Record; 2], value: f64) -> LinkOdds {
+        let link = self.candidates.link(value);
+        let mut log_odds = self.own.of_listed(&link, value);
+        // The rivals of the far end are rarely in the cache.
+        if self.of_rivals != [0.0; OF_RIVALS.len()] {
+            let strength = self.ranking.own.of_listed(&link, value);
+            log_odds += weigh(&self.of_rivals, self.ranking.features(ends, strength));
+        }
+        link.with_log_odds(log_odds)
     }
 
     #[inline]
     fn of_groups(&self, links: Links, groups: [Group; 2]) -> f32 {
-        if groups[0].size + groups[1].size == 2 {
-            return links.sum;
-        } else if links.copies == links.count {
-            // The pairs without a link are copies too, however many there are.
+        if features::are_plain(links, groups) {
             return links.linkage();
         }
         let features = features::of_groups(links, groups);
@@ -220,25 +208,12 @@ impl Affinity for Scorer {
         (learned - caution).max(learned.min(prior()))
     }
 
-    #[inline]
-    fn is_copy(&self, value: f64) -> bool {
-        self.candidates.has_fields() && Level::are_of_copies(self.candidates.link(value).levels)
-    }
-
-    #[inline]
-    fn prior(&self, value: f64) -> f32 {
-        self.candidates.link(value).prior
-    }
-
     /// Nothing that is learned has a part in it. The groups around an answer's two records then stay
     /// those that the question was about, however the weights move.
     #[inline]
     fn precedence(&self, links: Links, groups: [Group; 2]) -> f32 {
         let count = links.count as f32;
         let bound = links.prior_linkage() - STANDARD_ERRORS * self.ranking.noise / count.sqrt();
-        if groups[0].size + groups[1].size == 2 {
-            return bound;
-        }
         bound + weigh(&self.prior_of_groups, features::of_groups(links, groups))
     }
 

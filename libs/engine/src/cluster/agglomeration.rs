@@ -1,7 +1,7 @@
 //! Agglomerative clustering of one component: two groups merge, again and again, if they are
 //! a likely match.
 
-use std::collections::{BinaryHeap, hash_map::Entry};
+use std::collections::BinaryHeap;
 
 use foldhash::HashMap;
 
@@ -20,13 +20,19 @@ pub struct Agglomeration {
     groups: Vec<(Record, Group)>,
     /// May still list groups that were merged away.
     neighbours: Vec<Vec<u32>>,
-    connections: HashMap<[u32; 2], Connection>,
-    /// By precedence, which may be out of date.
-    queue: BinaryHeap<Ranked<(u32, [u32; 2])>>,
+    /// Each with the precedence of its turn, if it has one.
+    connections: HashMap<[u32; 2], (Connection, Option<f32>)>,
+    /// Turns by precedence, which may be out of date: those known at the start, ascending, and later
+    /// ones. A list is far quicker to take from than a heap.
+    first_turns: Vec<Turn>,
+    later_turns: BinaryHeap<Turn>,
     bonds: Bonds,
     pub merges: Vec<(Record, Merge)>,
     pub lessons: Vec<Lesson>,
 }
+
+/// A precedence, a hash that breaks ties, and two groups.
+type Turn = Ranked<(u32, [u32; 2])>;
 
 fn key([a, b]: [u32; 2]) -> [u32; 2] {
     [a.min(b), a.max(b)]
@@ -42,17 +48,19 @@ impl Agglomeration {
         place: impl Fn(Record) -> Option<u32>,
     ) {
         self.connect(problem, forest, roots, place);
-        let mut swept = 0;
-        while let Some(Ranked(listed, (tie, ends))) = self.queue.pop() {
-            let Some(&connection) = self.connections.get(&ends) else { continue };
-            let log_odds = self.log_odds(problem, ends, &connection);
-            let precedence = self.precedence(problem, ends, &connection);
-            if precedence < listed - SLACK {
-                if problem.is_worth_a_look(log_odds, connection.said) {
-                    self.queue.push(Ranked(precedence, (tie, ends)));
-                }
+        self.first_turns.extend(self.later_turns.drain());
+        self.first_turns.sort_unstable();
+        while let Some(Ranked(listed, (_, ends))) = self.next_turn() {
+            let Some((connection, turn)) = self.connections.get_mut(&ends) else { continue };
+            if turn.take_if(|turn| *turn == listed).is_none() {
                 continue;
             }
+            let connection = *connection;
+            if self.precedence(problem, ends, &connection) < listed - SLACK {
+                self.enqueue(problem, ends, (connection, None));
+                continue;
+            }
+            let log_odds = self.log_odds(problem, ends, &connection);
             let said = connection.said;
             if problem.takes_lessons && said.teaches {
                 let answered = connection.answered.expect("only an answer teaches");
@@ -61,11 +69,10 @@ impl Agglomeration {
                     answered,
                     said,
                 });
-                self.connections.entry(ends).and_modify(|it| it.said.teaches = false);
+                self.connections.entry(ends).and_modify(|it| it.0.said.teaches = false);
             }
             let is_barred = |bonds: &mut Bonds| {
                 bonds.are_opposed(ends)
-                    || bonds.must_wait(ends)
                     || (said.same <= said.different && bonds.share_a_source(ends))
             };
             if said.must_join
@@ -73,12 +80,15 @@ impl Agglomeration {
                     && !is_barred(&mut self.bonds))
             {
                 self.merge(problem, ends, log_odds);
-                // Sweeping out the entries of groups that are gone costs far less than popping them.
-                if self.queue.len() > self.connections.len() + swept {
-                    self.queue.retain(|entry| self.connections.contains_key(&entry.1.1));
-                    swept = self.queue.len();
-                }
             }
+        }
+    }
+
+    fn next_turn(&mut self) -> Option<Turn> {
+        if self.first_turns.last() > self.later_turns.peek() {
+            self.first_turns.pop()
+        } else {
+            self.later_turns.pop()
         }
     }
 
@@ -108,15 +118,14 @@ impl Agglomeration {
             );
             for &(theirs, connection) in &found {
                 let ends = [ours, theirs];
-                self.connections.insert(ends, connection);
                 self.neighbours[ours as usize].push(theirs);
                 self.neighbours[theirs as usize].push(ours);
                 if connection.said.must_join {
-                    self.bonds.bind(ends);
+                    self.bonds.unite(ends);
                 } else if connection.said.denials > 0 {
                     self.bonds.part(ends);
                 }
-                let log_odds = self.enqueue(problem, ends, &connection);
+                let log_odds = self.enqueue(problem, ends, (connection, None));
                 if problem.constraints.has_sources() {
                     eligible.push((ends, connection.said.update(log_odds, problem.error_rates)));
                 }
@@ -134,18 +143,24 @@ impl Agglomeration {
         problem.log_odds(connection.links, ends.map(|end| self.groups[end as usize].1))
     }
 
+    /// Stores a connection, gives it a turn unless it has an earlier one, and returns its log-odds.
     fn enqueue<A: Affinity>(
         &mut self,
         problem: Problem<'_, A>,
         ends: [u32; 2],
-        connection: &Connection,
+        (connection, mut turn): (Connection, Option<f32>),
     ) -> f32 {
-        let log_odds = self.log_odds(problem, ends, connection);
+        let log_odds = self.log_odds(problem, ends, &connection);
         if problem.is_worth_a_look(log_odds, connection.said) {
-            let tie =
-                problem.affinity.graph().pair_hash(ends.map(|end| self.groups[end as usize].0));
-            self.queue.push(Ranked(self.precedence(problem, ends, connection), (tie, ends)));
+            let precedence = self.precedence(problem, ends, &connection);
+            if turn < Some(precedence) {
+                let roots = ends.map(|end| self.groups[end as usize].0);
+                self.later_turns
+                    .push(Ranked(precedence, (problem.affinity.graph().pair_hash(roots), ends)));
+                turn = Some(precedence);
+            }
         }
+        self.connections.insert(ends, (connection, turn));
         log_odds
     }
 
@@ -168,17 +183,18 @@ impl Agglomeration {
 
     fn subtree(&self, group: u32) -> Subtree {
         let (root, group) = self.groups[group as usize];
-        Subtree { root, size: group.size }
+        group.at(root)
     }
 
     fn merge<A: Affinity>(&mut self, problem: Problem<'_, A>, mut ends: [u32; 2], log_odds: f32) {
-        let Connection { said, answered, .. } = self.connections.remove(&ends).unwrap_or_default();
+        let (Connection { said, answered, .. }, _) =
+            self.connections.remove(&ends).unwrap_or_default();
         let mut sides = ends.map(|end| self.subtree(end));
         sides.sort_by_key(|side| (side.size, problem.affinity.graph().id_hash(side.root)));
         let [taken, into] = sides;
         let edge = answered.filter(|_| said.is_affirmed()).unwrap_or([taken.root, into.root]);
         self.merges.push((taken.root, Merge { into, edge, log_odds, said }));
-        self.bonds.merge(ends);
+        self.bonds.unite(ends);
 
         // The group with fewer neighbours hands them to the other.
         ends.sort_by_key(|&end| self.neighbours[end as usize].len());
@@ -187,19 +203,15 @@ impl Agglomeration {
             (into.root, self.groups[kept as usize].1.with(self.groups[gone as usize].1));
         let mut neighbours = std::mem::take(&mut self.neighbours[gone as usize]);
         for other in neighbours.drain(..) {
-            let Some(moved) = self.connections.remove(&key([gone, other])) else { continue };
-            let joint = match self.connections.entry(key([kept, other])) {
-                Entry::Occupied(mut entry) => {
-                    entry.get_mut().add(&moved);
-                    *entry.get()
-                }
-                Entry::Vacant(entry) => {
-                    self.neighbours[kept as usize].push(other);
-                    self.neighbours[other as usize].push(kept);
-                    *entry.insert(moved)
-                }
-            };
-            self.enqueue(problem, key([kept, other]), &joint);
+            let Some((moved, _)) = self.connections.remove(&key([gone, other])) else { continue };
+            let ends = key([kept, other]);
+            let (mut joint, turn) = self.connections.get(&ends).copied().unwrap_or_else(|| {
+                self.neighbours[kept as usize].push(other);
+                self.neighbours[other as usize].push(kept);
+                Default::default()
+            });
+            joint.add(&moved);
+            self.enqueue(problem, ends, (joint, turn));
         }
         self.neighbours[gone as usize] = neighbours;
     }

@@ -43,6 +43,6 @@ pub fn assign<A: Affinity>(
         }
     }
     for (row, column) in (0..).zip(heaviest_matching(&rows, groups.len())) {
-        column.into_iter().for_each(|column| bonds.bind([row, column as u32]));
+        column.into_iter().for_each(|column| bonds.unite([row, column as u32]));
     }
 }

@@ -11,8 +11,6 @@ pub struct Bonds {
     /// For each set, members of the sets that it must stay apart from.
     opponents: Vec<Vec<u32>>,
     sources: Vec<u32>,
-    /// For each set: how many groups it still has, and whether a SAME has gone into it.
-    groups: Vec<(u32, bool)>,
 }
 
 impl Bonds {
@@ -21,24 +19,12 @@ impl Bonds {
         self.sources.clear();
         self.sources.extend(sources);
         self.sets.reset(self.sources.len());
-        self.groups.clear();
-        self.groups.resize(self.sources.len(), (1, false));
         self.opponents.clear();
         self.opponents.resize(self.sources.len(), Vec::new());
     }
 
-    /// Commits two groups to merging later.
-    pub fn bind(&mut self, ends: [u32; 2]) {
-        let set = self.unite(ends);
-        self.groups[set].1 = true;
-    }
-
-    pub fn merge(&mut self, ends: [u32; 2]) {
-        let set = self.unite(ends);
-        self.groups[set].0 -= 1;
-    }
-
-    fn unite(&mut self, ends: [u32; 2]) -> usize {
+    /// Two groups have merged, or are committed to merging later.
+    pub fn unite(&mut self, ends: [u32; 2]) {
         let [a, b] = self.sets_of(ends);
         if self.sets.union(a as u32, b as u32) {
             let [mut longer, mut shorter] =
@@ -49,17 +35,7 @@ impl Bonds {
             longer.append(&mut shorter);
             self.opponents[a.min(b)] = longer;
             self.sources[a.min(b)] = self.sources[a] | self.sources[b];
-            self.groups[a.min(b)] =
-                (self.groups[a].0 + self.groups[b].0, self.groups[a].1 | self.groups[b].1);
         }
-        a.min(b)
-    }
-
-    /// A merge between two bound sets joins all of both, so it is judged when they are whole.
-    pub fn must_wait(&mut self, ends: [u32; 2]) -> bool {
-        let sets = self.sets_of(ends);
-        let [(ours, is_ours_bound), (theirs, is_theirs_bound)] = sets.map(|set| self.groups[set]);
-        sets[0] != sets[1] && is_ours_bound && is_theirs_bound && ours + theirs > 2
     }
 
     pub fn part(&mut self, ends: [u32; 2]) {

@@ -14,12 +14,22 @@ pub struct Connection {
     pub answered: Option<[Record; 2]>,
 }
 
+/// The log-odds of one link.
+#[derive(Clone, Copy, Debug)]
+pub struct LinkOdds {
+    pub log_odds: f32,
+    /// Before any answer.
+    pub prior: f32,
+    /// Whether its records are exact copies.
+    pub is_copy: bool,
+}
+
 /// The log-odds of some links.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Links {
     pub count: u32,
     /// How many of them are between exact copies.
-    pub copies: u32,
+    copies: u32,
     pub sum: f32,
     /// The sums of exp(log-odds / temperature): as they are, and as they were before any answer.
     pub pulls: f32,
@@ -50,22 +60,28 @@ pub struct ErrorRates {
     pub invented: f32,
 }
 
-impl Links {
+impl From<LinkOdds> for Links {
     #[inline]
-    pub fn one(log_odds: f32, prior: f32) -> Self {
+    fn from(LinkOdds { log_odds, prior, is_copy }: LinkOdds) -> Self {
         // Bounded, so that no sum of them overflows.
         let pull = |log_odds: f32| (log_odds / TEMPERATURE).clamp(-60.0, 60.0).exp();
         let pulls = pull(log_odds);
         let prior_pulls = if prior == log_odds { pulls } else { pull(prior) };
-        Self { count: 1, copies: 0, sum: log_odds, pulls, prior_pulls }
+        Self { count: 1, copies: is_copy.into(), sum: log_odds, pulls, prior_pulls }
     }
+}
 
+impl Links {
     pub fn add(&mut self, other: Self) {
         self.count += other.count;
         self.copies += other.copies;
         self.sum += other.sum;
         self.pulls += other.pulls;
         self.prior_pulls += other.prior_pulls;
+    }
+
+    pub fn are_copies(self) -> bool {
+        self.copies == self.count
     }
 
     pub fn mean(self) -> f32 {

@@ -29,6 +29,8 @@ struct Node {
 pub struct Subtree {
     pub root: Record,
     pub size: u32,
+    /// As for a [`Group`].
+    pub degree: u32,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,6 +60,10 @@ impl Group {
             degree: self.degree.saturating_add(other.degree),
             sources: self.sources | other.sources,
         }
+    }
+
+    pub fn at(self, root: Record) -> Subtree {
+        Subtree { root, size: self.size, degree: self.degree }
     }
 
     pub fn of(record: Record, graph: &Graph, constraints: &Constraints) -> Self {
@@ -110,14 +116,17 @@ impl Forest {
 
     /// The largest subtree that starts at a record.
     pub fn subtree(&self, record: Record) -> Subtree {
-        Subtree { root: record, size: self.group(record).size }
+        self.group(record).at(record)
     }
 
     pub fn cluster(&self, record: Record) -> Subtree {
         self.subtree(self.root(record))
     }
 
-    pub fn members(&self, Subtree { root, size }: Subtree) -> impl Iterator<Item = Record> + Clone {
+    pub fn members(
+        &self,
+        Subtree { root, size, .. }: Subtree,
+    ) -> impl Iterator<Item = Record> + Clone {
         (0..size).scan(root, |at, _| Some(std::mem::replace(at, self.nodes[*at as usize].next)))
     }
 
@@ -126,7 +135,7 @@ impl Forest {
         self.nodes[record as usize].position as usize
     }
 
-    pub fn contains(&self, Subtree { root, size }: Subtree, record: Record) -> bool {
+    pub fn contains(&self, Subtree { root, size, .. }: Subtree, record: Record) -> bool {
         self.root(record) == self.root(root)
             && self.position(record).wrapping_sub(self.position(root)) < size as usize
     }
@@ -136,8 +145,7 @@ impl Forest {
         (self.root(record) != record).then(|| &self.merges[record as usize])
     }
 
-    /// Reads what merging some records will. In one tight loop the cache misses overlap, which halves
-    /// the time on large graphs.
+    /// Reads what merging some records will. In one tight loop the cache misses overlap.
     pub(super) fn warm(&self, graph: &Graph, records: &[Record]) {
         for &record in records {
             let first = graph.neighbours(record).next();

@@ -4,6 +4,7 @@
 mod agglomeration;
 mod assignment;
 mod bonds;
+mod components;
 mod connection;
 mod forest;
 mod matching;
@@ -12,14 +13,15 @@ mod statements;
 use std::ops::Range;
 
 use agglomeration::Agglomeration;
-pub use connection::{Connection, ErrorRates, Links, Said};
+use components::{Components, Extent};
+pub use connection::{Connection, ErrorRates, LinkOdds, Links, Said};
 use foldhash::HashMap;
 pub use forest::{Forest, Group, Merge, Subtree};
 use indexmap::IndexMap;
 use rayon::prelude::*;
 pub use statements::Statements;
 
-use crate::{Constraints, Graph, Pair, Record, UnionFind};
+use crate::{Constraints, Graph, Pair, Record};
 
 /// The log-odds that records, or groups of them, are one entity.
 pub trait Affinity: Sync {
@@ -27,18 +29,10 @@ pub trait Affinity: Sync {
     fn graph(&self) -> &Graph;
 
     /// Of a link, which has this `value` in the graph.
-    fn of_link(&self, ends: [Record; 2], value: f64) -> f32;
+    fn of_link(&self, ends: [Record; 2], value: f64) -> LinkOdds;
 
     /// Of two groups with at least one link between them.
     fn of_groups(&self, links: Links, groups: [Group; 2]) -> f32;
-
-    /// Whether a link is between exact copies.
-    fn is_copy(&self, _: f64) -> bool {
-        false
-    }
-
-    /// Of a link, before any answer.
-    fn prior(&self, value: f64) -> f32;
 
     /// Of the groups that are likely matches, those with the highest merge first.
     fn precedence(&self, links: Links, groups: [Group; 2]) -> f32;
@@ -54,7 +48,7 @@ pub struct Problem<'a, A> {
     pub statements: &'a Statements,
     pub constraints: &'a Constraints,
     pub error_rates: ErrorRates,
-    pub takes_lessons: bool,
+    takes_lessons: bool,
 }
 
 /// Two groups as they stood when the turn came to the answers between them. Those answers have had
@@ -97,6 +91,10 @@ impl<'a, A: Affinity> Problem<'a, A> {
         }
     }
 
+    pub fn with_error_rates(self, error_rates: ErrorRates) -> Self {
+        Self { error_rates, ..self }
+    }
+
     /// Finds the connections of the cluster at `root` with other clusters, ascending by the number
     /// that `key` has for their records. It has none for the cluster's own, or for unwanted ones.
     pub fn connections(
@@ -110,11 +108,7 @@ impl<'a, A: Affinity> Problem<'a, A> {
         for member in forest.members(forest.subtree(root)) {
             for (other, value) in self.affinity.graph().neighbours(member) {
                 if let Some(key) = key(other) {
-                    let mut links = Links::one(
-                        self.affinity.of_link([member, other], value),
-                        self.affinity.prior(value),
-                    );
-                    links.copies = self.affinity.is_copy(value).into();
+                    let links = self.affinity.of_link([member, other], value).into();
                     found.push((key, Connection { links, ..Connection::default() }));
                 }
             }
@@ -129,23 +123,6 @@ impl<'a, A: Affinity> Problem<'a, A> {
             }
             is_repeat
         });
-    }
-
-    /// Each single record among some `roots`, with the roots that a likely link or a SAME leads to. If
-    /// `is_mutual`, the other end will be looked at too. Clusters that stand have had their look.
-    fn likely_links(self, forest: &Forest, roots: &[Record], is_mutual: bool) -> Vec<[Record; 2]> {
-        let mut pairs = Vec::new();
-        for &record in roots.iter().filter(|&&root| forest.group(root).size == 1) {
-            let is_likely = |&(other, value): &(Record, f64)| {
-                (!is_mutual || other > record)
-                    && self.affinity.of_link([record, other], value) >= 0.0
-            };
-            let linked = self.affinity.graph().neighbours(record).filter(is_likely).map(|it| it.0);
-            let said = self.statements.about(record).iter();
-            let joined = said.filter(|(_, said)| said.is_affirmed()).map(|it| it.0);
-            pairs.extend(linked.chain(joined).map(|other| [record, forest.root(other)]));
-        }
-        pairs
     }
 
     #[inline]
@@ -185,50 +162,29 @@ impl Clusterer {
     }
 
     /// Makes every merge that some distinct single `records` lead to.
-    pub fn settle<A: Affinity>(
+    pub fn settle<A: Affinity>(&mut self, problem: Problem<'_, A>, records: Vec<Record>) {
+        let Components { members, divided } = self.components(problem, records, Extent::Whole);
+        self.agglomerate(problem, &members);
+        let mut roots = self.forest.roots_of(divided);
+        while !roots.is_empty() {
+            let (version, members) = (self.forest.version(), self.across(problem, &roots));
+            self.agglomerate(problem, &members);
+            roots = self.forest.roots_of(members.into_iter().map(|(_, root)| root));
+            roots.retain(|&root| self.forest.has_changed_since(version, root));
+        }
+    }
+
+    /// Clusters the surroundings of some distinct single `records`, to see what their answers speak for.
+    pub fn lessons<A: Affinity>(
         &mut self,
         problem: Problem<'_, A>,
         records: Vec<Record>,
     ) -> Vec<Lesson> {
-        let components = self.components(problem, records);
-        let mut lessons = self.agglomerate(problem, &components);
-        if problem.takes_lessons {
-            lessons.extend(self.lessons_between(problem.statements, &components));
-        }
+        let problem = Problem { takes_lessons: true, ..problem };
+        let Components { members, .. } = self.components(problem, records, Extent::Near);
+        let mut lessons = self.agglomerate(problem, &members);
+        lessons.extend(self.lessons_between(problem.statements, &members));
         lessons
-    }
-
-    /// The clusters that likely links and SAMEs connect with those at `reached`, each with a number for
-    /// its component, and in order of those. No merge crosses from one component to another.
-    fn components<A: Affinity>(
-        &mut self,
-        problem: Problem<'_, A>,
-        mut reached: Vec<Record>,
-    ) -> Vec<(u32, Record)> {
-        let is_everything = reached.len() == self.places.len();
-        let Self { forest, places } = self;
-        (0..).zip(&reached).for_each(|(place, &root)| places[root as usize] = place);
-        let (mut components, mut done) = (UnionFind::new(reached.len()), 0);
-        while done < reached.len() {
-            let step = &reached[done..reached.len().min(done + BATCH * BATCH)];
-            done += step.len();
-            let pairs: Vec<_> = step
-                .par_chunks(BATCH)
-                .map(|roots| problem.likely_links(forest, roots, is_everything))
-                .collect();
-            for [root, other] in pairs.into_iter().flatten() {
-                if places[other as usize] == UNREACHED {
-                    places[other as usize] = components.push();
-                    reached.push(other);
-                }
-                components.union(places[root as usize], places[other as usize]);
-            }
-        }
-        reached.iter().for_each(|&root| places[root as usize] = UNREACHED);
-        let mut numbered =
-            Vec::from_iter((0..).zip(reached).map(|(place, root)| (components.find(place), root)));
-        numbered.par_sort_unstable();
-        numbered
     }
 
     /// Answers between components get no turn, so they speak for the clusters as those came out.

@@ -4,10 +4,10 @@
 use samecluster_matching::Level;
 
 use super::SURE;
-use crate::cluster::{Group, Links};
+use crate::cluster::{Group, LinkOdds, Links};
 
 /// The standard deviation of a weight before any answer: for an intercept, and for a feature that is
-/// a logarithm or a difference of log-odds. Half as much again moves the means by under 0.02.
+/// a logarithm or a difference of log-odds. They were chosen for the mean wrong pairs on the public sets.
 const OF_INTERCEPT: f32 = 1.0;
 const OF_SLOPE: f32 = 0.4;
 
@@ -74,6 +74,13 @@ pub struct Link<'a> {
     pub levels: &'a [Level],
 }
 
+impl Link<'_> {
+    #[inline]
+    pub fn with_log_odds(&self, log_odds: f32) -> LinkOdds {
+        LinkOdds { log_odds, prior: self.prior, is_copy: Level::are_of_copies(self.levels) }
+    }
+}
+
 /// The log-odds of all links of one record.
 #[derive(Clone, Copy, Debug)]
 pub struct Rivals {
@@ -119,9 +126,17 @@ pub fn of_rivals(link: f32, [a, b]: [Rivals; 2]) -> [f32; OF_RIVALS.len()] {
     [least.min(0.0), most.min(0.0), least.max(0.0), bounded(link - a.mean.midpoint(b.mean))]
 }
 
-/// All are 0 for two single records.
+/// Whether the links speak for all pairs of two groups. Between copies they do, however few they are.
+#[inline]
+pub fn are_plain(links: Links, [a, b]: [Group; 2]) -> bool {
+    a.size + b.size == 2 || links.are_copies()
+}
+
 #[inline]
 pub fn of_groups(links: Links, [a, b]: [Group; 2]) -> [f32; OF_GROUPS.len()] {
+    if are_plain(links, [a, b]) {
+        return [0.0; OF_GROUPS.len()];
+    }
     let [smaller, larger] = [a.size.min(b.size), a.size.max(b.size)].map(|size| size as f32);
     let (count, pairs) = (links.count as f32, smaller * larger);
     // Lists of nearest neighbours cannot hold all pairs of a large entity. Two halves of one would

@@ -89,14 +89,19 @@ impl Model {
     ) -> Result<(), InvalidModel> {
         self.validate()?;
         let mut indexed = schema.into_iter().flat_map(|schema| &schema.fields);
-        let mut is_next = |(name, kind): &(String, FieldKind)| {
-            indexed.next().is_some_and(|it| (&it.name, it.kind) == (name, *kind))
-        };
-        match (
-            self.prior.fields.iter().find(|field| !is_next(field)),
-            self.prior.has_scores,
-            has_scores,
-        ) {
+        self.check_fits(has_scores, |name, kind| {
+            indexed.next().is_some_and(|it| (&*it.name, it.kind) == (name, kind))
+        })
+    }
+
+    /// `has_field` is asked about each of the model's fields, in order.
+    pub fn check_fits(
+        &self,
+        has_scores: bool,
+        mut has_field: impl FnMut(&str, FieldKind) -> bool,
+    ) -> Result<(), InvalidModel> {
+        let missing = self.prior.fields.iter().find(|(name, kind)| !has_field(name, *kind));
+        match (missing, self.prior.has_scores, has_scores) {
             (Some((name, _)), ..) => Err(InvalidModel::MissingField(name.clone())),
             (None, true, false) if !self.prior.fields.is_empty() => Err(InvalidModel::NeedsScores),
             (None, false, true) => Err(InvalidModel::RefusesScores),

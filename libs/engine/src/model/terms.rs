@@ -6,7 +6,8 @@ use samecluster_matching::{Comparison, FieldKind, Level};
 /// missing value neutral.
 const TYPICAL: f32 = 0.6;
 
-/// The standard deviation of a term's weight before any answer. From 1.5 to 3 the means barely move.
+/// The standard deviation of a term's weight before any answer. It was chosen for the mean F1 on the
+/// public sets.
 const DEVIATION: f32 = 2.0;
 
 /// Goes with the [default weights](Term::default_weight).
@@ -58,6 +59,7 @@ impl Term {
         let typical = match self.comparison {
             Spelling(_) | Containment(_) | Closeness(_) => TYPICAL,
             Trigrams | Words | Agreement | RarestWord | ContainedWords => TYPICAL,
+            Completeness => 1.0,
             _ => 0.0,
         };
         match self.shape {

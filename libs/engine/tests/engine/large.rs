@@ -64,3 +64,22 @@ fn a_record_that_many_answers_set_apart_takes_no_new_partner() {
     assert!(clusters_after(0) < 1001);
     assert_eq!(clusters_after(32), 1001);
 }
+
+#[test]
+fn entities_stay_whole_in_a_component_that_is_too_large_to_merge_at_once() {
+    // Rings of 3,000 records with strong links to their next few, and a faint one to the next ring.
+    let (size, records) = (3000, 36_000);
+    let rings = (0..records).flat_map(|record: u32| {
+        let first = record / size * size;
+        (1..=3).map(move |step| (record, first + (record + step) % size, 0.99))
+    });
+    let bridges = (size..records).step_by(size as usize).map(|first| (first - 1, first, 0.55));
+    let graph = graph_of(records, rings.chain(bridges));
+    let sames = (1..size).map(|record| (Pair::new(record - 1, record), Verdict::Same));
+    let clustering = rerun(&graph, Constraints::default(), sames.collect());
+
+    assert!((1..size).all(|record| clustering.joins(Pair::new(0, record))));
+    assert!((size..records).all(|record| !clustering.joins(Pair::new(0, record))));
+    let joined = (size + 1..records).filter(|&at| clustering.joins(Pair::new(at - 1, at))).count();
+    assert!(joined > 25_000, "{joined}");
+}

@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 use super::resolution::Setup;
 use crate::{
     Authority, Graph, Pair, Record, UnionFind, Verdict,
-    cluster::{Affinity, Clusterer, Group, Links, Problem},
+    cluster::{Affinity, Clusterer, Group, LinkOdds, Links, Problem},
 };
 
 /// An answer outweighs so many of the next lower authority.
@@ -24,16 +24,12 @@ impl Affinity for Weights {
         &self.0
     }
 
-    fn of_link(&self, _: [Record; 2], weight: f64) -> f32 {
-        weight as f32
+    fn of_link(&self, _: [Record; 2], weight: f64) -> LinkOdds {
+        LinkOdds { log_odds: weight as f32, prior: weight as f32, is_copy: false }
     }
 
     fn of_groups(&self, links: Links, _: [Group; 2]) -> f32 {
         links.sum
-    }
-
-    fn prior(&self, weight: f64) -> f32 {
-        weight as f32
     }
 
     fn precedence(&self, links: Links, _: [Group; 2]) -> f32 {

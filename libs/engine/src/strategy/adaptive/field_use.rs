@@ -5,11 +5,9 @@ use std::{fmt, sync::Arc};
 use samecluster_matching::{Comparison, FieldKind};
 
 use crate::{
-    Clustering, Pair, Record, UnionFind, candidates::Scorer, cluster::Affinity, model::sigmoid,
+    Clustering, Pair, Record, UnionFind, candidates::Scorer, chance::SAMPLE, cluster::Affinity,
+    model::sigmoid,
 };
-
-/// The weights are averages over about so many records.
-const SAMPLE: usize = 512;
 
 #[derive(Clone)]
 pub struct FieldUse {
@@ -63,8 +61,8 @@ impl FieldUse {
                 let links = graph
                     .neighbours(record)
                     .filter(|&(other, _)| clustering.joins(Pair::new(record, other)) == is_inside);
-                let rated =
-                    links.map(|(other, value)| (scorer.of_link([record, other], value), other));
+                let rated = links
+                    .map(|(other, value)| (scorer.of_link([record, other], value).log_odds, other));
                 Some(used.evidence(Pair::new(record, rated.max_by(|a, b| a.0.total_cmp(&b.0))?.1)))
             };
             Vec::from_iter(records.clone().filter_map(best))
@@ -121,7 +119,8 @@ impl FieldUse {
 
     fn chance(&self, pair: Pair, value: f64) -> Option<f64> {
         let is_unlisted = self.scorer.candidates.listed.score(pair).is_none();
-        is_unlisted.then(|| sigmoid(self.scorer.of_link([pair.low(), pair.high()], value)).into())
+        is_unlisted
+            .then(|| sigmoid(self.scorer.of_link([pair.low(), pair.high()], value).log_odds).into())
     }
 
     /// A field adds what the log-odds would lose if it were missing.

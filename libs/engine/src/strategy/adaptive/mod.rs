@@ -160,7 +160,7 @@ impl Strategy for Adaptive {
 
     fn revise(&mut self, pair: Pair) -> bool {
         self.latest.forget(pair);
-        self.rest();
+        self.session.iter_mut().for_each(|session| session.revise(pair));
         true
     }
 

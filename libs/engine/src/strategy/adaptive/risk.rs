@@ -15,7 +15,7 @@ const SAMPLE: f64 = 65_536.0;
 /// With fewer answers, the weights are mostly the prior's.
 const FEWEST_ANSWERS: usize = 20;
 
-/// Of the answers. With an exact oracle, only camera's scores go beyond it among the public sets.
+/// Of the answers. It lies halfway between a model that explains them all and one that guesses.
 const MOST_CONTRADICTED: f32 = 0.25;
 
 /// Why a result is no more than a guess.

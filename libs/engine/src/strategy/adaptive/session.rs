@@ -3,13 +3,16 @@
 
 use std::collections::VecDeque;
 
-use super::resolution::{Resolution, Setup};
+use super::{
+    resolution::{Resolution, Setup},
+    statements::Standing,
+};
 use crate::{
-    Answer, Pair, Record, Tier, Verdict,
+    Answer, Answers, Pair, Record, Tier, Verdict,
     ask::{Asker, Audience, Policy},
 };
 
-/// Up to so many links are clustered again for a single answer, which takes some 15 ms.
+/// Up to so many links are clustered again for a single answer, which keeps the next question within 50 ms.
 const LINKS_PER_ANSWER: f32 = 30_000.0;
 
 /// A round has one question for so many earlier answers, which say most of what the round's would.
@@ -21,8 +24,12 @@ pub struct Session {
     asker: Asker,
     /// Answers that have not been looked at.
     news: Vec<(Pair, Answer)>,
+    /// Pairs whose answer was changed or taken back, and has not been looked at.
+    revised: Vec<Pair>,
     /// Records whose clusters an answer goes against, the oldest first.
     contradicted: VecDeque<Record>,
+    /// Whether the model has learned from an answer that no longer stands.
+    is_misled: bool,
     /// How many more links may be clustered again.
     credit: isize,
     /// The count of answers now, when all was last resolved, and when the model last learned.
@@ -31,10 +38,10 @@ pub struct Session {
     learned_at: usize,
 }
 
-/// How many answers pay for clustering so many links again. It grows with the square, so that small
-/// data is always up to date, and large data spends a falling share of its time on that.
-fn price(links: usize) -> usize {
-    (links as f32 / LINKS_PER_ANSWER).powi(2) as usize
+/// How many more answers pay for clustering so many links again. It grows with their square, so that
+/// small data is always up to date, and large data spends a falling share of its time on that.
+fn interval(answers: usize, links: usize) -> usize {
+    round_size(answers).max((links as f32 / LINKS_PER_ANSWER).powi(2) as usize)
 }
 
 /// How many questions may be chosen without hearing their answers, after so many were heard.
@@ -54,7 +61,9 @@ impl Session {
             resolution,
             tier: audience.tier,
             news: Vec::new(),
+            revised: Vec::new(),
             contradicted: VecDeque::new(),
+            is_misled: false,
             credit: 0,
             heard,
             resolved_at: heard,
@@ -68,6 +77,10 @@ impl Session {
         self.news.push((pair, answer));
     }
 
+    pub fn revise(&mut self, pair: Pair) {
+        self.revised.push(pair);
+    }
+
     pub fn heard(&self) -> usize {
         self.heard + self.news.len()
     }
@@ -79,17 +92,20 @@ impl Session {
 
     pub fn ask(&mut self, setup: &Setup, audience: Audience<'_>, limit: usize) -> Vec<Pair> {
         let links = setup.candidates.graph.pair_count();
-        let interval = round_size(self.resolved_at).max(price(links));
+        let interval = interval(self.resolved_at, links);
         // Between two resolutions, single clusters may take about half the time of one.
         self.credit += (self.news.len() * links / interval / 2) as isize;
         self.take_news(setup);
-        if self.heard < self.resolved_at + interval {
+        self.take_revisions(setup, audience.answers);
+        let is_cheap = links as f32 <= LINKS_PER_ANSWER;
+        let is_due = self.heard >= self.resolved_at + interval || (is_cheap && self.is_misled);
+        if !is_due {
             self.recluster(setup);
             self.relearn(setup);
             let questions = self.choose(setup, audience, limit);
             // Nothing ends for lack of questions on clusters that are out of date.
-            if !questions.is_empty() || !audience.open.is_empty() || self.heard == self.resolved_at
-            {
+            let is_current = self.heard == self.resolved_at && !self.is_misled;
+            if !questions.is_empty() || !audience.open.is_empty() || is_current {
                 return questions;
             }
         }
@@ -104,7 +120,7 @@ impl Session {
     }
 
     fn survey(&mut self, setup: &Setup, audience: Audience<'_>) {
-        let questions = round_size(self.heard).max(price(setup.candidates.graph.pair_count()));
+        let questions = interval(self.heard, setup.candidates.graph.pair_count());
         self.asker.survey(
             self.resolution.scene(setup),
             audience,
@@ -113,6 +129,7 @@ impl Session {
         );
         (self.resolved_at, self.learned_at) = (self.heard, self.heard);
         self.contradicted.clear();
+        self.is_misled = false;
         self.credit = LINKS_PER_ANSWER as isize;
     }
 
@@ -130,6 +147,22 @@ impl Session {
                 .extend(example.filter(|_| said.teaches).map(|example| (example, said)));
             self.heard += 1;
         }
+    }
+
+    fn take_revisions(&mut self, setup: &Setup, answers: &Answers) {
+        if self.revised.is_empty() {
+            return;
+        }
+        let Standing { asked, brought } = setup.standing(answers);
+        self.resolution.statements = setup.rules();
+        for (pair, said) in asked.into_iter().chain(brought) {
+            self.resolution.statements.add(pair, said);
+        }
+        for pair in self.revised.drain(..) {
+            self.asker.close(pair);
+            [pair.low(), pair.high()].into_iter().for_each(|end| self.contradicted.push_front(end));
+        }
+        self.is_misled = true;
     }
 
     /// Forms the contradicted clusters anew, as far as answers have paid for that.
