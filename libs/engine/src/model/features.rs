@@ -28,7 +28,8 @@ const fn intercept(name: &'static str) -> Feature {
     Feature { deviation: OF_INTERCEPT, ..slope(name, NONE) }
 }
 
-/// If fewer links made a merge likelier, a growing group would swallow all its neighbours.
+/// If fewer links made a merge likelier, a growing group would swallow all its neighbours. If a stronger
+/// link made it less likely, wrong answers would break large entities apart.
 const fn rising(name: &'static str, means: [f32; 2]) -> Feature {
     Feature { least: 0.0, ..slope(name, means) }
 }
@@ -36,7 +37,7 @@ const fn rising(name: &'static str, means: [f32; 2]) -> Feature {
 const NONE: [f32; 2] = [0.0; 2];
 
 pub const OF_GROUPS: [Feature; 5] = [
-    slope("spread", NONE),
+    rising("spread", NONE),
     rising("density", [1.0, 0.0]),
     rising("coverage", [0.3, 0.7]),
     slope("grouped", NONE),
