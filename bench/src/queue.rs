@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use samecluster_engine::Verdict;
-use samecluster_oracle_server::backend::human::queue::{Queue, Rules};
+use samecluster_oracle_server::backend::human::queue::{Queue, Rules, Seen};
 use samecluster_proto::v1::{AskingJob, Field, Question};
 use samecluster_store::Location;
 
@@ -40,7 +40,7 @@ pub async fn run(args: &Args) -> anyhow::Result<()> {
 
             let started = Instant::now();
             let reviewer = queue.sign_in(Some(authorization.as_bytes())).await?;
-            queue.answer(&reviewer, current, Verdict::Same, None).await?;
+            queue.answer(&reviewer, current, Verdict::Same, None, Seen::Any).await?;
             queue.lease(&reviewer, 2, false).await?;
             queue.progress(&reviewer).await?;
             last_change = queue.decisions_since(stream, last_change).await?[0].change;

@@ -5,7 +5,8 @@
  * @typedef {{id: number, ids: [string, string], score: number | null, rows: Row[], context: [Context, Context],
  *   guidelines: string}} Card
  * @typedef {"same" | "different" | "unsure"} Verdict
- * @typedef {{question: number, action: Verdict | "skip" | "undo" | "note", millis?: number, note?: string}} Act
+ * @typedef {{question: number, action: Verdict | "skip" | "undo" | "note", millis?: number, note?: string,
+ *   seen?: Verdict | "undo"}} Act
  * @typedef {{finished: boolean, reason: string, effect: string, next_step: string}} Ending
  * @typedef {{jobs: number, answered: number, undecided: number, budget: number | null, skipped: number,
  *   disputes: number, waiting_for: string | null, is_attended: boolean, is_browsable: boolean,
@@ -36,15 +37,23 @@ export class Refusal extends Error {
   }
 }
 
-export const hasToken = () => localStorage.getItem(TOKEN) !== null;
+// A tab keeps the token that it began with, whichever link another tab opens. A new one takes the latest.
+let token = sessionStorage.getItem(TOKEN) ?? localStorage.getItem(TOKEN);
+if (token !== null) sessionStorage.setItem(TOKEN, token);
+
+export const hasToken = () => token !== null;
 
 /** Tells tokens apart without being one. */
-export const tokenTag = () => localStorage.getItem(TOKEN)?.slice(0, 8);
+export const tokenTag = () => token?.slice(0, 8);
 
-/** @param {string | null} token */
-export function setToken(token) {
-  if (token === null) localStorage.removeItem(TOKEN);
-  else localStorage.setItem(TOKEN, token);
+/** It counts from the next load, so nothing that this page has yet to send goes under it. @param {string} next */
+export function setToken(next) {
+  for (const storage of [sessionStorage, localStorage]) storage.setItem(TOKEN, next);
+}
+
+export function forgetToken() {
+  for (const storage of [sessionStorage, localStorage]) storage.removeItem(TOKEN);
+  token = null;
 }
 
 /**
@@ -57,7 +66,7 @@ export async function call(path, body) {
   const isForJob = path.startsWith("jobs/");
   const response = await fetch(`api/${path}`, {
     method: body ? "POST" : "GET",
-    headers: { authorization: `Bearer ${localStorage.getItem(TOKEN)}`, "content-type": "application/json" },
+    headers: { authorization: `Bearer ${token}`, "content-type": "application/json" },
     body: body && JSON.stringify(body),
     keepalive: Boolean(body) && !isForJob,
     signal: AbortSignal.timeout(isForJob ? JOB_TIMEOUT_MILLIS : TIMEOUT_MILLIS),

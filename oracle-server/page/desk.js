@@ -1,4 +1,4 @@
-/** @import {Act, Card, Hand, Progress, Rights} from "./api.js" */
+/** @import {Act, Card, Hand, Progress, Rights, Verdict} from "./api.js" */
 import { Refusal, call, tokenTag } from "./api.js";
 
 /** One card in view and one ready behind it. */
@@ -35,8 +35,12 @@ export class Desk extends EventTarget {
   done = [];
   /** The latest action, for the line that says whether it is saved. @type {{card: Card, act: Act} | null} */
   latest = null;
+  /** Whether a running job takes the action that was saved last. */
+  isHeard = true;
   problem = "";
 
+  /** The reviewer's own votes by question, as far as this tab knows. @type {Map<number, Verdict | "undo">} */
+  #votes = new Map();
   #renewMillis = 10_000;
   #attendedAt = Date.now();
   #leaseDueAt = 0;
@@ -56,6 +60,10 @@ export class Desk extends EventTarget {
 
   /** @param {Card} card @param {Act} act */
   send(card, act) {
+    if (act.action !== "skip" && act.action !== "note") {
+      act.seen = this.#votes.get(act.question) ?? "undo";
+      this.#votes.set(act.question, act.action);
+    }
     this.outbox.push(act);
     this.latest = { card, act };
     this.problem = "";
@@ -65,6 +73,11 @@ export class Desk extends EventTarget {
     this.attend();
     this.#wake();
     this.#changed();
+  }
+
+  /** Notes that the reviewer was shown their stored vote. @param {number} question @param {Verdict} verdict */
+  see(question, verdict) {
+    if (this.outbox.every((act) => act.question !== question)) this.#votes.set(question, verdict);
   }
 
   /** Notes that somebody is there. */
@@ -133,7 +146,7 @@ export class Desk extends EventTarget {
   async #flush() {
     while (this.outbox.length > 0) {
       try {
-        await call("act", this.outbox[0]);
+        this.isHeard = (await (await call("act", this.outbox[0])).json()).is_heard;
       } catch (error) {
         if (!(error instanceof Refusal) || error.status === 401) throw error;
         this.problem = `An answer was not saved: ${error.message}.`;

@@ -1,11 +1,11 @@
 /** @import {Card, Verdict} from "./api.js" */
-import { VERDICTS, call, explain } from "./api.js";
+import { Refusal, VERDICTS, call, explain } from "./api.js";
 import { labelsOf, renderCard } from "./card.js";
 import { button, byId, element, inputById, isolated, setMessage, setText, timeElement } from "./dom.js";
 
 /**
  * @typedef {{reviewer: string, verdict: Verdict, answered_at: number, note: string, is_ruling: boolean}} Vote
- * @typedef {{card: Card, verdict: Verdict | null, votes: Vote[]}} Dispute
+ * @typedef {{card: Card, verdict: Verdict | null, votes: Vote[], version: string}} Dispute
  */
 
 const PAGE = 20;
@@ -39,7 +39,7 @@ export async function showDisputes(filter, before) {
 }
 
 /** @param {Dispute} dispute */
-function renderDispute({ card, verdict, votes }) {
+function renderDispute({ card, verdict, votes, version }) {
   const label = labelsOf(card).map(isolated).join(" and ");
   const ruling = votes.find((vote) => vote.is_ruling);
   const reason = /** @type {HTMLInputElement} */ (
@@ -49,13 +49,17 @@ function renderDispute({ card, verdict, votes }) {
   const status = element("p", { role: "status", class: "muted" }, ruling ? `${isolated(ruling.reviewer)} decided: ${verdict}.` : byVotes);
 
   const rule = async (/** @type {Verdict | "undo"} */ action) => {
+    /** @type {{version: string, is_heard: boolean}} */
+    let saved;
     try {
-      await call("disputes", { question: card.id, action, note: reason.value });
+      saved = await (await call("disputes", { question: card.id, action, note: reason.value, seen: version })).json();
     } catch (error) {
       status.textContent = `Not saved. ${explain(error)}`;
+      if (error instanceof Refusal && error.status === 409) await showAnew(item, card, status.textContent);
       return;
     }
-    status.textContent = action === "undo" ? "Left to the votes again." : `Saved as ${action}.`;
+    version = saved.version;
+    status.textContent = `${action === "undo" ? "Left to the votes again." : `Saved as ${action}.`}${saved.is_heard ? "" : " It counts from the next run."}`;
     VERDICTS.forEach(([each], at) => (choices[at].ariaPressed = String(each === action)));
     if (action === "undo") choices[0].focus();
     undo.hidden = action === "undo";
@@ -66,7 +70,7 @@ function renderDispute({ card, verdict, votes }) {
   const undo = button("Take back", () => rule("undo"));
   undo.hidden = !ruling;
   const guidelines = element("details", {}, element("summary", {}, "Guidelines"), element("p", { class: "prose", dir: "auto" }, card.guidelines));
-  return element(
+  const item = element(
     "li",
     {},
     element("h2", {}, label),
@@ -77,6 +81,18 @@ function renderDispute({ card, verdict, votes }) {
     element("div", { class: "choices", role: "group", "aria-label": `Decide ${label}` }, ...choices, undo),
     status,
   );
+  return item;
+}
+
+/** Replaces an entry by the pair as it stands now. @param {HTMLElement} item @param {Card} card @param {string} complaint */
+async function showAnew(item, card, complaint) {
+  /** @type {Dispute[]} */
+  const [now] = await (await call(`disputes?settled=true&before=${card.id + 1}`)).json();
+  if (now?.card.id !== card.id) return;
+  const fresh = renderDispute(now);
+  fresh.append(element("p", { role: "alert" }, complaint));
+  item.replaceWith(fresh);
+  fresh.querySelector("input")?.focus();
 }
 
 /** @param {Vote} vote */

@@ -31,6 +31,7 @@ export async function showHistory(desk, before) {
 
 /** @param {Desk} desk @param {Entry} entry */
 function renderEntry(desk, { card, verdict, answered_at, note }) {
+  desk.see(card.id, verdict);
   const label = labelsOf(card).map(isolated).join(" and ");
   const field = /** @type {HTMLInputElement} */ (element("input", { type: "text", maxlength: "2000", value: note, dir: "auto" }));
   field.addEventListener("change", () => desk.send(card, { question: card.id, action: "note", note: field.value }));

@@ -26,7 +26,7 @@ function noticeFor(desk) {
   const { progress, rights } = desk;
   if (isFinished(desk)) {
     const { ending } = progress ?? {};
-    const saved = "All your answers are saved.";
+    const saved = `All your answers are saved.${desk.isHeard ? "" : " The last came too late for this result, and counts from the next run."}`;
     if (!ending) return { title: "The job has gone", lines: [`It no longer asks, and did not say why. ${saved}`] };
     const title = ending.finished ? "All done" : "Stopped";
     return { title, lines: [`${ending.reason} ${saved}`, ending.effect, ending.next_step] };

@@ -1,4 +1,4 @@
-import { explain, hasToken, setToken } from "./api.js";
+import { explain, forgetToken, hasToken, setToken } from "./api.js";
 import { showClusters, startClusters } from "./clusters/main.js";
 import { Desk } from "./desk.js";
 import { showDisputes } from "./disputes.js";
@@ -63,7 +63,7 @@ function alertText() {
   return `The server cannot be reached; trying again. ${kept}`;
 }
 
-let [connection, disputes] = [desk.connection, 0];
+let [connection, disputes, problem] = [desk.connection, 0, ""];
 desk.addEventListener("change", () => {
   setText("reviewer", desk.reviewer);
   setMessage("alert", alertText());
@@ -75,8 +75,10 @@ desk.addEventListener("change", () => {
   const isBack = desk.connection === "online" && connection !== "online";
   // A list that somebody may be working on is left alone.
   const isAwaited = !byId("disputes").hidden && !byId("disputes-empty").hidden && (desk.progress?.disputes ?? 0) > disputes;
-  [connection, disputes] = [desk.connection, desk.progress?.disputes ?? 0];
-  if ((connection === "signed-out" && !isFinished(desk)) || (isBack && isStale) || isAwaited) route();
+  // It shows a correction that was refused.
+  const isWrong = !byId("history").hidden && desk.problem !== "" && problem === "";
+  [connection, disputes, problem] = [desk.connection, desk.progress?.disputes ?? 0, desk.problem];
+  if ((connection === "signed-out" && !isFinished(desk)) || (isBack && isStale) || isAwaited || isWrong) route();
 });
 byId("sign-in-form").addEventListener("submit", (event) => {
   event.preventDefault();
@@ -84,7 +86,7 @@ byId("sign-in-form").addEventListener("submit", (event) => {
 });
 byId("sign-out").addEventListener("click", async () => {
   await desk.release();
-  setToken(null);
+  forgetToken();
   location.reload();
 });
 addEventListener("hashchange", route);

@@ -79,8 +79,9 @@ function showProgress({ progress }) {
 }
 
 /** @param {Desk} desk */
-function showSaved({ latest, outbox }) {
+function showSaved({ latest, outbox, isHeard }) {
   if (!latest) return setText("saved", "");
   const pair = labelsOf(latest.card).map(isolated).join(" and ");
-  setText("saved", outbox.length > 0 ? "Saving…" : `Saved as ${PAST[latest.act.action]}: ${pair}`);
+  const late = isHeard || !latest.act.seen ? "" : " for the next run";
+  setText("saved", outbox.length > 0 ? "Saving…" : `Saved${late} as ${PAST[latest.act.action]}: ${pair}`);
 }

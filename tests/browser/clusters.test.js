@@ -32,7 +32,10 @@ test("clusters are split and merged by keyboard, and the file changes to match",
   const job = start(t, "clusterer", ["browse", ...flags, "--image-fields", "photo", "--image-root", "."], folder);
   const page = await openPage(t, await job.said(/Browse at (\S+)/));
   const { keyboard } = page;
-  const written = () => fs.readFileSync(path.join(folder, "out.csv"), "utf8").replace(/^.*,|cluster_id|\n/gm, "");
+  const written = () => {
+    const ids = fs.readFileSync(path.join(folder, "out.csv"), "utf8").match(/\d+$/gm);
+    return ids.map((id) => [...new Set(ids)].indexOf(id)).join("");
+  };
   const shows = (records) => page.locator("#cluster-facts", { hasText: new RegExp(`^${records} record`) }).waitFor();
   const open = async (text) => {
     await page.locator("#search-text").waitFor();

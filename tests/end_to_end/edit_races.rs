@@ -95,11 +95,15 @@ fn of_two_edits_that_were_planned_side_by_side_only_one_is_stored() {
             _ => None,
         });
         for query_id in Vec::from_iter(queries.take(2)) {
-            let kind = Some(Replied::Plan(v1::Edit::default()));
-            say(Said::Reply(v1::BrowserReply { query_id, kind }));
+            let kind = Some(Replied::Plan(v1::Edit {
+                pairs: vec![Default::default()],
+                ..Default::default()
+            }));
+            say(Said::Reply(v1::BrowserReply { query_id, kind, ..Default::default() }));
         }
         calls.map(|call| call.join().unwrap())
     });
     assert_ne!(stored[0], stored[1]);
-    assert_eq!(editors[0].get("jobs/job/edits").as_array().unwrap().len(), 1);
+    let export = finish(&mut oracle_server(&["export", "--edits", "--queue", &queue])).stdout;
+    assert_eq!(export.lines().skip(1).count(), 1);
 }

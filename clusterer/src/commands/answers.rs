@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use foldhash::HashSet;
-use samecluster_engine::{Answer, DatasetBuilder, Verdict};
+use samecluster_engine::{Answer, DatasetBuilder};
 use samecluster_tables::{
     self as tables, Output, ReadOptions, Reader, RecordsFile, TableWriter, Vote, WriteOptions,
 };
@@ -11,7 +11,7 @@ use super::{
     common_args::records_parser,
 };
 use crate::{
-    job::{answer_from_wire, answer_to_wire},
+    job::{answer_from_wire, answer_to_wire, edit_rows},
     report,
 };
 
@@ -46,7 +46,7 @@ pub struct Args {
 
 #[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
 enum Form {
-    /// left,right,same,answered_by,authority
+    /// As --answers-out writes them, without those that were corrected or undone
     Answers,
     /// Splink's labels table
     SplinkLabels,
@@ -58,35 +58,42 @@ enum Form {
 
 pub fn convert(args: &Args) -> anyhow::Result<()> {
     let (mut reader, out) = (Reader::new(args.reading.clone()), args.out.as_deref());
+    let records = args.records.iter().map(|file| &file.path);
+    let inputs = args.files.iter().chain(&args.pairs).chain(records).map(PathBuf::as_path);
+    out.map(|out| Output::check_beside(out, inputs)).transpose()?;
     let dataset = &mut DatasetBuilder::default();
     args.pairs.as_deref().map(|path| reader.pairs(path, dataset, None)).transpose()?;
     let fields = reader.all_records(&args.records, dataset, |_, _| {})?;
     let mut styles = vec![reader.id_style()];
-    let (mut rows, mut known) = (Vec::new(), AnswersById::default());
+    let mut all = Vec::new();
     for path in &args.files {
-        styles.push(reader.votes_about(path, &fields, |vote| {
-            let (left, right) = (vote.left.min(vote.right), vote.left.max(vote.right));
-            let row = answer_to_wire(Vote { left, right, ..vote });
-            rows.extend(known.enter(&vote).map(|pair| (pair, row)));
-        })?);
+        styles.push(reader.votes_about(path, &fields, |vote| all.push(answer_to_wire(vote)))?);
     }
+    let (answers, edits) = edit_rows::separate(&all);
+    let (mut rows, mut known) = (Vec::new(), AnswersById::default());
+    for mut vote in answers.into_iter().map(answer_from_wire) {
+        if vote.left > vote.right {
+            (vote.left, vote.right) = (vote.right, vote.left);
+            vote.fingerprints.reverse();
+        }
+        rows.extend(known.enter(&vote).map(|pair| (pair, vote)));
+    }
+    let edits = known.locate(edits);
+    let edit_rows = Vec::from_iter(edits.standing_edits().flat_map(edit_rows::rows_of));
     // Our own form keeps what each of two oracles has said, and a label is the one verdict that stands.
     let mut seen = HashSet::default();
-    let latest = rows.iter().rev().filter(|(pair, row)| {
-        let Vote { verdict: Some(verdict), authority, .. } = answer_from_wire(row) else {
-            return false;
-        };
-        let answer = Answer { verdict, authority };
-        let is_wanted = match args.to {
-            Form::Answers => is_in_force(&known.answers, *pair, answer),
-            _ => known.answers.answer(*pair) == Some(answer),
-        };
-        is_wanted && seen.insert((pair, authority))
+    let latest = rows.iter().rev().filter(|&&(pair, Vote { verdict, authority, .. })| {
+        verdict
+            .is_some_and(|verdict| is_in_force(&known.answers, pair, Answer { verdict, authority }))
+            && seen.insert((pair, authority))
     });
-    let votes = Vec::from_iter(latest).into_iter().rev().map(|(_, row)| answer_from_wire(row));
-    let labels = votes
-        .clone()
-        .filter_map(|vote| Some((vote.left, vote.right, vote.verdict.and_then(Verdict::is_same)?)));
+    let votes = Vec::from_iter(latest).into_iter().rev().map(|&(_, vote)| vote);
+    let votes = votes.chain(edit_rows.iter().map(answer_from_wire));
+    let standing = edits.standing().over(&known.answers);
+    let labels = standing.iter().filter_map(|(pair, verdict)| {
+        let [left, right] = known.ids_of(pair);
+        Some((left.min(right), left.max(right), verdict.is_same()?))
+    });
     let labels: Vec<_> = labels.filter(|label| label.2 || args.to != Form::SplinkMatches).collect();
 
     let escaped_cells = match args.to {

@@ -1,5 +1,8 @@
 use samecluster_engine::{Answer, Answers, Authority, Interner, Pair, Tier, Verdict};
+use samecluster_proto::v1::Edit;
 use samecluster_tables::Vote;
+
+use crate::job::{Edits, edit_rows};
 
 /// What a series of rows comes to, whichever records they are about.
 #[derive(Default)]
@@ -15,6 +18,20 @@ impl AnswersById {
         let pair = (a != b).then(|| Pair::new(a, b))?;
         self.answers.record(pair, vote.verdict, vote.authority);
         Some(pair)
+    }
+
+    /// The edits, with their records numbered as those of the answers are.
+    pub fn locate(&mut self, edits: Vec<Edit>) -> Edits {
+        let mut located = Edits::default();
+        for edit in edits {
+            edit_rows::mentions(&edit).for_each(|(id, _)| _ = self.ids.intern(id));
+            located.note(edit, |(id, _)| self.ids.find(id));
+        }
+        located
+    }
+
+    pub fn ids_of(&self, pair: Pair) -> [&str; 2] {
+        [pair.low(), pair.high()].map(|record| self.ids.texts().get(record as usize))
     }
 }
 

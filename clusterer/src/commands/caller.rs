@@ -82,7 +82,8 @@ impl Caller {
 impl Journal for Caller {
     async fn store(&self, event: &Event) -> anyhow::Result<()> {
         if !event.answers.is_empty() {
-            self.send("answers", &StreamAnswersResponse { answers: event.answers.clone() });
+            let kind = if event.is_recalled { "earlier answers" } else { "answers" };
+            self.send(kind, &StreamAnswersResponse { answers: event.answers.clone() });
         }
         Ok(())
     }

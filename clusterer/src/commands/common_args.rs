@@ -86,7 +86,7 @@ pub struct CommonArgs {
     traceparent: Option<String>,
 
     #[command(flatten)]
-    reading: ReadOptions,
+    pub reading: ReadOptions,
 }
 
 pub fn records_parser() -> impl TypedValueParser<Value = RecordsFile> {

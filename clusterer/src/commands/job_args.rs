@@ -25,7 +25,7 @@ pub struct JobArgs {
 
     /// An earlier result (id,cluster_id), whose ids the clusters inherit by largest overlap
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
-    previous: Option<PathBuf>,
+    pub previous: Option<PathBuf>,
 
     /// Let --previous stand in for the old pairs: its records stay, and its clusters change only
     /// where the new pairs or answers say so

@@ -3,6 +3,9 @@
 use samecluster_proto::v1;
 use samecluster_tables::{Cell, Kind};
 
+const CONFIDENCE: (&str, Kind) = ("confidence", Kind::OptionalFloat);
+const REPRESENTATIVE: (&str, Kind) = ("is_representative", Kind::Integer);
+
 #[derive(Clone, Copy, Debug, Default, clap::Args)]
 pub struct MoreColumns {
     /// Add to the result how likely each record is to be in the right cluster
@@ -23,13 +26,22 @@ impl MoreColumns {
         }
     }
 
+    /// These, and those that a table with this header has.
+    pub fn with_those_of(self, header: &[String]) -> Self {
+        let has = |(name, _): (&str, Kind)| header.iter().any(|column| column == name);
+        Self {
+            with_confidence: self.with_confidence || has(CONFIDENCE),
+            with_representatives: self.with_representatives || has(REPRESENTATIVE),
+        }
+    }
+
     pub fn request(self, settings: &mut v1::JobSettings) {
         settings.with_confidence = self.with_confidence;
         settings.with_representatives = self.with_representatives;
     }
 
     pub fn header(self) -> Vec<(&'static str, Kind)> {
-        self.chosen(("confidence", Kind::OptionalFloat), ("is_representative", Kind::Integer))
+        self.chosen(CONFIDENCE, REPRESENTATIVE)
     }
 
     pub fn cells(self, confidence: Option<f64>, is_representative: bool) -> Vec<Cell<'static>> {

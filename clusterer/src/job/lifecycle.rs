@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use opentelemetry::Context;
-use samecluster_engine::Settings;
+use samecluster_engine::{Settings, Tier};
 use samecluster_service::telemetry;
 use tokio::{runtime::Handle, sync::watch, task::JoinHandle};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -95,6 +95,10 @@ async fn run(
     if abandoned.is_cancelled() {
         return Err(JobError::Abandoned);
     }
+    browser.catch_the_last(job, &mut resumed).await?;
+    if let Some(publisher) = &job.editing.publisher {
+        browser.publish(job, &resumed, publisher)?;
+    }
     let mut outcome = finish(job, (resumed, browser), ending, &limits, watchers).await;
 
     let oracles_bound = oracle_optimum.as_ref().filter(|optimum| {
@@ -135,6 +139,9 @@ async fn catch_up(
     let identity = second.as_ref().map(|met| met.kind().identity());
     let (settings, history) = (engine_settings(job, oracles), (&*job.history, identity.as_deref()));
     let mut resumed = resume(&job.input, &settings, history, legibility, limits.signal())?;
+    let is_queue = |met: &Option<Met<'_>>| met.as_ref().is_some_and(|met| met.description.browses);
+    resumed.recall.queue_tier =
+        oracles.iter().position(is_queue).map(|at| [Tier::First, Tier::Second][at]);
     browser.catch_up(job, &mut resumed).await?;
     let count = |account: &Account| Count {
         questions: account.asked.len() as u64,
@@ -189,7 +196,7 @@ async fn ask(
 /// Makes the result from the answers. No limit cuts this short.
 async fn finish(
     job: &Job,
-    (resumed, mut browser): (Resumed, Browser),
+    (mut resumed, mut browser): (Resumed, Browser),
     Ending { reason, turns }: Ending,
     limits: &Limits,
     Watchers { reporter, .. }: Watchers<'_>,
@@ -206,11 +213,12 @@ async fn finish(
             (None, None, Phase::Finishing);
         progress.second.iter_mut().chain([&mut progress.first]).for_each(|c| c.open_questions = 0);
     });
-    let Resumed { mut inquiry, first, second, edits, .. } = resumed;
-    inquiry.rest();
+    resumed.inquiry.rest();
     browser.camera = Default::default();
-    let conclusion = inquiry.conclusion();
-    browser.leave(job, &inquiry, &conclusion.clustering, last_reason).await;
+    let conclusion = resumed.inquiry.conclusion();
+    browser.leave(job, &resumed.inquiry, &conclusion.clustering, last_reason).await;
+    let outcome = Outcome::new(job, conclusion, &resumed);
+    let Resumed { first, second, .. } = resumed;
     let second_turn = (job.second_oracle.is_some() || second.rounds > 0).then(|| SecondTurn {
         stop_reason: if job.second_oracle.is_some() { last_reason } else { StopReason::NoOracle },
         tally: second.tally,
@@ -219,11 +227,10 @@ async fn finish(
     Outcome {
         is_best_so_far: job.settings.engine.strategy.keeps_best_so_far()
             && matches!(stop_reason, StopReason::TimeLimit | StopReason::Cancelled),
-        edits: edits.standing(),
         stop_reason,
         progress: reporter.borrow().clone(),
         tally: first.tally,
         second_turn,
-        ..Outcome::new(job, conclusion, inquiry.into_answers())
+        ..outcome
     }
 }

@@ -30,14 +30,19 @@ pub use input::{
     upload::{as_upload, model_pieces},
 };
 pub use journal::{
-    Event, Journal, answer_from_wire, answer_to_wire, count_answers, edits::scope, own_events,
-    pair_to_wire, vote_on,
+    Event, Journal, Source, answer_from_wire, answer_to_wire, count_answers, edit_rows,
+    edits::{Edits, scope},
+    own_events, pair_to_wire,
+    recall::{Recalled, Recollection},
+    signature::DEADLINE,
+    vote_on,
 };
 pub use lifecycle::{Running, start};
 use limits::Limits;
 pub use oracle::{JobOracle, kind::OracleKind, link::batches, oracle_kind};
 pub use outcome::{
     Outcome, SecondTurn, StopReason,
+    cluster_ids::ClusterIds,
     tally::{Durations, Percentiles, Tally},
 };
 pub use preview::preview;
@@ -64,6 +69,7 @@ pub struct Job {
     pub time_spent: Duration,
     pub observer: Option<Observer>,
     pub editing: Editing,
+    pub cluster_ids: ClusterIds,
     /// Whether a server runs it, for a client.
     pub is_served: bool,
     /// How long the oracle may stay away, and how long before it has been reached once.

@@ -182,6 +182,20 @@ fn add_questions(report @ Report { outcome, .. }: &Report<'_>, lines: &mut Lines
     lines.add("questions", questions(report));
     answers(tally).into_iter().for_each(|text| lines.add("answers", text));
     escalation::lines(report).into_iter().for_each(|(label, text)| lines.add(label, text));
+    if let count @ 1.. = outcome.recalled.answers {
+        lines.add("stored", format!("{count} answers from earlier reviews and runs, at no cost"));
+    }
+    for (count, cause) in [
+        (outcome.recalled.set_aside, "the records with their ids are not known to be the same"),
+        (outcome.recalled.under_other_guidelines, "they were given under other guidelines"),
+    ] {
+        if count > 0 {
+            lines.add(
+                "warning",
+                format!("{count} stored answers and edits were set aside, as {cause}"),
+            );
+        }
+    }
     if let count @ 1.. = outcome.edits {
         lines.add("edits", format!("{count} from the cluster browser, at no cost"));
     }

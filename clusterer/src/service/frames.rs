@@ -78,7 +78,7 @@ pub fn read(
         Err(cause) => Err(cause),
     };
     let input = input.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
-    let pairs = (input.dataset.graph.pair_count() + input.earlier_answers.len()) as u64;
+    let pairs = (input.dataset.graph.pair_count() + input.earlier.rows.len()) as u64;
     config.check(Size { pairs, records: input.dataset.ids.len() as u64, ..Size::default() })?;
     Ok(input)
 }

@@ -41,13 +41,13 @@ impl Size {
     pub fn of(input: &Input) -> Self {
         let (ids, fields) = (&input.dataset.ids, &input.fields);
         let values = fields.ids().flat_map(|id| fields.values_of(id)).flatten();
-        let answers = input.earlier_answers.iter().map(prost::Message::encoded_len);
+        let answers = input.earlier.rows.iter().map(prost::Message::encoded_len);
         let id_copies =
             1 + usize::from(!fields.names().is_empty()) + usize::from(input.previous.is_some());
         let texts =
             ids.iter().map(|id| id_copies * id.len()).chain(values.map(|value| value.len() + 4));
         Self {
-            pairs: (input.dataset.graph.pair_count() + 2 * input.earlier_answers.len()) as u64,
+            pairs: (input.dataset.graph.pair_count() + 2 * input.earlier.rows.len()) as u64,
             records: ids.len() as u64,
             text_bytes: texts.chain(answers).sum::<usize>() as u64,
             weighs_fields: input.has_chosen_fields(),

@@ -122,7 +122,7 @@ impl Clusterer {
         let history: Vec<Event> = self.worker.store.journal(&job.id).try_collect().await?;
         let clustering =
             tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?.clustering;
-        let lineage = input.lineage(&clustering);
+        let lineage = job::ClusterIds::default().trace(&input, &clustering);
         Ok(wire::provisional_results(&input.dataset.ids, &clustering, lineage.as_ref()))
     }
 }

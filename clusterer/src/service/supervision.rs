@@ -113,6 +113,7 @@ impl Worker {
             time_spent: lease.time_spent(),
             observer: None,
             editing: job::Editing::default(),
+            cluster_ids: Default::default(),
             is_served: true,
             patience: self.config.oracle_patience,
             first_patience: self.config.oracle_patience,

@@ -169,6 +169,9 @@ impl Lease {
 #[tonic::async_trait]
 impl Journal for Lease {
     async fn store(&self, event: &Event) -> anyhow::Result<()> {
+        if event.is_recalled {
+            return Ok(());
+        }
         let mark = uuid::Uuid::new_v4().as_u64_pair().1 as i64;
         let stored = self.persist(|| async {
             let mut transaction = self.begin().await?;

@@ -1,4 +1,3 @@
-use foldhash::HashSet;
 use indexmap::IndexMap;
 
 use crate::{Authority, Clustering, Pair, Verdict};
@@ -90,22 +89,6 @@ impl Answers {
             None => self.escalated.shift_remove(&pair),
         };
         self.set(pair, both.map(Escalated::standing).or(first));
-    }
-
-    /// Makes these answers stand whatever stood before, as an edit and its undoing do. `None` removes
-    /// one. Of two changes to one pair, the first counts.
-    pub fn set_all(&mut self, changes: &[(Pair, Option<Answer>)]) {
-        let mut removed = HashSet::default();
-        for &(pair, answer) in changes.iter().rev() {
-            match answer {
-                Some(_) => _ = (removed.remove(&pair), self.set(pair, answer)),
-                None => _ = removed.insert(pair),
-            }
-        }
-        // Removing them one by one would shift all that follow each.
-        if !removed.is_empty() {
-            self.standing.retain(|pair, _| !removed.contains(pair));
-        }
     }
 
     fn set(&mut self, pair: Pair, answer: Option<Answer>) {

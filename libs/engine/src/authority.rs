@@ -1,3 +1,5 @@
+use crate::Tier;
+
 /// Who stands behind an answer, from the least trusted to the most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Authority {
@@ -20,6 +22,11 @@ impl Authority {
     /// Whether we chose the pair, and did so without knowing its verdict.
     pub fn was_asked(self) -> bool {
         matches!(self, Self::Fallible | Self::Trusted | Self::Escalated)
+    }
+
+    /// All answers that are not the second oracle's count as the first's.
+    pub fn tier(self) -> Tier {
+        if self == Self::Escalated { Tier::Second } else { Tier::First }
     }
 
     pub fn as_str(self) -> &'static str {

@@ -47,7 +47,7 @@ pub fn carry_over(
         extended.has_probabilities = graph.has_probabilities;
         dataset.graph = Arc::new(extended);
     }
-    knowledge.constraints = Arc::new(knowledge.constraints.with_must_links(&links));
+    knowledge.constraints = Arc::new(knowledge.constraints.with_carried_links(&links));
     links
 }
 

@@ -11,6 +11,8 @@ pub const MOST_DUPLICATE_FREE_SOURCES: usize = u32::BITS as usize;
 pub struct Constraints {
     must_link: Vec<Pair>,
     cannot_link: Vec<Pair>,
+    /// Must-links that stand in for an earlier result. An edit may break them.
+    carried: Vec<Pair>,
     /// For each record, one bit for its duplicate-free source. Empty if there is no such source.
     sources: Vec<u32>,
 }
@@ -47,7 +49,7 @@ impl Constraints {
             let chain = shortest_chain(&must_link, pair).into_iter();
             return Err(Contradiction { chain: chain.map(|r| ids.get(r).to_owned()).collect() });
         }
-        Ok(Self { must_link, cannot_link, sources: Vec::new() })
+        Ok(Self { must_link, cannot_link, ..Self::default() })
     }
 
     /// Keeps two records of one source apart unless answers join them. `sources` has an item for
@@ -64,19 +66,22 @@ impl Constraints {
     }
 
     /// `links` must not join the ends of a cannot-link.
-    pub(crate) fn with_must_links(&self, links: &[Pair]) -> Self {
-        let mut must_link = [&self.must_link, links].concat();
-        must_link.sort_unstable();
-        must_link.dedup();
-        Self { must_link, cannot_link: self.cannot_link.clone(), sources: self.sources.clone() }
+    pub(crate) fn with_carried_links(&self, links: &[Pair]) -> Self {
+        let is_new = |pair: &&Pair| self.must_link.binary_search(pair).is_err();
+        Self { carried: links.iter().filter(is_new).copied().collect(), ..self.clone() }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.must_link.is_empty() && self.cannot_link.is_empty() && self.sources.is_empty()
+        self.links().next().is_none() && self.sources.is_empty()
     }
 
     /// Each constrained pair, and whether it must be together.
     pub fn links(&self) -> impl Iterator<Item = (Pair, bool)> {
+        self.carried.iter().map(|&pair| (pair, true)).chain(self.given_links())
+    }
+
+    /// Those that the user gave.
+    pub fn given_links(&self) -> impl Iterator<Item = (Pair, bool)> {
         let must = self.must_link.iter().map(|&pair| (pair, true));
         must.chain(self.cannot_link.iter().map(|&pair| (pair, false)))
     }

@@ -1,7 +1,7 @@
 use std::{any::Any, sync::Arc};
 
 use crate::{
-    Answer, Answers, AuditPlan, Authority, Clustering, Companions, Conclusion, Constraints,
+    Answer, Answers, AuditPlan, Authority, Clustering, Companions, Conclusion, Constraints, Edits,
     FieldIndex, Graph, InvalidSetting, Legibility, Model, Pair, Receipt, Settings, StrategyName,
     Tier, Verdict,
     audit::Audit,
@@ -15,7 +15,6 @@ use crate::{
 pub struct Inquiry {
     graph: Arc<Graph>,
     settings: Settings,
-    constraints: Arc<Constraints>,
     ledger: Ledger,
     strategy: Box<dyn Strategy>,
     stop: StopSignal,
@@ -78,9 +77,8 @@ impl Inquiry {
             }
         }
         let strategy = strategy::start(&graph, &settings, &knowledge, &stop)?;
-        let Knowledge { answers, constraints, .. } = knowledge;
-        let ledger = Ledger::new(&settings, answers);
-        Ok(Self { graph, settings, constraints, ledger, strategy, stop, ending: None })
+        let ledger = Ledger::new(&settings, knowledge.answers);
+        Ok(Self { graph, settings, ledger, strategy, stop, ending: None })
     }
 
     /// An inquiry that leaves a clustering as it is and measures it. The [`conclusion`](Self::conclusion)
@@ -97,7 +95,6 @@ impl Inquiry {
             ledger: Ledger::new(&settings, answers),
             graph,
             settings,
-            constraints: Arc::default(),
             stop: Arc::new(|| false),
             ending: None,
         })
@@ -166,7 +163,7 @@ impl Inquiry {
         let answer = Answer { verdict, authority: self.authority() };
         match receipt {
             Receipt::Accepted => self.strategy.learn(pair, answer),
-            Receipt::Revised => self.revise([pair]),
+            Receipt::Revised => self.revise(pair),
             Receipt::Ignored => {}
         }
         receipt
@@ -176,20 +173,41 @@ impl Inquiry {
     /// open again.
     pub fn retract(&mut self, pair: Pair) {
         if self.ledger.reopen(pair) {
-            self.revise([pair]);
+            self.revise(pair);
         }
     }
 
-    /// Takes answers that nobody asked for, at no cost, or with `None` forgets them. An open question
-    /// about such a pair is refunded.
-    pub fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) {
-        self.ledger.volunteer(changes);
-        self.revise(changes.iter().map(|&(pair, _)| pair));
+    /// Takes an answer that came another way than by its question, at no cost, or with `None` forgets it.
+    pub fn volunteer(&mut self, pair: Pair, verdict: Option<Verdict>, authority: Authority) {
+        self.ledger.volunteer(pair, verdict, authority);
+        self.revise(pair);
     }
 
-    fn revise(&mut self, pairs: impl IntoIterator<Item = Pair>) {
+    /// Replaces the edits, which only `adaptive` takes. Returns the open questions that they settle,
+    /// and refunds those.
+    pub fn set_edits(&mut self, edits: Edits) -> Vec<Pair> {
+        if self.adaptive().is_none() {
+            return Vec::new();
+        }
+        let refunded = self.ledger.refund_all(|pair| edits.verdict(pair).is_some());
+        self.adaptive_mut().into_iter().zip([edits]).for_each(|(it, edits)| it.set_edits(edits));
         self.ending = None;
-        if pairs.into_iter().all(|pair| self.strategy.revise(pair)) {
+        refunded
+    }
+
+    /// The answers with the edits [laid over them](Edits::over).
+    pub fn answers_and_edits(&self) -> Answers {
+        self.adaptive().map_or_else(|| self.answers().clone(), |it| it.edits().over(self.answers()))
+    }
+
+    /// What `adaptive` makes of the input without answers and edits.
+    pub fn unaided_clustering(&self) -> Option<Clustering> {
+        self.adaptive().map(Adaptive::unaided_clustering)
+    }
+
+    fn revise(&mut self, pair: Pair) {
+        self.ending = None;
+        if self.strategy.revise(pair) {
             return;
         }
         let knowledge = Knowledge { answers: self.answers().clone(), ..Knowledge::default() };
@@ -267,14 +285,6 @@ impl Inquiry {
         (&mut *self.strategy as &mut dyn Any).downcast_mut()
     }
 
-    pub(crate) fn graph(&self) -> &Graph {
-        &self.graph
-    }
-
-    pub(crate) fn constraints(&self) -> &Constraints {
-        &self.constraints
-    }
-
     pub fn ending(&self) -> Option<Ending> {
         self.ending
     }
@@ -289,10 +299,6 @@ impl Inquiry {
 
     pub fn answers(&self) -> &Answers {
         self.ledger.answers()
-    }
-
-    pub fn into_answers(self) -> Answers {
-        self.ledger.into_answers()
     }
 
     pub fn settings(&self) -> &Settings {

@@ -1,6 +1,6 @@
 use foldhash::HashSet;
 
-use crate::{Answer, Answers, Authority, Pair, Settings, Tier, Verdict};
+use crate::{Answers, Authority, Pair, Settings, Tier, Verdict};
 
 /// The one place where questions are counted. A question is a distinct pair sent to an oracle.
 #[derive(Debug)]
@@ -92,10 +92,6 @@ impl Ledger {
         &self.answers
     }
 
-    pub fn into_answers(self) -> Answers {
-        self.answers
-    }
-
     /// Pays for a question and returns true, unless it is known, open or unaffordable.
     pub fn charge(&mut self, pair: Pair) -> bool {
         let is_new = self.remaining() != Some(0)
@@ -127,13 +123,26 @@ impl Ledger {
         was_answered && self.account.open.insert(pair)
     }
 
-    /// Sets or removes answers that no question led to. Open questions about them are refunded.
-    pub fn volunteer(&mut self, changes: &[(Pair, Option<Answer>)]) {
-        for &(pair, _) in changes {
+    /// Sets or removes an answer that came another way. It closes that oracle's open question.
+    pub fn volunteer(&mut self, pair: Pair, verdict: Option<Verdict>, authority: Authority) {
+        let is_own = authority.tier() == self.tier;
+        let account = if is_own { &mut self.account } else { &mut self.other_account };
+        if verdict.is_some() {
+            account.open.remove(&pair);
+        }
+        self.answers.record(pair, verdict, authority);
+    }
+
+    /// Refunds both oracles' open questions that are `settled`, and returns them.
+    pub fn refund_all(&mut self, is_settled: impl Fn(Pair) -> bool) -> Vec<Pair> {
+        let open = self.account.open.union(&self.other_account.open).copied();
+        let mut settled = Vec::from_iter(open.filter(|&pair| is_settled(pair)));
+        settled.sort_unstable();
+        for &pair in &settled {
             self.account.refund(pair);
             self.other_account.refund(pair);
         }
-        self.answers.set_all(changes);
+        settled
     }
 
     fn set(&mut self, pair: Pair, verdict: Option<Verdict>) {

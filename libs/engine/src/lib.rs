@@ -52,7 +52,7 @@ pub use companions::{Companion, Companions, Legibility};
 pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
 pub use difference::Difference;
-pub use edit::{EditObstacle, EditPlan, plan_edit};
+pub use edit::{Edits, Placement};
 pub use graph::Graph;
 pub use ids::Ids;
 pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};

@@ -1,10 +1,10 @@
 use anyhow::{anyhow, bail};
 use sqlx::{
-    AnyConnection, AssertSqlSafe, Connection, SqlSafeStr,
+    AnyConnection, AssertSqlSafe, SqlSafeStr,
     migrate::{MigrateError, Migration, MigrationType, Migrator},
 };
 
-use crate::{Location, plain};
+use crate::plain;
 
 /// A set of tables with its history. Several can share one database.
 pub struct Schema {
@@ -15,15 +15,6 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// The format of a database, which stays as it is. 0 if it has none of these tables.
-    pub async fn version_at(&self, location: &Location) -> anyhow::Result<i64> {
-        sqlx::any::install_default_drivers();
-        let mut connection = AnyConnection::connect(&location.prepare()?).await.map_err(plain)?;
-        let version = self.version(&mut connection).await;
-        connection.close().await.map_err(plain)?;
-        Ok(version)
-    }
-
     /// An error means that there is no such table yet, or will come again with the next statement.
     async fn version(&self, connection: &mut AnyConnection) -> i64 {
         let latest = format!("SELECT MAX(version) FROM {}", self.versions_table);

@@ -1,4 +1,11 @@
+use std::sync::OnceLock;
+
 use samecluster_engine::{Dataset, FieldIndex, Interner, Model, Texts};
+
+use crate::fingerprint::{self, Fingerprint, Weights};
+
+/// So many records show how well each field tells records apart.
+const SAMPLE: usize = 1000;
 
 /// In bytes, for all of a record's fields: a question with two must fit one gRPC message.
 const LONGEST_RECORD: usize = 1 << 20;
@@ -18,6 +25,8 @@ pub struct Fields {
     names: Vec<String>,
     ids: Interner,
     values: Texts,
+    /// For fingerprints, which are taken once all records are here.
+    weights: OnceLock<Vec<Weights>>,
 }
 
 impl Fields {
@@ -54,6 +63,18 @@ impl Fields {
     pub fn values_of(&self, id: &str) -> Option<impl Iterator<Item = &str> + use<'_>> {
         let row = self.ids.find(id)?;
         Some((0..self.names.len()).map(move |position| self.value(row, position)))
+    }
+
+    /// Empty for a record without values.
+    pub fn fingerprint(&self, id: &str) -> Fingerprint {
+        let weights = self.weights.get_or_init(|| {
+            let rows = (0..self.ids().len() as u32).step_by(self.ids().len() / SAMPLE + 1);
+            let of =
+                |position| fingerprint::weights(rows.clone().map(|row| self.value(row, position)));
+            (0..self.names.len()).map(of).collect()
+        });
+        let fields = self.values_of(id).into_iter().flatten().zip(&self.names).zip(weights);
+        Fingerprint::of_fields(fields.map(|((value, name), &weights)| (&**name, value, weights)))
     }
 
     /// The ids that have values.

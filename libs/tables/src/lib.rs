@@ -3,6 +3,7 @@
 mod cell;
 mod error;
 mod fields;
+mod fingerprint;
 mod formula;
 pub mod model_file;
 mod notice;
@@ -15,6 +16,7 @@ mod write;
 pub use cell::Cell;
 pub use error::{Error, Result};
 pub use fields::{Fields, InvalidFields};
+pub use fingerprint::{Fingerprint, Likeness};
 pub use notice::Notice;
 pub use read::{
     IdStyle, InvalidThreshold, PairColumns, ReadOptions, Reader, RecordsFile, RowCount,

@@ -62,14 +62,15 @@ fn an_unknown_authority_is_refused_with_its_line() {
 }
 
 #[test]
-fn a_log_of_release_2_gets_the_column_and_keeps_every_cell() {
+fn a_log_of_release_2_gets_the_columns_and_keeps_every_cell() {
     for text in [OF_RELEASE_2.to_owned(), OF_RELEASE_2.trim_end().replace('\n', "\r\n")] {
         let (file, verdict) = (file(&text), Some(Verdict::Same));
-        let vote = Vote { left: "x", right: "y", verdict, answered_by: "m", authority: Fallible };
+        let vote = Vote { answered_by: "m", authority: Fallible, ..Vote::label("x", "y", verdict) };
         AnswerLog::open(file.path()).unwrap().append([vote]).unwrap();
-        let added = ["authority"].into_iter().chain(IMPLIED.map(Authority::as_str));
+        let added = IMPLIED.map(|authority| format!("{},,,", authority.as_str()));
+        let added = [Vote::HEADER[4..].join(",")].into_iter().chain(added);
         let rows = OF_RELEASE_2.lines().zip(added).map(|(row, cell)| format!("{row},{cell}\n"));
-        let expected = String::from_iter(rows) + "x,y,1,m,fallible\n";
+        let expected = String::from_iter(rows) + "x,y,1,m,fallible,,,\n";
         assert_eq!(fs::read_to_string(&file).unwrap(), expected);
     }
 }
@@ -81,4 +82,11 @@ fn a_damaged_log_of_release_2_is_refused_and_left_as_it_is() {
     let error = AnswerLog::open(file.path()).err().unwrap().to_string();
     assert!(error.contains("line 3"), "{error}");
     assert_eq!(fs::read_to_string(&file).unwrap(), text);
+}
+
+#[test]
+fn a_damaged_fingerprint_is_refused_with_its_line() {
+    let file = file("left,right,same,left_fingerprint\na,b,1,r0123abcd\na,d,1,\na,c,1,1.23E+30\n");
+    let error = authorities(&file).unwrap_err().to_string();
+    assert!(error.contains("line 4") && error.contains("no fingerprint"), "{error}");
 }

@@ -1,6 +1,6 @@
 /** @import {Edit} from "./job.js" */
 import { Refusal, call, explain } from "../api.js";
-import { button, byId, counted, element, isolated, setMessage, timeElement } from "../dom.js";
+import { button, byId, element, isolated, setMessage, timeElement } from "../dom.js";
 import { addressOf, ask, jobPath } from "./job.js";
 
 const PAGE = 20;
@@ -42,7 +42,10 @@ async function change(work) {
   try {
     const [edit, status] = await work();
     // The job replies only once it has taken the edit.
-    const late = await ask({ record_id: edit.record_id }).then(() => "", () => " The job may have ended first; its next run will have this.");
+    const late = await ask({ record_id: edit.record_id }).then(
+      ({ trouble }) => (trouble ? " The output does not have it yet." : ""),
+      () => " The job may have ended first; its next run will have this.",
+    );
     showStatus(status + late, made.at(-1) === edit);
     history.pushState(null, "", addressOf({ record: edit.record_id }));
   } catch (error) {
@@ -76,7 +79,8 @@ export async function showEdits(offset = 0) {
 function renderEdit(edit) {
   const link = element("a", { href: addressOf({ record: edit.record_id }), dir: "auto" }, edit.description);
   const undone = edit.undone_by ? `; undone by ${isolated(edit.undone_by)}` : "";
-  const about = element("span", { class: "muted" }, `${isolated(edit.made_by)}, as ${counted(edit.answers, "answer")}${undone}`);
+  const overridden = edit.overridden ? "; a later edit overrides it for some records" : "";
+  const about = element("span", { class: "muted" }, `${isolated(edit.made_by)}${undone}${overridden}`);
   const text = element("span", {}, undone ? element("s", {}, link) : link, element("br", {}), timeElement(edit.made_unix_millis), about);
   return element("li", {}, text, ...(undone ? [] : [button("Undo", () => undo(edit), { "aria-label": `Undo: ${edit.description}` })]));
 }

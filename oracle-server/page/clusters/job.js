@@ -1,4 +1,5 @@
 import { Refusal, call } from "../api.js";
+import { setMessage } from "../dom.js";
 
 /**
  * The messages are those of browser.proto.
@@ -12,7 +13,7 @@ import { Refusal, call } from "../api.js";
  * @typedef {{summary: Summary, field_names: string[], found: number, records: Member[],
  *   backbone: {kind: LinkKind, count: number}[], seams: {link: Link, size: number}[], overruled: Link[],
  *   neighbours: {summary: Summary, link: Link}[]}} Detail
- * @typedef {{id: string, description: string, record_id: string, answers: number, made_by: string,
+ * @typedef {{id: string, description: string, record_id: string, overridden: boolean, made_by: string,
  *   made_unix_millis: number, undone_by: string, undone_unix_millis: number}} Edit
  */
 
@@ -39,6 +40,7 @@ export async function chooseJob(wanted) {
 /** @param {object} query */
 export async function ask(query) {
   const reply = await (await call(jobPath(), query)).json();
+  setMessage("unwritten", reply.trouble && `The output lacks the latest changes: ${reply.trouble}. They are kept, and it is tried again.`);
   if (reply.refusal) throw new Refusal(409, reply.refusal);
   return reply;
 }

@@ -57,7 +57,7 @@ pub struct ExportArgs {
     /// Add each answer's note, and whether it is an arbiter's ruling
     #[arg(long)]
     with_notes: bool,
-    /// Write the answers that splits and merges stand for, in place of the votes
+    /// Write the splits and merges, in place of the votes
     #[arg(long)]
     edits: bool,
     #[command(flatten)]
@@ -105,6 +105,8 @@ pub async fn reviewers(args: &ReviewersArgs) -> anyhow::Result<()> {
 }
 
 pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
+    let file = args.queue.queue.as_file().map(PathBuf::as_path);
+    args.out.as_deref().map(|out| Output::check_beside(out, file)).transpose()?;
     let queue = open_existing(&args.queue).await?;
     let header = [
         "left",
@@ -119,7 +121,13 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
         "ruling",
     ];
     let width = if args.with_notes { 10 } else { 8 };
-    let names = header.into_iter().take(width).chain(["authority"]);
+    let names = header.into_iter().take(width).chain([
+        "authority",
+        "decision",
+        "edit",
+        "left_fingerprint",
+        "right_fingerprint",
+    ]);
     let columns = Vec::from_iter(names.map(|name| (name, Kind::Text)));
     let mut table =
         TableWriter::create(args.out.as_deref(), &columns, WriteOptions::default().private())?;
@@ -127,7 +135,7 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
     while let page = next_page(&queue, args, &mut position).await?
         && !page.is_empty()
     {
-        for answer in page.into_iter().filter(|answer| args.all || answer.current) {
+        for (answer, edit) in page.into_iter().filter(|(answer, _)| args.all || answer.current) {
             let time = SystemTime::UNIX_EPOCH + Duration::from_millis(answer.answered_unix_millis);
             let row = [
                 answer.left_id,
@@ -142,7 +150,15 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
                 answer.ruling.to_string(),
             ];
             let authority = authority_from_wire(answer.authority).map_or("", Authority::as_str);
-            table.write_row(row.into_iter().take(width).chain([authority.to_owned()]))?;
+            let decision = verdict_from_wire(answer.decision).map_or("undecided", Verdict::as_str);
+            let more = [
+                authority.into(),
+                decision.into(),
+                edit,
+                answer.left_fingerprint,
+                answer.right_fingerprint,
+            ];
+            table.write_row(row.into_iter().take(width).chain(more))?;
         }
     }
     table.finish()?;
@@ -150,29 +166,45 @@ pub async fn export(args: &ExportArgs) -> anyhow::Result<()> {
     Ok(())
 }
 
+/// Each answer with the id of its edit, which is empty for a vote.
 async fn next_page(
     queue: &Queue,
     args: &ExportArgs,
     position: &mut i64,
-) -> anyhow::Result<Vec<ReviewedAnswer>> {
+) -> anyhow::Result<Vec<(ReviewedAnswer, String)>> {
     if !args.edits {
-        return Ok(queue.export(position).await?);
+        let votes = queue.export(position).await?;
+        return Ok(votes.into_iter().map(|vote| (vote, String::new())).collect());
     }
     let as_answers = |(dataset, edit): (String, Edit)| {
-        edit.pairs.into_iter().map(move |pair| ReviewedAnswer {
-            dataset: dataset.clone(),
-            left_id: pair.left_id,
-            right_id: pair.right_id,
-            verdict: pair.verdict,
-            reviewer: edit.made_by.clone(),
-            answered_unix_millis: edit.made_unix_millis,
-            current: edit.undone_by.is_empty(),
-            note: edit.description.clone(),
-            authority: authority_to_wire(Authority::Edit),
-            ..ReviewedAnswer::default()
+        edit.pairs.into_iter().map(move |pair| {
+            (
+                ReviewedAnswer {
+                    dataset: dataset.clone(),
+                    left_id: pair.left_id,
+                    right_id: pair.right_id,
+                    verdict: pair.verdict,
+                    reviewer: edit.made_by.clone(),
+                    answered_unix_millis: edit.made_unix_millis,
+                    current: edit.undone_by.is_empty(),
+                    note: edit.description.clone(),
+                    authority: authority_to_wire(Authority::Edit),
+                    decision: pair.verdict,
+                    left_fingerprint: pair.left_fingerprint,
+                    right_fingerprint: pair.right_fingerprint,
+                    ..ReviewedAnswer::default()
+                },
+                edit.id.clone(),
+            )
         })
     };
-    Ok(queue.export_edits(position).await?.into_iter().flat_map(as_answers).collect())
+    loop {
+        let edits = queue.export_edits(position).await?;
+        // The undoing of another queue's edit has no pairs.
+        if edits.is_empty() || edits.iter().any(|(_, edit)| !edit.pairs.is_empty()) {
+            return Ok(edits.into_iter().flat_map(as_answers).collect());
+        }
+    }
 }
 
 /// A mistyped name must not look like an empty queue.

@@ -5,6 +5,7 @@ pub mod jobs;
 pub mod model;
 mod page;
 mod process;
+pub mod results;
 pub mod review;
 pub mod scripted;
 mod trial;
@@ -23,7 +24,7 @@ use serde_json::Value;
 pub use trial::Trial;
 
 /// Far longer than anything should take: it only keeps a broken test from hanging.
-pub const PATIENCE: Duration = Duration::from_secs(90);
+pub const PATIENCE: Duration = Duration::from_secs(25);
 
 pub fn repository(path: &str) -> String {
     format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))

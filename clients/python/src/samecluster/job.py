@@ -175,7 +175,13 @@ def answer_table(parts: Iterable[pb.StreamAnswersResponse]) -> pa.Table:
     columns = {name: pa.array(cells, pa.string()) for name, cells in texts.items()}
     retracted = pa.array([each.retracted for each in answers], pa.bool_())
     authority = pa.array([_authority(each) for each in answers], pa.string())
-    return pa.table({**columns, "retracted": retracted, "authority": authority})
+    marks = {
+        "edit": [each.edit_id for each in answers],
+        "left_fingerprint": [each.left_fingerprint for each in answers],
+        "right_fingerprint": [each.right_fingerprint for each in answers],
+    }
+    last = {name: pa.array(cells, pa.string()) for name, cells in marks.items()}
+    return pa.table({**columns, "retracted": retracted, "authority": authority, **last})
 
 
 def _authority(answer: pb.KnownAnswer) -> str | None:

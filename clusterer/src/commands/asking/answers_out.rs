@@ -1,44 +1,91 @@
 use std::{
     path::Path,
-    sync::{Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError},
 };
 
-use samecluster_tables::{self as tables, AnswerLog};
+use foldhash::HashSet;
+use samecluster_proto::v1::KnownAnswer;
+use samecluster_tables::{self as tables, AnswerLog, Likeness, Vote};
 
 use crate::{
     commands::answers_by_id::{AnswersById, known_of},
-    job::{Event, Job, Journal, answer_from_wire},
+    job::{Event, Input, Job, Journal, answer_from_wire},
 };
 
 /// The file of `--answers-out`.
 pub struct AnswersOut {
-    log: Mutex<AnswerLog>,
+    input: Arc<Input>,
+    file: Mutex<(AnswerLog, Contents)>,
+}
+
+/// What the file says about this job's records.
+#[derive(Default)]
+struct Contents {
+    answers: AnswersById,
+    /// Each edit's id, and whether these rows make it or undo it.
+    edits: HashSet<(String, bool)>,
 }
 
 impl AnswersOut {
     /// Starts with the earlier answers that the file lacks, so that it alone serves the next run.
     pub fn open(path: &Path, job: &Job) -> tables::Result<Self> {
-        let mut log = AnswerLog::open(path)?;
-        let mut known = AnswersById::default();
-        tables::Reader::default().votes(path, |vote| _ = known.enter(&vote))?;
-        let logged = known.answers.clone();
+        let (log, mut contents) = (AnswerLog::open(path)?, Contents::default());
+        tables::Reader::default().votes(path, |vote| {
+            let mut mentions = [vote.left, vote.right].into_iter().zip(vote.fingerprints);
+            if !mentions
+                .any(|it| matches!(job.input.recogniser().find(it), Some((_, Likeness::Other))))
+            {
+                contents.enter(&vote);
+            }
+        })?;
+        let out = Self { input: job.input.clone(), file: Mutex::new((log, contents)) };
         let stored = job.history.iter().flat_map(|event| &event.answers);
-        let earlier = job.input.earlier_answers.iter().chain(stored).map(answer_from_wire);
-        let earlier = Vec::from_iter(earlier.filter_map(|vote| Some((known.enter(&vote)?, vote))));
-        let is_lacking = |pair| known_of(&logged, pair) != known_of(&known.answers, pair);
-        log.append(
-            earlier.into_iter().filter(|&(pair, _)| is_lacking(pair)).map(|(_, vote)| vote),
-        )?;
-        Ok(Self { log: Mutex::new(log) })
+        out.add_lacking(job.input.earlier.rows.iter().chain(stored))?;
+        Ok(out)
+    }
+
+    fn add_lacking<'a>(&self, rows: impl Iterator<Item = &'a KnownAnswer>) -> tables::Result<()> {
+        let (log, contents) = &mut *self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let (answers, edits) = (contents.answers.answers.clone(), contents.edits.clone());
+        let entered = Vec::from_iter(rows.map(|row| (contents.enter(&answer_from_wire(row)), row)));
+        let mut seen = HashSet::default();
+        let lacking = entered.into_iter().filter(|&(pair, row)| match pair {
+            Some(pair) => known_of(&answers, pair) != known_of(&contents.answers.answers, pair),
+            None => {
+                !row.edit_id.is_empty()
+                    && !edits.contains(&(row.edit_id.clone(), row.retracted))
+                    && seen.insert((&row.edit_id, row.retracted, &row.left_id, &row.right_id))
+            }
+        });
+        let with_fingerprints = |(_, row): (_, &KnownAnswer)| match row.edit_id.is_empty() {
+            true => self.input.with_fingerprints(row.clone()),
+            false => row.clone(),
+        };
+        log.append(Vec::from_iter(lacking.map(with_fingerprints)).iter().map(answer_from_wire))
+    }
+}
+
+impl Contents {
+    /// Returns the pair of a plain answer.
+    fn enter(&mut self, vote: &Vote<'_>) -> Option<samecluster_engine::Pair> {
+        if vote.edit.is_empty() {
+            return self.answers.enter(vote);
+        }
+        self.edits.insert((vote.edit.to_owned(), vote.verdict.is_none()));
+        None
     }
 }
 
 #[tonic::async_trait]
 impl Journal for AnswersOut {
     async fn store(&self, event: &Event) -> anyhow::Result<()> {
-        if !event.answers.is_empty() {
-            let mut log = self.log.lock().unwrap_or_else(PoisonError::into_inner);
-            log.append(event.answers.iter().map(answer_from_wire))?;
+        if event.is_recalled || event.edit.is_some() {
+            self.add_lacking(event.answers.iter())?;
+        } else if !event.answers.is_empty() {
+            let (log, contents) = &mut *self.file.lock().unwrap_or_else(PoisonError::into_inner);
+            log.append(
+                event.answers.iter().map(answer_from_wire).inspect(|vote| _ = contents.enter(vote)),
+            )?;
         }
         Ok(())
     }

@@ -1,15 +1,13 @@
-use std::{
-    path::{Path, PathBuf},
-    time::Duration,
-};
+use std::{path::PathBuf, time::Duration};
 
-use anyhow::{bail, ensure};
+use anyhow::ensure;
 use samecluster_oracle_server::backend::{LlmArgs, Rehearsal, human::HumanArgs};
 use samecluster_proto::v1;
 use samecluster_service::{parse_seconds, parse_share};
 use samecluster_store::Location;
 use samecluster_tables::Output;
 
+use super::state::DEFAULT_WHEN_PAID;
 use crate::{
     commands::{caller::Caller, common_args::CommonArgs},
     oracles::{OracleAccess, OracleSpec},
@@ -37,6 +35,10 @@ pub struct AskingArgs {
     /// [default with people or a language model: samecluster-state.db]
     #[arg(long, value_name = "FILE")]
     pub state: Option<Location>,
+
+    /// Leave out the answers and edits that other runs have stored in the review queue and the state file
+    #[arg(long)]
+    pub ignore_stored: bool,
 
     /// Make a truth:, votes: or ilp --oracle take this long over each answer, such as 50ms
     #[arg(long, value_name = "DURATION", value_parser = parse_seconds)]
@@ -123,32 +125,21 @@ impl AskingArgs {
             !self.oracles().contains(&&OracleSpec::Ilp) || pairs.is_some(),
             "the ilp oracle needs a file of scored pairs"
         );
-        let stores = self
-            .state
-            .iter()
-            .chain([&self.human.queue.queue, &self.llm.llm_store])
-            .filter_map(Location::as_file);
-        let shared = [pairs, self.oracle.file(), self.escalate_to.file()]
-            .into_iter()
-            .chain(common.records.iter().map(|file| Some(&file.path)));
-        let inputs = inputs.iter().copied().chain(shared).flatten().chain(stores);
-        let mut taken: Vec<PathBuf> = inputs.map(|path| resolved(path)).collect();
+        let state = self.state.clone().unwrap_or_else(|| Location::file(DEFAULT_WHEN_PAID.into()));
+        let stores = [&state, &self.human.queue.queue, &self.llm.llm_store].map(Location::as_file);
+        let shared = [pairs, self.oracle.file(), self.escalate_to.file()].into_iter().chain(stores);
+        let records = common.records.iter().map(|file| &file.path);
+        let mut taken =
+            Vec::from_iter(inputs.iter().copied().chain(shared).flatten().chain(records));
         // Answers may be added to a file that they were read from; nothing else may touch it.
-        let others = outputs.iter().flatten().map(|&path| (path, false));
-        for (path, shares_answers) in self.answers_out.iter().map(|path| (path, true)).chain(others)
-        {
-            let holds_answers =
-                common.answers.iter().any(|answers| resolved(answers) == resolved(path));
-            if taken.contains(&resolved(path)) || (holds_answers && !shares_answers) {
-                bail!("{}: this run uses the file already; choose another name", path.display());
-            }
-            Output::check(path)?;
-            taken.push(resolved(path));
+        if let Some(path) = &self.answers_out {
+            Output::check_beside(path, taken.iter().map(|path| path.as_path()))?;
+        }
+        taken.extend(common.answers.iter().chain(&self.answers_out));
+        for &path in outputs.iter().flatten() {
+            Output::check_beside(path, taken.iter().map(|path| path.as_path()))?;
+            taken.push(path);
         }
         Ok(())
     }
-}
-
-pub fn resolved(path: &Path) -> PathBuf {
-    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
 }

@@ -3,17 +3,17 @@
 mod answers_out;
 mod args;
 mod invitation;
-mod local_edits;
 mod state;
+mod stored;
 
 use std::{
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::ExitCode,
     sync::{Arc, Once},
     time::Duration,
 };
 
-pub use args::{AskingArgs, resolved};
+pub use args::AskingArgs;
 use opentelemetry::Context;
 use samecluster_engine::{Tier, Truth};
 use samecluster_oracle_server::backend::{Ilp, IlpSource, Llm};
@@ -153,7 +153,8 @@ impl<'a> Prepared<'a> {
             history: Vec::new(),
             time_spent: Duration::ZERO,
             observer: None,
-            editing: job::Editing::default(),
+            editing: job::Editing { ignores_stored: args.ignore_stored, ..Default::default() },
+            cluster_ids: Default::default(),
             is_served: false,
             patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(60)),
             // A mistyped address should fail at once.
@@ -168,7 +169,7 @@ impl<'a> Prepared<'a> {
     }
 
     /// `deliver` gets the outcome and the job's trace id. `shows_fields` is whether anybody will look at the fields.
-    /// `outputs` are the files that `deliver` writes.
+    /// `outputs` are the files that `deliver` writes, and the first may hold clusters.
     pub async fn conduct(
         mut self,
         common: &CommonArgs,
@@ -179,14 +180,36 @@ impl<'a> Prepared<'a> {
     ) -> anyhow::Result<ExitCode> {
         let ready = self.take_up_answers(common, shows_fields).await?;
         self.job.observer = observer;
-        match self.link.take() {
-            Some(link) => invitation::to_answer(link, self.args),
-            None if ready.is_at_remote_queue => {}
-            None => self.job.editing.made_elsewhere = local_edits::read(&self.job, self.args).await,
+        let has_queue = match self.link.take() {
+            Some(link) => {
+                invitation::to_answer(link, self.args);
+                true
+            }
+            None => {
+                ready.is_at_remote_queue || stored::read_queue(&mut self.job, self.args).await?
+            }
+        };
+        // A run without stores is a function of its input, and so are its clusters' ids.
+        let goes_on = (has_queue || ready.store.is_some()) && !self.job.settings.is_audit();
+        if let Some(out) =
+            outputs[0].as_ref().filter(|_| goes_on && self.job.input.previous.is_none())
+        {
+            self.keep_ids_of(out);
         }
         let has_output = outputs.iter().copied().flatten().any(|path| path.is_file());
         let may_leave = has_output && !self.job.settings.engine.strategy.keeps_best_so_far();
         self.carry_out(ready, may_leave, deliver).await
+    }
+
+    /// Lets the clusters inherit the ids in the output, if that holds an earlier result for these records.
+    pub fn keep_ids_of(&mut self, out: &Path) {
+        let Input { reader, dataset, .. } = &*self.job.input;
+        let earlier = out.is_file().then(|| reader.clusters(out).ok()).flatten();
+        if let Some(earlier) =
+            earlier.filter(|it| it.iter().any(|(id, _)| dataset.ids.find(id).is_some()))
+        {
+            self.job.cluster_ids = job::ClusterIds::of(earlier);
+        }
     }
 
     /// Shows the result that the stored answers give, until Ctrl-C.
@@ -262,7 +285,7 @@ impl<'a> Prepared<'a> {
         }
         if let Some(caller) = &args.caller {
             let stored = job.history.iter().flat_map(|event| &event.answers);
-            let answers = job.input.earlier_answers.iter().chain(stored).cloned().collect();
+            let answers = job.input.earlier.rows.iter().chain(stored).cloned().collect();
             caller.send("earlier answers", &StreamAnswersResponse { answers });
             job.journals.push(Arc::new(caller.clone()));
         }

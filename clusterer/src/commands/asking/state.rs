@@ -1,21 +1,22 @@
 //! `--state`: a job store that holds one journal for each input, oracle and audit.
 
-use std::{sync::Arc, time::Duration};
+use std::{fs, io, path::Path, sync::Arc, time::Duration};
 
 use anyhow::Context as _;
 use futures::TryStreamExt;
 use opentelemetry::{Context, trace::TraceContextExt};
 use samecluster_service::telemetry::{self, TraceHeaders};
 use samecluster_store::Location;
+use sha2::{Digest, Sha256};
 
-use super::AskingArgs;
+use super::{AskingArgs, stored};
 use crate::{
-    job::{self, Event, Job, OracleKind},
+    job::{self, Event, Job, Journal, OracleKind, Source},
     oracles::OracleSpec,
     store::{Created, JobStore, Lease, NewJob, StoreError},
 };
 
-const DEFAULT_WHEN_PAID: &str = "samecluster-state.db";
+pub const DEFAULT_WHEN_PAID: &str = "samecluster-state.db";
 
 struct State<'a> {
     store: &'a JobStore,
@@ -23,6 +24,9 @@ struct State<'a> {
     args: &'a AskingArgs,
     with_fields: bool,
 }
+
+/// A journal that notes which oracle each event is of: the first, or the second.
+struct Sourced(Lease, [Source; 2]);
 
 /// Makes `job` go on from its stored journal and in its stored `trace`, unless the caller has one.
 /// Returns the store, if there is one. `with_fields` is whether other fields make it other input.
@@ -38,29 +42,84 @@ pub async fn attach(
     let asks = args.oracle != OracleSpec::None && job.settings.engine.strategy.asks_questions();
     let Some(location) = args.state.clone().or_else(default).filter(|_| asks) else {
         job.oracle.iter_mut().chain(&mut job.second_oracle).for_each(|oracle| oracle.kind = None);
-        return Ok(None);
+        return if args.oracle == OracleSpec::None { read_only(job, args).await } else { Ok(None) };
     };
     let store = JobStore::open(&location, Duration::ZERO).await?;
-    let opened = State { store: &store, job, args, with_fields }.open(trace).await;
+    let state = State { store: &store, job, args, with_fields };
+    let sources = state.sources()?;
+    let opened = state.open(trace).await;
     let (mut history, lease) = opened.with_context(|| location.to_string())?;
     let is_own = job::own_events(&history, second_identity(job, args).as_deref());
     history.retain(is_own);
+    let is_outdated = |event: &mut Event| {
+        let own = &sources[usize::from(event.escalated.is_some())].file_digest;
+        event.source.as_ref().is_some_and(|source| source.file_digest != *own && !own.is_empty())
+    };
+    let outdated = Vec::from_iter(history.extract_if(.., is_outdated));
+    if let count @ 1.. = job::count_answers(outdated.iter()) {
+        args.say(format!(
+            "{count} answers in {location} are set aside, as the oracle's file has changed"
+        ));
+    }
+    if stored::is_wanted(job) {
+        let is_wanted = |source: &Source, event: &Event| {
+            sources.contains(source) || (source.is_paid && event.escalated.is_some())
+        };
+        job.editing.stored = stored::read_journals(&store, &lease.job_id, is_wanted).await?;
+    }
     match job::count_answers(history.iter().filter(|event| event.edit.is_none())) {
         0 if history.is_empty()
+            && outdated.is_empty()
+            && job.editing.stored.answers.is_empty()
             && !job.settings.is_audit()
             && store.list("", 2).await?.len() > 1 =>
         {
             args.say(format!(
-                "{location} holds answers for other input only, or from another oracle; \
-                 `clusterer state` prints them for --answers"
+                "{location} holds only answers that are for other input, or from another oracle"
             ));
         }
         0 => {}
         answers => args.say(format!("going on from {answers} answers in {location}")),
     }
     (job.id, job.history) = (lease.job_id.clone(), history);
-    job.journals.push(Arc::new(lease));
+    job.journals.push(Arc::new(Sourced(lease, sources)));
     Ok(Some(store))
+}
+
+/// A run that asks nobody takes the answers that were paid for.
+async fn read_only(job: &mut Job, args: &AskingArgs) -> anyhow::Result<Option<JobStore>> {
+    let location = args.state.clone().unwrap_or_else(|| Location::file(DEFAULT_WHEN_PAID.into()));
+    if !stored::is_wanted(job) || location.as_file().is_some_and(|file| !file.exists()) {
+        return Ok(None);
+    }
+    let read = async {
+        let store = JobStore::open(&location, Duration::ZERO).await?;
+        job.editing.stored = stored::read_journals(&store, "", |source, _| source.is_paid).await?;
+        anyhow::Ok(Some(store))
+    };
+    read.await.context("cannot read the stored answers; --ignore-stored runs without them")
+}
+
+#[tonic::async_trait]
+impl Journal for Sourced {
+    async fn store(&self, event: &Event) -> anyhow::Result<()> {
+        let source =
+            event.edit.is_none().then(|| self.1[usize::from(event.escalated.is_some())].clone());
+        self.0.store(&Event { source, ..event.clone() }).await
+    }
+}
+
+/// Of a file, or of all files in a folder. A pipe can be read only once, and adds nothing.
+fn add_contents(hash: &mut Sha256, path: &Path) -> io::Result<()> {
+    if path.is_dir() {
+        let mut entries =
+            fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        entries.sort();
+        entries.iter().try_for_each(|entry| add_contents(hash, entry))?;
+    } else if path.is_file() {
+        hash.update(fs::read(path)?);
+    }
+    Ok(())
 }
 
 /// Or its beginning, for an embedded oracle, which `browse` does not start.
@@ -74,17 +133,16 @@ fn second_identity(job: &Job, args: &AskingArgs) -> Option<String> {
 
 impl State<'_> {
     async fn open(self, trace: &mut Context) -> Result<(Vec<Event>, Lease), StoreError> {
-        // A rehearsal's answers must never pass for people's, nor one data set's for another's.
-        let (name, oracle) = match (&self.args.oracle, self.kind()) {
-            (OracleSpec::Truth(_), _) => ("truth", None),
-            (OracleSpec::Votes(_), _) => ("votes", None),
-            (OracleSpec::Ilp, _) => ("ilp", None),
-            (_, Some(OracleKind { name, detail, .. })) => {
-                (&**name, Some(format!("remote {name:?} {detail:?}")))
+        let (name, oracle) = self.oracle();
+        let mut key = self.key(&oracle);
+        // The first job has the plain key, whatever its guidelines.
+        if let Some(id) = self.store.find(&key).await?.filter(|_| self.args.shows_fields()) {
+            let (ours, theirs) =
+                (&self.job.settings.guidelines, self.store.get(&id).await?.settings);
+            if *ours != theirs.unwrap_or_default().guidelines {
+                key = self.key(&format!("{oracle} under {ours:?}"));
             }
-            _ => ("human", None),
-        };
-        let key = self.key(oracle.as_deref().unwrap_or(name));
+        }
         let earlier = match self.store.find(&key).await? {
             None => self.unbound().await?,
             known => known,
@@ -98,6 +156,45 @@ impl State<'_> {
         }
         lease.refile(&key, &TraceHeaders::of(trace)).await?;
         Ok((lease.history().await?, lease))
+    }
+
+    /// The first oracle's name, and what tells it from others. A rehearsal's answers must never pass for people's.
+    fn oracle(&self) -> (&str, String) {
+        let name = match (&self.args.oracle, self.kind()) {
+            (OracleSpec::Truth(_), _) => "truth",
+            (OracleSpec::Votes(_), _) => "votes",
+            (OracleSpec::Ilp, _) => "ilp",
+            (_, Some(OracleKind { name, detail, .. })) => {
+                return (name, format!("remote {name:?} {detail:?}"));
+            }
+            _ => "human",
+        };
+        (name, name.to_owned())
+    }
+
+    fn sources(&self) -> anyhow::Result<[Source; 2]> {
+        let Self { job, args, .. } = self;
+        let source = |oracle: String, spec: &OracleSpec, met: &Option<job::JobOracle>| {
+            let (mut hash, kind) = (Sha256::new(), met.as_ref().and_then(|it| it.kind.as_ref()));
+            let digest = spec.file().map(|path| {
+                add_contents(&mut hash, path).with_context(|| path.display().to_string())?;
+                anyhow::Ok(hex::encode(hash.finalize()))
+            });
+            let is_paid = *spec == OracleSpec::Human || kind.is_some_and(OracleKind::is_paid);
+            anyhow::Ok(Source {
+                oracle,
+                file_digest: digest.transpose()?.unwrap_or_default(),
+                is_paid,
+            })
+        };
+        // The `ilp` oracle answers by the whole input.
+        let input = if args.oracle == OracleSpec::Ilp { job.input.dataset_digest() } else { "" };
+        let first = format!("{} {} {input}", self.oracle().1, args.rehearsal(0).error_rate);
+        let second = second_identity(job, args).unwrap_or_default();
+        Ok([
+            source(first, &args.oracle, &job.oracle)?,
+            source(second, &args.escalate_to, &job.second_oracle)?,
+        ])
     }
 
     async fn create(&self, key: &str, oracle: &str) -> Result<Lease, StoreError> {

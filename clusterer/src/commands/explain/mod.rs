@@ -71,9 +71,12 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
     };
 
     let mut statements = HashMap::new();
-    for vote in input.earlier_answers.iter().map(answer_from_wire) {
+    let answers = input.earlier.edits.standing().over(&input.knowledge.answers);
+    for vote in input.earlier.rows.iter().map(answer_from_wire) {
         let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
-        if input.knowledge.answers.get(pair) != vote.verdict {
+        let is_undone =
+            |id| input.earlier.edits.get(id).is_some_and(|edit| !edit.undone_by.is_empty());
+        if answers.get(pair) != vote.verdict || is_undone(vote.edit) {
             continue;
         }
         let by = if vote.answered_by.is_empty() {
@@ -92,7 +95,7 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
             ((if together { "must-link" } else { "cannot-link" }).to_owned(), Some(together)),
         );
     }
-    for &(pair, verdict) in &input.strangers.implied {
+    for &(pair, verdict) in &input.earlier.strangers.implied {
         let words = format!("answered {} through ids outside this job", verdict.as_str());
         statements.insert(pair, (words, verdict.is_same()));
     }

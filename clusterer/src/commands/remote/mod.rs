@@ -15,7 +15,7 @@ use samecluster_service::{Access, Connection, parse_address, telemetry::TraceHea
 use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, TableWriter, WriteOptions};
 use tonic::{Code, Request, Status, transport::Uri};
 
-use super::{asking::resolved, audit::Against, job_args::JobArgs, more_columns::MoreColumns};
+use super::{audit::Against, job_args::JobArgs, more_columns::MoreColumns};
 use crate::{
     job::{Files, answer_from_wire, as_upload, cause_of, check_has_model},
     report,
@@ -149,7 +149,13 @@ impl ServerArgs {
 }
 
 pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
-    check_outputs(args.out.as_deref(), args.model_out.as_deref())?;
+    let files = args.job.files(None, false);
+    let tables = [&files.pairs, &files.must_link, &files.cannot_link, &args.audit]
+        .into_iter()
+        .flatten()
+        .chain(&files.answers);
+    let inputs = tables.chain(files.records.iter().map(|file| &file.path)).map(PathBuf::as_path);
+    check_outputs(args.out.as_deref(), args.model_out.as_deref(), &Vec::from_iter(inputs))?;
     let mut settings = args.job.settings(|wire| {
         args.more.request(wire);
         wire.escalate_to = args.escalate_to.clone().unwrap_or_default();
@@ -198,7 +204,7 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
             Action::List => return list(&mut client).await,
             Action::Watch { id } => return watch(&mut client, &id).await,
             Action::Results { id, out, model_out, writing } => {
-                check_outputs(out.as_deref(), model_out.as_deref())?;
+                check_outputs(out.as_deref(), model_out.as_deref(), &[])?;
                 let ids = (&Ids::default(), &IdStyle::default());
                 let job =
                     write_results(&mut client, id.clone(), out.as_deref(), ids, writing).await?;
@@ -231,12 +237,19 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
     work.await.map_err(|error| server.explain(error))
 }
 
-fn check_outputs(out: Option<&Path>, model_out: Option<&Path>) -> anyhow::Result<()> {
+fn check_outputs(
+    out: Option<&Path>,
+    model_out: Option<&Path>,
+    inputs: &[&Path],
+) -> anyhow::Result<()> {
     ensure!(
-        out.is_none() || out.map(resolved) != model_out.map(resolved),
+        out.is_none() || out.map(Output::resolved) != model_out.map(Output::resolved),
         "--out and --model-out name the same file"
     );
-    Ok(out.into_iter().chain(model_out).try_for_each(Output::check)?)
+    Ok(out
+        .into_iter()
+        .chain(model_out)
+        .try_for_each(|path| Output::check_beside(path, inputs.iter().copied()))?)
 }
 
 async fn list(client: &mut Client) -> anyhow::Result<()> {

@@ -1,13 +1,9 @@
 use std::path::PathBuf;
 
-use samecluster_tables::WriteOptions;
+use samecluster_tables::{Output, WriteOptions};
 
 use crate::{
-    commands::{
-        asking::{AskingArgs, resolved},
-        job_args::JobArgs,
-        more_columns::MoreColumns,
-    },
+    commands::{asking::AskingArgs, job_args::JobArgs, more_columns::MoreColumns},
     report::Format,
 };
 
@@ -74,9 +70,15 @@ impl Args {
     pub fn check(&self) -> anyhow::Result<()> {
         self.report.as_deref().map(Format::of).transpose()?;
         let JobArgs { must_link, cannot_link, model, .. } = &self.job;
-        let is_renewed = model.as_deref().map(resolved) == self.model_out.as_deref().map(resolved);
+        let is_renewed = model.as_deref().map(Output::resolved)
+            == self.model_out.as_deref().map(Output::resolved);
         let kept_model = if is_renewed { &None } else { model };
         let inputs = [&self.truth, must_link, cannot_link, kept_model].map(Option::as_ref);
+        // Only the new clusters may replace the previous ones.
+        for path in self.outputs()[1..].iter().copied().chain([&self.asking.answers_out]).flatten()
+        {
+            Output::check_beside(path, self.job.previous.as_deref())?;
+        }
         let outputs = self.outputs().map(Option::as_ref);
         self.asking.check(&self.job.common, self.job.pairs.as_ref(), &inputs, &outputs)
     }

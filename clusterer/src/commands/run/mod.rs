@@ -30,7 +30,12 @@ fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSetti
         check_has_model(&settings)?;
     }
     settings.engine.rates_records |= args.wants_page();
-    let wants_fields = shows_fields || settings.weighs_fields() || settings.with_representatives;
+    // Answers that are kept know their records by the fields.
+    let keeps_answers = args.asking.answers_out.is_some()
+        || args.asking.state.is_some()
+        || args.asking.human.queue.queue.as_file().is_some_and(|file| file.exists());
+    let wants_fields =
+        shows_fields || keeps_answers || settings.weighs_fields() || settings.with_representatives;
     let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);
     let input = args.job.common.read(&files, &mut settings)?;
     let input = asking::index(input, &settings, &args.job.common, args.job.pairs.is_some())?;

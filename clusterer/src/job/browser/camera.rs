@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use samecluster_engine::{Answers, EditPlan, Inquiry};
+use samecluster_engine::Inquiry;
 
 use super::snapshot::Snapshot;
 use crate::job::Job;
@@ -25,8 +25,6 @@ pub enum Need {
 #[derive(Default)]
 pub struct Camera {
     latest: Option<Latest>,
-    /// The plan that was made last, until another answer comes. Its edit will most likely be next.
-    plan: Option<EditPlan>,
 }
 
 struct Latest {
@@ -41,31 +39,17 @@ struct Latest {
 impl Camera {
     /// They may show only after a while.
     pub fn note_answers(&mut self) {
-        self.plan = None;
         self.latest.iter_mut().for_each(|latest| latest.lacks_answers = true);
     }
 
-    /// It must show at once. It changed `changes` of the `answers`.
-    pub fn note_edit(&mut self, changes: usize, answers: &Answers) {
-        self.plan.take_if(|plan| {
-            plan.answers.len() != changes
-                || plan.answers.iter().any(|&(pair, verdict)| answers.get(pair) != Some(verdict))
-        });
-        if let Some(latest) = &mut self.latest {
-            // A second edit comes on top of the planned one.
-            self.plan.take_if(|_| latest.lacks_edit);
-            latest.lacks_edit = true;
-        }
-    }
-
-    pub fn note_plan(&mut self, plan: EditPlan) {
-        self.plan = Some(plan);
+    /// It must show at once.
+    pub fn note_edit(&mut self) {
+        self.latest.iter_mut().for_each(|latest| latest.lacks_edit = true);
     }
 
     pub fn snapshot(&mut self, need: Need, job: &Job, inquiry: &Inquiry) -> &Snapshot {
         self.latest.take_if(|latest| latest.is_due(need));
         let latest = self.latest.get_or_insert_with(|| {
-            self.plan = None;
             let started = Instant::now();
             let snapshot = Snapshot::new(job, inquiry.rated_conclusion());
             let (lacks_answers, lacks_edit, has_old_ratings) = Default::default();
@@ -79,9 +63,7 @@ impl Camera {
             }
         });
         if latest.lacks_edit || (latest.lacks_answers && need == Need::CurrentClusters) {
-            let clustering =
-                self.plan.take().map_or_else(|| inquiry.clustering(), |plan| plan.clustering);
-            latest.snapshot = latest.snapshot.regrouped(job, clustering);
+            latest.snapshot = latest.snapshot.regrouped(job, inquiry.clustering());
             (latest.lacks_answers, latest.lacks_edit, latest.has_old_ratings) =
                 (false, false, true);
         }

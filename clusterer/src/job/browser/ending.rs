@@ -1,6 +1,6 @@
 //! What the reviewers are told when a job ends.
 
-use samecluster_engine::{Answers, Clustering, Difference, Inquiry};
+use samecluster_engine::{Clustering, Difference, Inquiry};
 use samecluster_proto::v1::JobEnding;
 
 use crate::job::{Job, StopReason};
@@ -65,10 +65,9 @@ fn effect(job: &Job, inquiry: &Inquiry, result: &Clustering) -> String {
         counted(result.labels().len() as u64, "record"),
         counted(result.cluster_count() as u64, "cluster")
     );
-    if !job.settings.takes_edits() || inquiry.answers().is_empty() {
-        return now;
-    }
-    match Difference::between(result, &inquiry.clustering_given(&Answers::default())) {
+    let has_say = !inquiry.answers_and_edits().is_empty();
+    let Some(unaided) = has_say.then(|| inquiry.unaided_clustering()).flatten() else { return now };
+    match Difference::between(result, &unaided) {
         Difference { joined_pairs: 0, parted_pairs: 0, .. } => {
             format!("{now} The answers confirmed them, and changed none.")
         }

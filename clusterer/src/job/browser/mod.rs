@@ -1,4 +1,4 @@
-//! The job's side of the cluster browser: it shows its clusters, plans edits and takes them.
+//! The job's side of the cluster browser: it shows its clusters, plans edits, and takes the queue's edits and decisions.
 
 mod attendance;
 mod camera;
@@ -17,29 +17,38 @@ use opentelemetry::Context;
 use samecluster_engine::{Clustering, Inquiry};
 pub use samecluster_proto::v1::attend_response::Kind as News;
 use samecluster_proto::v1::{
-    AttendingJob, BrowserQuery, BrowserReply, Edit, attend_request::Kind as Said,
+    AttendingJob, BrowserQuery, BrowserReply, QuestionIds, attend_request::Kind as Said,
     browser_query::Kind as Asked, browser_reply::Kind as Replied,
 };
 use snapshot::{Fixtures, Scene};
 
 use super::{
     Job, JobError, Outcome, StopReason,
-    journal::{edits::Edits, resume::Resumed},
+    journal::{
+        recall::{Effect, Recall, Recollection},
+        resume::Resumed,
+    },
 };
 use crate::oracles::OracleAddress;
 
-/// For the next of the stored edits.
+/// For the next of the stored edits and decisions, and for the last ones before the result.
 const CATCH_UP_PATIENCE: Duration = Duration::from_secs(10);
+const LAST_PATIENCE: Duration = Duration::from_secs(1);
 
-/// Gets the result at first, and again after each edit.
+/// An output that could not be written is tried again so often.
+const RETRY_EVERY: Duration = Duration::from_secs(3);
+
+/// Gets the result at first, and again after each change.
 pub type Publisher = Box<dyn Fn(&Outcome) -> anyhow::Result<()> + Send + Sync>;
 
 /// By default, a job is browsed at its oracle if that offers it.
 #[derive(Default)]
 pub struct Editing {
     pub host: Option<OracleAddress>,
-    /// From a queue that the job does not attend.
-    pub made_elsewhere: Vec<Edit>,
+    /// From a state file, and from a queue that the job does not attend.
+    pub stored: Recollection,
+    /// Whether it takes up only what is said while it runs.
+    pub ignores_stored: bool,
     /// Makes a job without an oracle stay to be browsed, until it is stopped.
     pub publisher: Option<Publisher>,
 }
@@ -58,6 +67,19 @@ pub struct Browser {
     attendance: Option<Attendance>,
     pub camera: Camera,
     fixtures: Fixtures,
+    /// Whether the publisher lacks a change, and why if it has failed.
+    is_unpublished: bool,
+    trouble: String,
+}
+
+impl From<News> for Recollection {
+    fn from(news: News) -> Self {
+        match news {
+            News::Edit(edit) => Self { edits: vec![edit], ..Self::default() },
+            News::Decisions(page) => Self { decisions: page.decisions, ..Self::default() },
+            News::Query(_) | News::CaughtUp(_) => Self::default(),
+        }
+    }
 }
 
 impl Browser {
@@ -74,31 +96,72 @@ impl Browser {
             records: input.dataset.ids.len() as u64,
             asks: !job.editing.is_browsing(),
             shows_clusters: !settings.is_audit(),
+            recognises_records: true,
+            finishing: false,
         };
         let attendance = host.map(|host| Attendance::open(host, attending(), span));
-        Self { attendance, camera: Camera::default(), fixtures: Fixtures::default() }
+        let (camera, fixtures, trouble) = Default::default();
+        Self { attendance, camera, fixtures, is_unpublished: true, trouble }
     }
 
-    /// Takes the edits that were made before, so that no question is spent on what they settle.
+    /// Takes the edits and decisions from before, so that no question is spent on what they settle.
     pub async fn catch_up(&mut self, job: &Job, resumed: &mut Resumed) -> Result<(), JobError> {
-        for edit in &job.editing.made_elsewhere {
-            resumed.apply(edit.clone(), job).await?;
-        }
-        let Some(attendance) = &mut self.attendance else { return Ok(()) };
-        let cause = loop {
-            match tokio::time::timeout(CATCH_UP_PATIENCE, attendance.next()).await {
-                Ok(Ok(News::Edit(edit))) => _ = resumed.apply(edit, job).await?,
-                Ok(Ok(News::CaughtUp(_) | News::Query(_))) => return Ok(()),
-                Ok(Err(cause)) => break cause,
-                Err(_) => break format!("no reply within {CATCH_UP_PATIENCE:?}"),
+        let mut heard = job.editing.stored.clone();
+        if let Err(cause) = self.gather(&mut heard, CATCH_UP_PATIENCE).await {
+            let complaint = format!("cannot reach the oracle's BrowserService: {cause}");
+            if job.editing.is_browsing() {
+                return Err(JobError::Publishing(anyhow::Error::msg(complaint)));
             }
-        };
-        let complaint = format!("cannot reach the oracle's BrowserService: {cause}");
-        if job.editing.is_browsing() {
-            return Err(JobError::Publishing(anyhow::Error::msg(complaint)));
+            tracing::warn!("{complaint}; until it can be reached, the job knows no new edits");
         }
-        tracing::warn!("{complaint}; until it can be reached, the job knows no new edits");
+        if job.editing.ignores_stored {
+            heard = Recollection::default();
+        }
+        self.note(&resumed.hear(heard, job, job.oracle.is_some()).await?);
         Ok(())
+    }
+
+    /// Takes all that has been saved by now. The page says of anything later that it comes too late.
+    pub async fn catch_the_last(
+        &mut self,
+        job: &Job,
+        resumed: &mut Resumed,
+    ) -> Result<(), JobError> {
+        let Some(attendance) = self.attendance.as_ref().filter(|_| job.settings.takes_edits())
+        else {
+            return Ok(());
+        };
+        attendance.say(Said::Finishing(true));
+        let mut heard = Recollection::default();
+        // What a queue that is away holds back counts from the next run.
+        let _ = self.gather(&mut heard, LAST_PATIENCE).await;
+        self.note(&resumed.hear(heard, job, false).await?);
+        Ok(())
+    }
+
+    /// Until the oracle has sent all that it has.
+    async fn gather(&mut self, heard: &mut Recollection, patience: Duration) -> Result<(), String> {
+        let Some(attendance) = &mut self.attendance else { return Ok(()) };
+        loop {
+            let news = tokio::time::timeout(patience, attendance.next()).await;
+            match news.map_err(|_| format!("no reply within {patience:?}"))?? {
+                News::Edit(edit) => heard.edits.push(edit),
+                News::Decisions(page) => heard.decisions.extend(page.decisions),
+                News::Query(_) => {}
+                News::CaughtUp(_) => return Ok(()),
+            }
+        }
+    }
+
+    pub fn note(&mut self, effect: &Effect) {
+        if effect.is_news {
+            self.camera.note_edit();
+            self.is_unpublished = true;
+        }
+        for ids in effect.recognised.chunks(1 << 16) {
+            let recognised = || Said::Recognised(QuestionIds { ids: ids.to_vec() });
+            self.attendance.iter().for_each(|attendance| attendance.say(recognised()));
+        }
     }
 
     /// Safe to cancel.
@@ -111,40 +174,53 @@ impl Browser {
         }
     }
 
-    /// For a job that asks nothing. Only a failure ends it.
+    /// For a job that asks nothing. Only a failure to begin, or to store, ends it.
     pub async fn serve_alone(
         &mut self,
         job: &Job,
         resumed: &mut Resumed,
         publisher: &Publisher,
     ) -> Result<StopReason, JobError> {
+        self.publish(job, resumed, publisher)?;
         loop {
-            // The file must not get old ratings.
-            if job.settings.with_confidence {
-                self.camera = Camera::default();
-            }
-            let conclusion = self
-                .camera
-                .snapshot(Need::CurrentClusters, job, &resumed.inquiry)
-                .conclusion
-                .clone();
-            let outcome = Outcome::new(job, conclusion, resumed.inquiry.answers().clone());
-            publisher(&outcome).map_err(JobError::Publishing)?;
-            loop {
-                match self.next().await {
-                    News::Edit(edit) => {
-                        if let Some(changes) = resumed.apply(edit, job).await? {
-                            self.camera.note_edit(changes, resumed.inquiry.answers());
-                            break;
-                        }
-                    }
-                    News::Query(query) => {
-                        _ = self.reply(query, job, &resumed.inquiry, &resumed.edits)
-                    }
-                    News::CaughtUp(_) => {}
+            match tokio::time::timeout(RETRY_EVERY, self.next()).await {
+                Ok(News::Query(query)) => {
+                    self.reply(query, job, &resumed.inquiry, &resumed.recall);
+                    continue;
                 }
+                Ok(news) => self.note(&resumed.hear(news.into(), job, false).await?),
+                Err(_) => {}
             }
+            let trouble =
+                self.publish(job, resumed, publisher).err().map(|error| error.to_string());
+            if let Some(trouble) = trouble.as_ref().filter(|&trouble| *trouble != self.trouble) {
+                tracing::warn!("{trouble}; it is tried again, and the changes are kept");
+            }
+            self.trouble = trouble.unwrap_or_default();
         }
+    }
+
+    /// Gives the publisher the result, unless it has that.
+    pub fn publish(
+        &mut self,
+        job: &Job,
+        resumed: &Resumed,
+        publisher: &Publisher,
+    ) -> Result<(), JobError> {
+        if !self.is_unpublished {
+            return Ok(());
+        }
+        // The file must not get old ratings.
+        if job.settings.with_confidence && self.trouble.is_empty() {
+            self.camera = Camera::default();
+        }
+        let conclusion =
+            self.camera.snapshot(Need::CurrentClusters, job, &resumed.inquiry).conclusion.clone();
+        let outcome = Outcome::new(job, conclusion, resumed);
+        publisher(&outcome).map_err(JobError::Publishing)?;
+        job.cluster_ids.keep(&job.input, &outcome);
+        self.is_unpublished = false;
+        Ok(())
     }
 
     /// Returns whether the reply is the plan for an edit.
@@ -153,13 +229,17 @@ impl Browser {
         query: BrowserQuery,
         job: &Job,
         inquiry: &Inquiry,
-        edits: &Edits,
+        recall: &Recall,
     ) -> bool {
-        let reply = query.kind.map(|asked| self.answer(asked, job, inquiry, edits));
+        let reply = query.kind.map(|asked| self.answer(asked, job, inquiry, recall));
         let kind = reply.map(|reply| reply.unwrap_or_else(Replied::Refusal));
         let is_plan = matches!(kind, Some(Replied::Plan(_)));
         if let Some(attendance) = &self.attendance {
-            attendance.say(Said::Reply(BrowserReply { query_id: query.id, kind }));
+            attendance.say(Said::Reply(BrowserReply {
+                query_id: query.id,
+                kind,
+                trouble: self.trouble.clone(),
+            }));
         }
         is_plan
     }
@@ -169,27 +249,27 @@ impl Browser {
         asked: Asked,
         job: &Job,
         inquiry: &Inquiry,
-        edits: &Edits,
+        recall: &Recall,
     ) -> Result<Replied, Refusal> {
         if job.settings.is_audit() {
             return Err("An audit shows no clusters.".into());
         }
         let need = match asked {
             Asked::Search(_) => Need::Ratings,
-            Asked::Lookup(_) | Asked::RecordId(_) => Need::Clusters,
+            Asked::Lookup(_) | Asked::RecordId(_) | Asked::EditsAfter(_) => Need::Clusters,
             Asked::Split(_) | Asked::Merge(_) => Need::CurrentClusters,
         };
         let snapshot = self.camera.snapshot(need, job, inquiry);
-        let scene = Scene { job, answers: inquiry.answers(), snapshot, fixtures: &self.fixtures };
-        let (edit, plan) = match asked {
-            Asked::Search(search) => return search::list(scene, &search).map(Replied::List),
-            Asked::Lookup(lookup) => return detail::cluster(scene, &lookup).map(Replied::Cluster),
-            Asked::RecordId(id) => return detail::record(scene, &id).map(Replied::Record),
-            Asked::Split(split) => planning::split(scene, &split, inquiry, edits)?,
-            Asked::Merge(merge) => planning::merge(scene, &merge, inquiry, edits)?,
-        };
-        self.camera.note_plan(plan);
-        Ok(Replied::Plan(edit))
+        let answers = &inquiry.answers_and_edits();
+        let scene = Scene { job, answers, snapshot, fixtures: &self.fixtures };
+        match asked {
+            Asked::Search(search) => search::list(scene, &search).map(Replied::List),
+            Asked::Lookup(lookup) => detail::cluster(scene, &lookup).map(Replied::Cluster),
+            Asked::RecordId(id) => detail::record(scene, &id).map(Replied::Record),
+            Asked::EditsAfter(count) => Ok(Replied::Edits(planning::list(scene, recall, count))),
+            Asked::Split(split) => planning::split(scene, &split, recall).map(Replied::Plan),
+            Asked::Merge(merge) => planning::merge(scene, &merge, recall).map(Replied::Plan),
+        }
     }
 
     /// Tells the reviewers how the job ended.

@@ -57,7 +57,7 @@ impl Snapshot {
             next[cluster as usize] += 1;
         }
         Self {
-            lineage: job.input.lineage(clustering),
+            lineage: job.cluster_ids.trace(&job.input, clustering),
             conclusion,
             members,
             starts,

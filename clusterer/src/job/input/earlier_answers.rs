@@ -16,10 +16,10 @@ pub struct Strangers {
     pub implied: Vec<(Pair, Verdict)>,
 }
 
-pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
+pub fn resolve(given: &[&KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
     let (mut answers, mut names, mut others) =
         (Answers::default(), Interner::default(), IndexMap::new());
-    for answer in given.iter().map(answer_from_wire) {
+    for answer in given.iter().copied().map(answer_from_wire) {
         match find(ids, answer.left).zip(find(ids, answer.right)).filter(|(a, b)| a != b) {
             Some((a, b)) => answers.record(Pair::new(a, b), answer.verdict, answer.authority),
             None => {
@@ -81,7 +81,7 @@ pub fn resolve(given: &[KnownAnswer], ids: &Ids) -> (Answers, Strangers) {
 }
 
 /// Release 1 spelled Parquet's UUIDs without dashes and its whole decimals with a point, and so do its answers.
-fn find(ids: &Ids, id: &str) -> Option<Record> {
+pub fn find(ids: &Ids, id: &str) -> Option<Record> {
     ids.find(id).or_else(|| {
         let own = id.rsplit(SOURCE_SEPARATOR).next()?;
         let respelled = match own.strip_suffix('.') {

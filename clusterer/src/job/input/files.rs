@@ -44,8 +44,9 @@ impl Files {
         }
         if let Some(path) = &self.pairs {
             let _shown = show(&reader, path);
-            let fields =
-                (self.wants_fields && self.records.is_empty()).then_some(&mut input.fields);
+            // Earlier answers know their records by them.
+            let wants_fields = self.wants_fields || !self.answers.is_empty();
+            let fields = (wants_fields && self.records.is_empty()).then_some(&mut input.fields);
             reader.pairs(path, &mut input.dataset, fields)?;
         }
         settings.scores_are_probabilities |= reader.scoring().are_probabilities();

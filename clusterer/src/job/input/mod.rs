@@ -2,10 +2,13 @@
 
 pub mod audited;
 pub mod earlier_answers;
+pub mod earlier_knowledge;
 pub mod field_choice;
 pub mod files;
 pub mod layout;
 mod notices;
+mod only_new_pairs;
+pub mod recognition;
 pub mod saved_model;
 pub mod upload;
 
@@ -14,9 +17,8 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
-    Clustering, Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
-    Lineage, MOST_DUPLICATE_FREE_SOURCES, Model, Pair, Record, StrategyName, Truth, Unused,
-    carry_over,
+    Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
+    MOST_DUPLICATE_FREE_SOURCES, Model, Pair, Record, StrategyName, Truth, Unused, carry_over,
 };
 use samecluster_proto::v1::{Field, KnownAnswer};
 use samecluster_tables::{Fields, Notice, Reader, model_file};
@@ -24,8 +26,9 @@ use sha2::{Digest, Sha256};
 
 use self::{
     audited::{Audited, GivenClusters},
-    earlier_answers::Strangers,
+    earlier_knowledge::Earlier,
     field_choice::shown_order,
+    recognition::Recogniser,
 };
 use super::JobSettings;
 
@@ -35,13 +38,13 @@ pub struct Input {
     pub dataset: Dataset,
     pub fields: Fields,
     pub knowledge: Knowledge,
-    /// Every earlier answer that was given, even those about records that this job lacks.
-    pub earlier_answers: Vec<KnownAnswer>,
-    pub strangers: Strangers,
+    pub earlier: Earlier,
     /// Records that only a constraint mentions.
     pub records_from_constraints: u64,
     /// An earlier result, whose ids the clusters inherit.
     pub previous: Option<Truth>,
+    /// Whether that result stands in for the old pairs, by the settings or by the look of the pairs.
+    pub has_only_new_pairs: bool,
     /// The must-links by which that result stands in for the old pairs.
     pub carried_links: Vec<Pair>,
     /// It has read the tables, unless they came as a plain upload.
@@ -138,6 +141,15 @@ impl InputBuilder {
             bail!(InvalidSetting::ConstraintsUnsupported(strategy));
         }
 
+        let lacks_old_pairs = |previous| only_new_pairs::lacks_old_pairs(&dataset, previous);
+        let has_only_new_pairs =
+            settings.only_new_pairs || self.previous.as_ref().is_some_and(lacks_old_pairs);
+        ensure!(
+            !has_only_new_pairs || strategy == StrategyName::Adaptive,
+            "the pairs leave out the previous result's clusters, which {strategy} would therefore split; give \
+             the old pairs too, or use adaptive"
+        );
+
         if let Some(model) = &self.model {
             let fields = Vec::from_iter(chosen_fields.iter().map(|&at| &self.fields.names()[at]));
             let has_pairs = dataset.graph.pair_count() > 0 || settings.only_new_pairs;
@@ -148,16 +160,22 @@ impl InputBuilder {
         let mut knowledge = Knowledge::default();
         knowledge.model = self.model;
         knowledge.constraints = Arc::new(constraints);
-        let strangers;
-        (knowledge.answers, strangers) = earlier_answers::resolve(&self.answers, ids);
+        let recogniser = Recogniser {
+            dataset: &dataset,
+            fields: &self.fields,
+            has_all_pairs: !has_only_new_pairs,
+        };
+        let (earlier, answers) = Earlier::read(self.answers, recogniser)?;
+        knowledge.answers =
+            if settings.takes_edits() { answers } else { earlier.edits.standing().over(&answers) };
         Ok(Input {
             audited: self.clusters.resolve(&dataset, settings)?,
             dataset,
             shown_order: shown_order(&settings.field_order, self.fields.names())?,
             fields: self.fields,
             knowledge,
-            earlier_answers: self.answers,
-            strangers,
+            earlier,
+            has_only_new_pairs,
             records_from_constraints,
             previous: self.previous,
             carried_links: Vec::new(),
@@ -203,9 +221,9 @@ impl InputBuilder {
 }
 
 impl Input {
-    /// Lets the previous result stand in for the old pairs, if the settings say so.
+    /// Lets the previous result stand in for the old pairs, if those are missing.
     pub fn carried_over(mut self, settings: &JobSettings) -> Self {
-        if let Some(previous) = self.previous.as_ref().filter(|_| settings.only_new_pairs) {
+        if let Some(previous) = self.previous.as_ref().filter(|_| self.has_only_new_pairs) {
             let ids = self.dataset.ids.clone();
             self.is_old = ids.iter().map(|id| previous.entity_of(id).is_some()).collect();
             // With no pair at all, the fields would form clusters of their own. A saved model
@@ -256,10 +274,24 @@ impl Input {
         self.field_index().map_or_else(Vec::new, |index| index.schema().unused.clone())
     }
 
-    pub fn lineage(&self, clustering: &Clustering) -> Option<Lineage> {
-        self.previous
-            .as_ref()
-            .map(|previous| Lineage::trace(&self.dataset.ids, clustering, previous))
+    pub fn recogniser(&self) -> Recogniser<'_> {
+        Recogniser {
+            dataset: &self.dataset,
+            fields: &self.fields,
+            has_all_pairs: !self.has_only_new_pairs,
+        }
+    }
+
+    /// Adds those that it lacks, of the records that have its ids now.
+    pub fn with_fingerprints(&self, mut answer: KnownAnswer) -> KnownAnswer {
+        let KnownAnswer { left_id, right_id, left_fingerprint, right_fingerprint, .. } =
+            &mut answer;
+        for (id, fingerprint) in [(left_id, left_fingerprint), (right_id, right_fingerprint)] {
+            if let Some(record) = self.dataset.ids.find(id).filter(|_| fingerprint.is_empty()) {
+                *fingerprint = self.recogniser().fingerprint(record);
+            }
+        }
+        answer
     }
 
     /// It takes a pass over all pairs, and a job needs it several times.
@@ -281,7 +313,8 @@ impl Input {
     /// Of all that decides the result, together with `scope`.
     pub fn digest(&self, scope: &[u8]) -> String {
         let mut hash = Sha256::new().chain_update(self.content_digest(scope, true));
-        let answers = self.knowledge.answers.iter().map(|(pair, verdict)| (pair, verdict.as_str()));
+        let answers = self.earlier.edits.standing().over(&self.knowledge.answers);
+        let answers = answers.iter().map(|(pair, verdict)| (pair, verdict.as_str()));
         let links = self
             .knowledge
             .constraints

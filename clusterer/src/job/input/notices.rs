@@ -53,7 +53,7 @@ impl Input {
             Vec::from_iter(self.previous.iter().flat_map(|old| old.iter().map(|(id, _)| id)));
         let gone: Vec<_> = previous.into_par_iter().filter(|id| ids.find(id).is_none()).collect();
         let is_old = |id| {
-            settings.only_new_pairs
+            self.has_only_new_pairs
                 && self.previous.as_ref().is_some_and(|old| old.entity_of(id).is_some())
         };
         let is_unknown = |&(record, id): &(Record, _)| {
@@ -71,6 +71,9 @@ impl Input {
                      result; if these are only the new pairs, give --only-new-pairs"
                 ))
             }),
+            (self.has_only_new_pairs && !settings.only_new_pairs).then(|| {
+                Notice::note("the pairs are those of the new records, so the previous clusters stand in for the old pairs")
+            }),
             may_miss_records.then(|| Notice::note("records in no pair are missing from the result; --records adds them")),
             (self.records_from_constraints > 0).then(|| {
                 Notice::note(format!("{} of the records are named only by constraints", self.records_from_constraints))
@@ -79,17 +82,23 @@ impl Input {
     }
 
     fn about_answers(&self) -> Vec<Option<Notice>> {
-        let (reused, implied) = (self.knowledge.answers.len(), self.strangers.implied.len());
+        let (reused, implied) = (self.earlier.reused, self.earlier.strangers.implied.len());
         vec![
-            (!self.earlier_answers.is_empty())
+            (!self.earlier.rows.is_empty())
                 .then(|| Notice::note(format!("{reused} earlier answers were reused"))),
+            (self.earlier.set_aside > 0).then(|| {
+                Notice::warning(format!(
+                    "{} earlier answers were set aside, as other records have their ids now",
+                    self.earlier.set_aside
+                ))
+            }),
             (implied > 0).then(|| {
                 Notice::note(format!("{implied} of them follow through ids outside this job"))
             }),
-            (self.strangers.unused > 0).then(|| {
+            (self.earlier.strangers.unused > 0).then(|| {
                 Notice::warning(format!(
                     "{} earlier answers are not about two of these records",
-                    self.strangers.unused
+                    self.earlier.strangers.unused
                 ))
             }),
         ]

@@ -33,7 +33,7 @@ pub fn as_upload(
         .chain(model.map(|model_data| CreateJobRequest { model_data, ..Default::default() }))
         .chain(pack(records, |part| &mut part.records))
         .chain(pack(pairs, |part| &mut part.pairs))
-        .chain(pack(input.earlier_answers.iter().cloned(), |part| &mut part.answers))
+        .chain(pack(input.earlier.rows.iter().cloned(), |part| &mut part.answers))
         .chain(pack(links(true), |part| &mut part.must_link))
         .chain(pack(links(false), |part| &mut part.cannot_link))
         .chain(pack(input.previous.iter().flat_map(assignments), |part| &mut part.previous))

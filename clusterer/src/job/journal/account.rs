@@ -16,6 +16,14 @@ pub struct Account {
     pub tally: Tally,
 }
 
+impl Account {
+    pub fn refund(&mut self, pairs: &HashSet<Pair>, is_answered: impl Fn(Pair) -> bool) {
+        if !pairs.is_empty() {
+            self.asked.retain(|&pair| !pairs.contains(&pair) || is_answered(pair));
+        }
+    }
+}
+
 pub struct Books {
     pub first: Account,
     pub second: Account,
@@ -37,7 +45,7 @@ pub struct Located {
 impl Books {
     pub fn new(input: &Input, knowledge: Knowledge) -> Self {
         let (first, second, first_is_done, counted) = Default::default();
-        let edits = Edits::new(input);
+        let edits = input.earlier.edits.clone();
         Self { first, second, knowledge, edits, first_is_done, counted }
     }
 
@@ -54,19 +62,17 @@ impl Books {
             account.rounds += 1;
             self.first_is_done = event.escalated.as_ref().is_some_and(|it| it.first_is_done);
         }
-        if !event.declined.is_empty() {
-            let refunded = HashSet::from_iter(pairs(&event.declined, ids));
-            account.asked.retain(|pair| !refunded.contains(pair));
-        }
+        let mut refunded = HashSet::from_iter(pairs(&event.declined, ids));
         if let Some(edit) = &event.edit {
-            // Its stored answers are only those that were new to that run.
-            let changes = self.edits.note(edit, ids, answers).unwrap_or_default();
-            let changed = HashSet::from_iter(changes.iter().map(|&(pair, _)| pair));
-            let is_paid = |pair: &Pair| answers.of(Tier::Second, *pair).is_some();
-            self.second.asked.retain(|pair| is_paid(pair) || !changed.contains(pair));
-            answers.set_all(&changes);
+            self.edits.note(edit.clone(), |(id, _)| ids.find(id));
+            refunded.extend(
+                edit.pairs.iter().filter_map(|it| ids.find_pair(&it.left_id, &it.right_id)),
+            );
+            self.first.refund(&refunded, |pair| answers.of(Tier::First, pair).is_some());
+            self.second.refund(&refunded, |pair| answers.of(Tier::Second, pair).is_some());
             return located;
         }
+        account.refund(&refunded, |_| false);
         for vote in event.answers.iter().map(answer_from_wire) {
             let found = ids.find_pair(vote.left, vote.right);
             located.answered.push(found);

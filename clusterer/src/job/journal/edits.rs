@@ -1,47 +1,27 @@
-//! Splits and merges, as a layer of answers above all others that can be lifted again.
+//! The splits and merges that are about a job's records, undone ones included.
 
-use foldhash::{HashMap, HashSet};
-use samecluster_engine::{
-    Answer, Answers, Authority, Ids, Inquiry, Pair, StrategyName, Tier, Verdict,
-};
+use foldhash::HashSet;
+use indexmap::{IndexMap, IndexSet};
+use samecluster_engine::{self as engine, Placement, Record, StrategyName, UnionFind, Verdict};
 use samecluster_proto::v1::Edit;
 use samecluster_service::wire::verdict_from_wire;
-use samecluster_tables::Vote;
 
-use super::{Event, answer_from_wire, answer_to_wire, pair_to_wire, signature, vote_on};
-use crate::job::{Input, Job, JobError, JobSettings};
+use super::edit_rows;
+use crate::job::{Input, JobSettings, input::recognition::Mention};
 
-pub struct Edits {
-    /// By id.
-    stands: HashMap<String, bool>,
-    layers: HashMap<Pair, Layers>,
-    echoes: HashMap<Pair, Echo>,
+/// By id, and in the order in which they were made.
+#[derive(Clone, Default)]
+pub struct Edits(IndexMap<String, Entry>);
+
+#[derive(Clone)]
+struct Entry {
+    edit: Edit,
+    /// By the position of each of its mentions.
+    records: IndexMap<String, Option<Record>>,
 }
 
-/// An earlier answer that is itself an edit, by way of an answers file.
-struct Echo {
-    signature: String,
-    /// The answer that it replaced in that file.
-    beneath: Option<Answer>,
-}
-
-struct Layers {
-    beneath: Option<Answer>,
-    /// By time and id. The last holds.
-    edits: Vec<((u64, String), Verdict)>,
-}
-
-/// What an edit or its undoing does to the answers.
-pub type Changes = Vec<(Pair, Option<Answer>)>;
-
-/// What an edit or its undoing did to an inquiry.
-pub struct Effect {
-    pub changed: Vec<Pair>,
-    /// Open questions that it answered.
-    pub refunded: HashSet<Pair>,
-}
-
-/// Jobs with equal scopes share their edits. Without pairs, only the fields tell two data sets apart.
+/// Edits that were made in a job with an equal scope are about the same ids and pairs. Without pairs,
+/// only the fields tell two data sets apart.
 pub fn scope(input: &Input, settings: &JobSettings) -> String {
     match settings.dataset.as_str() {
         "" => input.content_digest(b"edits", input.dataset.graph.pair_count() == 0),
@@ -57,117 +37,110 @@ impl JobSettings {
 }
 
 impl Edits {
-    pub fn new(input: &Input) -> Self {
-        let (mut echoes, mut unedited) = (HashMap::default(), Answers::default());
-        let earlier = || input.earlier_answers.iter().map(answer_from_wire);
-        let is_edit = |vote: &Vote<'_>| vote.authority == Authority::Edit && vote.verdict.is_some();
-        if earlier().any(|vote| is_edit(&vote)) {
-            for vote in earlier() {
-                let Some(pair) = input.dataset.ids.find_pair(vote.left, vote.right) else {
-                    continue;
-                };
-                if is_edit(&vote) {
-                    let signature = vote.answered_by.to_owned();
-                    echoes.insert(pair, Echo { signature, beneath: unedited.answer(pair) });
-                } else {
-                    unedited.record(pair, vote.verdict, vote.authority);
-                }
-            }
-        }
-        Self { stands: HashMap::default(), layers: HashMap::default(), echoes }
-    }
-
-    /// Whether an edit has a say about the pair, which the oracle then has not.
-    pub fn cover(&self, pair: Pair) -> bool {
-        self.layers.contains_key(&pair)
-    }
-
-    /// What is known of a pair apart from edits.
-    pub fn beneath(&self, pair: Pair, answers: &Answers) -> Option<Verdict> {
-        self.layers.get(&pair).map_or(answers.get(pair), |layers| Some(layers.beneath?.verdict))
-    }
-
-    pub fn standing(&self) -> usize {
-        self.stands.values().filter(|&&stands| stands).count()
-    }
-
-    /// Stores an edit or its undoing and tells the inquiry, unless it is no news.
-    pub async fn apply(
-        &mut self,
-        edit: Edit,
-        job: &Job,
-        inquiry: &mut Inquiry,
-    ) -> Result<Option<Effect>, JobError> {
-        let ids = &job.input.dataset.ids;
-        let Some(changes) = self.note(&edit, ids, inquiry.answers()) else {
-            return Ok(None);
-        };
-        let changed = Vec::from_iter(changes.iter().map(|&(pair, _)| pair));
-        let refunded = HashSet::from_iter(changed.iter().copied().filter(|&p| inquiry.is_open(p)));
-        let signature = match edit.undone_by.as_str() {
-            "" => signature::of_edit(&edit),
-            _ => signature::of_undoing(&edit),
-        };
-        // An undoing gives back the answer beneath, with the authority that it had.
-        let answer = |&(pair, answer): &(Pair, Option<Answer>)| {
-            let (verdict, authority) = answer.map(|it| (it.verdict, it.authority)).unzip();
-            let vote = vote_on(pair, ids, verdict, authority.unwrap_or(Authority::Edit));
-            answer_to_wire(Vote { answered_by: &signature, ..vote })
-        };
-        let event = || Event {
-            answers: changes.iter().map(answer).collect(),
-            declined: (refunded.iter().filter(|_| inquiry.tier() == Tier::First))
-                .map(|&pair| pair_to_wire(pair, ids))
-                .collect(),
-            edit: Some(edit),
-            ..Event::default()
-        };
-        job.store(event).await?;
-        inquiry.volunteer(&changes);
-        Ok(Some(Effect { changed, refunded }))
-    }
-
-    /// Returns the changes that `answers` need, or `None` if it is no news.
-    pub fn note(&mut self, edit: &Edit, ids: &Ids, answers: &Answers) -> Option<Changes> {
+    /// Takes an edit or its undoing, and returns whether that changes what stands. `find` gives the
+    /// job's record for each one that it names.
+    pub fn note(&mut self, edit: Edit, find: impl Fn(Mention<'_>) -> Option<Record>) -> bool {
         let stands = edit.undone_by.is_empty();
-        let stood = self.stands.get(&edit.id).copied();
-        if stood.is_some_and(|stood| stands || !stood) {
-            return None;
-        }
-        let signature = signature::of_edit(edit);
-        let (order, mut changes) = ((edit.made_unix_millis, edit.id.clone()), Changes::default());
-        for edited in &edit.pairs {
-            let pair = ids.find_pair(&edited.left_id, &edited.right_id);
-            let Some((pair, verdict)) = pair.zip(verdict_from_wire(edited.verdict)) else {
-                continue;
-            };
-            let as_edit = |verdict| Answer { verdict, authority: Authority::Edit };
-            let current = answers.answer(pair);
-            let beneath = match self.echoes.get(&pair) {
-                Some(echo) if echo.signature == signature && current == Some(as_edit(verdict)) => {
-                    verdict_from_wire(edited.previous_verdict).map(|verdict| {
-                        let known = echo.beneath.filter(|answer| answer.verdict == verdict);
-                        known.unwrap_or(Answer { verdict, authority: Authority::Label })
-                    })
-                }
-                _ => current,
-            };
-            let layers = self.layers.entry(pair).or_insert(Layers { beneath, edits: Vec::new() });
-            layers.edits.retain(|(other, _)| *other != order);
-            layers.edits.extend(stands.then(|| (order.clone(), verdict)));
-            layers.edits.sort_by(|a, b| a.0.cmp(&b.0));
-            let holding =
-                layers.edits.last().map(|&(_, verdict)| as_edit(verdict)).or(layers.beneath);
-            if layers.edits.is_empty() {
-                self.layers.remove(&pair);
+        let mut is_news = self.drop_copies(&edit);
+        if let Some(Entry { edit: known, .. }) = self.0.get_mut(&edit.id) {
+            if !stands && known.undone_by.is_empty() {
+                (known.undone_by, known.undone_unix_millis) =
+                    (edit.undone_by, edit.undone_unix_millis);
+                is_news = true;
             }
-            if holding != current {
-                changes.push((pair, holding));
+            // A file of answers does not have these.
+            if !edit.description.is_empty() {
+                (known.description, known.record_id) = (edit.description, edit.record_id);
+                known.made_unix_millis = edit.made_unix_millis;
+            }
+        } else {
+            let records = edit_rows::mentions(&edit)
+                .map(|mention| (mention.0.to_owned(), find(mention)))
+                .collect();
+            self.0.insert(edit.id.clone(), Entry { edit, records });
+            is_news |= stands;
+        }
+        self.0.sort_by_key(|_, entry| entry.edit.made_unix_millis);
+        is_news
+    }
+
+    /// Returns whether there were any.
+    fn drop_copies(&mut self, edit: &Edit) -> bool {
+        let mut has_dropped = false;
+        for Entry { edit: copy, .. } in
+            self.0.values_mut().filter(|it| edit_rows::is_unnamed_copy(&it.edit, edit))
+        {
+            let own =
+                HashSet::from_iter(edit.pairs.iter().map(|pair| (&pair.left_id, &pair.right_id)));
+            let before = copy.pairs.len();
+            copy.pairs.retain(|pair| !own.contains(&(&pair.left_id, &pair.right_id)));
+            has_dropped |= copy.pairs.len() < before;
+        }
+        has_dropped
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Edit> {
+        self.0.get(id).map(|entry| &entry.edit)
+    }
+
+    pub fn standing_edits(&self) -> impl Iterator<Item = &Edit> {
+        self.standing_entries().map(|entry| &entry.edit)
+    }
+
+    /// For the engine.
+    pub fn standing(&self) -> engine::Edits {
+        let mut edits = engine::Edits::default();
+        self.standing_entries().for_each(|entry| edits.push(entry.placements()));
+        edits
+    }
+
+    /// The newest first, each with its placements and whether a later edit overrides it.
+    pub fn list(&self, after: usize, count: usize) -> Vec<(&Edit, Vec<Placement>, bool)> {
+        let standing = self.standing();
+        let positions = IndexSet::<_>::from_iter(self.standing_edits().map(|edit| &edit.id));
+        let entries = self.0.values().rev().filter(|entry| entry.is_here()).skip(after).take(count);
+        let is_overridden =
+            |id| positions.get_index_of(&id).is_some_and(|at| standing.is_overridden(at));
+        entries
+            .map(|entry| (&entry.edit, entry.placements(), is_overridden(&entry.edit.id)))
+            .collect()
+    }
+
+    fn standing_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.0.values().filter(|entry| entry.edit.undone_by.is_empty() && entry.is_here())
+    }
+}
+
+impl Entry {
+    fn is_here(&self) -> bool {
+        !self.edit.pairs.is_empty() && self.records.values().flatten().nth(1).is_some()
+    }
+
+    /// They are formed from the ids, so an edit outlives the record through which its pairs lead.
+    fn placements(&self) -> Vec<Placement> {
+        let pairs = |wanted: Verdict| {
+            let chosen = self
+                .edit
+                .pairs
+                .iter()
+                .filter(move |pair| verdict_from_wire(pair.verdict) == Some(wanted));
+            let place = |id: &String| self.records.get_index_of(id).map(|place| place as u32);
+            chosen.filter_map(move |pair| Some([place(&pair.left_id)?, place(&pair.right_id)?]))
+        };
+        let mut groups = UnionFind::new(self.records.len());
+        pairs(Verdict::Same).for_each(|[left, right]| _ = groups.union(left, right));
+        let mut sides = IndexMap::<u32, [IndexSet<Record>; 2]>::new();
+        for (verdict, side) in [(Verdict::Same, 0), (Verdict::Different, 1)] {
+            for [left, right] in pairs(verdict) {
+                let sides = sides.entry(groups.find(left)).or_default();
+                sides[0].extend(self.records[left as usize]);
+                sides[side].extend(self.records[right as usize]);
             }
         }
-        // One that was undone before it was heard of matters only if an answers file has kept it.
-        let is_news = stands || stood.is_some() || !changes.is_empty();
-        self.stands.extend(is_news.then(|| (edit.id.clone(), stands)));
-        is_news.then_some(changes)
+        let placement = |[together, apart]: [IndexSet<Record>; 2]| Placement {
+            apart: apart.difference(&together).copied().collect(),
+            together: together.into_iter().collect(),
+        };
+        sides.into_values().map(placement).filter(|it| !it.together.is_empty()).collect()
     }
 }

@@ -1,4 +1,3 @@
-use foldhash::HashSet;
 use indexmap::IndexMap;
 use samecluster_engine::{Authority, Tier};
 use samecluster_proto::v1::KnownAnswer;
@@ -14,16 +13,17 @@ const EVENT_BYTES: usize = 1 << 20;
 
 /// When a job gets a second oracle, the answers so far are signed anew as the first one's, and so can be checked.
 pub async fn hand_over(job: &mut Job) -> Result<(), JobError> {
-    let (mut latest, mut edited) = (IndexMap::new(), HashSet::default());
-    for event in job.history.iter().filter(|event| event.escalated.is_none()) {
+    let mut latest = IndexMap::new();
+    for event in
+        job.history.iter().filter(|event| event.escalated.is_none() && event.edit.is_none())
+    {
         for answer in &event.answers {
             let pair = (&answer.left_id, &answer.right_id);
-            edited.extend(event.edit.is_some().then_some(pair));
             latest.insert(pair, (answer, event.has_two_oracles));
         }
     }
-    let unsigned = latest.into_iter().filter(|(pair, (answer, is_signed))| {
-        !(*is_signed || edited.contains(pair) || answer.retracted || answer.answered_by == DEADLINE)
+    let unsigned = latest.into_iter().filter(|(_, (answer, is_signed))| {
+        !(*is_signed || answer.retracted || answer.answered_by == DEADLINE)
     });
     let signed = unsigned.map(|(_, (answer, _))| KnownAnswer {
         answered_by: signature::of_oracle(&answer.answered_by, Some(Tier::First)),

@@ -1,8 +1,10 @@
 //! What a job stores as it goes, and how a fresh engine is brought back to there.
 
 pub mod account;
+pub mod edit_rows;
 pub mod edits;
 pub mod hand_over;
+pub mod recall;
 pub mod resume;
 pub mod signature;
 
@@ -35,7 +37,7 @@ pub struct Event {
     pub declined: Vec<RecordPair>,
     #[prost(string, repeated, tag = "5")]
     pub unknown_ids: Vec<String>,
-    /// An edit or its undoing. `answers` then has what it changes, and `declined` the first oracle's open questions among that.
+    /// An edit or its undoing. `answers` then has its rows, and `declined` the open questions that it settles.
     #[prost(message, optional, tag = "6")]
     pub edit: Option<Edit>,
     /// Set if the questions and answers are a second oracle's.
@@ -47,6 +49,24 @@ pub struct Event {
     /// Whether the job had two oracles when it got these answers.
     #[prost(bool, tag = "9")]
     pub has_two_oracles: bool,
+    /// Whether its answers are kept elsewhere, and only those who list the job's answers need them.
+    #[prost(bool, tag = "10")]
+    pub is_recalled: bool,
+    /// Set in a state file.
+    #[prost(message, optional, tag = "11")]
+    pub source: Option<Source>,
+}
+
+/// The oracle that an event's questions went to.
+#[derive(Clone, PartialEq, prost::Message)]
+pub struct Source {
+    #[prost(string, tag = "1")]
+    pub oracle: String,
+    /// Of the file that it answered from, if any.
+    #[prost(string, tag = "2")]
+    pub file_digest: String,
+    #[prost(bool, tag = "3")]
+    pub is_paid: bool,
 }
 
 impl Event {
@@ -103,7 +123,7 @@ pub fn pair_to_wire(pair: Pair, ids: &Ids) -> RecordPair {
 /// Nobody has signed it yet.
 pub fn vote_on(pair: Pair, ids: &Ids, verdict: Option<Verdict>, authority: Authority) -> Vote<'_> {
     let (left, right) = (ids.get(pair.low()), ids.get(pair.high()));
-    Vote { left, right, verdict, answered_by: "", authority }
+    Vote { authority, ..Vote::label(left, right, verdict) }
 }
 
 pub fn answer_to_wire(vote: Vote<'_>) -> KnownAnswer {
@@ -114,6 +134,9 @@ pub fn answer_to_wire(vote: Vote<'_>) -> KnownAnswer {
         retracted: vote.verdict.is_none(),
         answered_by: vote.answered_by.to_owned(),
         authority: authority_to_wire(vote.authority),
+        edit_id: vote.edit.to_owned(),
+        left_fingerprint: vote.fingerprints[0].to_owned(),
+        right_fingerprint: vote.fingerprints[1].to_owned(),
     }
 }
 
@@ -122,5 +145,6 @@ pub fn answer_from_wire(answer: &KnownAnswer) -> Vote<'_> {
     let KnownAnswer { left_id: left, right_id: right, answered_by, .. } = answer;
     let authority = authority_from_wire(answer.authority)
         .unwrap_or_else(|| unstated_authority::implied(answered_by, answer.retracted));
-    Vote { left, right, verdict, answered_by, authority }
+    let fingerprints = [&*answer.left_fingerprint, &*answer.right_fingerprint];
+    Vote { left, right, verdict, answered_by, authority, edit: &answer.edit_id, fingerprints }
 }

@@ -2,18 +2,17 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use samecluster_engine::{
-    AuditPlan, Authority, Inquiry, InvalidSetting, Knowledge, Legibility, Settings, StopSignal,
-    StrategyName, Tier,
+    AuditPlan, Authority, Inquiry, InvalidSetting, Knowledge, Legibility, Pair, Settings,
+    StopSignal, StrategyName, Tier,
 };
-use samecluster_proto::v1::Edit;
 
 use super::{
     Event,
     account::{Account, Books, Located},
-    answer_from_wire,
-    edits::Edits,
-    own_events,
+    answer_from_wire, own_events,
+    recall::{Effect, Recall, Recollection},
 };
 use crate::job::{Input, Job, JobError};
 
@@ -24,7 +23,7 @@ pub struct Resumed {
     pub second: Account,
     /// Whether a second oracle took over when nothing was left worth asking the first.
     pub first_is_done: bool,
-    pub edits: Edits,
+    pub recall: Recall,
 }
 
 /// With a machine oracle the rounds are played again, so the job goes on exactly as if nothing had
@@ -66,6 +65,11 @@ pub fn resume(
     let mut books = Books::new(input, earlier_knowledge(input, settings));
     let located = Vec::from_iter(history().map(|event| books.enter(event, ids)));
     let Books { first, second, knowledge, edits, first_is_done, .. } = books;
+    let (standing, mut recall) = (edits.standing(), Recall::new(edits));
+    recall.escalated = history().rev().find_map(|event| event.escalated.clone());
+    for (tier, account) in [(Tier::First, &first), (Tier::Second, &second)] {
+        recall.asked.extend(account.asked.iter().map(|&pair| (pair, tier)));
+    }
 
     // A replayed answer gets the authority that the oracle has now.
     let authority = settings.authority_of(Tier::First);
@@ -76,9 +80,10 @@ pub fn resume(
     };
     if !settings.keep_busy && history().all(is_replayable) {
         let mut inquiry = start(earlier_knowledge(input, settings))?;
+        inquiry.set_edits(standing.clone());
         let mut events = history().zip(located);
         if events.all(|(event, located)| replay(event, located, &mut inquiry, &stop)) {
-            return Ok(Resumed { inquiry, first, second, first_is_done, edits });
+            return Ok(Resumed { inquiry, first, second, first_is_done, recall });
         }
     }
     let mut inquiry = start(knowledge)?;
@@ -86,7 +91,10 @@ pub fn resume(
         inquiry.turn_to(tier);
         inquiry.adopt(&account.asked);
     }
-    Ok(Resumed { inquiry, first, second, first_is_done, edits })
+    let refunded = HashSet::from_iter(inquiry.set_edits(standing));
+    let mut resumed = Resumed { inquiry, first, second, first_is_done, recall };
+    resumed.refund(&refunded);
+    Ok(resumed)
 }
 
 /// Fallible answers are no measure of the truth for an audit that has, or had, a better oracle.
@@ -102,13 +110,32 @@ fn earlier_knowledge(input: &Input, settings: &Settings) -> Knowledge {
 }
 
 impl Resumed {
-    /// While no oracle has its turn. If it was news, returns how many answers it changed.
-    pub async fn apply(&mut self, edit: Edit, job: &Job) -> Result<Option<usize>, JobError> {
-        let Some(effect) = self.edits.apply(edit, job, &mut self.inquiry).await? else {
-            return Ok(None);
-        };
-        self.first.asked.retain(|pair| !effect.refunded.contains(pair));
-        Ok(Some(effect.changed.len()))
+    /// While no oracle has its turn. If the job `will_ask`, the queue tells it about its own questions then.
+    pub async fn hear(
+        &mut self,
+        heard: Recollection,
+        job: &Job,
+        will_ask: bool,
+    ) -> Result<Effect, JobError> {
+        let own = self.recall.queue_tier.filter(|_| will_ask).map(|tier| match tier {
+            Tier::First => &self.first.asked,
+            Tier::Second => &self.second.asked,
+        });
+        let own = HashSet::from_iter(own.into_iter().flatten().copied());
+        let effect =
+            self.recall.hear(heard, (job, &mut self.inquiry), |pair| own.contains(&pair)).await?;
+        self.refund(&effect.refunded);
+        for &(tier, verdict, replaced) in &effect.corrections {
+            let account = if tier == Tier::First { &mut self.first } else { &mut self.second };
+            account.tally.count(verdict, replaced, "");
+        }
+        Ok(effect)
+    }
+
+    fn refund(&mut self, pairs: &HashSet<Pair>) {
+        let answers = self.inquiry.answers();
+        self.first.refund(pairs, |pair| answers.of(Tier::First, pair).is_some());
+        self.second.refund(pairs, |pair| answers.of(Tier::Second, pair).is_some());
     }
 }
 

@@ -18,6 +18,7 @@ const CANDIDATES: usize = 64;
 pub struct QuestionWriter<'a> {
     job: &'a Job,
     wants_fields: bool,
+    wants_fingerprints: bool,
     context_records: usize,
 }
 
@@ -26,6 +27,7 @@ impl<'a> QuestionWriter<'a> {
         Self {
             job,
             wants_fields: oracle.wants_fields,
+            wants_fingerprints: oracle.browses,
             context_records: context_records(job, oracle),
         }
     }
@@ -35,6 +37,8 @@ impl<'a> QuestionWriter<'a> {
         let input = &self.job.input;
         let fields_of =
             |record| if self.wants_fields { input.shown_fields(record) } else { Vec::new() };
+        let fingerprint =
+            |record| self.wants_fingerprints.then(|| input.recogniser().fingerprint(record));
         Question {
             id,
             left_id: input.dataset.ids.get(pair.low()).to_owned(),
@@ -42,15 +46,19 @@ impl<'a> QuestionWriter<'a> {
             score: input.dataset.graph.score(pair),
             left_fields: fields_of(pair.low()),
             right_fields: fields_of(pair.high()),
+            left_fingerprint: fingerprint(pair.low()).unwrap_or_default(),
+            right_fingerprint: fingerprint(pair.high()).unwrap_or_default(),
+            guidelines: if self.wants_fields {
+                self.job.settings.guidelines.clone()
+            } else {
+                String::new()
+            },
             ..Question::default()
         }
     }
 
     pub fn whole(&self, id: u64, pair: Pair, inquiry: &Inquiry) -> Question {
         let mut question = self.bare(id, pair);
-        if self.wants_fields {
-            question.guidelines.clone_from(&self.job.settings.guidelines);
-        }
         if self.context_records > 0 {
             let [left, right] = inquiry.companions(pair, CANDIDATES);
             question.left_context = self.context(pair.low(), left);

@@ -1,5 +1,6 @@
 //! What a job ends with.
 
+pub mod cluster_ids;
 mod representatives;
 pub mod tally;
 
@@ -17,7 +18,7 @@ use samecluster_engine::{
 use samecluster_proto::v1::Optimum;
 
 use self::{representatives::representatives, tally::Tally};
-use super::{Job, Progress};
+use super::{Job, Progress, Recalled, journal::resume::Resumed};
 
 pub struct Outcome {
     pub clustering: Clustering,
@@ -47,6 +48,7 @@ pub struct Outcome {
     pub overruled: Vec<(Pair, Verdict)>,
     /// The splits and merges that stand.
     pub edits: usize,
+    pub recalled: Recalled,
     pub stop_reason: StopReason,
     pub progress: Progress,
     pub tally: Tally,
@@ -77,7 +79,8 @@ pub enum StopReason {
 
 impl Outcome {
     /// With nothing yet on how the job went.
-    pub(super) fn new(job: &Job, mut conclusion: Conclusion, answers: Answers) -> Self {
+    pub(super) fn new(job: &Job, mut conclusion: Conclusion, resumed: &Resumed) -> Self {
+        let answers = resumed.inquiry.answers_and_edits();
         let (graph, threshold) = (&job.input.dataset.graph, job.settings.engine.threshold);
         conclusion.suppressed_links.sort_by_key(|link| !link.is_tie);
         Self {
@@ -101,10 +104,11 @@ impl Outcome {
                 true => Vec::new(),
                 false => answers.overruled_by(&conclusion.clustering),
             },
-            lineage: job.input.lineage(&conclusion.clustering),
+            lineage: job.cluster_ids.trace(&job.input, &conclusion.clustering),
             clustering: conclusion.clustering,
             answers,
-            edits: 0,
+            edits: resumed.recall.edits.standing_edits().count(),
+            recalled: resumed.recall.summary(),
             stop_reason: StopReason::Complete,
             progress: Progress::default(),
             tally: Tally::default(),

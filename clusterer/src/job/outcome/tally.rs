@@ -49,7 +49,9 @@ impl Tally {
             *self.counter(verdict) += 1;
         }
         if let Some(replaced) = replaced {
-            *self.counter(replaced) -= 1;
+            // The answer that it replaces may have come with the input.
+            let counter = self.counter(replaced);
+            *counter = counter.saturating_sub(1);
         }
         self.timed_out +=
             u64::from(answered_by.starts_with(crate::job::journal::signature::DEADLINE));

@@ -81,7 +81,7 @@ impl Runner<'_> {
                 None => self.inquiry.is_open(pair) && (verdict.is_some() || !news.is_empty()),
                 Some(_) => (known != verdict && revised.insert(pair)) || revised.contains(&pair),
             };
-            if is_news && !self.edits.cover(pair) {
+            if is_news {
                 answer.answered_by.truncate(answer.answered_by.floor_char_boundary(LONGEST_NAME));
                 let is_asked = |id: &String| self.job.input.dataset.ids.find(id).is_some();
                 answer.unknown_record_ids.retain(is_asked);
@@ -104,7 +104,9 @@ impl Runner<'_> {
             };
             let tier = self.inquiry.settings().escalation.map(|_| self.inquiry.tier());
             let vote = vote_on(*pair, ids, *verdict, self.inquiry.authority());
-            answer_to_wire(Vote { answered_by: &signature::of_oracle(by, tier), ..vote })
+            let answer =
+                answer_to_wire(Vote { answered_by: &signature::of_oracle(by, tier), ..vote });
+            self.job.input.with_fingerprints(answer)
         };
         let usage = total_of(news.iter().filter_map(|heard| heard.2.usage));
         let event = || Event {

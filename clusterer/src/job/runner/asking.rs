@@ -1,6 +1,6 @@
 //! From the engine to the oracle.
 
-use samecluster_engine::{Pair, Tier};
+use samecluster_engine::Tier;
 use samecluster_service::MOST_OPEN_QUESTIONS;
 
 use super::Runner;
@@ -58,13 +58,7 @@ impl Runner<'_> {
     pub(super) fn send_again(&mut self) {
         let open = self.sent.all().filter(|&(_, pair)| self.inquiry.is_open(pair));
         self.connection.ask(open, Vec::new(), self.inquiry);
-        self.follow(self.sent.all());
-    }
-
-    pub(super) fn follow(&self, questions: impl Iterator<Item = (u64, Pair)>) {
-        let is_answered = |&(_, pair): &(u64, Pair)| {
-            self.inquiry.verdict(pair).is_some() && !self.edits.cover(pair)
-        };
-        self.connection.follow(questions.filter(is_answered));
+        self.connection
+            .follow(self.sent.all().filter(|&(_, pair)| self.inquiry.verdict(pair).is_some()));
     }
 }

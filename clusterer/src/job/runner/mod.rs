@@ -9,8 +9,8 @@ mod turns;
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
-use samecluster_engine::Inquiry;
-use samecluster_proto::v1::{Edit, SameClusterResponse};
+use samecluster_engine::{Inquiry, Pair};
+use samecluster_proto::v1::SameClusterResponse;
 use sent::Sent;
 use stop_rules::StopRules;
 pub use turns::take_turns;
@@ -18,7 +18,12 @@ pub use turns::take_turns;
 use super::{
     Event, Job, JobError, StopReason, Tally,
     browser::{Browser, News},
-    journal::{Escalated, account::Account, edits::Edits, resume::Resumed},
+    journal::{
+        Escalated,
+        account::Account,
+        recall::{Recall, Recollection},
+        resume::Resumed,
+    },
     oracle::{Met, connection::Connection},
     progress::Watchers,
     telemetry::{metrics::QuestionMetrics, spans::QuestionSpans},
@@ -30,7 +35,7 @@ struct Runner<'a> {
     /// Set for the second oracle.
     escalated: Option<Escalated>,
     inquiry: &'a mut Inquiry,
-    edits: &'a mut Edits,
+    recall: &'a mut Recall,
     browser: &'a mut Browser,
 
     connection: Connection<'a>,
@@ -55,7 +60,7 @@ impl<'a> Runner<'a> {
     fn new(
         job: &'a Job,
         (met, escalated): (Met<'a>, Option<Escalated>),
-        Resumed { inquiry, first, second, edits, .. }: &'a mut Resumed,
+        Resumed { inquiry, first, second, recall, .. }: &'a mut Resumed,
         browser: &'a mut Browser,
         watchers: Watchers<'a>,
     ) -> Self {
@@ -72,7 +77,7 @@ impl<'a> Runner<'a> {
             job,
             escalated,
             inquiry,
-            edits,
+            recall,
             browser,
             watchers,
             tally,
@@ -112,13 +117,12 @@ impl<'a> Runner<'a> {
                 Some(Received::FromOracle(Ok(response))) => self.take(response).await?,
                 Some(Received::FromOracle(Err(_))) if is_idle => break,
                 Some(Received::FromOracle(Err(fault))) => self.reconnect(fault).await?,
-                Some(Received::FromBrowser(News::Edit(edit))) => self.take_edit(edit).await?,
                 Some(Received::FromBrowser(News::Query(query))) => {
-                    if self.browser.reply(query, self.job, self.inquiry, self.edits) {
+                    if self.browser.reply(query, self.job, self.inquiry, self.recall) {
                         self.stop_rules.note_planned_edit();
                     }
                 }
-                Some(Received::FromBrowser(News::CaughtUp(_))) => {}
+                Some(Received::FromBrowser(news)) => self.recall(news.into()).await?,
                 None => self.expire().await?,
             }
             self.connection.outage.look();
@@ -138,25 +142,27 @@ impl<'a> Runner<'a> {
         }
     }
 
-    async fn take_edit(&mut self, edit: Edit) -> Result<(), JobError> {
-        let Some(effect) = self.edits.apply(edit, self.job, self.inquiry).await? else {
-            return Ok(());
-        };
-        self.browser.camera.note_edit(effect.changed.len(), self.inquiry.answers());
-        self.stop_rules.note_edit();
-        let changed = HashSet::from_iter(effect.changed);
-        let touched = Vec::from_iter(self.sent.all().filter(|(_, pair)| changed.contains(pair)));
-        let mut withdrawn = Vec::new();
-        for &(id, pair) in &touched {
-            if effect.refunded.contains(&pair) {
-                self.sent.retire(id);
-                self.spans.end_question(id, None);
-                withdrawn.push(id);
-            }
+    async fn recall(&mut self, heard: Recollection) -> Result<(), JobError> {
+        let (is_queue, has_edits) =
+            (self.recall.queue_tier == Some(self.inquiry.tier()), !heard.edits.is_empty());
+        let own =
+            HashSet::from_iter(self.sent.all().take_while(|_| is_queue).map(|(_, pair)| pair));
+        let effect =
+            self.recall.hear(heard, (self.job, self.inquiry), |pair| own.contains(&pair)).await?;
+        self.browser.note(&effect);
+        if effect.is_news && has_edits {
+            self.stop_rules.note_edit();
         }
-        self.connection.withdraw(withdrawn);
-        // Their answers may have been corrected while the edit stood.
-        self.follow(touched.into_iter());
+        let is_settled =
+            |&(id, pair): &(u64, Pair)| effect.refunded.contains(&pair) && self.sent.is_open(id);
+        let withdrawn = Vec::from_iter(self.sent.all().filter(is_settled).map(|(id, _)| id));
+        for &id in &withdrawn {
+            self.sent.retire(id);
+            self.spans.end_question(id, None);
+        }
+        if !withdrawn.is_empty() {
+            self.connection.withdraw(withdrawn);
+        }
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use foldhash::HashSet;
 
 use super::{Candidate, Scene};
-use crate::{Answers, Legibility, Pair, Tier};
+use crate::{Answers, Edits, Legibility, Pair, Tier};
 
 /// So many members of each side may stand in for its root.
 const STAND_INS: usize = 8;
@@ -15,6 +15,7 @@ const THIN: usize = 2;
 #[derive(Clone, Copy)]
 pub struct Audience<'a> {
     pub answers: &'a Answers,
+    pub edits: &'a Edits,
     pub tier: Tier,
     pub open: &'a HashSet<Pair>,
     /// For an oracle that reads the records.
@@ -37,6 +38,7 @@ impl Audience<'_> {
         let mut pairs = [candidate.pair].into_iter().chain(others).filter_map(|ends @ [a, b]| {
             let (pair, statements) = (Pair::new(a, b), problem.statements);
             let is_known = self.answers.of(self.tier, pair).is_some()
+                || self.edits.verdict(pair).is_some()
                 || statements.join(ends)
                 || statements.part(ends);
             (!is_known).then_some(pair)

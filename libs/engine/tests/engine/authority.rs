@@ -40,18 +40,6 @@ fn an_answer_keeps_its_authority_beneath_a_second_oracles_unsure_or_retraction()
 }
 
 #[test]
-fn undoing_an_edit_restores_the_authority_beneath_it() {
-    let (pair, other) = (Pair::new(0, 1), Pair::new(2, 3));
-    let mut answers = Answers::from_iter([(pair, Same, Fallible)]);
-    let before = answers.answer(pair);
-    answers.set_all(&[edited(pair, Different), edited(other, Same)]);
-    assert_eq!(Vec::from_iter(answers.standing()), [(pair, Different, Edit), (other, Same, Edit)]);
-    answers.set_all(&[(pair, before), (other, None)]);
-    assert_eq!(Vec::from_iter(answers.standing()), [(pair, Same, Fallible)]);
-    assert_eq!(Answers::from_iter([(pair, Same)]).authority(pair), Some(Trusted));
-}
-
-#[test]
 fn an_oracles_answers_get_its_authority() {
     let pair = Pair::new(0, 1);
     for (reliability, asks_people, has_second, tier, authority) in [

@@ -1,9 +1,8 @@
-//! Splits and merges, as answers.
+//! Splits and merges.
 
 use proptest::prelude::*;
 use samecluster_engine::{
-    Clustering, Constraints, EditObstacle, EditPlan, Inquiry, Pair, Record, Verdict, chance,
-    plan_edit,
+    Authority, Clustering, Constraints, Edits, Inquiry, Pair, Placement, Record, Verdict, chance,
 };
 
 use crate::{cases::*, support::*};
@@ -13,107 +12,121 @@ fn members(clustering: &Clustering, record: Record) -> Vec<Record> {
     records.filter(|&other| clustering.cluster_of(other) == clustering.cluster_of(record)).collect()
 }
 
-fn apply(
-    inquiry: &mut Inquiry,
-    groups: &[&[Record]],
-) -> Result<Vec<(Pair, Verdict)>, EditObstacle> {
-    let EditPlan { answers: plan, clustering, .. } =
-        plan_edit(inquiry, &inquiry.clustering(), groups)?;
-    inquiry.volunteer(&Vec::from_iter(plan.iter().map(|&(pair, verdict)| edited(pair, verdict))));
-    assert_eq!(inquiry.clustering(), clustering);
-    Ok(plan)
+fn split(together: &[Record], apart: &[Record]) -> Placement {
+    Placement { together: together.to_vec(), apart: apart.to_vec() }
+}
+
+fn edits_of(placements: &[Placement]) -> Edits {
+    let mut edits = Edits::default();
+    placements.iter().for_each(|placement| edits.push([placement.clone()]));
+    edits
+}
+
+fn edited(inquiry: &mut Inquiry, placements: &[Placement]) -> Clustering {
+    inquiry.set_edits(edits_of(placements));
+    inquiry.clustering()
+}
+
+/// What the edits say of each pair, if some clustering can have it all.
+fn demands(placements: &[Placement], records: u32) -> Option<Vec<(Pair, bool)>> {
+    let edits = edits_of(placements);
+    let all =
+        Vec::from_iter(all_pairs(records).filter_map(|pair| Some((pair, edits.verdict(pair)?))));
+    let mut joined = samecluster_engine::UnionFind::new(records as usize);
+    all.iter().filter(|it| it.1).for_each(|(pair, _)| _ = joined.union(pair.low(), pair.high()));
+    let joined = joined.into_clustering();
+    all.iter().all(|&(pair, together)| joined.joins(pair) == together).then_some(all)
 }
 
 proptest! {
-    #![proptest_config(seeded(150))]
+    #![proptest_config(seeded(300))]
 
     #[test]
-    fn edits_hold_cost_nothing_and_give_the_same_in_a_rerun((graph, truth) in cases(), seed: u64) {
-        let mut inquiry = start(&graph, Constraints::default(), |s| s.budget = Some(seed % 12));
-        inquiry.run(3, oracle_of(&truth));
-        let asked = inquiry.questions_asked();
-        for step in 0..4 {
-            let pick = |salt: u64| (chance::bits(seed, [step, salt]) % graph.record_count() as u64) as Record;
+    fn an_edit_moves_no_other_record_and_holds_through_answers_and_undos((graph, truth) in cases(), seed: u64) {
+        let records = graph.record_count() as u32;
+        let mut inquiry = start(&graph, Constraints::default(), |s| s.min_gain = 0.0);
+        let mut standing = Vec::new();
+        for step in 0..12 {
+            let draw = |salt: u64| chance::bits(seed, [step, salt]);
+            let pick = |salt: u64| (draw(salt) % u64::from(records)) as Record;
             let before = inquiry.clustering();
             let (ours, theirs) = (members(&before, pick(0)), members(&before, pick(1)));
-            let groups: Vec<Vec<Record>> = if ours == theirs {
-                let (part, rest) = ours.iter().partition(|&&r| pick(2 + u64::from(r)) % 2 == 0);
-                [part, rest].into_iter().filter(|side: &Vec<_>| !side.is_empty()).collect()
-            } else {
-                vec![[ours, theirs].concat()]
-            };
-            let plan = apply(&mut inquiry, &Vec::from_iter(groups.iter().map(Vec::as_slice))).unwrap();
-
-            let after = inquiry.clustering();
-            let group_of = |record| groups.iter().position(|group| group.contains(&record));
-            let wanted = |pair: Pair| Some(group_of(pair.low())? == group_of(pair.high())?);
-            for pair in all_pairs(graph.record_count() as u32) {
-                prop_assert!(wanted(pair).is_none_or(|together| after.joins(pair) == together));
+            match draw(2) % 5 {
+                0 => inquiry.next_questions(1).into_iter().for_each(|pair| _ = inquiry.answer(pair, oracle_of(&truth)(pair))),
+                1 if !standing.is_empty() => _ = standing.remove(draw(3) as usize % standing.len()),
+                kind => {
+                    let (part, rest): (Vec<_>, Vec<_>) = ours.iter().partition(|&&r| draw(4 + u64::from(r)) % 3 == 0);
+                    let placement = match kind {
+                        2 if ours != theirs => split(&[ours, theirs].concat(), &[]),
+                        _ if !part.is_empty() && !rest.is_empty() => split(&part, &rest),
+                        _ => continue,
+                    };
+                    let mut labels = before.labels().to_vec();
+                    placement.together.iter().for_each(|&record| labels[record as usize] = records);
+                    standing.push(placement);
+                    prop_assert_eq!(edited(&mut inquiry, &standing), Clustering::from_labels(labels));
+                }
             }
-            prop_assert!(plan.iter().all(|&(pair, verdict)| wanted(pair).map(Verdict::from_same) == Some(verdict)));
-            prop_assert_eq!(rerun(&graph, Constraints::default(), inquiry.answers().clone()), after);
+            let after = edited(&mut inquiry, &standing);
+            for (pair, together) in demands(&standing, records).unwrap_or_default() {
+                prop_assert_eq!(after.joins(pair), together, "{:?} by {:?}", pair, standing);
+            }
         }
-        prop_assert_eq!(inquiry.questions_asked(), asked);
     }
 }
 
-#[test]
-fn a_split_claims_little_and_can_be_taken_back_while_questions_go_on() {
-    let clique = |from: u32| all_pairs(20).map(move |p| (from + p.low(), from + p.high(), 0.99));
-    let bridges = (0..20).flat_map(|a| (20..40).map(move |b| (a, b, 0.9)));
-    let graph = graph_of(40, clique(0).chain(clique(20)).chain(bridges));
-    let mut inquiry = start(&graph, Constraints::default(), |s| s.min_gain = 0.0);
-    let (before, open) = (inquiry.clustering(), inquiry.next_questions(1)[0]);
-    assert_eq!(before.cluster_count(), 1);
-
-    let rest = Vec::from_iter((0..40).filter(|&record| record != open.low()));
-    let plan = apply(&mut inquiry, &[&[open.low()], &rest]).unwrap();
-    assert!(plan.iter().all(|&(_, verdict)| verdict == Verdict::Different), "{plan:?}");
-    assert_eq!((inquiry.questions_asked(), inquiry.open_questions()), (0, 0), "it is refunded");
-
-    inquiry.volunteer(&Vec::from_iter(plan.iter().map(|&(pair, _)| (pair, None))));
-    assert_eq!(inquiry.clustering(), before);
-    inquiry.run(4, |pair| Verdict::from_same(pair.low() / 20 == pair.high() / 20));
-    assert_eq!(inquiry.clustering().sizes(), [20, 20]);
-}
-
-/// One loosely listed cluster of `size` records, and a pair beside it.
-fn crowd(size: u32) -> Inquiry {
-    let draw = |pair: Pair| chance::bits(1, [pair.low().into(), pair.high().into()]);
-    let listed = all_pairs(size).filter(|&pair| draw(pair) % 8 == 0);
-    let pairs = listed.map(|p| (p.low(), p.high(), 0.99 + (draw(p) % 997) as f64 / 1e5));
-    let graph = graph_of(size + 2, pairs.chain([(size, size + 1, 0.99)]));
-    let inquiry = start(&graph, Constraints::default(), |_| {});
-    assert_eq!(inquiry.clustering().sizes(), [size.into(), 2]);
-    inquiry
+fn trio_and_pair() -> Inquiry {
+    let pairs = [(0, 1, 0.99), (0, 2, 0.98), (1, 2, 0.99), (3, 4, 0.99)];
+    start(&graph_of(5, pairs), Constraints::default(), |s| s.min_gain = 0.0)
 }
 
 #[test]
-fn a_large_cluster_is_merged_by_one_answer_and_split_without_confirming_its_rest() {
-    let (mut inquiry, all) = (crowd(800), Vec::from_iter(0..802));
-    assert_eq!(apply(&mut inquiry, &[&all]).unwrap().len(), 1);
-    assert_eq!(inquiry.clustering().sizes(), [802]);
-
-    let (few, rest): (Vec<Record>, Vec<Record>) = (0..800).partition(|record| record % 80 == 0);
-    let plan = apply(&mut crowd(800), &[&few, &rest]).unwrap();
-    let confirmed = plan.iter().filter(|&&(_, verdict)| verdict == Verdict::Same).count();
-    assert!(confirmed < 80, "{confirmed}");
+fn two_records_are_taken_out_in_turn_and_either_edit_is_undone_alone() {
+    let (mut inquiry, first, second) = (trio_and_pair(), split(&[1], &[0, 2]), split(&[0], &[2]));
+    assert_eq!(edited(&mut inquiry, &[first, second.clone()]).labels(), [0, 1, 2, 3, 3]);
+    assert!(!edited(&mut inquiry, &[second]).joins(Pair::new(0, 2)));
+    assert_eq!(edited(&mut inquiry, &[split(&[0, 2, 3, 4], &[])]).labels(), [0; 5]);
 }
 
 #[test]
-fn a_large_cluster_is_split_across_all_its_merges() {
-    let (even, odd): (Vec<Record>, Vec<Record>) = (0..800).partition(|record| record % 2 == 0);
-    let mut inquiry = crowd(800);
-    apply(&mut inquiry, &[&even, &odd]).unwrap();
-    assert_eq!([0, 1].map(|record| members(&inquiry.clustering(), record)), [even, odd]);
+fn a_record_that_an_edit_does_not_name_goes_with_its_best_match_or_its_answer() {
+    let pairs = [(0, 1, 0.9), (0, 2, 0.99), (1, 2, 0.9)];
+    let mut inquiry = start(&graph_of(3, pairs), Constraints::default(), |_| {});
+    assert_eq!(edited(&mut inquiry, &[split(&[0], &[1])]).labels(), [0, 1, 0]);
+    inquiry.volunteer(Pair::new(1, 2), Some(Verdict::Same), Authority::Trusted);
+    assert_eq!(inquiry.clustering().labels(), [0, 1, 1]);
 }
 
 #[test]
-fn a_constraint_in_the_way_is_named() {
+fn a_question_that_an_edit_settles_is_refunded_and_comes_back_when_it_is_undone() {
+    let mut inquiry = trio_and_pair();
+    let open = inquiry.next_questions(1)[0];
+    let edits = edits_of(&[split(&[open.low()], &[open.high()])]);
+    assert_eq!(inquiry.set_edits(edits), [open]);
+    assert_eq!((inquiry.questions_asked(), inquiry.open_questions()), (0, 0));
+    assert!(!inquiry.next_questions(10).contains(&open));
+
+    let mut inquiry = trio_and_pair();
+    inquiry.set_edits(edits_of(&[split(&[0, 1, 2, 3, 4], &[])]));
+    assert_eq!(inquiry.next_questions(1), []);
+    inquiry.set_edits(Edits::default());
+    assert_eq!(inquiry.next_questions(1), [open]);
+}
+
+#[test]
+fn a_later_edit_is_known_to_override_an_earlier_one() {
+    let edits = edits_of(&[split(&[1], &[0, 2]), split(&[0], &[2]), split(&[1, 2], &[])]);
+    assert_eq!([0, 1, 2].map(|at| edits.is_overridden(at)), [true, false, false]);
+    assert!(edits.latest_overrides());
+    assert!(!edits_of(&[split(&[1], &[0, 2]), split(&[0], &[2])]).latest_overrides());
+}
+
+#[test]
+fn a_constraint_never_yields() {
     let dataset = dataset_of(4, [(0, 1, 0.9), (2, 3, 0.9)]);
-    let (must, cannot) = (Pair::new(0, 1), Pair::new(1, 2));
-    let constraints = Constraints::new(&dataset.ids, vec![must], vec![cannot]).unwrap();
+    let constraints =
+        Constraints::new(&dataset.ids, vec![Pair::new(0, 1)], vec![Pair::new(1, 2)]).unwrap();
     let mut inquiry = start(&dataset.graph, constraints, |_| {});
-    assert_eq!(apply(&mut inquiry, &[&[0], &[1]]), Err(EditObstacle::MustLink(must)));
-    assert_eq!(apply(&mut inquiry, &[&[0, 1, 2, 3]]), Err(EditObstacle::CannotLink(cannot)));
+    let clustering = edited(&mut inquiry, &[split(&[0], &[1]), split(&[0, 1, 2, 3], &[])]);
+    assert!(clustering.joins(Pair::new(0, 1)) && !clustering.joins(Pair::new(1, 2)));
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use proptest::prelude::*;
 use samecluster_engine::{
     Answers, Authority, Constraints, Escalation, Graph, Inquiry, Pair, Reliability, Tier, Verdict,
-    plan_edit,
 };
 
 use crate::{cases::*, support::*};
@@ -50,10 +49,6 @@ proptest! {
             prop_assert!(tier == Tier::First || verdict.is_same() != Some(!result.joins(pair)));
         }
         prop_assert_eq!(&rerun(&graph, Constraints::default(), reversed), &result);
-
-        let both = [0, graph.record_count() as u32 - 1].map(|record| result.cluster_of(record));
-        let merged = Vec::from_iter(graph.records().filter(|&r| both.contains(&result.cluster_of(r))));
-        prop_assert!(plan_edit(&inquiry, &result, &[&merged]).is_ok());
     }
 }
 

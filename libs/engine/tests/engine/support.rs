@@ -2,8 +2,8 @@ use std::sync::Arc;
 
 use proptest::{prelude::*, test_runner::RngSeed};
 use samecluster_engine::{
-    Answer, Authority, Clustering, Dataset, DatasetBuilder, Graph, Inquiry, Pair, Record, Settings,
-    StrategyName, Verdict, disagreements,
+    Clustering, Dataset, DatasetBuilder, Graph, Inquiry, Pair, Record, Settings, StrategyName,
+    Verdict, disagreements,
 };
 
 pub fn seeded(cases: u32) -> ProptestConfig {
@@ -88,9 +88,4 @@ pub fn optima(graph: &Graph) -> (u64, Vec<Clustering>) {
     let least = all.iter().map(|c| disagreements(graph, 0.5, c)).min().unwrap();
     all.retain(|clustering| disagreements(graph, 0.5, clustering) == least);
     (least, all)
-}
-
-/// As a change for `Inquiry::volunteer`.
-pub fn edited(pair: Pair, verdict: Verdict) -> (Pair, Option<Answer>) {
-    (pair, Some(Answer { verdict, authority: Authority::Edit }))
 }

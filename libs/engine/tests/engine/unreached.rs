@@ -58,7 +58,9 @@ fn bocker_keeps_to_its_answers_when_it_is_stopped() {
     let mut inquiry = start(&graph, Bocker, &polls);
     // In a component that is not begun, these cut the last record off its clique.
     let mut denied = Vec::from_iter((295..299).map(|mate| Pair::new(mate, 299)));
-    inquiry.volunteer(&Vec::from_iter(denied.iter().map(|&pair| edited(pair, Verdict::Different))));
+    denied
+        .iter()
+        .for_each(|&pair| inquiry.volunteer(pair, Some(Verdict::Different), inquiry.authority()));
     for pair in inquiry.next_questions(4) {
         inquiry.answer(pair, Verdict::Different);
         denied.push(pair);

@@ -113,6 +113,12 @@ impl Reader {
         self.knows_all_records
     }
 
+    /// The names of a table's columns.
+    pub fn header(&self, path: &Path) -> Result<Vec<String>> {
+        let wanted = Wanted { keeps_all_columns: true, ..self.wanted([]) };
+        Ok(self.open_table(path, &wanted)?.header().to_vec())
+    }
+
     fn columns(&self) -> Columns {
         Columns::new(&self.options, self.ids.as_ref())
     }

@@ -14,11 +14,21 @@ use super::{
     table::{Key, Origin, Table},
     values::{self, Parser},
 };
-use crate::{Cell, Fields, Result, Vote, error::excerpt, spelling::is_missing, unstated_authority};
+use crate::{
+    Cell, Fields, Fingerprint, Result, Vote, error::excerpt, spelling::is_missing,
+    unstated_authority,
+};
 
 pub(super) struct AnswerColumn {
     pub at: usize,
     pub parser: Parser<Option<Verdict>>,
+}
+
+/// What is wanted of a review queue's export.
+#[derive(Clone, Copy, PartialEq)]
+enum Rows {
+    Votes,
+    Decisions,
 }
 
 impl AnswerColumn {
@@ -42,15 +52,25 @@ impl Reader {
     /// Hands `take` each row of a `left,right,same` file, or of Splink's, Zingg's or nomenklatura's
     /// labels. Rows without a label are counted in the [notices](Self::notices).
     pub fn votes(&self, path: &Path, take: impl FnMut(Vote<'_>)) -> Result<()> {
-        self.votes_about(path, &Fields::default(), take).map(drop)
+        self.read_votes(path, &Fields::default(), Rows::Votes, take).map(drop)
     }
 
-    /// The same, and dedupe's labels too, whose records are found by their `fields`. Returns what
-    /// the file calls its ids and sources.
+    /// The same as answers: of a review queue's export, only what was decided. It reads dedupe's labels
+    /// too, whose records are found by their `fields`. Returns what the file calls its ids and sources.
     pub fn votes_about(
         &self,
         path: &Path,
         fields: &Fields,
+        take: impl FnMut(Vote<'_>),
+    ) -> Result<IdStyle> {
+        self.read_votes(path, fields, Rows::Decisions, take)
+    }
+
+    fn read_votes(
+        &self,
+        path: &Path,
+        fields: &Fields,
+        rows: Rows,
         mut take: impl FnMut(Vote<'_>),
     ) -> Result<IdStyle> {
         let names = self.columns();
@@ -84,10 +104,10 @@ impl Reader {
         let answer = AnswerColumn::new(&table, table.require(&names.answer)?);
         if is_named(&table.header()[answer.at], "judgement") {
             let mut judgements = Judgements::default();
-            self.rows_of_votes(path, table, &keys, &answer, |vote| judgements.add(vote))?;
+            self.rows_of_votes(path, table, &keys, (&answer, rows), |vote| judgements.add(vote))?;
             judgements.resolve(take);
         } else {
-            self.rows_of_votes(path, table, &keys, &answer, take)?;
+            self.rows_of_votes(path, table, &keys, (&answer, rows), take)?;
         }
         let source_name = found.source_name.filter(|_| !found.is_tentative);
         Ok(IdStyle { splink_name: found.id_name, source_name, ..IdStyle::default() })
@@ -107,42 +127,70 @@ impl Reader {
         path: &Path,
         mut table: Table,
         keys: &[Key; 2],
-        answer: &AnswerColumn,
+        (answer, rows): (&AnswerColumn, Rows),
         mut take: impl FnMut(Vote<'_>),
     ) -> Result<()> {
         let find = |names| table.find(&columns::named(names));
         let (author, deleted_at) = (find(columns::ANSWERED_BY)?, find(&["deleted_at"])?);
         let (current, retracted) = (find(&["current"])?, find(&["retracted"])?);
         let stated = find(&["authority"])?;
+        let marks = [find(&["left_fingerprint"])?, find(&["right_fingerprint"])?];
+        // Other tables may have columns of these names.
+        let edit = find(&["edit"])?.filter(|_| stated.is_some());
+        let decision = find(&["decision"])?
+            .filter(|_| current.is_some() && stated.is_some() && rows == Rows::Decisions);
         // A `user` or a `worker` has labelled for another tool.
         let is_signed_by_jobs =
             author.is_some_and(|at| is_named(&table.header()[at], "answered_by"));
-        let (mut blank, mut deleted) = (0, 0);
+        let (mut blank, mut deleted, mut undecided) = (0, 0, 0);
         while table.advance()? {
             let text =
                 |column: Option<usize>| column.map_or(Cell::Text(""), |at| table.cell(at)).text();
             // The review queue's export can hold answers that were corrected or undone.
-            if text(current) == "false" {
+            if text(current).eq_ignore_ascii_case("false") {
                 continue;
             } else if !text(deleted_at).is_empty() && !is_missing(&text(deleted_at)) {
                 deleted += 1;
             } else if answer.is_blank(&table) {
                 blank += 1;
+            } else if text(decision) == "undecided" {
+                undecided += 1;
             } else {
                 let is_retracted = text(retracted).eq_ignore_ascii_case("true");
                 let verdict = table.parse(answer.at, answer.parser)?.filter(|_| !is_retracted);
+                let decided = decision.map(|at| table.parse(at, values::verdict)).transpose()?;
+                // The votes that made a decision speak for it. A tie has none.
+                if decided.is_some_and(|it| it != verdict && it != Some(Verdict::Unsure)) {
+                    continue;
+                }
+                let verdict = decided.unwrap_or(verdict);
                 let [left, right] = self.pair_ids(&table, keys)?;
+                let given =
+                    |column| Some(text(column)).filter(|it| !is_missing(it)).unwrap_or_default();
+                let (edit, [ours, theirs]) = (given(edit), marks.map(given));
+                if let Some(mark) =
+                    [&ours, &theirs].into_iter().find(|it| Fingerprint::parse(it).is_none())
+                {
+                    return Err(table
+                        .error(format_args!("{} is no fingerprint of a record", excerpt(mark))));
+                }
                 let answered_by = &text(author);
                 let stated = stated.map(|at| table.parse(at, values::authority)).transpose()?;
                 let authority = stated.flatten().unwrap_or_else(|| match is_signed_by_jobs {
                     true => unstated_authority::implied(answered_by, verdict.is_none()),
                     false => Authority::Label,
                 });
-                take(Vote { left: &left, right: &right, verdict, answered_by, authority });
+                let (label, fingerprints) =
+                    (Vote::label(&left, &right, verdict), [&*ours, &*theirs]);
+                take(Vote { answered_by, authority, edit: &edit, fingerprints, ..label });
             }
         }
         self.count_blank(&table, blank);
         self.count_deleted(path, deleted);
+        if undecided > 0 {
+            let cause = format!("{undecided} votes on pairs that are not decided yet were skipped");
+            self.notices.note(table.file_error(cause).to_string());
+        }
         Ok(())
     }
 

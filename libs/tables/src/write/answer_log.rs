@@ -7,10 +7,8 @@ use std::{
 use super::output::for_owner_alone;
 use crate::{Error, Output, Reader, Result, Vote, formula, unstated_authority};
 
-const HEADER: &str = "left,right,same,answered_by,authority";
-
 /// That of releases 1 and 2.
-const HEADER_WITHOUT_AUTHORITY: &str = "left,right,same,answered_by";
+const SHORT_HEADER: &str = "left,right,same,answered_by";
 
 /// A file of answers that only ever grows, so that no crash and no rerun loses one.
 pub struct AnswerLog {
@@ -19,8 +17,8 @@ pub struct AnswerLog {
 }
 
 impl AnswerLog {
-    /// Creates the file, or continues one that an earlier run wrote. One without the column
-    /// `authority` is first replaced by a copy that has it.
+    /// Creates the file, or continues one that an earlier run wrote. One with only the first
+    /// four columns is replaced by a copy that has them all.
     pub fn open(path: &Path) -> Result<Self> {
         let failed = |error: io::Error| Error::io(path, &error);
         let mut file =
@@ -28,16 +26,17 @@ impl AnswerLog {
         let mut existing = Vec::new();
         file.read_to_end(&mut existing).map_err(failed)?;
         let header = existing.split(|byte| b"\r\n".contains(byte)).next().unwrap_or_default();
+        let expected = Vote::HEADER.join(",");
         if existing.is_empty() {
-            writeln!(file, "{HEADER}").map_err(failed)?;
-        } else if header == HEADER_WITHOUT_AUTHORITY.as_bytes() {
+            writeln!(file, "{expected}").map_err(failed)?;
+        } else if header == SHORT_HEADER.as_bytes() {
             drop(file);
             // A row that cannot be read would not be copied faithfully either.
             Reader::default().votes(path, |_| {})?;
-            Output::create_private(path)?.put(&with_authority(&existing).map_err(failed)?)?;
+            Output::create_private(path)?.put(&widened(&existing).map_err(failed)?)?;
             return Self::open(path);
-        } else if header != HEADER.as_bytes() {
-            let cause = format!("answers are added only to a file whose header is {HEADER}");
+        } else if header != expected.as_bytes() {
+            let cause = format!("answers are added only to a file whose header is {expected}");
             return Err(Error::new(path, cause));
         } else if !existing.ends_with(b"\n") {
             writeln!(file).map_err(failed)?;
@@ -66,7 +65,7 @@ impl AnswerLog {
 }
 
 /// Every cell stays as it was.
-fn with_authority(table: &[u8]) -> io::Result<Vec<u8>> {
+fn widened(table: &[u8]) -> io::Result<Vec<u8>> {
     let mut copy = csv::Writer::from_writer(Vec::new());
     copy.write_record(Vote::HEADER)?;
     for row in csv::ReaderBuilder::new().flexible(true).from_reader(table).byte_records() {
@@ -78,7 +77,7 @@ fn with_authority(table: &[u8]) -> io::Result<Vec<u8>> {
             "" => "",
             _ => unstated_authority::implied(answered_by.trim(), is_retraction).as_str(),
         };
-        copy.write_record(cells.into_iter().chain([authority.as_bytes()]))?;
+        copy.write_record(cells.into_iter().chain([authority, "", "", ""].map(str::as_bytes)))?;
     }
     copy.into_inner().map_err(|failure| failure.into_error())
 }

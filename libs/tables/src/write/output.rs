@@ -1,5 +1,5 @@
 use std::{
-    fs::{self, OpenOptions},
+    fs::{self, File, OpenOptions},
     io::{self, Write},
     path::{Path, PathBuf},
     sync::{Mutex, PoisonError},
@@ -8,6 +8,9 @@ use std::{
 use tempfile::NamedTempFile;
 
 use crate::{Error, Result};
+
+const DRAFT_PREFIX: &str = ".samecluster-";
+const DRAFT_LETTERS: usize = 6;
 
 /// The files that are being written, each to replace another.
 static DRAFTS: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -52,7 +55,36 @@ impl Output {
 
     /// Finds out now, before any question is paid for, whether `path` can be written later.
     pub fn check(path: &Path) -> Result<()> {
-        if is_special(path) && !path.is_dir() { Ok(()) } else { Self::create(path).map(drop) }
+        if is_stream(path) { Ok(()) } else { Self::create(path).map(drop) }
+    }
+
+    /// The same, and refuses to replace one of the `inputs`, or to write into one that is a folder.
+    pub fn check_beside<'a>(path: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+        let target = Self::resolved(path);
+        match inputs
+            .into_iter()
+            .find(|input| !is_stream(path) && target.starts_with(Self::resolved(input)))
+        {
+            Some(input) if input.is_dir() => {
+                let cause = format!(
+                    "it lies in {}, which this command reads; choose another folder",
+                    input.display()
+                );
+                Err(Error::new(path, cause))
+            }
+            Some(_) => {
+                Err(Error::new(path, "this command uses the file already; choose another name"))
+            }
+            None => Self::check(path),
+        }
+    }
+
+    /// One spelling for all paths of a file, which need not exist yet.
+    pub fn resolved(path: &Path) -> PathBuf {
+        let absolute = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
+        let in_folder =
+            || Some(absolute.parent()?.canonicalize().ok()?.join(absolute.file_name()?));
+        absolute.canonicalize().ok().or_else(in_folder).unwrap_or(absolute)
     }
 
     /// Writes `contents` as the whole file.
@@ -116,13 +148,40 @@ fn is_special(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
+fn is_stream(path: &Path) -> bool {
+    is_special(path) && !path.is_dir()
+}
+
+/// Removes the drafts of processes that were killed. A living one holds a lock on its own.
+fn sweep(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        let name = entry.file_name();
+        let letters = name.to_str().and_then(|name| name.strip_prefix(DRAFT_PREFIX));
+        let is_draft = letters
+            .is_some_and(|it| it.len() == DRAFT_LETTERS && it.chars().all(char::is_alphanumeric));
+        if is_draft && entry.file_type().is_ok_and(|kind| kind.is_file()) {
+            let abandoned = File::open(entry.path()).ok().filter(|draft| draft.try_lock().is_ok());
+            abandoned.iter().for_each(|_| _ = fs::remove_file(entry.path()));
+        }
+    }
+}
+
 fn replacement(path: &Path, mut options: OpenOptions) -> io::Result<Sink> {
     let target = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
     let folder = target.parent().ok_or(io::ErrorKind::IsADirectory)?;
     // Opened by hand, so that the umask applies and errors do not mention the draft's name.
-    let open = |draft: &Path| options.write(true).create_new(true).open(draft);
+    let open = |draft: &Path| {
+        let file = options.write(true).create_new(true).open(draft)?;
+        // Where nothing can be locked, nothing is swept. A sweep that came first costs only another name.
+        let _ = file.lock();
+        if draft.exists() { Ok(file) } else { Err(io::ErrorKind::AlreadyExists.into()) }
+    };
+    sweep(folder);
     let mut drafts = DRAFTS.lock().unwrap_or_else(PoisonError::into_inner);
-    let draft = tempfile::Builder::new().prefix(".samecluster-").make_in(folder, open)?;
+    let draft = tempfile::Builder::new()
+        .prefix(DRAFT_PREFIX)
+        .rand_bytes(DRAFT_LETTERS)
+        .make_in(folder, open)?;
     drafts.retain(|earlier| earlier.exists());
     drafts.push(draft.path().to_owned());
     if let Ok(existing) = fs::metadata(&target) {

@@ -49,7 +49,7 @@ pub struct HumanArgs {
     )]
     pub review_tls_key: Option<PathBuf>,
 
-    /// The most reviewers who vote on a pair; voting stops once the majority is certain
+    /// The most reviewers who vote on a pair; voting stops once the majority is certain, and a tie is unsure
     #[arg(long, env = "SAMECLUSTER_VOTES_PER_PAIR", default_value = "1", value_name = "N")]
     #[arg(value_parser = clap::value_parser!(u32).range(1..100))]
     pub votes: u32,
@@ -93,16 +93,6 @@ impl HumanArgs {
     pub(super) fn rules(&self) -> Rules {
         let votes = self.agree.unwrap_or(self.votes);
         Rules { votes, needs_agreement: self.agree.is_some(), lease: self.lease }
-    }
-
-    pub(super) fn warn_of_even_votes(&self) {
-        if self.votes.is_multiple_of(2) {
-            tracing::warn!(
-                "with --votes {votes} a tie counts as SAME, so half the reviewers can merge alone; \
-                 --agree {votes} has an arbiter decide instead",
-                votes = self.votes
-            );
-        }
     }
 }
 

@@ -1,20 +1,20 @@
-//! Connects a job's Attend stream with the edits and queries in the queue.
+//! Connects a job's Attend stream with the edits, decisions and queries in the queue.
 
 use std::time::Duration;
 
 use samecluster_proto::v1::{
-    AttendRequest, AttendResponse, AttendingJob, attend_request::Kind as Said,
+    AttendRequest, AttendResponse, AttendingJob, Decisions, attend_request::Kind as Said,
     attend_response::Kind as News, browser_service_server::BrowserService,
 };
 use samecluster_service::HEARTBEAT;
 use tokio::{
-    sync::mpsc,
+    sync::{Notify, mpsc},
     time::{MissedTickBehavior, interval},
 };
 use tokio_stream::wrappers::ReceiverStream;
 use tonic::{Request, Response, Status, Streaming};
 
-use super::queue::{AttendanceId, Queue, RENEW_EVERY, Result};
+use super::queue::{AttendanceId, Bookmark, Queue, RENEW_EVERY, Result};
 
 /// How soon a query at another replica is noticed.
 const POLL_EVERY: Duration = Duration::from_millis(150);
@@ -37,7 +37,8 @@ impl BrowserService for Browsers {
         };
         let (id, (sender, receiver)) = (queue.open_attendance(&job).await?, mpsc::channel(4));
         tokio::spawn(async move {
-            let attendance = Attendance { queue: &queue, id, job, sender: &sender };
+            let attendance =
+                Attendance { queue: &queue, id, job, sender: &sender, finishing: Notify::new() };
             let outcome = tokio::select! {
                 outcome = attendance.listen(&mut requests) => outcome,
                 outcome = attendance.tell() => outcome,
@@ -56,6 +57,7 @@ struct Attendance<'a> {
     id: AttendanceId,
     job: AttendingJob,
     sender: &'a Sender,
+    finishing: Notify,
 }
 
 impl Attendance<'_> {
@@ -66,6 +68,13 @@ impl Attendance<'_> {
                 Some(Said::Ending(ending)) => {
                     return self.queue.store_ending(self.id, &ending).await;
                 }
+                Some(Said::Recognised(questions)) => self.queue.show(&questions.ids).await?,
+                Some(Said::Finishing(_)) => {
+                    // First, so that every answer is either sent or said to be too late.
+                    let job = AttendingJob { finishing: true, ..self.job.clone() };
+                    self.queue.update_attendance(self.id, &job).await?;
+                    self.finishing.notify_one();
+                }
                 Some(Said::Job(_)) | None => {}
             }
         }
@@ -74,20 +83,24 @@ impl Attendance<'_> {
 
     async fn tell(&self) -> Result<()> {
         let (mut changes, mut last_change, mut last_query) = (self.queue.local_changes(), 0, 0);
-        self.send_edits(&mut last_change).await?;
-        self.send(Some(News::CaughtUp(true))).await;
+        let (mut bookmark, mut is_awaited) = (Bookmark::default(), true);
         let mut heartbeat = interval(HEARTBEAT);
         heartbeat.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             // Read first, so that every edit that came before them is sent before them.
             let queries = self.queue.queries_since(self.id, last_query).await?;
             self.send_edits(&mut last_change).await?;
+            self.send_decisions(&mut bookmark).await?;
+            if std::mem::take(&mut is_awaited) {
+                self.send(Some(News::CaughtUp(true))).await;
+            }
             for query in queries {
                 last_query = query.id;
                 self.send(Some(News::Query(query))).await;
             }
             tokio::select! {
                 _ = tokio::time::timeout(POLL_EVERY, changes.changed()) => {}
+                () = self.finishing.notified() => is_awaited = true,
                 _ = heartbeat.tick() => self.send(None).await,
             }
         }
@@ -101,12 +114,24 @@ impl Attendance<'_> {
     }
 
     async fn send_edits(&self, last_change: &mut i64) -> Result<()> {
-        while let page = self.queue.edits_since(&self.job.scope, last_change).await?
+        let scope = (!self.job.recognises_records).then_some(&*self.job.scope);
+        while !self.job.scope.is_empty()
+            && let page = self.queue.edits_since(scope, last_change).await?
             && !page.is_empty()
         {
             for edit in page {
                 self.send(Some(News::Edit(edit))).await;
             }
+        }
+        Ok(())
+    }
+
+    async fn send_decisions(&self, bookmark: &mut Bookmark) -> Result<()> {
+        while self.job.recognises_records
+            && let decisions = self.queue.decisions(bookmark).await?
+            && !decisions.is_empty()
+        {
+            self.send(Some(News::Decisions(Decisions { decisions }))).await;
         }
         Ok(())
     }

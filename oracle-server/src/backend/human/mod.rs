@@ -81,7 +81,6 @@ impl Human {
         args: &HumanArgs,
         listener: TcpListener,
     ) -> anyhow::Result<RunningHuman> {
-        args.warn_of_even_votes();
         let (stop, mut tasks) = (CancellationToken::new(), JoinSet::new());
         let (page_url, serving) = web::serve(queue.clone(), args, listener, stop.clone()).await?;
         tasks.spawn(serving);
@@ -163,7 +162,9 @@ impl From<QueueError> for Status {
         match error {
             QueueError::UnknownToken => Self::unauthenticated(message),
             QueueError::NotAdmin | QueueError::LacksRight(_) => Self::permission_denied(message),
-            QueueError::NotLeased(_) => Self::failed_precondition(message),
+            QueueError::NotLeased(_) | QueueError::Outdated(_) => {
+                Self::failed_precondition(message)
+            }
             QueueError::JobGone => Self::not_found(message),
             QueueError::Invalid(_) => Self::invalid_argument(message),
             QueueError::Database(_) => Self::unavailable(message),

@@ -3,7 +3,7 @@ use samecluster_proto::v1::{self, review_service_server::ReviewService};
 use samecluster_service::wire::verdict_from_wire;
 use tonic::{Request, Response, Status};
 
-use super::queue::{Queue, Reviewer};
+use super::queue::{Queue, Reviewer, Seen};
 
 type Reply<T> = Result<Response<T>, Status>;
 
@@ -40,7 +40,7 @@ impl ReviewService for Reviews {
         if !request.note.is_empty() {
             self.0.note(&reviewer, request.question_id, &request.note).await?;
         }
-        self.0.answer(&reviewer, request.question_id, verdict, millis).await?;
+        self.0.answer(&reviewer, request.question_id, verdict, millis, Seen::Any).await?;
         Ok(Response::new(v1::SubmitAnswerResponse {}))
     }
 
@@ -52,7 +52,7 @@ impl ReviewService for Reviews {
 
     async fn undo(&self, request: Request<v1::UndoRequest>) -> Reply<v1::UndoResponse> {
         let (reviewer, request) = self.sign_in(request).await?;
-        self.0.undo(&reviewer, request.question_id).await?;
+        self.0.undo(&reviewer, request.question_id, Seen::Any).await?;
         Ok(Response::new(v1::UndoResponse {}))
     }
 

@@ -1,12 +1,20 @@
 //! The two groups of records that a question stands for.
 
-use crate::{Companion, Companions, Pair, Record, ask::Scene, cluster::Forest};
+use crate::{Companion, Companions, Edits, Pair, Record, ask::Scene, cluster::Forest};
 
-pub fn of(Scene { problem, forest }: Scene<'_>, pair: Pair, limit: usize) -> [Companions; 2] {
+pub fn of(
+    Scene { problem, forest }: Scene<'_>,
+    edits: &Edits,
+    pair: Pair,
+    limit: usize,
+) -> [Companions; 2] {
     let records = [pair.low(), pair.high()];
     let sides = sides(forest, records);
     [0, 1].map(|side| {
-        let others = sides[side].iter().filter(|&&record| record != records[side]);
+        let others = sides[side].iter().filter(|&&record| {
+            record != records[side]
+                && edits.verdict(Pair::new(record, records[side])) != Some(false)
+        });
         let companion = |&record: &Record| Companion {
             record,
             is_confirmed: problem.statements.join([record, records[side]]),

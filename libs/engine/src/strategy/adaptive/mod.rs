@@ -27,11 +27,12 @@ pub use track_record::TrackRecord;
 
 use super::{Conclusion, Strategy};
 use crate::{
-    Answer, Answers, Clustering, Companions, Cut, CutReason, Graph, InvalidModel, Knowledge,
+    Answer, Answers, Clustering, Companions, Cut, CutReason, Edits, Graph, InvalidModel, Knowledge,
     Legibility, Model, Pair, Reliability, Settings, Tier,
     ask::{Audience, Policy},
     candidates::Candidates,
     cluster::ErrorRates,
+    edit,
     ledger::Ledger,
     model::features::LINK,
 };
@@ -40,6 +41,7 @@ pub struct Adaptive {
     setup: Setup,
     settings: Settings,
     cut: Cut,
+    edits: Edits,
     /// Set up at the first question, which a run without an oracle never reaches.
     session: Option<Session>,
     latest: Latest,
@@ -75,6 +77,7 @@ impl Adaptive {
             setup: Setup { candidates, constraints: knowledge.constraints.clone(), model },
             settings: settings.clone(),
             cut,
+            edits: Edits::default(),
             session: None,
             latest: Latest::default(),
             legibility: None,
@@ -84,7 +87,7 @@ impl Adaptive {
     /// Up to `limit` companions of each record of a question, once it has asked.
     pub fn companions(&self, pair: Pair, limit: usize) -> [Companions; 2] {
         let scene = self.session.as_ref().map(|session| session.resolution.scene(&self.setup));
-        scene.map(|scene| companions::of(scene, pair, limit)).unwrap_or_default()
+        scene.map(|scene| companions::of(scene, &self.edits, pair, limit)).unwrap_or_default()
     }
 
     /// Frees what only serves to choose questions.
@@ -93,19 +96,35 @@ impl Adaptive {
     }
 
     pub fn clustering(&self, answers: &Answers) -> Clustering {
-        self.setup.resolve(answers).clusterer.forest.clustering()
+        let resolution = self.setup.resolve(answers);
+        let scene = resolution.scene(&self.setup);
+        edit::apply(&self.edits, scene.problem, scene.forest)
+    }
+
+    pub fn unaided_clustering(&self) -> Clustering {
+        self.setup.resolve(&Answers::default()).clusterer.forest.clustering()
+    }
+
+    pub fn edits(&self) -> &Edits {
+        &self.edits
+    }
+
+    pub fn set_edits(&mut self, edits: Edits) {
+        self.edits = edits;
+        // It has dropped the candidates that the old ones settled.
+        self.rest();
     }
 
     pub fn conclude(&self, answers: &Answers, with_ratings: bool) -> Conclusion {
         let resolution = self.setup.resolve(answers);
         let scene = resolution.scene(&self.setup);
-        let (clustering, estimate) =
-            (scene.forest.clustering(), risk::estimate(&resolution, scene));
+        let clustering = edit::apply(&self.edits, scene.problem, scene.forest);
+        let estimate = risk::estimate(&resolution, scene);
         Conclusion {
             estimated_wrong_pairs: estimate.ok(),
             guess: estimate.err(),
             latest_answers: self.latest.effect(answers, &clustering),
-            ratings: with_ratings.then(|| Ratings::of(scene, &clustering)),
+            ratings: with_ratings.then(|| Ratings::of(scene, &self.edits, &clustering)),
             cut: Some(self.cut),
             suppressed_links: scene.suppressed_links(),
             field_use: FieldUse::of(&resolution.scorer, &clustering),
@@ -132,7 +151,13 @@ impl Strategy for Adaptive {
     fn ask(&mut self, ledger: &Ledger, mut limit: usize) -> Vec<Pair> {
         let (answers, tier, open) = (ledger.answers(), ledger.tier(), ledger.open());
         let (policy, keep_busy) = self.policy(tier);
-        let audience = Audience { answers, tier, open, legibility: self.legibility.as_ref() };
+        let audience = Audience {
+            answers,
+            edits: &self.edits,
+            tier,
+            open,
+            legibility: self.legibility.as_ref(),
+        };
         self.session.take_if(|session| session.tier != tier);
         let session =
             self.session.get_or_insert_with(|| Session::new(&self.setup, audience, policy));

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::resolution::Resolution;
 use crate::{
-    Clustering, Record,
+    Clustering, Edits, Pair, Record,
     ask::{Candidate, Finder, Kind, Scene},
     cluster::{BATCH, Group},
 };
@@ -97,23 +97,26 @@ pub fn estimate(resolution: &Resolution, scene: Scene<'_>) -> Result<f64, Guess>
 }
 
 impl Ratings {
-    /// `clustering` is the scene's.
-    pub(super) fn of(scene: Scene<'_>, clustering: &Clustering) -> Self {
+    /// `clustering` is the scene's, after the `edits`.
+    pub(super) fn of(scene: Scene<'_>, edits: &Edits, clustering: &Clustering) -> Self {
         let roots = scene.forest.roots();
         let rated: Vec<_> = roots
             .par_iter()
-            .map_init(Finder::default, |finder, &root| rate(scene, finder, root))
+            .map_init(Finder::default, |finder, &root| rate(scene, edits, finder, root))
             .collect();
         let mut ratings = Self {
             confidence: vec![1.0; clustering.labels().len()],
-            doubt: vec![0.0; roots.len()],
+            doubt: vec![0.0; clustering.cluster_count()],
         };
         for (root, (confidences, doubt)) in roots.into_iter().zip(rated) {
-            ratings.doubt[clustering.cluster_of(root) as usize] = doubt;
             for (member, confidence) in
                 scene.forest.members(scene.forest.subtree(root)).zip(confidences)
             {
-                ratings.confidence[member as usize] = confidence;
+                if !edits.place(member) {
+                    ratings.confidence[member as usize] = confidence;
+                    let worst = &mut ratings.doubt[clustering.cluster_of(member) as usize];
+                    *worst = worst.max(doubt);
+                }
             }
         }
         ratings
@@ -124,6 +127,7 @@ impl Ratings {
 /// of its smaller side, or of both if they are equal.
 fn rate(
     scene @ Scene { problem, forest }: Scene<'_>,
+    edits: &Edits,
     finder: &mut Finder,
     root: Record,
 ) -> (Vec<f32>, f32) {
@@ -136,7 +140,8 @@ fn rate(
         // A smaller cluster may also have the better claim to a partner.
         |other| forest.group(other).size >= size || forest.group(other).sources & sources != 0,
         |it| {
-            let doubt = it.doubt(it.log_odds, problem.error_rates);
+            let is_settled = edits.verdict(Pair::new(it.pair[0], it.pair[1])).is_some();
+            let doubt = if is_settled { 0.0 } else { it.doubt(it.log_odds, problem.error_rates) };
             if it.kind == Kind::Split {
                 let (start, part) = (forest.position(it.sides[0].root), it.sides[0].size);
                 let misplaced =

@@ -7,10 +7,9 @@ use samecluster_engine::Verdict;
 use samecluster_proto::v1::{AskingJob, Question};
 use samecluster_service::wire::verdict_from_wire;
 use samecluster_store::{Transaction, millis, now};
-use sha2::{Digest, Sha256};
 use sqlx::{query, query_as, query_scalar};
 
-use super::{Queue, QueueError, Result, ballot::Standing, voting::recount};
+use super::{Queue, QueueError, Result, ballot::Standing, identity, voting::recount};
 
 /// A stream that is not renewed for this long belonged to a process that died.
 pub(super) const STREAM_LIFE_MILLIS: i64 = 30_000;
@@ -78,26 +77,27 @@ impl Queue {
                 tracestate: String::new(),
                 ..question.clone()
             };
-            let key = pair_key(job, stream, question);
-            self.bring_under_rules(&mut transaction, &key).await?;
-            let has_aids = question.left_context.is_some() || !question.guidelines.is_empty();
+            let key = identity::key(&mut transaction, job, stream, question).await?;
+            self.bring_under_rules(&mut transaction, &key.own).await?;
             let row: DecisionRow = query_as(
                 "INSERT INTO questions (pair_key, dataset, content, votes_wanted, openings, verdict,
-                     answered_by, answering_millis, queued, changed, needs_agreement)
-                 VALUES ($1, $2, $3, $4, $5, 0, '', 0, 1, 0, $6)
+                     answered_by, answering_millis, queued, changed, needs_agreement, variant_of)
+                 VALUES ($1, $2, $3, $4, $5, 0, '', 0, 1, 0, $6, $8)
                  ON CONFLICT (pair_key) DO UPDATE SET queued = CASE questions.verdict WHEN 0 THEN 1 ELSE 0 END,
                      content = CASE WHEN questions.verdict = 0 AND $7 = 1 THEN excluded.content ELSE questions.content END
                  RETURNING id, verdict, answered_by, answering_millis, changed",
             )
-            .bind(key)
+            .bind(key.own)
             .bind(job.dataset.replace('\0', ""))
             .bind(content.encode_to_vec())
             .bind(i64::from(self.rules.votes))
             .bind(i64::from(Standing::of(self.rules.votes, self.rules.needs_agreement, &[]).openings()))
             .bind(i64::from(self.rules.needs_agreement))
-            .bind(i64::from(has_aids))
+            .bind(i64::from(question.left_context.is_some()))
+.bind(key.variant_of)
             .fetch_one(&mut *transaction)
             .await?;
+            self.show_within(&mut transaction, row.0).await?;
             let ask = query("INSERT INTO asks VALUES ($1, $2) ON CONFLICT DO NOTHING")
                 .bind(row.0)
                 .bind(stream.0);
@@ -142,10 +142,13 @@ impl Queue {
         questions: &'a [Question],
     ) -> Result<Vec<&'a Question>> {
         let mut known = Vec::new();
-        for question in questions {
-            let found = query("SELECT id FROM questions WHERE pair_key = $1")
-                .bind(pair_key(job, stream, question));
-            known.extend(found.fetch_optional(self.database.pool()).await?.map(|_| question));
+        if !questions.is_empty() {
+            let mut transaction = self.write().await?;
+            for question in questions {
+                let key = identity::key(&mut transaction, job, stream, question).await?;
+                known.extend(key.is_stored.then_some(question));
+            }
+            transaction.commit().await?;
         }
         Ok(known)
     }
@@ -219,6 +222,7 @@ impl Queue {
                  AND NOT EXISTS (SELECT 1 FROM votes WHERE question = questions.id)
                  AND NOT EXISTS (SELECT 1 FROM notes WHERE question = questions.id)
                  AND NOT EXISTS (SELECT 1 FROM leases WHERE question = questions.id)",
+            "DELETE FROM shown_questions WHERE NOT EXISTS (SELECT 1 FROM questions WHERE id = question)",
         ] {
             query(statement).execute(&mut *transaction).await?;
         }
@@ -247,33 +251,4 @@ fn decision((question, verdict, answered_by, answering_millis, change): Decision
         answering_millis: answering_millis as u64,
         change,
     }
-}
-
-/// Equal for two questions exactly when one's answer is the other's. In a named data set the ids
-/// decide that. Otherwise the records must be the same too, and records that say nothing are told
-/// apart by the job's whole input.
-fn pair_key(job: &AskingJob, stream: StreamId, question: &Question) -> String {
-    let mut sides =
-        [(&question.left_id, &question.left_fields), (&question.right_id, &question.right_fields)];
-    sides.sort_by_key(|&(id, _)| id);
-    let stream = stream.0.to_string();
-    let mut parts: Vec<&str> = vec![&job.dataset, sides[0].0, sides[1].0];
-    if job.dataset.is_empty() {
-        for (_, fields) in sides {
-            let mut filled: Vec<_> =
-                fields.iter().filter(|field| !field.value.is_empty()).collect();
-            filled.sort_by_key(|field| &field.name);
-            if filled.is_empty() {
-                let scopes = [&job.input_digest, &job.id, &stream];
-                parts
-                    .extend(scopes.into_iter().find(|scope| !scope.is_empty()).map(String::as_str));
-            }
-            parts.extend(filled.iter().flat_map(|field| [field.name.as_str(), &field.value]));
-            parts.push("");
-        }
-    }
-    let hash = parts.iter().fold(Sha256::new(), |hash, part| {
-        hash.chain_update((part.len() as u64).to_le_bytes()).chain_update(part)
-    });
-    hex::encode(hash.finalize())
 }

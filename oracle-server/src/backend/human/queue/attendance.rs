@@ -35,7 +35,15 @@ impl Queue {
         let id = id.bind(job_id).bind(job.encode_to_vec()).bind(Vec::<u8>::new());
         let id = id.bind(now() + STREAM_LIFE_MILLIS).fetch_one(&mut *transaction).await?;
         transaction.commit().await?;
+        self.show_job(&job.id);
         Ok(AttendanceId(id))
+    }
+
+    pub async fn update_attendance(&self, id: AttendanceId, job: &AttendingJob) -> Result<()> {
+        let mut transaction = self.write().await?;
+        let update = query("UPDATE attendances SET content = $1 WHERE id = $2");
+        update.bind(job.encode_to_vec()).bind(id.0).execute(&mut *transaction).await?;
+        Ok(transaction.commit().await?)
     }
 
     pub async fn renew_attendance(&self, id: AttendanceId) -> Result<()> {
@@ -64,12 +72,15 @@ impl Queue {
         Ok(transaction.commit().await?)
     }
 
-    /// The newest first.
-    pub async fn attending_jobs(&self) -> Result<Vec<AttendingJob>> {
+    /// Those that a reviewer may see, the newest first.
+    pub async fn attending_jobs(&self, reviewer: &Reviewer) -> Result<Vec<AttendingJob>> {
         let rows =
             query_as("SELECT id, content FROM attendances WHERE expires_at > $1 ORDER BY id DESC");
         let rows: Vec<(i64, Vec<u8>)> = rows.bind(now()).fetch_all(self.database.pool()).await?;
-        rows.iter().map(|(id, content)| stored("job", *id, content)).collect()
+        let mut jobs: Vec<AttendingJob> =
+            rows.iter().map(|(id, content)| stored("job", *id, content)).collect::<Result<_>>()?;
+        jobs.retain(|job| self.shows_job(reviewer, &job.id));
+        Ok(jobs)
     }
 
     /// Of the job that was there last, if it could say.
@@ -80,7 +91,7 @@ impl Queue {
         row.map(|(id, ending)| stored("job", id, &ending)).transpose()
     }
 
-    pub(super) async fn attendance(&self, job_id: &str) -> Result<(AttendanceId, AttendingJob)> {
+    async fn attendance(&self, job_id: &str) -> Result<(AttendanceId, AttendingJob)> {
         let row =
             query_as("SELECT id, content FROM attendances WHERE job = $1 AND expires_at > $2");
         let row = row.bind(job_id.replace('\0', "")).bind(now());
@@ -95,8 +106,11 @@ impl Queue {
         editor: &Reviewer,
         job_id: &str,
         kind: browser_query::Kind,
-    ) -> Result<browser_reply::Kind> {
+    ) -> Result<BrowserReply> {
         editor.require_editor()?;
+        if !self.shows_job(editor, job_id) {
+            return Err(QueueError::JobGone);
+        }
         let (attendance, job) = self.attendance(job_id).await?;
         let mut transaction = self.write().await?;
         let last_change = super::edits::last_change(&mut transaction, &job).await?;
@@ -116,12 +130,14 @@ impl Queue {
             .execute(&mut *transaction)
             .await?;
         transaction.commit().await?;
-        Ok(match reply?.kind.ok_or(QueueError::Invalid("the job does not know that query"))? {
+        let mut reply = reply?;
+        match reply.kind.as_mut().ok_or(QueueError::Invalid("the job does not know that query"))? {
             browser_reply::Kind::Plan(plan) => {
-                browser_reply::Kind::Plan(self.store_edit(editor, &job, plan, last_change).await?)
+                *plan = self.store_edit(editor, &job, std::mem::take(plan), last_change).await?;
+                Ok(reply)
             }
-            other => other,
-        })
+            _ => Ok(reply),
+        }
     }
 
     async fn await_reply(&self, id: i64) -> Result<BrowserReply> {

@@ -44,11 +44,14 @@ impl Ballot {
         votes.into_iter().take(wanted as usize).fold(empty, |ballot, vote| ballot.with(vote, 1))
     }
 
-    /// The majority, as soon as the remaining votes cannot change it.
+    /// The majority, as soon as the remaining votes cannot change it. A tie is UNSURE.
     fn verdict(self) -> Option<Verdict> {
         let if_all_say = |vote| {
             let all_in = self.with(vote, self.remaining);
-            Verdict::majority(all_in.same, all_in.different)
+            match all_in.same == all_in.different {
+                true => Verdict::Unsure,
+                false => Verdict::from_same(all_in.same > all_in.different),
+            }
         };
         let outcome = if_all_say(Verdict::Same);
         (outcome == if_all_say(Verdict::Different)).then_some(outcome)
@@ -102,13 +105,16 @@ mod tests {
             (1, &[], None, 1),
             (1, &[U], Some(U), 0),
             (1, &[D, S, S], Some(D), 0),
-            (2, &[S], Some(S), 0),
+            (2, &[S], None, 1),
+            (2, &[S, D], Some(U), 0),
+            (3, &[S, U, D], Some(U), 0),
             (2, &[D], None, 1),
             (3, &[], None, 2),
             (3, &[D, D], Some(D), 0),
             (3, &[U, U], None, 1),
             (5, &[S, D], None, 2),
-            (5, &[S, U, S], Some(S), 0),
+            (5, &[S, U, S], None, 1),
+            (5, &[S, U, S, U], Some(S), 0),
         ];
         for (wanted, votes, verdict, openings) in cases {
             let ballot = Ballot::new(wanted, votes.iter().copied());

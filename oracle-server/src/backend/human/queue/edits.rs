@@ -1,20 +1,16 @@
-//! Splits and merges, each kept as the answers that a job planned for it.
+//! Splits and merges, each kept as a job has put it.
 
 use prost::Message;
 use samecluster_proto::v1::{AttendingJob, Edit};
-use samecluster_store::{Location, Transaction, now};
+use samecluster_store::{Transaction, now};
 use sqlx::{query, query_as, query_scalar};
 
-use super::{Queue, QueueError, Result, Reviewer, SCHEMA, next_change, random_token, stored};
+use super::{Queue, QueueError, Result, Reviewer, next_change, random_token, stored};
 
 const PAGE: i64 = 20;
+const LONGEST_ID: usize = 100;
 
 impl Queue {
-    /// Whether a queue's format has no place for any. This does not upgrade it.
-    pub async fn predates_edits(location: &Location) -> anyhow::Result<bool> {
-        Ok(SCHEMA.version_at(location).await? < 2)
-    }
-
     /// Returns the edit once it is on disk. It is refused if edits have changed since `planned_after`.
     pub(super) async fn store_edit(
         &self,
@@ -31,79 +27,51 @@ impl Queue {
             id: random_token()?,
             made_by: editor.name.clone(),
             made_unix_millis: now() as u64,
+            scope: job.scope.replace('\0', ""),
+            dataset: job.dataset.replace('\0', ""),
             ..plan
         };
-        let change = next_change(&mut transaction).await?;
-        query(
-            "INSERT INTO edits (id, scope, dataset, content, changed) VALUES ($1, $2, $3, $4, $5)",
-        )
-        .bind(&edit.id)
-        .bind(job.scope.replace('\0', ""))
-        .bind(job.dataset.replace('\0', ""))
-        .bind(edit.encode_to_vec())
-        .bind(change)
-        .execute(&mut *transaction)
-        .await?;
+        put(&mut transaction, &edit).await?;
         self.commit_and_wake(transaction).await?;
         Ok(edit)
     }
 
-    /// A repeat changes nothing.
+    /// A repeat changes nothing. Of an edit that a job has from an answers file, only this is kept.
     pub async fn undo_edit(&self, editor: &Reviewer, id: &str) -> Result<()> {
         editor.require_editor()?;
+        if id.len() > LONGEST_ID || id.contains('\0') {
+            return Err(QueueError::Invalid("there is no such edit"));
+        }
         let mut transaction = self.write().await?;
-        let row =
-            query_as("SELECT number, content FROM edits WHERE id = $1").bind(id.replace('\0', ""));
+        let row = query_as("SELECT number, content FROM edits WHERE id = $1").bind(id);
         let row: Option<(i64, Vec<u8>)> = row.fetch_optional(&mut *transaction).await?;
-        let (number, content) = row.ok_or(QueueError::Invalid("there is no such edit"))?;
-        let mut edit: Edit = stored("edit", number, &content)?;
+        let known = row.map(|(number, content)| stored("edit", number, &content)).transpose()?;
+        let mut edit = known.unwrap_or_else(|| Edit { id: id.to_owned(), ..Edit::default() });
         if edit.undone_by.is_empty() {
             (edit.undone_by, edit.undone_unix_millis) = (editor.name.clone(), now() as u64);
-            let change = next_change(&mut transaction).await?;
-            let update = query("UPDATE edits SET content = $1, changed = $2 WHERE number = $3");
-            update
-                .bind(edit.encode_to_vec())
-                .bind(change)
-                .bind(number)
-                .execute(&mut *transaction)
-                .await?;
+            put(&mut transaction, &edit).await?;
         }
         self.commit_and_wake(transaction).await
     }
 
-    /// The next page of the edits that were made or undone after `change`, which starts at 0. The last is empty.
-    pub async fn edits_since(&self, scope: &str, change: &mut i64) -> Result<Vec<Edit>> {
+    /// The next page of the edits that were made or undone after `change`, which starts at 0. The last
+    /// is empty. Without a `scope`, they are of all.
+    pub async fn edits_since(&self, scope: Option<&str>, change: &mut i64) -> Result<Vec<Edit>> {
         let rows = query_as(
-            "SELECT changed, number, content FROM edits WHERE scope = $1 AND changed > $2 ORDER BY changed LIMIT $3",
+            "SELECT changed, number, scope, dataset, content FROM edits WHERE changed > $1 AND (scope = $2 OR $3 = 1)
+             ORDER BY changed LIMIT $4",
         );
-        let rows = rows.bind(scope.replace('\0', "")).bind(*change).bind(PAGE);
-        let rows: Vec<(i64, i64, Vec<u8>)> = rows.fetch_all(self.database.pool()).await?;
+        let rows = rows.bind(*change).bind(scope.unwrap_or_default().replace('\0', ""));
+        let rows: Vec<(i64, i64, String, String, Vec<u8>)> = rows
+            .bind(i64::from(scope.is_none()))
+            .bind(PAGE)
+            .fetch_all(self.database.pool())
+            .await?;
         *change = rows.last().map_or(*change, |row| row.0);
-        rows.iter().map(|(_, number, content)| stored("edit", *number, content)).collect()
-    }
-
-    pub async fn has_edits(&self) -> Result<bool> {
-        Ok(query("SELECT 1 FROM edits LIMIT 1")
-            .fetch_optional(self.database.pool())
-            .await?
-            .is_some())
-    }
-
-    /// One page of a job's edits, the newest first.
-    pub async fn edits_of(
-        &self,
-        editor: &Reviewer,
-        job_id: &str,
-        offset: u32,
-    ) -> Result<Vec<Edit>> {
-        editor.require_editor()?;
-        let (_, job) = self.attendance(job_id).await?;
-        let rows = query_as(
-            "SELECT number, content FROM edits WHERE scope = $1 ORDER BY number DESC LIMIT $2 OFFSET $3",
-        );
-        let rows = rows.bind(job.scope.replace('\0', "")).bind(PAGE).bind(i64::from(offset));
-        let rows: Vec<(i64, Vec<u8>)> = rows.fetch_all(self.database.pool()).await?;
-        rows.iter().map(|(number, content)| stored("edit", *number, content)).collect()
+        let edit = |(_, number, scope, dataset, content): (_, _, _, _, Vec<u8>)| {
+            Ok(Edit { scope, dataset, ..stored("edit", number, &content)? })
+        };
+        rows.into_iter().map(edit).collect()
     }
 
     /// The next page of all edits with their data sets, oldest first. `position` starts at 0.
@@ -124,4 +92,15 @@ impl Queue {
 pub(super) async fn last_change(transaction: &mut Transaction, job: &AttendingJob) -> Result<i64> {
     let last = query_scalar("SELECT COALESCE(MAX(changed), 0) FROM edits WHERE scope = $1");
     Ok(last.bind(job.scope.replace('\0', "")).fetch_one(&mut **transaction).await?)
+}
+
+async fn put(transaction: &mut Transaction, edit: &Edit) -> Result<()> {
+    let change = next_change(transaction).await?;
+    let put = query(
+        "INSERT INTO edits (id, scope, dataset, content, changed) VALUES ($1, $2, $3, $4, $5)
+         ON CONFLICT (id) DO UPDATE SET content = $4, changed = $5",
+    );
+    let put = put.bind(&edit.id).bind(&edit.scope).bind(&edit.dataset).bind(edit.encode_to_vec());
+    put.bind(change).execute(&mut **transaction).await?;
+    Ok(())
 }

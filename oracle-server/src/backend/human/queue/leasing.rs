@@ -25,11 +25,14 @@ impl Queue {
         // `queued + 0` keeps the planner from starting at the index of the whole queue.
         let mut hand: Vec<(i64, i64)> = query_as(
             "SELECT id, CAST(LENGTH(content) AS BIGINT) FROM leases JOIN questions ON id = question
-             WHERE reviewer = $1 AND expires_at > $2 AND queued + 0 = 1 ORDER BY granted_at, id LIMIT $3",
+             WHERE reviewer = $1 AND expires_at > $2 AND queued + 0 = 1
+                 AND ($4 = '' OR EXISTS (SELECT 1 FROM shown_questions s WHERE view_id = $4 AND s.question = questions.id))
+             ORDER BY granted_at, id LIMIT $3",
         )
         .bind(name)
         .bind(now)
         .bind(i64::from(count))
+.bind(self.view_of(reviewer))
         .fetch_all(&mut *transaction)
         .await?;
         let kept = hand.len();
@@ -42,11 +45,16 @@ impl Queue {
                  AND NOT EXISTS (SELECT 1 FROM votes
                      WHERE question = questions.id AND reviewer = $1 AND is_current = 1 AND is_ruling = 0)
                  AND ($4 = 1 OR NOT EXISTS (SELECT 1 FROM skips WHERE question = questions.id AND reviewer = $1))
+                 AND ($5 = '' OR EXISTS (SELECT 1 FROM shown_questions s WHERE view_id = $5 AND s.question = questions.id))
              ORDER BY id LIMIT $3",
         );
         let wanted = i64::from(count) - kept as i64;
-        let available =
-            available.bind(name).bind(now).bind(wanted).bind(i64::from(include_skipped));
+        let available = available
+            .bind(name)
+            .bind(now)
+            .bind(wanted)
+            .bind(i64::from(include_skipped))
+            .bind(self.view_of(reviewer));
         hand.extend(available.fetch_all(&mut *transaction).await?);
         let totals = hand.iter().scan(0, |total, (_, bytes)| {
             *total += bytes;

@@ -3,8 +3,10 @@
 mod asking;
 mod attendance;
 mod ballot;
+mod decisions;
 mod disputes;
 mod edits;
+mod identity;
 mod invitations;
 mod leasing;
 mod notes;
@@ -20,6 +22,7 @@ use std::{
 
 pub use asking::{Decision, RENEW_EVERY, StreamId};
 pub use attendance::AttendanceId;
+pub use decisions::Bookmark;
 pub use disputes::{CastVote, Dispute, DisputeFilter};
 use invitations::Invitation;
 use prost::Message;
@@ -28,12 +31,14 @@ pub use reviewers::{Reviewer, ReviewerSummary, Rights};
 use samecluster_proto::v1::Question;
 use samecluster_store::{Database, Location, Schema, Transaction};
 use tokio::sync::watch;
+pub use voting::Seen;
 
 const SCHEMA: Schema = Schema {
     versions_table: "review_queue_versions",
     migrations: &[
         include_str!("../../../../migrations/1_review_queue.sql"),
         include_str!("../../../../migrations/2_disputes_and_edits.sql"),
+        include_str!("../../../../migrations/3_variants_and_views.sql"),
     ],
 };
 
@@ -75,6 +80,8 @@ pub enum QueueError {
     #[error("question {0} was not leased to this reviewer")]
     NotLeased(u64),
     #[error("{0}")]
+    Outdated(&'static str),
+    #[error("{0}")]
     Invalid(&'static str),
     #[error("the queue's database failed: {0}")]
     Database(String),
@@ -102,6 +109,8 @@ impl Queue {
     }
 
     pub async fn close(&self) {
+        // What is left behind is never looked at again.
+        let _ = self.drop_view().await;
         self.database.close().await;
     }
 

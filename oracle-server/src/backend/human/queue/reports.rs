@@ -9,7 +9,7 @@ use samecluster_store::now;
 use serde::Serialize;
 use sqlx::{query_as, query_scalar};
 
-use super::{Queue, QueueError, Result, Reviewer, decode};
+use super::{Queue, QueueError, Result, Reviewer, decode, identity::fingerprints};
 
 /// Times and agreement are taken over this many of the latest votes.
 const RECENT_VOTES: i64 = 5000;
@@ -92,7 +92,7 @@ impl Queue {
             .await?)
     }
 
-    pub async fn overview(&self) -> Result<Overview> {
+    pub async fn overview(&self, reviewer: &Reviewer) -> Result<Overview> {
         let counts = query_as(
             "SELECT (SELECT COUNT(DISTINCT question) FROM leases WHERE expires_at > $1),
                  (SELECT COUNT(*) FROM questions WHERE changed > 0 AND verdict <> 0)",
@@ -137,7 +137,7 @@ impl Queue {
             queued: self.depth().await?,
             leased,
             decided,
-            disputes: self.dispute_count().await?,
+            disputes: self.dispute_count(reviewer).await?,
             everyone: performance(None),
             reviewers,
         })
@@ -153,11 +153,14 @@ impl Queue {
         let rows: Vec<Row> = query_as(
             "SELECT v.id, q.id, content, v.verdict, answered_at, COALESCE(note, '')
              FROM votes v LEFT JOIN notes USING (question, reviewer, is_ruling) JOIN questions q ON q.id = question
-             WHERE reviewer = $1 AND is_current = 1 AND is_ruling = 0 AND v.id < $2 ORDER BY v.id DESC LIMIT $3",
+             WHERE reviewer = $1 AND is_current = 1 AND is_ruling = 0 AND v.id < $2
+                 AND ($4 = '' OR EXISTS (SELECT 1 FROM shown_questions s WHERE view_id = $4 AND s.question = q.id))
+             ORDER BY v.id DESC LIMIT $3",
         )
         .bind(&reviewer.name)
         .bind(before.unwrap_or(i64::MAX))
         .bind(HISTORY_PAGE)
+.bind(self.view_of(reviewer))
         .fetch_all(self.database.pool())
         .await?;
         let answer = |(position, id, content, verdict, answered_at, note): Row| {
@@ -172,12 +175,14 @@ impl Queue {
         let content = query_scalar(
             "SELECT content FROM questions WHERE id = $1 AND (
                  EXISTS (SELECT 1 FROM leases WHERE question = $1 AND reviewer = $2) OR
-                 EXISTS (SELECT 1 FROM votes WHERE question = $1 AND (reviewer = $2 OR $3 = 1)))",
+                 EXISTS (SELECT 1 FROM votes WHERE question = $1 AND (reviewer = $2 OR $3 = 1)) AND
+                     ($4 = '' OR EXISTS (SELECT 1 FROM shown_questions s WHERE view_id = $4 AND s.question = $1)))",
         );
         let content: Option<Vec<u8>> = content
             .bind(question as i64)
             .bind(&reviewer.name)
             .bind(i64::from(reviewer.rights().is_arbiter))
+            .bind(self.view_of(reviewer))
             .fetch_optional(self.database.pool())
             .await?;
         decode(question as i64, &content.ok_or(QueueError::NotLeased(question))?)
@@ -185,10 +190,10 @@ impl Queue {
 
     /// The next page of all votes, oldest first. `position` starts at 0; the last page is empty.
     pub async fn export(&self, position: &mut i64) -> Result<Vec<ReviewedAnswer>> {
-        type Row = (i64, String, Vec<u8>, i64, String, i64, i64, i64, String, i64);
+        type Row = (i64, String, Vec<u8>, i64, String, i64, i64, i64, String, i64, i64);
         let rows = query_as(
             "SELECT v.id, dataset, content, v.verdict, reviewer, answered_at, v.answering_millis, is_current,
-                 COALESCE(note, ''), is_ruling
+                 COALESCE(note, ''), is_ruling, q.verdict
              FROM votes v LEFT JOIN notes USING (question, reviewer, is_ruling) JOIN questions q ON q.id = question
              WHERE v.id > $1 ORDER BY v.id LIMIT $2",
         );
@@ -205,9 +210,12 @@ impl Queue {
             is_current,
             note,
             is_ruling,
+            decision,
         ): Row| {
             *position = id;
-            let Question { left_id, right_id, .. } = decode(id, &content)?;
+            let question = decode(id, &content)?;
+            let [left_fingerprint, right_fingerprint] = fingerprints(&question);
+            let Question { left_id, right_id, .. } = question;
             Ok(ReviewedAnswer {
                 dataset,
                 left_id,
@@ -220,6 +228,9 @@ impl Queue {
                 note,
                 ruling: is_ruling == 1,
                 authority: samecluster_proto::v1::Authority::Trusted.into(),
+                decision: decision as i32,
+                left_fingerprint,
+                right_fingerprint,
             })
         };
         rows.into_iter().map(answer).collect()

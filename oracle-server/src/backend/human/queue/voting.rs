@@ -5,6 +5,26 @@ use sqlx::{query, query_as, query_scalar};
 
 use super::{Queue, QueueError, Result, Reviewer, ballot::Standing, next_change};
 
+/// What a reviewer took for their own vote when they acted. They may have voted in another tab since.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Seen {
+    /// Whatever it is, they mean to replace it.
+    Any,
+    Vote(Option<Verdict>),
+}
+
+impl Seen {
+    fn check(self, current: Option<i64>) -> Result<()> {
+        let current = current.and_then(|verdict| verdict_from_wire(verdict as i32));
+        match current.is_none() || self == Self::Any || self == Self::Vote(current) {
+            true => Ok(()),
+            false => Err(QueueError::Outdated(
+                "you have answered this pair otherwise in another tab; History shows how",
+            )),
+        }
+    }
+}
+
 impl Queue {
     /// Stores a vote or a correction, and returns once it is on disk. A repeat changes nothing.
     /// Without `answering_millis`, the time since the lease began is taken.
@@ -14,6 +34,7 @@ impl Queue {
         question: u64,
         verdict: Verdict,
         answering_millis: Option<u64>,
+        seen: Seen,
     ) -> Result<()> {
         let mut transaction = self.write().await?;
         let (id, name, now) = (question as i64, &reviewer.name, now());
@@ -31,7 +52,8 @@ impl Queue {
             lease.bind(id).bind(name).fetch_optional(&mut *transaction).await?;
         let (first_answered_at, answering_millis) = match (earlier, granted_at) {
             (Some((known, ..)), _) if known == verdict => return Ok(()),
-            (Some((_, first_answered_at, answering_millis)), _) => {
+            (Some((known, first_answered_at, answering_millis)), _) => {
+                seen.check(Some(known))?;
                 (first_answered_at, answering_millis)
             }
             (None, Some(granted_at)) => {
@@ -58,10 +80,11 @@ impl Queue {
     }
 
     /// Takes back the reviewer's vote or skip, and puts the question first in their hand.
-    pub async fn undo(&self, reviewer: &Reviewer, question: u64) -> Result<()> {
+    pub async fn undo(&self, reviewer: &Reviewer, question: u64, seen: Seen) -> Result<()> {
         let mut transaction = self.write().await?;
         let id = question as i64;
-        let had_voted = retire_vote(&mut transaction, reviewer, id).await?;
+        let retired = retire_vote(&mut transaction, reviewer, id).await?;
+        seen.check(retired)?;
         // A skip cannot be taken back from someone who has the question now.
         let unskip = query(
             "DELETE FROM skips WHERE question = $1 AND reviewer = $2 AND
@@ -70,7 +93,7 @@ impl Queue {
         );
         let unskip =
             unskip.bind(id).bind(&reviewer.name).bind(now()).execute(&mut *transaction).await?;
-        if had_voted || unskip.rows_affected() == 1 {
+        if retired.is_some() || unskip.rows_affected() == 1 {
             recount(&mut transaction, id).await?;
             let first = query_scalar(
                 "SELECT COALESCE(MIN(granted_at), $2) FROM leases WHERE reviewer = $1 AND expires_at > $2",
@@ -83,23 +106,17 @@ impl Queue {
     }
 }
 
-/// Returns whether the reviewer had a current vote.
+/// Returns the verdict of the reviewer's current vote, if they had one.
 async fn retire_vote(
     transaction: &mut Transaction,
     reviewer: &Reviewer,
     question: i64,
-) -> Result<bool> {
-    let retire = query(
+) -> Result<Option<i64>> {
+    let retire = query_scalar(
         "UPDATE votes SET is_current = 0
-         WHERE question = $1 AND reviewer = $2 AND is_current = 1 AND is_ruling = 0",
+         WHERE question = $1 AND reviewer = $2 AND is_current = 1 AND is_ruling = 0 RETURNING verdict",
     );
-    Ok(retire
-        .bind(question)
-        .bind(&reviewer.name)
-        .execute(&mut **transaction)
-        .await?
-        .rows_affected()
-        == 1)
+    Ok(retire.bind(question).bind(&reviewer.name).fetch_optional(&mut **transaction).await?)
 }
 
 /// Derives the question's state from its votes, and tells its streams if the verdict changed.

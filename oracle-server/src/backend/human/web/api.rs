@@ -16,7 +16,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Site, cards::Card};
-use crate::backend::human::queue::{Overview, PastAnswer, QueueError, Result, Reviewer};
+use crate::backend::human::queue::{Overview, PastAnswer, QueueError, Result, Reviewer, Seen};
 
 pub(super) type SiteState = State<Arc<Site>>;
 
@@ -60,8 +60,8 @@ async fn lease(
 
 async fn progress(Site { queue, .. }: &Site, reviewer: &Reviewer) -> Result<Value> {
     let (mut progress, attending) =
-        (json!(queue.progress(reviewer).await?), queue.attending_jobs().await?);
-    progress["disputes"] = queue.dispute_count().await?.into();
+        (json!(queue.progress(reviewer).await?), queue.attending_jobs(reviewer).await?);
+    progress["disputes"] = queue.dispute_count(reviewer).await?.into();
     progress["waiting_for"] = queue.lack(None).await?.into();
     progress["is_attended"] = attending.iter().any(|job| job.asks).into();
     progress["is_browsable"] = attending.iter().any(|job| job.shows_clusters).into();
@@ -74,11 +74,13 @@ struct ActRequest {
     question: u64,
     action: Action,
     millis: Option<u64>,
+    /// What the page last knew the reviewer to have done about this question.
+    seen: Option<Action>,
     #[serde(default)]
     note: String,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Action {
     Same,
@@ -89,21 +91,31 @@ enum Action {
     Note,
 }
 
+impl Action {
+    fn verdict(self) -> Option<Verdict> {
+        match self {
+            Self::Same => Some(Verdict::Same),
+            Self::Different => Some(Verdict::Different),
+            Self::Unsure => Some(Verdict::Unsure),
+            Self::Skip | Self::Undo | Self::Note => None,
+        }
+    }
+}
+
 async fn act(
     State(site): SiteState,
     reviewer: Reviewer,
     Json(request): Json<ActRequest>,
-) -> Result<StatusCode> {
-    let answer = |verdict| site.queue.answer(&reviewer, request.question, verdict, request.millis);
-    match request.action {
-        Action::Same => answer(Verdict::Same).await?,
-        Action::Different => answer(Verdict::Different).await?,
-        Action::Unsure => answer(Verdict::Unsure).await?,
-        Action::Skip => site.queue.skip(&reviewer, request.question).await?,
-        Action::Undo => site.queue.undo(&reviewer, request.question).await?,
-        Action::Note => site.queue.note(&reviewer, request.question, &request.note).await?,
+) -> Result<Json<Value>> {
+    let (ActRequest { question, action, millis, seen, note }, queue) = (request, &site.queue);
+    let seen = seen.map_or(Seen::Any, |action| Seen::Vote(action.verdict()));
+    match (action.verdict(), action) {
+        (Some(verdict), _) => queue.answer(&reviewer, question, verdict, millis, seen).await?,
+        (None, Action::Skip) => queue.skip(&reviewer, question).await?,
+        (None, Action::Undo) => queue.undo(&reviewer, question, seen).await?,
+        (None, _) => queue.note(&reviewer, question, &note).await?,
     }
-    Ok(StatusCode::NO_CONTENT)
+    Ok(Json(json!({ "is_heard": queue.is_heard(&reviewer, question).await? })))
 }
 
 #[derive(Deserialize)]
@@ -128,8 +140,8 @@ async fn history(
     Ok(Json(site.queue.history(&reviewer, page.before).await?.into_iter().map(entry).collect()))
 }
 
-async fn overview(State(site): SiteState, _: Reviewer) -> Result<Json<Overview>> {
-    site.queue.overview().await.map(Json)
+async fn overview(State(site): SiteState, reviewer: Reviewer) -> Result<Json<Overview>> {
+    site.queue.overview(&reviewer).await.map(Json)
 }
 
 #[derive(Deserialize)]
@@ -175,7 +187,7 @@ impl IntoResponse for QueueError {
             Self::UnknownToken => StatusCode::UNAUTHORIZED,
             Self::NotAdmin | Self::LacksRight(_) => StatusCode::FORBIDDEN,
             Self::JobGone => StatusCode::GONE,
-            Self::NotLeased(_) => StatusCode::CONFLICT,
+            Self::NotLeased(_) | Self::Outdated(_) => StatusCode::CONFLICT,
             Self::Invalid(_) => StatusCode::BAD_REQUEST,
             Self::Database(_) => {
                 tracing::error!(error = %self, "a review request failed");

@@ -30,7 +30,8 @@ pub(super) fn routes() -> Router<Arc<Site>> {
 
 async fn jobs(State(site): SiteState, editor: Reviewer) -> Result<Json<Value>> {
     editor.require_editor()?;
-    let jobs = site.queue.attending_jobs().await?.into_iter().filter(|job| job.shows_clusters);
+    let jobs =
+        site.queue.attending_jobs(&editor).await?.into_iter().filter(|job| job.shows_clusters);
     let jobs = Vec::from_iter(jobs.map(|job| {
         json!({ "id": job.id, "dataset": job.dataset, "records": job.records, "is_editable": !job.scope.is_empty() })
     }));
@@ -43,10 +44,13 @@ async fn consult(
     Path(job): Path<String>,
     Json(asked): Json<Asked>,
 ) -> Result<Json<Value>> {
-    Ok(Json(match site.queue.consult(&editor, &job, asked).await? {
-        Replied::Plan(edit) => json!({ "edit": in_brief(edit) }),
+    let reply = site.queue.consult(&editor, &job, asked).await?;
+    let mut json = match reply.kind {
+        Some(Replied::Plan(edit)) => json!({ "edit": Edit { pairs: Vec::new(), ..edit } }),
         other => json!(other),
-    }))
+    };
+    json["trouble"] = reply.trouble.into();
+    Ok(Json(json))
 }
 
 #[derive(Deserialize)]
@@ -61,16 +65,10 @@ async fn edits(
     Path(job): Path<String>,
     Query(page): Query<Page>,
 ) -> Result<Json<Value>> {
-    Ok(Json(
-        site.queue.edits_of(&editor, &job, page.offset).await?.into_iter().map(in_brief).collect(),
-    ))
-}
-
-fn in_brief(mut edit: Edit) -> Value {
-    let answers = std::mem::take(&mut edit.pairs).len();
-    let mut brief = json!(edit);
-    brief["answers"] = answers.into();
-    brief
+    Ok(Json(match site.queue.consult(&editor, &job, Asked::EditsAfter(page.offset)).await?.kind {
+        Some(Replied::Edits(list)) => json!(list.edits),
+        _ => json!([]),
+    }))
 }
 
 async fn undo(
@@ -94,8 +92,8 @@ async fn image(
     Path(job): Path<String>,
     Query(ImageQuery { record, field: name }): Query<ImageQuery>,
 ) -> Result<Response> {
-    let value = match site.queue.consult(&editor, &job, Asked::RecordId(record)).await? {
-        Replied::Record(record) => record.fields.into_iter().find(|field| field.name == name),
+    let value = match site.queue.consult(&editor, &job, Asked::RecordId(record)).await?.kind {
+        Some(Replied::Record(record)) => record.fields.into_iter().find(|field| field.name == name),
         _ => None,
     };
     Ok(image_in(&site, value.as_ref()).await)

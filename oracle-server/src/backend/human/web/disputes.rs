@@ -5,7 +5,6 @@ use std::sync::Arc;
 use axum::{
     Json, Router,
     extract::{Query, State},
-    http::StatusCode,
     routing::get,
 };
 use samecluster_engine::Verdict;
@@ -24,7 +23,10 @@ async fn list(
     arbiter: Reviewer,
     Query(filter): Query<DisputeFilter>,
 ) -> Result<Json<Value>> {
-    let entry = |Dispute { question, verdict, votes }| json!({ "card": Card::new(question, &site.images), "verdict": verdict.map(Verdict::as_str), "votes": votes });
+    let entry = |Dispute { question, verdict, votes, version }| {
+        let (card, verdict) = (Card::new(question, &site.images), verdict.map(Verdict::as_str));
+        json!({ "card": card, "verdict": verdict, "votes": votes, "version": version })
+    };
     Ok(Json(site.queue.disputes(&arbiter, &filter).await?.into_iter().map(entry).collect()))
 }
 
@@ -34,6 +36,8 @@ struct Ruling {
     action: Action,
     #[serde(default)]
     note: String,
+    /// The version of the dispute that was shown.
+    seen: Option<String>,
 }
 
 #[derive(Deserialize)]
@@ -49,13 +53,16 @@ async fn rule(
     State(site): SiteState,
     arbiter: Reviewer,
     Json(ruling): Json<Ruling>,
-) -> Result<StatusCode> {
+) -> Result<Json<Value>> {
     let verdict = match ruling.action {
         Action::Same => Some(Verdict::Same),
         Action::Different => Some(Verdict::Different),
         Action::Unsure => Some(Verdict::Unsure),
         Action::Undo => None,
     };
-    site.queue.rule(&arbiter, ruling.question, verdict, &ruling.note).await?;
-    Ok(StatusCode::NO_CONTENT)
+    let Ruling { question, note, seen, .. } = ruling;
+    let version = site.queue.rule(&arbiter, question, verdict, &note, seen.as_deref()).await?;
+    Ok(Json(
+        json!({ "version": version, "is_heard": site.queue.is_heard(&arbiter, question).await? }),
+    ))
 }
