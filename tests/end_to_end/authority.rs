@@ -14,9 +14,10 @@ fn folder() -> Scratch {
     ])
 }
 
-/// The last column, without repeats.
-fn authorities(table: &str) -> Vec<&str> {
-    let mut all = Vec::from_iter(table.lines().skip(1).map(|row| row.rsplit(',').next().unwrap()));
+/// Without repeats.
+fn authorities(table: &str) -> Vec<String> {
+    let mut all =
+        Vec::from_iter(results::rows(table).into_iter().map(|row| row["authority"].clone()));
     all.dedup();
     all
 }

@@ -29,7 +29,7 @@ fn missing_and_clashing_files_are_named() {
     check(GOOD, &["--records", "nobody.csv"], "nobody.csv: No such file");
     check(GOOD, &["--oracle", "truth:nothing.csv"], "nothing.csv: No such file");
     check(GOOD, &["--out", "nowhere/clusters.csv"], "nowhere/clusters.csv: No such file");
-    check(GOOD, &["--out", "./pairs.csv"], "this run uses the file already");
+    check(GOOD, &["--out", "./pairs.csv"], "this command uses the file already");
     finish(&mut clusterer(&["run", "absent.csv"])).failed_with("absent.csv: No such file");
     finish(&mut oracle_server(&["truth", "absent.csv"])).failed_with("absent.csv: No such file");
 }

@@ -206,8 +206,11 @@ fn the_stores_of_format_1_open_whole() {
     }
     let export =
         finish(&mut oracle_server(&["export", "--all", "--queue", &copy("queue.db")])).stdout;
-    let without_authority = export.replace(",authority\n", "\n").replace(",trusted\n", "\n");
-    assert_eq!(without_authority, fs::read_to_string(fixture("export.csv")).unwrap());
+    let old_columns = |row: &str| Vec::from_iter(row.split(',').take(8)).join(",") + "\n";
+    assert_eq!(
+        String::from_iter(export.lines().map(old_columns)),
+        fs::read_to_string(fixture("export.csv")).unwrap()
+    );
 }
 
 fn members(clusters: &str) -> BTreeMap<BTreeSet<&str>, &str> {

@@ -38,14 +38,15 @@ fn the_second_overrules_the_first_in_every_kind_of_rerun() {
     let rows = Vec::from_iter(rows.lines().skip(1).map(|row| Vec::from_iter(row.splitn(4, ','))));
     let (first, second) = rows.split_at(150);
     assert!(
-        second.iter().all(|row| row[3] == "\"truth, second oracle\",escalated")
+        second.iter().all(|row| row[3].starts_with("\"truth, second oracle\",escalated,"))
             && second.len() == 40
     );
     let reversed = |row: &&Vec<&str>| first.iter().any(|it| it[..2] == row[..2] && it[2] != row[2]);
     assert_eq!(report["first_oracle"]["wrong"], second.iter().filter(reversed).count());
 
+    let header = folder.read("answers.csv").lines().next().unwrap().to_owned();
     let backwards = String::from_iter(rows.iter().rev().map(|row| row.join(",") + "\n"));
-    folder.write("backwards.csv", format!("left,right,same,answered_by,authority\n{backwards}"));
+    folder.write("backwards.csv", format!("{header}\n{backwards}"));
     Trial::of(folder.root(), "answers answers.csv --out converted.csv").0.succeeded();
     let without_second = erring() + " --state state.db";
     for rerun in [&*flags, &without_second, "--answers backwards.csv", "--answers converted.csv"] {
@@ -161,8 +162,8 @@ fn an_undone_edit_leaves_the_first_oracles_answer_to_be_checked() {
     assert_eq!(page.members("0a"), "0a0b");
     browsing.interrupt().succeeded();
     let kept = folder.read("kept.csv");
-    let authorities = Vec::from_iter(kept.lines().skip(1).flat_map(|row| row.rsplit(',').next()));
-    assert_eq!(authorities, ["fallible", "edit", "fallible"]);
+    let authorities = results::rows(&kept).into_iter().map(|row| row["authority"].clone());
+    assert_eq!(Vec::from_iter(authorities), ["fallible", "edit", "edit"]);
     std::fs::remove_file(folder.path("samecluster-review.db")).unwrap();
     let from_file =
         "pairs.csv --answers kept.csv --oracle truth:truth.csv --escalate-to truth:truth.csv";

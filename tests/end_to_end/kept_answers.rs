@@ -99,7 +99,7 @@ fn stored_answers_follow_renumbered_records() {
         &folder,
         &format!("{STRANGERS} / c,Ida Berg,1971-03-04,Moss / d,I. Berg,1971-03-04,Moss"),
     );
-    folder.write("pairs.csv", "left,right,score\na,b,0.6\nc,d,0.6\n");
+    folder.write("pairs.csv", "left,right,score\na,b,0.999\nc,d,0.999\n");
     rerun(&folder, "").gives("a b | c | d").has_no_warning();
 }
 
@@ -179,7 +179,7 @@ fn a_correction_reaches_the_output_and_outranks_the_file_that_has_the_old_answer
         assert_eq!(alone.clusters().len(), clusters);
     }
 
-    folder.write("pairs.csv", "left,right,score\na,b,0.6\nc,d,0.6\n");
+    folder.write("pairs.csv", "left,right,score\na,b,0.6\nc,d,0.999\n");
     folder.write("audited.csv", "id,cluster_id\nc,1\nd,1\n");
     let audit = "audit audited.csv --pairs pairs.csv --records records.csv --ignore-fields all";
     let (audit, page) =

@@ -55,6 +55,7 @@ fn edits_leave_all_else_alone(folder: &Scratch, records: &[&str]) {
     let first = take_out(folder, &page, ours[0]);
     take_out(folder, &page, ours[1]);
     page.merge([ours[2], theirs[0]]);
+    page.members(theirs[0]);
     take_out(folder, &page, third[0]);
     page.undo(&first);
     page.members(ours[0]);

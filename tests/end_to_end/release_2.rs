@@ -37,9 +37,14 @@ fn folder(stores: &[&str]) -> Scratch {
     folder
 }
 
+/// Without the columns from `edit` on, which release 2 had nothing for.
 fn rows(table: &str) -> Vec<Row> {
-    let rows = csv::Reader::from_reader(table.as_bytes()).into_records();
-    rows.map(|row| row.unwrap().iter().map(Into::into).collect()).collect()
+    let mut table = csv::Reader::from_reader(table.as_bytes());
+    let width = table.headers().unwrap().iter().take_while(|&name| name != "edit").count();
+    table
+        .into_records()
+        .map(|row| row.unwrap().iter().take(width).map(Into::into).collect())
+        .collect()
 }
 
 /// A file of release 2's answers, with the authority that each has today.
@@ -244,8 +249,10 @@ fn a_queue_keeps_its_votes_notes_edits_and_reviewers() {
         let mut command = oracle_server(&Vec::from_iter(line.split(' ')));
         let shown = finish(command.args(["--queue", &folder.path("queue.db")])).succeeded();
         let before = printed(file);
-        let expected = before.lines().skip(1).map(|row| format!("{row}{authority}"));
-        assert_eq!(Vec::from_iter(shown.stdout.lines().skip(1)), Vec::from_iter(expected));
+        assert_eq!(shown.stdout.lines().count(), before.lines().count());
+        for (now, before) in shown.stdout.lines().zip(before.lines()).skip(1) {
+            assert!(now.starts_with(&format!("{before}{authority}")), "{now}");
+        }
     }
 
     let trial = rerun(&folder, "--queue queue.db").says("2 from the cluster browser");
@@ -253,7 +260,9 @@ fn a_queue_keeps_its_votes_notes_edits_and_reviewers() {
     let edits = Vec::from_iter(
         standing(&stored).into_iter().filter(|row| row[3].contains(", edit at ")).cloned(),
     );
-    assert_eq!(standing(&rows(&folder.read("all.csv"))), standing(&edits));
+    let mut taken = rows(&folder.read("all.csv"));
+    taken.retain(|row| row[4] == "edit");
+    assert_eq!(standing(&taken), standing(&edits));
     assert_honoured(&folder, trial, &edits);
 }
 

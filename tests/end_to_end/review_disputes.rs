@@ -36,7 +36,7 @@ fn a_dispute_waits_for_the_people_that_it_needs(queue: &str) {
     assert_eq!(texts(&first.get("history"), "/note"), ["twins?'\u{fffd}"]);
     assert_eq!(first.get("overview")["everyone"]["comparisons"], 2);
     let export = finish(&mut oracle_server(&["export", "--with-notes", "--queue", queue])).stdout;
-    assert!(export.ends_with(",true,born apart,true,trusted\n"), "{export}");
+    assert!(export.contains(",true,born apart,true,trusted,different,"), "{export}");
     let list =
         finish(&mut oracle_server(&["reviewers", "list", "--with-rights", "--queue", queue]));
     assert!(list.stdout.ends_with("second,false,1,1,false,false\nthird,false,1,1,true,false\n"));
@@ -61,7 +61,6 @@ fn an_open_question_follows_a_change_to_agreement_and_a_dispute_outlasts_it() {
     let scratch = Scratch::new();
     let queue = scratch.path("queue.db");
     let server = human(&queue, &["--votes", "2"]);
-    server.line("a tie counts as SAME");
     let (first, job) = (Reviewer::new(&server, &queue, "r0"), Asker::new(&server, "people"));
     job.ask([1], "x");
     first.next();

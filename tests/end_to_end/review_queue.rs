@@ -79,7 +79,8 @@ fn answers_are_shared_within_a_data_set_and_never_between_two() {
     let (server, [reviewer]) = team(&scratch, &[]);
     let needs_a_person = [
         ("people", "x", true),
-        ("people", "edited", false),
+        ("people", "x edited", false),
+        ("people", "another", true),
         ("firms", "x", true),
         ("", "x", true),
         ("", "x", false),
@@ -95,7 +96,7 @@ fn answers_are_shared_within_a_data_set_and_never_between_two() {
         }
         assert_eq!(job.answers(1)[0].verdict(), Different);
     }
-    assert_eq!(reviewer.export().unwrap().len(), 6);
+    assert_eq!(reviewer.export().unwrap().len(), 7);
 }
 
 #[test]

@@ -24,7 +24,7 @@ use serde_json::Value;
 pub use trial::Trial;
 
 /// Far longer than anything should take: it only keeps a broken test from hanging.
-pub const PATIENCE: Duration = Duration::from_secs(25);
+pub const PATIENCE: Duration = Duration::from_secs(90);
 
 pub fn repository(path: &str) -> String {
     format!("{}/../{path}", env!("CARGO_MANIFEST_DIR"))

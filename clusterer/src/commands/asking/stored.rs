@@ -61,7 +61,10 @@ pub async fn read_journals(
         let settings = job.settings.unwrap_or_default();
         let mut events = std::pin::pin!(store.journal(&job.id));
         while let Some(event) = events.try_next().await? {
-            let is_wanted = event.source.as_ref().is_some_and(|source| is_wanted(source, &event));
+            // An audit is there to measure, so its answers count only if they were paid for.
+            let source =
+                event.source.as_ref().filter(|source| source.is_paid || settings.audit == 0);
+            let is_wanted = source.is_some_and(|source| is_wanted(source, &event));
             let votes = event.answers.iter().filter(|_| is_wanted).map(answer_from_wire);
             for vote in votes.filter(|vote| !vote.answered_by.starts_with(DEADLINE)) {
                 let decision = Decision {

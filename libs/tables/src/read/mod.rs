@@ -113,9 +113,10 @@ impl Reader {
         self.knows_all_records
     }
 
-    /// The names of a table's columns.
+    /// The names of the columns in a table of clusters or of pairs.
     pub fn header(&self, path: &Path) -> Result<Vec<String>> {
-        let wanted = Wanted { keeps_all_columns: true, ..self.wanted([]) };
+        let Columns { id, cluster, left, right, .. } = self.columns();
+        let wanted = Wanted { keeps_all_columns: true, ..self.wanted([id, cluster, left, right]) };
         Ok(self.open_table(path, &wanted)?.header().to_vec())
     }
 
