@@ -75,7 +75,7 @@ impl Series {
         let flipped = |action| if action == "same" { "different" } else { "same" };
         let crowded = Vec::from_iter(clusters.values().filter(|members| members.len() > 1));
         // Few clusters, so that edits meet each other.
-        let ours = crowded[pick(4)].clone();
+        let ours = crowded[pick(crowded.len().min(4))].clone();
         let answered = self.saved.keys().nth(pick(self.saved.len())).cloned();
         match (kind, answered) {
             (0, _) => self.restart(|series| series.review(draw)),
@@ -102,8 +102,12 @@ impl Series {
                         .take();
                 self.edits.push((edit, part.clone(), &ours - &part));
             }
-            (4, _) => {
-                let theirs = clusters.values().filter(|&it| *it != ours).nth(pick(11)).unwrap();
+            (4, _) if clusters.len() > 1 => {
+                let theirs = clusters
+                    .values()
+                    .filter(|&it| *it != ours)
+                    .nth(pick(11.min(clusters.len() - 1)))
+                    .unwrap();
                 let edit =
                     self.page().merge([&ours, theirs].map(|it| &**it.first().unwrap()))["edit"]
                         .take();

@@ -81,6 +81,7 @@ function renderEdit(edit) {
   const undone = edit.undone_by ? `; undone by ${isolated(edit.undone_by)}` : "";
   const overridden = edit.overridden ? "; a later edit overrides it for some records" : "";
   const about = element("span", { class: "muted" }, `${isolated(edit.made_by)}${undone}${overridden}`);
-  const text = element("span", {}, undone ? element("s", {}, link) : link, element("br", {}), timeElement(edit.made_unix_millis), about);
+  const time = edit.made_unix_millis > 0 ? [timeElement(edit.made_unix_millis)] : [];
+  const text = element("span", {}, undone ? element("s", {}, link) : link, element("br", {}), ...time, about);
   return element("li", {}, text, ...(undone ? [] : [button("Undo", () => undo(edit), { "aria-label": `Undo: ${edit.description}` })]));
 }
