@@ -78,9 +78,7 @@ def time_edit(page: Page, name: str, **query: Any) -> None:
         page.call(f"edits/{edits[0]['id']}/undo", {})
         page.handle(edits[0]["record_id"])
 
-    print(
-        f"{name}: {seconds(make):.2f} s, {edits[0]['answers']} answers; undo {seconds(undo):.2f} s"
-    )
+    print(f"{name}: {seconds(make):.2f} s; undo {seconds(undo):.2f} s")
 
 
 def measure(page: Page) -> None:

@@ -3,7 +3,7 @@ use indexmap::IndexMap;
 use crate::{Authority, Clustering, Pair, Verdict};
 
 /// The answer that stands on each pair, in the order the pairs were first answered.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Answers {
     standing: ByPair<Answer>,
     escalated: ByPair<Escalated>,

@@ -263,10 +263,11 @@ impl Inquiry {
         self.clustering_given(self.answers())
     }
 
-    /// The conclusion with its ratings, whatever the settings say.
+    /// The conclusion with its ratings, whatever the settings say. From then on, `adaptive` keeps what it
+    /// needs to give the result again quickly.
     pub fn rated_conclusion(&self) -> Conclusion {
         self.adaptive()
-            .map_or_else(|| self.conclusion(), |adaptive| adaptive.conclude(self.answers(), true))
+            .map_or_else(|| self.conclusion(), |adaptive| adaptive.browse(self.answers()))
     }
 
     /// What `adaptive` would make of other answers. The other strategies cannot tell.

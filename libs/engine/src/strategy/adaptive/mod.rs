@@ -14,13 +14,13 @@ mod statements;
 mod track_record;
 mod training;
 
-use std::sync::Arc;
+use std::{cell::RefCell, sync::Arc};
 
 pub use field_use::{Aspect, Evidence, FieldUse};
 use latest::Latest;
 pub use latest::LatestAnswers;
 pub use opinion::Opinion;
-use resolution::Setup;
+use resolution::{Resolution, Setup};
 pub use risk::{Guess, Ratings};
 use session::Session;
 pub use track_record::TrackRecord;
@@ -45,6 +45,8 @@ pub struct Adaptive {
     /// Set up at the first question, which a run without an oracle never reaches.
     session: Option<Session>,
     latest: Latest,
+    /// Kept once the result is browsed. Edits do not change it, so each then takes next to no time.
+    browsed: RefCell<Option<(Answers, Arc<Resolution>)>>,
     pub legibility: Option<Legibility>,
 }
 
@@ -80,6 +82,7 @@ impl Adaptive {
             edits: Edits::default(),
             session: None,
             latest: Latest::default(),
+            browsed: RefCell::default(),
             legibility: None,
         })
     }
@@ -95,8 +98,25 @@ impl Adaptive {
         self.session = None;
     }
 
+    /// For somebody who will ask for the result again and again.
+    pub fn browse(&self, answers: &Answers) -> Conclusion {
+        self.resolve(answers, true);
+        self.conclude(answers, true)
+    }
+
+    fn resolve(&self, answers: &Answers, is_browsed: bool) -> Arc<Resolution> {
+        let mut browsed = self.browsed.borrow_mut();
+        let is_kept = browsed.take_if(|(kept, _)| kept != answers).is_some() || is_browsed;
+        let resolve = || Arc::new(self.setup.resolve(answers));
+        match &*browsed {
+            Some((_, resolution)) => resolution.clone(),
+            None if is_kept => browsed.insert((answers.clone(), resolve())).1.clone(),
+            None => resolve(),
+        }
+    }
+
     pub fn clustering(&self, answers: &Answers) -> Clustering {
-        let resolution = self.setup.resolve(answers);
+        let resolution = self.resolve(answers, false);
         let scene = resolution.scene(&self.setup);
         edit::apply(&self.edits, scene.problem, scene.forest)
     }
@@ -115,8 +135,8 @@ impl Adaptive {
         self.rest();
     }
 
-    pub fn conclude(&self, answers: &Answers, with_ratings: bool) -> Conclusion {
-        let resolution = self.setup.resolve(answers);
+    fn conclude(&self, answers: &Answers, with_ratings: bool) -> Conclusion {
+        let resolution = self.resolve(answers, false);
         let scene = resolution.scene(&self.setup);
         let clustering = edit::apply(&self.edits, scene.problem, scene.forest);
         let estimate = risk::estimate(&resolution, scene);
