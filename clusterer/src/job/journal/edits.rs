@@ -16,7 +16,7 @@ pub struct Edits(IndexMap<String, Entry>);
 #[derive(Clone)]
 struct Entry {
     edit: Edit,
-    /// By the position of each of its mentions.
+    /// The job's record for each id that it names.
     records: IndexMap<String, Option<Record>>,
 }
 

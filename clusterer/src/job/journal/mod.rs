@@ -4,6 +4,7 @@ pub mod account;
 pub mod edit_rows;
 pub mod edits;
 pub mod hand_over;
+mod locator;
 pub mod recall;
 pub mod resume;
 pub mod signature;

@@ -6,17 +6,15 @@ use indexmap::IndexMap;
 use samecluster_engine::{Answers, Authority, Inquiry, Pair, Tier, Verdict};
 use samecluster_proto::v1::{Decision, Edit};
 use samecluster_service::wire::verdict_from_wire;
-use samecluster_tables::{Likeness, Vote};
+use samecluster_tables::Vote;
 
 use super::{
     Escalated, Event, answer_to_wire, edit_rows,
     edits::{Edits, scope},
+    locator::Locator,
     pair_to_wire, vote_on,
 };
-use crate::job::{
-    Input, Job, JobError,
-    input::recognition::{Mention, Moves},
-};
+use crate::job::{Job, JobError};
 
 /// Stored answers and edits, about any records. The later of two on one pair counts.
 #[derive(Clone, Default)]
@@ -50,11 +48,10 @@ pub struct Recall {
     pub(super) escalated: Option<Escalated>,
     /// Both are settled by the first recollection, which has all that came before the job.
     guidelines: Option<String>,
-    moves: Moves,
+    locator: Locator,
     /// The queue's decisions that have not been held against the job's answers yet.
     pending: IndexMap<Pair, Decision>,
     changed: HashSet<Pair>,
-    set_aside: HashSet<[String; 2]>,
     under_other_guidelines: HashSet<[String; 2]>,
     latest_unix_millis: u64,
 }
@@ -70,13 +67,6 @@ pub struct Effect {
     pub corrections: Vec<(Tier, Option<Verdict>, Option<Verdict>)>,
 }
 
-fn mentions(decision: &Decision) -> [Mention<'_>; 2] {
-    [
-        (&decision.left_id, &decision.left_fingerprint),
-        (&decision.right_id, &decision.right_fingerprint),
-    ]
-}
-
 impl Recall {
     pub fn new(edits: Edits) -> Self {
         Self { edits, ..Self::default() }
@@ -90,7 +80,7 @@ impl Recall {
     pub fn summary(&self) -> Recalled {
         Recalled {
             answers: self.changed.len(),
-            set_aside: self.set_aside.len(),
+            set_aside: self.locator.set_aside(),
             under_other_guidelines: self.under_other_guidelines.len(),
             latest_unix_millis: self.latest_unix_millis,
         }
@@ -110,23 +100,20 @@ impl Recall {
         heard.edits.retain(|it| it.dataset == *dataset || self.edits.get(&it.id).is_some());
         let is_first = self.guidelines.is_none();
         if is_first {
-            let decisions = heard.answers.iter().map(|(it, _)| it).chain(&heard.decisions);
-            let all = decisions
-                .flat_map(mentions)
-                .chain(heard.edits.iter().flat_map(edit_rows::mentions));
-            self.moves = job.input.recogniser().moves(all);
+            self.locator = Locator::new(&heard, &job.input);
         }
         let answers = heard.answers.into_iter().map(|(it, authority)| (it, Some(authority)));
         let answers = answers.chain(heard.decisions.into_iter().map(|it| (it, None)));
-        let mut answers =
-            Vec::from_iter(answers.filter_map(|(it, authority)| {
-                Some((self.locate(&it, &job.input)?, it, authority))
-            }));
+        let mut answers = Vec::from_iter(answers.filter_map(|(it, authority)| {
+            Some((self.locator.locate(&it, &job.input)?, it, authority))
+        }));
         let own_scope =
             if heard.edits.is_empty() { String::new() } else { scope(&job.input, &job.settings) };
-        let mut edits = Vec::from_iter(
-            heard.edits.into_iter().filter_map(|it| self.place(it, &job.input, &own_scope)),
-        );
+        let mut edits =
+            Vec::from_iter(heard.edits.into_iter().filter_map(|it| match self.edits.get(&it.id) {
+                Some(_) => Some(it),
+                None => self.locator.place(it, &job.input, &own_scope),
+            }));
         if is_first {
             let of_answers =
                 answers.iter().map(|(_, it, _)| (it.answered_unix_millis, &*it.guidelines));
@@ -157,66 +144,6 @@ impl Recall {
             self.take_edits(edits, (job, inquiry), &mut effect).await?;
         }
         Ok(effect)
-    }
-
-    /// A record that was renumbered is followed to its new id.
-    fn follow<'a>(&self, mention: Mention<'a>, input: &'a Input) -> Option<Mention<'a>> {
-        match self.moves.of(mention) {
-            Some(record) => Some((input.dataset.ids.get(record?), mention.1)),
-            None => Some(mention),
-        }
-    }
-
-    /// Nobody has pointed the job to it, so both records must be known again, unless the data set has a name.
-    fn locate(&mut self, decision: &Decision, input: &Input) -> Option<Pair> {
-        let least = if decision.dataset.is_empty() { Likeness::Changed } else { Likeness::Unknown };
-        let [left, right] = mentions(decision).map(|mention| {
-            input
-                .recogniser()
-                .find(self.follow(mention, input)?)
-                .filter(|&(_, likeness)| likeness >= least)
-        });
-        let pair = left.zip(right).filter(|(a, b)| a.0 != b.0).map(|(a, b)| Pair::new(a.0, b.0));
-        let is_named = |&(id, fingerprint): &Mention<'_>| {
-            !fingerprint.is_empty() && input.dataset.ids.find(id).is_some()
-        };
-        if pair.is_none() && decision.verdict != 0 && mentions(decision).iter().all(is_named) {
-            self.set_aside.insert([decision.left_id.clone(), decision.right_id.clone()]);
-        }
-        pair
-    }
-
-    /// The edit with this job's ids, if most of its records are known again or it was made on this input.
-    fn place(&mut self, mut edit: Edit, input: &Input, own_scope: &str) -> Option<Edit> {
-        if self.edits.get(&edit.id).is_some() {
-            return Some(edit);
-        }
-        let (mut known, mut taken, mut here, mut ids) = (0, 0, 0, IndexMap::new());
-        for mention in edit_rows::mentions(&edit) {
-            let now = self.follow(mention, input);
-            let likeness =
-                now.map_or(Some(Likeness::Other), |now| Some(input.recogniser().find(now)?.1));
-            known += usize::from(likeness >= Some(Likeness::Changed));
-            taken += usize::from(likeness == Some(Likeness::Other));
-            here += usize::from(likeness.is_some());
-            // Its old id may be the new one of another of the edit's records.
-            let is_lost = likeness == Some(Likeness::Other);
-            let now = now
-                .filter(|_| !is_lost)
-                .map_or_else(|| format!("(formerly {})", mention.0), |it| it.0.into());
-            ids.insert(mention.0.to_owned(), now);
-        }
-        if known <= taken && (taken > 0 || edit.scope != own_scope) {
-            self.set_aside.extend(
-                (here > 1 && edit.undone_by.is_empty()).then(|| [edit.id.clone(), edit.id]),
-            );
-            return None;
-        }
-        let named = edit.pairs.iter_mut().flat_map(|pair| [&mut pair.left_id, &mut pair.right_id]);
-        for id in named.chain([&mut edit.record_id]) {
-            ids.get(id).into_iter().for_each(|now| id.clone_from(now));
-        }
-        Some(edit)
     }
 
     async fn take_answers(
