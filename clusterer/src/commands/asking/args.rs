@@ -7,11 +7,12 @@ use samecluster_service::{parse_seconds, parse_share};
 use samecluster_store::Location;
 use samecluster_tables::Output;
 
-use super::state::DEFAULT_WHEN_PAID;
 use crate::{
     commands::{caller::Caller, common_args::CommonArgs},
     oracles::{OracleAccess, OracleSpec},
 };
+
+const DEFAULT_STATE: &str = "samecluster-state.db";
 
 #[derive(Debug, clap::Args)]
 pub struct AskingArgs {
@@ -73,6 +74,10 @@ impl AskingArgs {
         [&self.oracle, &self.escalate_to]
     }
 
+    pub fn state_or_default(&self) -> Location {
+        self.state.clone().unwrap_or_else(|| Location::file(DEFAULT_STATE.into()))
+    }
+
     /// Whether an oracle may look at the records' fields.
     pub fn shows_fields(&self) -> bool {
         self.oracles().into_iter().any(OracleSpec::reads_fields)
@@ -125,7 +130,7 @@ impl AskingArgs {
             !self.oracles().contains(&&OracleSpec::Ilp) || pairs.is_some(),
             "the ilp oracle needs a file of scored pairs"
         );
-        let state = self.state.clone().unwrap_or_else(|| Location::file(DEFAULT_WHEN_PAID.into()));
+        let state = self.state_or_default();
         let stores = [&state, &self.human.queue.queue, &self.llm.llm_store].map(Location::as_file);
         let shared = [pairs, self.oracle.file(), self.escalate_to.file()].into_iter().chain(stores);
         let records = common.records.iter().map(|file| &file.path);

@@ -6,7 +6,6 @@ use anyhow::Context as _;
 use futures::TryStreamExt;
 use opentelemetry::{Context, trace::TraceContextExt};
 use samecluster_service::telemetry::{self, TraceHeaders};
-use samecluster_store::Location;
 use sha2::{Digest, Sha256};
 
 use super::{AskingArgs, stored};
@@ -15,8 +14,6 @@ use crate::{
     oracles::OracleSpec,
     store::{Created, JobStore, Lease, NewJob, StoreError},
 };
-
-pub const DEFAULT_WHEN_PAID: &str = "samecluster-state.db";
 
 struct State<'a> {
     store: &'a JobStore,
@@ -38,9 +35,10 @@ pub async fn attach(
 ) -> anyhow::Result<Option<JobStore>> {
     let mut kinds = job.oracle.iter().chain(&job.second_oracle).flat_map(|oracle| &oracle.kind);
     let is_paid = args.oracles().contains(&&OracleSpec::Human) || kinds.any(OracleKind::is_paid);
-    let default = || is_paid.then(|| Location::file(DEFAULT_WHEN_PAID.into()));
     let asks = args.oracle != OracleSpec::None && job.settings.engine.strategy.asks_questions();
-    let Some(location) = args.state.clone().or_else(default).filter(|_| asks) else {
+    let Some(location) =
+        (asks && (is_paid || args.state.is_some())).then(|| args.state_or_default())
+    else {
         job.oracle.iter_mut().chain(&mut job.second_oracle).for_each(|oracle| oracle.kind = None);
         return if args.oracle == OracleSpec::None { read_only(job, args).await } else { Ok(None) };
     };
@@ -88,7 +86,7 @@ pub async fn attach(
 
 /// A run that asks nobody takes the answers that were paid for.
 async fn read_only(job: &mut Job, args: &AskingArgs) -> anyhow::Result<Option<JobStore>> {
-    let location = args.state.clone().unwrap_or_else(|| Location::file(DEFAULT_WHEN_PAID.into()));
+    let location = args.state_or_default();
     if !stored::is_wanted(job) || location.as_file().is_some_and(|file| !file.exists()) {
         return Ok(None);
     }

@@ -1,7 +1,7 @@
 //! The answers and edits that a job was given, without those whose ids have passed to other records.
 
 use anyhow::ensure;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use samecluster_engine::Answers;
 use samecluster_proto::v1::KnownAnswer;
 use samecluster_tables::Likeness;
@@ -30,19 +30,24 @@ fn mentions(row: &KnownAnswer) -> [Mention<'_>; 2] {
 
 impl Earlier {
     pub fn read(
-        mut rows: Vec<KnownAnswer>,
+        rows: &[KnownAnswer],
         recogniser: Recogniser<'_>,
     ) -> anyhow::Result<(Self, Answers)> {
         let moves = recogniser.moves(rows.iter().flat_map(mentions));
-        let likeness = |mention: Mention<'_>| {
+        let judge = |mention: Mention<'_>| {
             let (_, likeness) = recogniser.find(mention)?;
             Some(if moves.of(mention).is_some() { Likeness::Other } else { likeness })
         };
+        let mut likenesses = HashMap::default();
+        for mention in rows.iter().flat_map(mentions) {
+            likenesses.entry(mention).or_insert_with(|| judge(mention));
+        }
+        let likeness = |mention: Mention<'_>| likenesses[&mention];
         let is_taken = |&mention: &Mention<'_>| likeness(mention) == Some(Likeness::Other);
         let is_telling =
             |&mention: &Mention<'_>| likeness(mention).is_some_and(|it| it != Likeness::Unknown);
 
-        let (mut answers, mut edits) = edit_rows::separate(&rows);
+        let (mut answers, mut edits) = edit_rows::separate(rows);
         let (mut checked, mut taken_ids, mut foreign_edits) = (0, Vec::new(), HashSet::default());
         answers.retain(|row| {
             let taken = mentions(row).into_iter().find(is_taken);
@@ -71,17 +76,17 @@ impl Earlier {
         let (answers, strangers) = earlier_answers::resolve(&answers, &recogniser.dataset.ids);
         let mut earlier = Self { strangers, set_aside: taken_ids.len(), ..Self::default() };
         for edit in edits {
-            let is_kept = |mention: Mention<'_>| !is_taken(&mention);
             earlier.edits.note(edit, |mention| {
                 earlier_answers::find(&recogniser.dataset.ids, mention.0)
-                    .filter(|_| is_kept(mention))
+                    .filter(|_| !is_taken(&mention))
             });
         }
         earlier.reused = earlier.edits.standing().over(&answers).len();
-        rows.retain(|row| match row.edit_id.is_empty() {
+        let is_kept = |row: &&KnownAnswer| match row.edit_id.is_empty() {
             true => !mentions(row).iter().any(is_taken),
             false => !foreign_edits.contains(&row.edit_id),
-        });
+        };
+        let rows = rows.iter().filter(is_kept).cloned().collect();
         Ok((Self { rows, ..earlier }, answers))
     }
 }

@@ -165,7 +165,7 @@ impl InputBuilder {
             fields: &self.fields,
             has_all_pairs: !has_only_new_pairs,
         };
-        let (earlier, answers) = Earlier::read(self.answers, recogniser)?;
+        let (earlier, answers) = Earlier::read(&self.answers, recogniser)?;
         knowledge.answers =
             if settings.takes_edits() { answers } else { earlier.edits.standing().over(&answers) };
         Ok(Input {

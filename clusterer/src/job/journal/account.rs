@@ -1,7 +1,7 @@
 //! What a journal says that each oracle was asked and has answered.
 
 use foldhash::{HashMap, HashSet};
-use samecluster_engine::{Ids, Knowledge, Pair, Tier, Verdict};
+use samecluster_engine::{Answers, Ids, Knowledge, Pair, Tier, Verdict};
 use samecluster_proto::v1::RecordPair;
 
 use super::{Event, answer_from_wire, edits::Edits};
@@ -17,11 +17,21 @@ pub struct Account {
 }
 
 impl Account {
-    pub fn refund(&mut self, pairs: &HashSet<Pair>, is_answered: impl Fn(Pair) -> bool) {
+    fn refund(&mut self, pairs: &HashSet<Pair>, is_answered: impl Fn(Pair) -> bool) {
         if !pairs.is_empty() {
             self.asked.retain(|&pair| !pairs.contains(&pair) || is_answered(pair));
         }
     }
+}
+
+/// Takes the questions that an edit has `settled` off both oracles' accounts, unless they were answered.
+pub fn refund_settled(
+    [first, second]: [&mut Account; 2],
+    settled: &HashSet<Pair>,
+    answers: &Answers,
+) {
+    first.refund(settled, |pair| answers.of(Tier::First, pair).is_some());
+    second.refund(settled, |pair| answers.of(Tier::Second, pair).is_some());
 }
 
 pub struct Books {
@@ -68,8 +78,7 @@ impl Books {
             refunded.extend(
                 edit.pairs.iter().filter_map(|it| ids.find_pair(&it.left_id, &it.right_id)),
             );
-            self.first.refund(&refunded, |pair| answers.of(Tier::First, pair).is_some());
-            self.second.refund(&refunded, |pair| answers.of(Tier::Second, pair).is_some());
+            refund_settled([&mut self.first, &mut self.second], &refunded, answers);
             return located;
         }
         account.refund(&refunded, |_| false);

@@ -10,7 +10,7 @@ use samecluster_engine::{
 
 use super::{
     Event,
-    account::{Account, Books, Located},
+    account::{Account, Books, Located, refund_settled},
     answer_from_wire, own_events,
     recall::{Effect, Recall, Recollection},
 };
@@ -133,9 +133,7 @@ impl Resumed {
     }
 
     fn refund(&mut self, pairs: &HashSet<Pair>) {
-        let answers = self.inquiry.answers();
-        self.first.refund(pairs, |pair| answers.of(Tier::First, pair).is_some());
-        self.second.refund(pairs, |pair| answers.of(Tier::Second, pair).is_some());
+        refund_settled([&mut self.first, &mut self.second], pairs, self.inquiry.answers());
     }
 }
 

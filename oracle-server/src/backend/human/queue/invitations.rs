@@ -81,16 +81,19 @@ impl Queue {
     }
 
     pub(super) fn shows_job(&self, reviewer: &Reviewer, id: &str) -> bool {
-        let invitation = self.invitation.as_ref().filter(|_| reviewer.invitation().is_some());
-        invitation.is_none_or(|it| {
+        self.invitation_of(reviewer).is_none_or(|it| {
             it.jobs.lock().unwrap_or_else(PoisonError::into_inner).iter().any(|job| job == id)
         })
     }
 
     /// The `view_id` of the questions that a reviewer may see. Empty if they may see all.
     pub(super) fn view_of(&self, reviewer: &Reviewer) -> &str {
-        let invitation = self.invitation.as_ref().filter(|_| reviewer.invitation().is_some());
-        invitation.map_or("", |invitation| &invitation.view)
+        self.invitation_of(reviewer).map_or("", |invitation| &invitation.view)
+    }
+
+    /// `None` unless the reviewer came by a link that a run printed.
+    fn invitation_of(&self, reviewer: &Reviewer) -> Option<&Invitation> {
+        self.invitation.as_deref().filter(|_| reviewer.invitation().is_some())
     }
 
     pub(super) async fn drop_view(&self) -> Result<()> {
