@@ -6,7 +6,7 @@ pub struct Shortlist {
     items: Vec<(f32, Candidate)>,
     length: usize,
     /// The highest key that was turned away.
-    pub bar: f32,
+    bar: f32,
 }
 
 impl Shortlist {
@@ -31,7 +31,7 @@ impl Shortlist {
     }
 
     /// The best first, however they were offered.
-    pub fn finish(&mut self) -> Vec<Candidate> {
+    pub fn finish(mut self) -> Vec<Candidate> {
         self.trim();
         self.items.sort_unstable_by(order);
         self.items.iter().map(|&(_, candidate)| candidate).collect()

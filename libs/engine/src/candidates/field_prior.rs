@@ -10,7 +10,7 @@ use samecluster_matching::Level;
 use super::{Candidates, Scorer};
 use crate::{
     Pair,
-    model::{Belief, DEFAULT_INTERCEPT, Example, SURE, Term, sigmoid},
+    model::{Belief, DEFAULT_INTERCEPT, Example, SURE, TERM_DEVIATION, Term, sigmoid},
 };
 
 /// About so many pairs are drawn as examples.
@@ -45,7 +45,7 @@ pub fn fit(
     };
     let rows = levels.chunks(levels.len() / pairs.len());
     let examples = Vec::from_iter(pairs.iter().zip(rows).filter_map(example));
-    let expected = terms.iter().map(|term| (0.0, term.deviation()));
+    let expected = terms.iter().map(|_| (0.0, TERM_DEVIATION));
     let belief = Belief::independent([(DEFAULT_INTERCEPT, SURE)].into_iter().chain(expected));
     let weights = belief.updated(&examples, &belief.mean).mean;
 

@@ -18,7 +18,7 @@ pub use threshold::{Cut, CutReason};
 use crate::{
     Graph, Pair, Record,
     model::{
-        Belief, Converter, Prior, SURE, Scale, Tables, Term,
+        Belief, Converter, Prior, SURE, Scale, TERM_DEVIATION, Tables, Term,
         features::{self, Link},
     },
 };
@@ -188,7 +188,7 @@ impl Candidates {
 
     /// About the weights, before any answer.
     pub fn expectation(&self) -> Belief {
-        let of_terms = self.terms.iter().map(|term| (0.0, term.deviation()));
+        let of_terms = self.terms.iter().map(|_| (0.0, TERM_DEVIATION));
         Belief::independent(features::expectations(self.has_fields()).chain(of_terms))
     }
 }

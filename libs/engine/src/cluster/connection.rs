@@ -3,7 +3,7 @@
 use crate::{Record, model::SURE};
 
 /// Of the linkage, in log-odds. At 0 the best link would decide, and at infinity the mean. With no
-/// answers, 3 leaves 3% fewer wrong pairs than 6. Less lets a few stray votes join two groups.
+/// answers, 3 leaves 3% fewer wrong pairs than 6 or 30. Less lets a few stray votes join two groups.
 const TEMPERATURE: f32 = 3.0;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -82,10 +82,6 @@ impl Links {
 
     pub fn are_copies(self) -> bool {
         self.copies == self.count
-    }
-
-    pub fn mean(self) -> f32 {
-        self.sum / self.count as f32
     }
 
     /// Exponential linkage: between the mean and the best, but unlike the best it does not grow with

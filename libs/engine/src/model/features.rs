@@ -28,19 +28,16 @@ const fn intercept(name: &'static str) -> Feature {
     Feature { deviation: OF_INTERCEPT, ..slope(name, NONE) }
 }
 
-/// If fewer links made a merge likelier, a growing group would swallow all its neighbours. If a stronger
-/// link made it less likely, wrong answers would break large entities apart.
+/// If fewer links made a merge likelier, a growing group would swallow all its neighbours.
 const fn rising(name: &'static str, means: [f32; 2]) -> Feature {
     Feature { least: 0.0, ..slope(name, means) }
 }
 
 const NONE: [f32; 2] = [0.0; 2];
 
-pub const OF_GROUPS: [Feature; 5] = [
-    rising("spread", NONE),
+pub const OF_GROUPS: [Feature; 3] = [
     rising("density", [1.0, 0.0]),
     rising("coverage", [0.3, 0.7]),
-    slope("grouped", NONE),
     slope("smaller size", [0.0, -0.7]),
 ];
 
@@ -143,11 +140,5 @@ pub fn of_groups(links: Links, [a, b]: [Group; 2]) -> [f32; OF_GROUPS.len()] {
     // Lists of nearest neighbours cannot hold all pairs of a large entity. Two halves of one would
     // have half of their links between them.
     let possible = pairs.min(a.degree.min(b.degree) as f32 / 2.0).max(count);
-    [
-        bounded(links.linkage() - links.mean()),
-        (count / pairs).ln(),
-        (count / possible).ln(),
-        f32::from(larger > 1.0),
-        smaller.ln(),
-    ]
+    [(count / pairs).ln(), (count / possible).ln(), smaller.ln()]
 }

@@ -11,7 +11,7 @@ pub use matrix::{Matrix, dot};
 pub use regression::{Belief, Example, information, sigmoid};
 use samecluster_matching::{Comparison, FieldKind, Schema};
 pub use scale::{Converter, Scale};
-pub use terms::{DEFAULT_INTERCEPT, Tables, Term};
+pub use terms::{DEFAULT_INTERCEPT, TERM_DEVIATION, Tables, Term};
 
 use crate::cluster::ErrorRates;
 

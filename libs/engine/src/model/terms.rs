@@ -8,7 +8,7 @@ const TYPICAL: f32 = 0.6;
 
 /// The standard deviation of a term's weight before any answer. It was chosen for the mean F1 on the
 /// public sets.
-const DEVIATION: f32 = 2.0;
+pub const TERM_DEVIATION: f32 = 2.0;
 
 /// Goes with the [default weights](Term::default_weight).
 pub const DEFAULT_INTERCEPT: f32 = -1.6;
@@ -81,11 +81,6 @@ impl Term {
             Comparison::Coincidence => 2.0,
             _ => 0.0,
         }
-    }
-
-    /// How far its weight is expected to lie from that.
-    pub fn deviation(self) -> f32 {
-        if self.shape == Shape::Level { DEVIATION } else { DEVIATION / 2.0 }
     }
 }
 
