@@ -1,6 +1,8 @@
 //! Answers hold for the records that they were about, and for no others.
 
+use samecluster_proto::v1::{self, browser_service_client::BrowserServiceClient};
 use serde_json::json;
+use tokio_stream::StreamExt;
 
 use crate::support::{results::*, review::human, *};
 
@@ -141,6 +143,80 @@ fn a_state_file_drops_the_answers_of_a_truth_that_has_changed() {
     run("id,entity\na,1\nb,1\n").gives("a b");
     run("id,entity\na,1\nb,2\n").gives("a | b").says("as the oracle's file has changed");
     run("id,entity\na,1\nb,2\n").gives("a | b").says("going on from 1 answers");
+}
+
+#[test]
+fn a_state_file_drops_the_answers_of_a_remote_truth_that_has_changed() {
+    let folder = bergs();
+    let run = |truth: &str| {
+        folder.write("truth.csv", truth);
+        let server = Process::serve(&mut oracle_server(&["truth", &folder.path("truth.csv")]));
+        rerun(&folder, &format!("--oracle {} --state state.db --min-gain 0", server.url()))
+    };
+    run("id,entity\na,1\nb,1\n").gives("a b");
+    run("id,entity\na,1\nb,2\n").gives("a | b").says("as the oracle's file has changed");
+    run("id,entity\na,1\nb,2\n").gives("a | b").says("going on from 1 answers");
+}
+
+#[test]
+fn answers_outlive_a_column_that_is_rewritten_in_every_record() {
+    let (source, folder) = answered(INPUT);
+    folder.take_records(&source, Some);
+    let records = rows(&source.read("records.csv"));
+    let names = Vec::from_iter(records[0].keys().filter(|name| *name != "id"));
+    for rewritten in &names {
+        let line = |row: &Row| {
+            let value = |name: &&String| match &*row[*name] {
+                value if name == rewritten => String::from_iter(value.chars().rev()),
+                value => value.to_owned(),
+            };
+            format!("{},{}\n", row["id"], Vec::from_iter(names.iter().map(value)).join(","))
+        };
+        let header = Vec::from_iter(names.iter().map(|name| name.as_str())).join(",");
+        let lines = String::from_iter(records.iter().map(line));
+        folder.write("records.csv", format!("id,{header}\n{lines}"));
+        folder.run(&format!("{INPUT} --answers answers.csv --report report.json")).0.succeeded();
+        assert_eq!(folder.json("report.json")["reused_answers"], 60, "{rewritten}");
+    }
+}
+
+#[test]
+fn explain_tells_of_the_answers_that_are_stored_in_the_folder() {
+    let folder = bergs();
+    review(&folder, "--reviewer Ann", "different").gives("a | b");
+    let explained = |flags: &str| {
+        let line = format!("explain {INPUT} a b --ignore-fields all {flags}");
+        Trial::of(folder.root(), &line).0.succeeded().stdout
+    };
+    let text = explained("");
+    assert!(text.contains("are apart") && text.contains("answered different by Ann"), "{text}");
+    assert!(explained("--ignore-stored").contains("are together"));
+}
+
+#[test]
+fn a_queue_tells_a_job_nothing_of_other_data_sets() {
+    let folder = bergs();
+    review(&folder, "--dataset crm", "same").gives("a b");
+    let (browsing, page) = folder.open(&format!("browse {INPUT} --dataset crm --out out.csv"));
+    super::kept_edits::take_out(&folder, &page, "a");
+    browsing.interrupt().succeeded();
+    let server = human(&folder.path("samecluster-review.db"), &[]);
+    let client = jobs::Client::of(&server);
+    let heard = |dataset: &str| {
+        let job = v1::AttendingJob {
+            dataset: dataset.into(),
+            scope: "its own".into(),
+            recognises_records: true,
+            ..Default::default()
+        };
+        let first = v1::AttendRequest { kind: Some(v1::attend_request::Kind::Job(job)) };
+        let requests = tokio_stream::once(first).chain(tokio_stream::pending());
+        let mut stub = BrowserServiceClient::new(client.channel.clone());
+        let mut responses = client.wait(stub.attend(requests)).unwrap().into_inner();
+        let news = std::iter::from_fn(|| client.wait(responses.message()).unwrap()?.kind);
+        news.take_while(|it| !matches!(it, v1::attend_response::Kind::CaughtUp(_))).count()
+    };
+    assert_eq!(["crm", "shop", ""].map(heard), [2, 0, 0]);
 }
 
 #[test]

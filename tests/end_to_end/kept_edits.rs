@@ -22,7 +22,7 @@ fn partition(clusters: &Clusters) -> BTreeSet<BTreeSet<String>> {
 
 /// Takes a record out, which changes nothing else in the file. Returns the edit.
 #[track_caller]
-fn take_out(folder: &Scratch, page: &Page, record: &str) -> Value {
+pub fn take_out(folder: &Scratch, page: &Page, record: &str) -> Value {
     let before = folder.clusters("out.csv");
     let edit = page.split(&[record])["edit"].take();
     assert_eq!(page.members(record), record);
@@ -116,6 +116,16 @@ fn edits_follow_their_records_into_new_input() {
                 assert_untouched_keep_their_ids(&before, &after);
             }
         }
+
+        let rescored = |row: &Row| {
+            let score = 0.99 * row["score"].parse::<f64>().unwrap();
+            format!("{},{},{score}\n", row["left"], row["right"])
+        };
+        let pairs = String::from_iter(rows(&folder.read("pairs.csv")).iter().map(rescored));
+        folder.write("pairs.csv", format!("left,right,score\n{pairs}"));
+        folder.run(flags).says("3 from the cluster browser");
+        folder.take_records(&Scratch::generated(&["--records", "300", "--seed", "9"]), Some);
+        assert!(!folder.run(flags).0.succeeded().stderr.contains("from the cluster browser"));
     }
 }
 

@@ -196,6 +196,26 @@ fn a_state_file_goes_on_with_one_oracle() {
 }
 
 #[test]
+fn a_state_file_notices_a_truth_that_has_changed() {
+    let folder = folder(&["state.db"]);
+    let everybody = String::from_iter((0..150).map(|id| format!("{id},one\n")));
+    folder.write("truth.csv", format!("id,entity\n{everybody}"));
+    rerun(&folder, "--state state.db --oracle truth:truth.csv --min-gain 0 --budget 9")
+        .says("6 answers in state.db are set aside");
+    assert!(rows(&folder.read("all.csv")).iter().all(|row| row[2] == "1"));
+}
+
+#[test]
+fn a_queues_edits_follow_into_new_input_and_not_to_other_records() {
+    let folder = folder(&["queue.db"]);
+    folder.write("pairs.csv", printed("pairs.csv") + "0,1,0.01\n");
+    rerun(&folder, "--queue queue.db").says("2 from the cluster browser");
+    folder.take_records(&Scratch::generated(&["--records", "150", "--seed", "9"]), Some);
+    let summary = rerun(&folder, "--queue queue.db").0.succeeded().stderr;
+    assert!(!summary.contains("from the cluster browser"), "{summary}");
+}
+
+#[test]
 fn a_state_file_goes_on_with_two_oracles_and_edits() {
     let (folder, stored) = (folder(&["state.db"]), migrated("state-two-oracles.csv"));
     let flags = format!("--state state.db {TWO_ORACLES}");

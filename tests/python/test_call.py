@@ -150,6 +150,9 @@ def test_an_interrupt_keeps_every_answer_and_the_same_call_goes_on():
     assert first.clusters.num_rows == 996
     second = samecluster.cluster(PAIRS, oracle=slow, budget=60)
     assert not second.is_interrupted and second.answers.num_rows == len(calls) == 60
+    assert samecluster.cluster(PAIRS).clusters == second.clusters
+    with pytest.warns(samecluster.GuessWarning):
+        assert samecluster.cluster(PAIRS, ignore_stored=True).clusters != second.clusters
 
 
 def test_a_second_interrupt_leaves_at_once_with_the_answers_kept(monkeypatch):

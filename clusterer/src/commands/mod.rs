@@ -91,7 +91,7 @@ pub fn main() -> ExitCode {
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Jobs(args) => remote::jobs(*args).await.map(|()| ExitCode::SUCCESS),
             Command::State(args) => state::state(args).await.map(|()| ExitCode::SUCCESS),
-            Command::Explain(args) => explain::explain(*args).map(|()| ExitCode::SUCCESS),
+            Command::Explain(args) => explain::explain(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Answers(args) => answers::convert(&args).map(|()| ExitCode::SUCCESS),
             Command::Eval(args) => eval::eval(&args).map(|()| ExitCode::SUCCESS),
             Command::Completions(args) => args.print::<Cli>().map(|()| ExitCode::SUCCESS),

@@ -27,6 +27,7 @@ pub use input::{
     files::Files,
     layout::layout,
     saved_model::check_has_model,
+    sightings::Sightings,
     upload::{as_upload, model_pieces},
 };
 pub use journal::{
@@ -96,6 +97,25 @@ pub fn new_status(input: &Input, settings: v1::JobSettings, trace_id: String) ->
 }
 
 impl Job {
+    pub fn without_oracle(input: &Arc<Input>, settings: &JobSettings) -> Self {
+        Self {
+            id: new_id(),
+            input: input.clone(),
+            settings: settings.clone(),
+            oracle: None,
+            second_oracle: None,
+            journals: Vec::new(),
+            history: Vec::new(),
+            time_spent: Duration::ZERO,
+            observer: None,
+            editing: Editing::default(),
+            cluster_ids: ClusterIds::default(),
+            is_served: false,
+            patience: Duration::ZERO,
+            first_patience: Duration::ZERO,
+        }
+    }
+
     fn limits(&self, cancel: &CancellationToken, spent: Duration) -> Limits {
         let left = self.settings.time_limit.map(|limit| limit.saturating_sub(spent));
         Limits {

@@ -43,6 +43,8 @@ pub enum Likeness {
     Other,
     /// They have too little in common to tell.
     Unknown,
+    /// It has no fields. Its best partner is still listed, but no partner has the score that it had.
+    Rescored,
     /// Less has changed than has stayed.
     Changed,
     Unchanged,
@@ -123,16 +125,31 @@ impl Fingerprint {
         self.fields().map(|part| part.digest)
     }
 
+    pub fn partner_count(&self) -> usize {
+        self.0.iter().filter(|part| part.place == PARTNER).count()
+    }
+
+    /// The place of each part of its fields, and whether the record that is there `now` still has that part.
+    pub fn kept_in(&self, now: &Self) -> impl Iterator<Item = (u32, bool)> {
+        self.fields().map(|part| (part.place, now.digests().any(|digest| digest == part.digest)))
+    }
+
+    pub fn without(mut self, places: &[u32]) -> Self {
+        self.0.retain(|part| !places.contains(&part.place));
+        self
+    }
+
     /// How the record that is there `now` compares with this one.
     pub fn likeness(&self, now: &Self) -> Likeness {
         if self.has_fields() {
             return if now.has_fields() { self.likeness_of_fields(now) } else { Likeness::Unknown };
         }
         let shares = |place| self.0.iter().any(|part| part.place == place && now.0.contains(part));
-        let has_partners = |it: &Self| it.0.iter().any(|part| part.place == PARTNER);
+        let keeps_the_best = self.0.first().is_some_and(|best| now.0.contains(best));
         match (shares(PARTNER), shares(SCORED_PARTNER)) {
             (true, true) => Likeness::Unchanged,
-            (false, _) if has_partners(self) && has_partners(now) => Likeness::Other,
+            (true, false) if keeps_the_best => Likeness::Rescored,
+            (false, _) if self.partner_count().min(now.partner_count()) > 0 => Likeness::Other,
             _ => Likeness::Unknown,
         }
     }
@@ -216,7 +233,8 @@ mod tests {
         };
         let earlier = Fingerprint::parse(&of(&[("a", 0.9), ("b", 0.7)]).to_string()).unwrap();
         assert_eq!(earlier.likeness(&of(&[("new", 0.99), ("b", 0.7)])), Unchanged);
-        assert_eq!(earlier.likeness(&of(&[("a", 0.8)])), Unknown);
+        assert_eq!(earlier.likeness(&of(&[("a", 0.8)])), Rescored);
+        assert_eq!(earlier.likeness(&of(&[("b", 0.8)])), Unknown);
         assert_eq!(earlier.likeness(&of(&[])), Unknown);
         assert_eq!(earlier.likeness(&of(&[("c", 0.9)])), Other);
     }

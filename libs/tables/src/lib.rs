@@ -3,6 +3,7 @@
 mod cell;
 mod error;
 mod fields;
+mod file_digest;
 mod fingerprint;
 mod formula;
 pub mod model_file;
@@ -16,6 +17,7 @@ mod write;
 pub use cell::Cell;
 pub use error::{Error, Result};
 pub use fields::{Fields, InvalidFields};
+pub use file_digest::file_digest;
 pub use fingerprint::{Fingerprint, Likeness};
 pub use notice::Notice;
 pub use read::{

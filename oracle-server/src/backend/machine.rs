@@ -1,4 +1,4 @@
-use std::{collections::VecDeque, time::Duration};
+use std::{collections::VecDeque, path::Path, time::Duration};
 
 use samecluster_engine::{Verdict, chance};
 use samecluster_proto::v1::{Answer, DescribeResponse, Question};
@@ -32,11 +32,17 @@ pub struct Rehearsal {
 pub struct Machine<L> {
     lookup: L,
     rehearsal: Rehearsal,
+    file_digest: String,
 }
 
 impl<L: Lookup> Machine<L> {
     pub fn new(lookup: L, rehearsal: Rehearsal) -> Self {
-        Self { lookup, rehearsal }
+        Self { lookup, rehearsal, file_digest: String::new() }
+    }
+
+    /// Lets jobs in other processes notice when the file behind the lookup has changed.
+    pub fn with_file(self, path: &Path) -> std::io::Result<Self> {
+        Ok(Self { file_digest: samecluster_tables::file_digest(path)?, ..self })
     }
 
     fn decide(&self, Question { left_id, right_id, .. }: &Question) -> Answer {
@@ -73,6 +79,7 @@ impl<L: Lookup> Backend for Machine<L> {
     fn describe(&self) -> DescribeResponse {
         let mut description = self.lookup.describe();
         description.questions_in_flight = QUESTIONS_IN_FLIGHT;
+        description.file_digest.clone_from(&self.file_digest);
         if self.rehearsal.error_rate > 0.0 {
             // Errors added to a lookup's own, unknown, ones have no known rate.
             description.error_rate = (!description.fallible).then_some(self.rehearsal.error_rate);

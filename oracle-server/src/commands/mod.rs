@@ -172,24 +172,14 @@ pub fn main() -> ExitCode {
     run_main("oracle-server", "info", &telemetry, async {
         match &cli.command {
             Command::Truth { file, rehearsal } => {
-                serve(
-                    &cli,
-                    Arc::new(Machine::new(
-                        cli.read(|reader| TruthFile::read(file, reader))?,
-                        rehearsal.into(),
-                    )),
-                )
-                .await?;
+                let truth = cli.read(|reader| TruthFile::read(file, reader))?;
+                serve(&cli, Arc::new(Machine::new(truth, rehearsal.into()).with_file(file)?))
+                    .await?;
             }
             Command::Votes { file, rehearsal } => {
-                serve(
-                    &cli,
-                    Arc::new(Machine::new(
-                        cli.read(|reader| Votes::read(file, reader))?,
-                        rehearsal.into(),
-                    )),
-                )
-                .await?;
+                let votes = cli.read(|reader| Votes::read(file, reader))?;
+                serve(&cli, Arc::new(Machine::new(votes, rehearsal.into()).with_file(file)?))
+                    .await?;
             }
             Command::Ilp(args) => serve_ilp(&cli, args).await?,
             Command::Human(args) => {

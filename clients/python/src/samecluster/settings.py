@@ -94,6 +94,7 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     progress: bool
     model: Model | File | None
     state: File | None
+    ignore_stored: bool
     truth: Any
     with_fields: bool
     report: File

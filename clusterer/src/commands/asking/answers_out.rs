@@ -9,7 +9,7 @@ use samecluster_tables::{self as tables, AnswerLog, Likeness, Vote};
 
 use crate::{
     commands::answers_by_id::{AnswersById, known_of},
-    job::{Event, Input, Job, Journal, answer_from_wire},
+    job::{Event, Input, Job, Journal, Sightings, answer_from_wire},
 };
 
 /// The file of `--answers-out`.
@@ -32,9 +32,11 @@ impl AnswersOut {
         let (log, mut contents) = (AnswerLog::open(path)?, Contents::default());
         tables::Reader::default().votes(path, |vote| {
             let mut mentions = [vote.left, vote.right].into_iter().zip(vote.fingerprints);
-            if !mentions
-                .any(|it| matches!(job.input.recogniser().find(it), Some((_, Likeness::Other))))
-            {
+            let is_taken = |mention| {
+                let found = Sightings::default().find(mention, job.input.recogniser());
+                matches!(found, Some((_, Likeness::Other)))
+            };
+            if !mentions.any(is_taken) {
                 contents.enter(&vote);
             }
         })?;

@@ -12,7 +12,7 @@ use crate::{
     oracles::{OracleAccess, OracleSpec},
 };
 
-const DEFAULT_STATE: &str = "samecluster-state.db";
+pub const DEFAULT_STATE: &str = "samecluster-state.db";
 
 #[derive(Debug, clap::Args)]
 pub struct AskingArgs {

@@ -4,7 +4,7 @@ mod answers_out;
 mod args;
 mod invitation;
 mod state;
-mod stored;
+pub mod stored;
 
 use std::{
     path::{Path, PathBuf},
@@ -13,7 +13,7 @@ use std::{
     time::Duration,
 };
 
-pub use args::AskingArgs;
+pub use args::{AskingArgs, DEFAULT_STATE};
 use opentelemetry::Context;
 use samecluster_engine::{Tier, Truth};
 use samecluster_oracle_server::backend::{Ilp, IlpSource, Llm};
@@ -144,21 +144,13 @@ impl<'a> Prepared<'a> {
         };
         let (oracle, second_oracle) = (open(specs[0]).await?, open(specs[1]).await?);
         let job = Job {
-            id: job::new_id(),
-            input: input.clone(),
-            settings: settings.clone(),
             oracle,
             second_oracle,
-            journals: Vec::new(),
-            history: Vec::new(),
-            time_spent: Duration::ZERO,
-            observer: None,
             editing: job::Editing { ignores_stored: args.ignore_stored, ..Default::default() },
-            cluster_ids: Default::default(),
-            is_served: false,
             patience: args.access.oracle_patience.unwrap_or(Duration::from_secs(60)),
             // A mistyped address should fail at once.
             first_patience: args.access.oracle_patience.unwrap_or_default(),
+            ..Job::without_oracle(input, settings)
         };
         Ok(Self { args, job, embedded, link, stop })
     }
@@ -186,7 +178,8 @@ impl<'a> Prepared<'a> {
                 true
             }
             None => {
-                ready.is_at_remote_queue || stored::read_queue(&mut self.job, self.args).await?
+                ready.is_at_remote_queue
+                    || stored::read_queue(&mut self.job, &self.args.human.queue).await?
             }
         };
         // A run without stores is a function of its input, and so are its clusters' ids.
@@ -275,9 +268,9 @@ impl<'a> Prepared<'a> {
             job.oracle.iter().chain(&job.second_oracle).any(JobOracle::is_review_queue);
         let mut trace = common.trace_parent();
         // Stored keys cover the fields in a file of pairs only if those were to be shown.
-        let store =
-            state::attach(job, args, !common.records.is_empty() || shows_fields, &mut trace)
-                .await?;
+        let (with_fields, truth) =
+            (!common.records.is_empty() || shows_fields, self.embedded.truth());
+        let store = state::attach(job, args, with_fields, truth.as_deref(), &mut trace).await?;
         // Stored answers are input too, and finding them takes a look at all the rest.
         let stop = stop.map_or_else(stop_signal, Ok)?;
         if let Some(path) = &args.answers_out {

@@ -1,12 +1,13 @@
 //! `--state`: a job store that holds one journal for each input, oracle and audit.
 
-use std::{fs, io, path::Path, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
 use anyhow::Context as _;
 use futures::TryStreamExt;
 use opentelemetry::{Context, trace::TraceContextExt};
+use samecluster_engine::Truth;
 use samecluster_service::telemetry::{self, TraceHeaders};
-use sha2::{Digest, Sha256};
+use samecluster_tables::file_digest;
 
 use super::{AskingArgs, stored};
 use crate::{
@@ -31,6 +32,7 @@ pub async fn attach(
     job: &mut Job,
     args: &AskingArgs,
     with_fields: bool,
+    truth: Option<&Truth>,
     trace: &mut Context,
 ) -> anyhow::Result<Option<JobStore>> {
     let mut kinds = job.oracle.iter().chain(&job.second_oracle).flat_map(|oracle| &oracle.kind);
@@ -40,7 +42,10 @@ pub async fn attach(
         (asks && (is_paid || args.state.is_some())).then(|| args.state_or_default())
     else {
         job.oracle.iter_mut().chain(&mut job.second_oracle).for_each(|oracle| oracle.kind = None);
-        return if args.oracle == OracleSpec::None { read_only(job, args).await } else { Ok(None) };
+        if args.oracle != OracleSpec::None {
+            return Ok(None);
+        }
+        return stored::read_state(job, &args.state_or_default()).await;
     };
     let store = JobStore::open(&location, Duration::ZERO).await?;
     let state = State { store: &store, job, args, with_fields };
@@ -49,9 +54,17 @@ pub async fn attach(
     let (mut history, lease) = opened.with_context(|| location.to_string())?;
     let is_own = job::own_events(&history, second_identity(job, args).as_deref());
     history.retain(is_own);
+    let is_exact = matches!(args.oracle, OracleSpec::Truth(_))
+        && args.escalate_to == OracleSpec::None
+        && args.rehearsal(0).error_rate == 0.0;
+    let truth = truth.filter(|_| is_exact);
+    let has_changed = truth.is_some_and(|truth| history.iter().any(|it| contradicts(it, truth)));
     let is_outdated = |event: &mut Event| {
         let own = &sources[usize::from(event.escalated.is_some())].file_digest;
-        event.source.as_ref().is_some_and(|source| source.file_digest != *own && !own.is_empty())
+        match &event.source {
+            Some(source) => source.file_digest != *own && !own.is_empty(),
+            None => has_changed && event.edit.is_none() && event.escalated.is_none(),
+        }
     };
     let outdated = Vec::from_iter(history.extract_if(.., is_outdated));
     if let count @ 1.. = job::count_answers(outdated.iter()) {
@@ -84,20 +97,6 @@ pub async fn attach(
     Ok(Some(store))
 }
 
-/// A run that asks nobody takes the answers that were paid for.
-async fn read_only(job: &mut Job, args: &AskingArgs) -> anyhow::Result<Option<JobStore>> {
-    let location = args.state_or_default();
-    if !stored::is_wanted(job) || location.as_file().is_some_and(|file| !file.exists()) {
-        return Ok(None);
-    }
-    let read = async {
-        let store = JobStore::open(&location, Duration::ZERO).await?;
-        job.editing.stored = stored::read_journals(&store, "", |source, _| source.is_paid).await?;
-        anyhow::Ok(Some(store))
-    };
-    read.await.context("cannot read the stored answers; --ignore-stored runs without them")
-}
-
 #[tonic::async_trait]
 impl Journal for Sourced {
     async fn store(&self, event: &Event) -> anyhow::Result<()> {
@@ -107,17 +106,11 @@ impl Journal for Sourced {
     }
 }
 
-/// Of a file, or of all files in a folder. A pipe can be read only once, and adds nothing.
-fn add_contents(hash: &mut Sha256, path: &Path) -> io::Result<()> {
-    if path.is_dir() {
-        let mut entries =
-            fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-        entries.sort();
-        entries.iter().try_for_each(|entry| add_contents(hash, entry))?;
-    } else if path.is_file() {
-        hash.update(fs::read(path)?);
-    }
-    Ok(())
+/// Whether an event that was stored without its source has an answer that the truth no longer gives.
+fn contradicts(event: &Event, truth: &Truth) -> bool {
+    let is_its_own = event.source.is_none() && event.edit.is_none() && event.escalated.is_none();
+    let mut answers = event.answers.iter().map(job::answer_from_wire);
+    is_its_own && answers.any(|it| it.verdict != Some(truth.verdict(it.left, it.right)))
 }
 
 /// Or its beginning, for an embedded oracle, which `browse` does not start.
@@ -173,17 +166,13 @@ impl State<'_> {
     fn sources(&self) -> anyhow::Result<[Source; 2]> {
         let Self { job, args, .. } = self;
         let source = |oracle: String, spec: &OracleSpec, met: &Option<job::JobOracle>| {
-            let (mut hash, kind) = (Sha256::new(), met.as_ref().and_then(|it| it.kind.as_ref()));
-            let digest = spec.file().map(|path| {
-                add_contents(&mut hash, path).with_context(|| path.display().to_string())?;
-                anyhow::Ok(hex::encode(hash.finalize()))
-            });
+            let kind = met.as_ref().and_then(|it| it.kind.as_ref());
+            let file_digest = match spec.file() {
+                Some(path) => file_digest(path).with_context(|| path.display().to_string())?,
+                None => kind.map(|kind| kind.file_digest.clone()).unwrap_or_default(),
+            };
             let is_paid = *spec == OracleSpec::Human || kind.is_some_and(OracleKind::is_paid);
-            anyhow::Ok(Source {
-                oracle,
-                file_digest: digest.transpose()?.unwrap_or_default(),
-                is_paid,
-            })
+            anyhow::Ok(Source { oracle, file_digest, is_paid })
         };
         // The `ilp` oracle answers by the whole input.
         let input = if args.oracle == OracleSpec::Ilp { job.input.dataset_digest() } else { "" };

@@ -1,26 +1,30 @@
 //! What earlier runs have left in the review queue's file and in the state file.
 
+use std::time::Duration;
+
 use anyhow::Context;
 use futures::TryStreamExt;
-use samecluster_oracle_server::backend::human::queue::{Bookmark, Queue, Rules};
+use samecluster_oracle_server::backend::human::{
+    QueueArgs,
+    queue::{Bookmark, Queue, Rules},
+};
 use samecluster_proto::v1::Decision;
 use samecluster_service::wire::verdict_to_wire;
+use samecluster_store::Location;
 
-use super::AskingArgs;
 use crate::{
     job::{DEADLINE, Event, Job, Recollection, Source, answer_from_wire},
     store::{JobStore, StoreError},
 };
 
 /// For a run that does not ask that queue. Returns whether there is one.
-pub async fn read_queue(job: &mut Job, args: &AskingArgs) -> anyhow::Result<bool> {
-    let queue = &args.human.queue;
+pub async fn read_queue(job: &mut Job, queue: &QueueArgs) -> anyhow::Result<bool> {
     if !is_wanted(job) || !queue.queue.as_file().is_some_and(|file| file.exists()) {
         return Ok(false);
     }
     let read = async {
         let queue = queue.open(Rules::default()).await?;
-        let read = read_all(&queue, &mut job.editing.stored).await;
+        let read = read_all(&queue, &job.settings.dataset, &mut job.editing.stored).await;
         queue.close().await;
         read
     };
@@ -29,18 +33,31 @@ pub async fn read_queue(job: &mut Job, args: &AskingArgs) -> anyhow::Result<bool
     Ok(true)
 }
 
+/// A run that asks nobody takes the answers that were paid for.
+pub async fn read_state(job: &mut Job, location: &Location) -> anyhow::Result<Option<JobStore>> {
+    if !is_wanted(job) || location.as_file().is_some_and(|file| !file.exists()) {
+        return Ok(None);
+    }
+    let read = async {
+        let store = JobStore::open(location, Duration::ZERO).await?;
+        job.editing.stored = read_journals(&store, "", |source, _| source.is_paid).await?;
+        anyhow::Ok(Some(store))
+    };
+    read.await.context("cannot read the stored answers; --ignore-stored runs without them")
+}
+
 pub fn is_wanted(job: &Job) -> bool {
     job.settings.takes_edits() && !job.editing.ignores_stored
 }
 
-async fn read_all(queue: &Queue, stored: &mut Recollection) -> anyhow::Result<()> {
+async fn read_all(queue: &Queue, dataset: &str, stored: &mut Recollection) -> anyhow::Result<()> {
     let (mut change, mut bookmark) = (0, Bookmark::default());
-    while let page = queue.edits_since(None, &mut change).await?
+    while let page = queue.edits_since(dataset, None, &mut change).await?
         && !page.is_empty()
     {
         stored.edits.extend(page);
     }
-    while let page = queue.decisions(&mut bookmark).await?
+    while let page = queue.decisions(dataset, &mut bookmark).await?
         && !page.is_empty()
     {
         stored.decisions.extend(page);

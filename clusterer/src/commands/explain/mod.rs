@@ -1,13 +1,19 @@
 mod fields;
+mod stores;
 
-use std::{collections::HashMap, fmt::Write, path::PathBuf};
+use std::{
+    collections::{HashMap, HashSet},
+    fmt::Write,
+    path::PathBuf,
+    sync::Arc,
+};
 
 use anyhow::Context;
 use samecluster_engine::{Clustering, FieldUse, Pair, Record, UnionFind, Verdict, shortest_chain};
 use samecluster_tables::Output;
 
 use super::job_args::JobArgs;
-use crate::job::{self, Input, answer_from_wire};
+use crate::job::{Input, Outcome, answer_from_wire};
 
 const LINKS_SHOWN: usize = 5;
 
@@ -29,6 +35,9 @@ pub struct Args {
     /// The result to explain [default: the one that these flags give, with nothing more asked]
     #[arg(long, value_name = "FILE")]
     clusters: Option<PathBuf>,
+
+    #[command(flatten)]
+    stores: stores::StoreArgs,
 }
 
 struct Case<'a> {
@@ -40,7 +49,7 @@ struct Case<'a> {
     statements: HashMap<Pair, (String, Option<bool>)>,
 }
 
-pub fn explain(mut args: Args) -> anyhow::Result<()> {
+pub async fn explain(mut args: Args) -> anyhow::Result<()> {
     // Without a file of pairs, the first of two arguments is an id.
     let (left, right) = match args.right {
         Some(right) => (args.left, right),
@@ -53,30 +62,28 @@ pub fn explain(mut args: Args) -> anyhow::Result<()> {
         }
     };
     let mut settings = args.job.settings(|_| {})?;
-    let input =
-        args.job.common.read(&args.job.files(None, true), &mut settings)?.build(&settings)?;
+    let input = args.job.common.read(&args.job.files(None, true), &mut settings)?;
+    let input = Arc::new(input.build(&settings)?);
     let (ids, reader) = (&input.dataset.ids, &input.reader);
     let find = |id: &str| {
         ids.find(&reader.spell(id.into())).with_context(|| format!("no record has the id {id:?}"))
     };
     let (left, right) = (find(&left)?, find(&right)?);
     anyhow::ensure!(left != right, "that is one record twice");
-    let preview = || job::preview(&input, &settings, &[]);
-    let (clustering, field_use) = match &args.clusters {
-        Some(path) => {
-            let weighed = input.has_chosen_fields().then(preview).transpose()?;
-            (reader.clusters(path)?.as_clustering(ids), weighed.and_then(|own| own.field_use))
-        }
-        None => preview().map(|own| (own.clustering, own.field_use))?,
+    let (Outcome { clustering, field_use, answers, .. }, stored) =
+        args.stores.outcome(&input, &settings).await?;
+    let clustering = match &args.clusters {
+        Some(path) => reader.clusters(path)?.as_clustering(ids),
+        None => clustering,
     };
 
     let mut statements = HashMap::new();
-    let answers = input.earlier.edits.standing().over(&input.knowledge.answers);
-    for vote in input.earlier.rows.iter().map(answer_from_wire) {
+    let votes = || input.earlier.rows.iter().chain(&stored).map(answer_from_wire);
+    let undone =
+        HashSet::<_>::from_iter(votes().filter(|it| it.verdict.is_none()).map(|it| it.edit));
+    for vote in votes().filter(|it| it.edit.is_empty() || !undone.contains(it.edit)) {
         let Some(pair) = ids.find_pair(vote.left, vote.right) else { continue };
-        let is_undone =
-            |id| input.earlier.edits.get(id).is_some_and(|edit| !edit.undone_by.is_empty());
-        if answers.get(pair) != vote.verdict || is_undone(vote.edit) {
+        if answers.get(pair) != vote.verdict {
             continue;
         }
         let by = if vote.answered_by.is_empty() {

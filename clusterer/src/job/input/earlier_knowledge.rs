@@ -9,6 +9,7 @@ use samecluster_tables::Likeness;
 use super::{
     earlier_answers::{self, Strangers},
     recognition::{Mention, Recogniser},
+    sightings::Sightings,
 };
 use crate::job::journal::{edit_rows, edits::Edits};
 
@@ -33,10 +34,10 @@ impl Earlier {
         rows: &[KnownAnswer],
         recogniser: Recogniser<'_>,
     ) -> anyhow::Result<(Self, Answers)> {
-        let moves = recogniser.moves(rows.iter().flat_map(mentions));
+        let sightings = Sightings::of(rows.iter().flat_map(mentions), recogniser);
         let judge = |mention: Mention<'_>| {
-            let (_, likeness) = recogniser.find(mention)?;
-            Some(if moves.of(mention).is_some() { Likeness::Other } else { likeness })
+            let (_, likeness) = sightings.find(mention, recogniser)?;
+            Some(if sightings.moved(mention).is_some() { Likeness::Other } else { likeness })
         };
         let mut likenesses = HashMap::default();
         for mention in rows.iter().flat_map(mentions) {

@@ -10,6 +10,7 @@ mod notices;
 mod only_new_pairs;
 pub mod recognition;
 pub mod saved_model;
+pub mod sightings;
 pub mod upload;
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -267,6 +268,12 @@ impl Input {
             *index = Some(Arc::new(built.with_settled(self.is_old.clone())));
         }
         index.clone()
+    }
+
+    /// Whether the matcher lists the pair, or the fields propose it.
+    pub fn is_link(&self, pair: Pair) -> bool {
+        self.dataset.graph.score(pair).is_some()
+            || self.field_index().is_some_and(|fields| fields.proposes(pair))
     }
 
     /// Those of the chosen fields that are no evidence.

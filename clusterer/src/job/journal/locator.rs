@@ -1,6 +1,6 @@
 //! Finds a job's records in stored answers and edits, which may be about any.
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 use samecluster_engine::Pair;
 use samecluster_proto::v1::{Decision, Edit};
@@ -9,12 +9,13 @@ use samecluster_tables::Likeness;
 use super::{edit_rows, recall::Recollection};
 use crate::job::{
     Input,
-    input::recognition::{Mention, Moves},
+    input::{recognition::Mention, sightings::Sightings},
 };
 
 #[derive(Default)]
 pub struct Locator {
-    moves: Moves,
+    sightings: Sightings,
+    linked_scopes: HashSet<String>,
     /// The ids of the pairs and edits that name the job's ids, but are not known to be about its records.
     set_aside: HashSet<[String; 2]>,
 }
@@ -26,13 +27,31 @@ fn mentions(decision: &Decision) -> [Mention<'_>; 2] {
     ]
 }
 
+/// Of the edits that were stored without fingerprints, the scopes that are about these records. Most pairs
+/// in edits are of records that resemble each other, and strangers who took over their ids would not.
+fn linked_scopes(edits: &[Edit], input: &Input) -> HashSet<String> {
+    let is_unmarked = |edit: &&Edit| edit_rows::mentions(edit).all(|(_, mark)| mark.is_empty());
+    let mut leads = HashMap::<&String, i64>::default();
+    for edit in edits.iter().filter(is_unmarked) {
+        let ids = &input.dataset.ids;
+        for pair in edit.pairs.iter().filter_map(|it| ids.find_pair(&it.left_id, &it.right_id)) {
+            *leads.entry(&edit.scope).or_default() += if input.is_link(pair) { 1 } else { -1 };
+        }
+    }
+    leads.into_iter().filter(|&(_, lead)| lead > 0).map(|(scope, _)| scope.clone()).collect()
+}
+
 impl Locator {
     /// It looks for the renumbered records once, among those that were `heard` of.
     pub fn new(heard: &Recollection, input: &Input) -> Self {
         let decisions = heard.answers.iter().map(|(it, _)| it).chain(&heard.decisions);
         let all =
             decisions.flat_map(mentions).chain(heard.edits.iter().flat_map(edit_rows::mentions));
-        Self { moves: input.recogniser().moves(all), ..Self::default() }
+        Self {
+            sightings: Sightings::of(all, input.recogniser()),
+            linked_scopes: linked_scopes(&heard.edits, input),
+            ..Self::default()
+        }
     }
 
     pub fn set_aside(&self) -> usize {
@@ -41,7 +60,7 @@ impl Locator {
 
     /// A record that was renumbered is followed to its new id.
     fn follow<'a>(&self, mention: Mention<'a>, input: &'a Input) -> Option<Mention<'a>> {
-        match self.moves.of(mention) {
+        match self.sightings.moved(mention) {
             Some(record) => Some((input.dataset.ids.get(record?), mention.1)),
             None => Some(mention),
         }
@@ -51,10 +70,8 @@ impl Locator {
     pub fn locate(&mut self, decision: &Decision, input: &Input) -> Option<Pair> {
         let least = if decision.dataset.is_empty() { Likeness::Changed } else { Likeness::Unknown };
         let [left, right] = mentions(decision).map(|mention| {
-            input
-                .recogniser()
-                .find(self.follow(mention, input)?)
-                .filter(|&(_, likeness)| likeness >= least)
+            let found = self.sightings.find(self.follow(mention, input)?, input.recogniser());
+            found.filter(|&(_, likeness)| likeness >= least)
         });
         let pair = left.zip(right).filter(|(a, b)| a.0 != b.0).map(|(a, b)| Pair::new(a.0, b.0));
         let is_named = |&(id, fingerprint): &Mention<'_>| {
@@ -71,8 +88,9 @@ impl Locator {
         let (mut known, mut taken, mut here, mut ids) = (0, 0, 0, IndexMap::new());
         for mention in edit_rows::mentions(&edit) {
             let now = self.follow(mention, input);
-            let likeness =
-                now.map_or(Some(Likeness::Other), |now| Some(input.recogniser().find(now)?.1));
+            let likeness = now.map_or(Some(Likeness::Other), |now| {
+                Some(self.sightings.find(now, input.recogniser())?.1)
+            });
             known += usize::from(likeness >= Some(Likeness::Changed));
             taken += usize::from(likeness == Some(Likeness::Other));
             here += usize::from(likeness.is_some());
@@ -83,7 +101,8 @@ impl Locator {
                 .map_or_else(|| format!("(formerly {})", mention.0), |it| it.0.into());
             ids.insert(mention.0.to_owned(), now);
         }
-        if known <= taken && (taken > 0 || edit.scope != own_scope) {
+        let is_here = edit.scope == own_scope || self.linked_scopes.contains(&edit.scope);
+        if known <= taken && (taken > 0 || !is_here) {
             self.set_aside.extend(
                 (here > 1 && edit.undone_by.is_empty()).then(|| [edit.id.clone(), edit.id]),
             );

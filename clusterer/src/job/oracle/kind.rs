@@ -14,6 +14,7 @@ pub struct OracleKind {
     pub detail: String,
     pub is_people: bool,
     pub is_billed: bool,
+    pub file_digest: String,
 }
 
 pub fn is_people(oracle: &DescribeResponse) -> bool {
@@ -30,7 +31,8 @@ impl OracleKind {
             true => identity.clone(),
             false => format!("{fallible} {error_rate:?} {identity}"),
         };
-        Self { name: name.clone(), detail, is_people, is_billed: *billed }
+        let file_digest = description.file_digest.clone();
+        Self { name: name.clone(), detail, is_people, is_billed: *billed, file_digest }
     }
 
     /// It begins with the name and a space, and is not the beginning of another's.

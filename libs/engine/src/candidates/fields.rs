@@ -67,6 +67,13 @@ impl FieldIndex {
         self.index.schema()
     }
 
+    /// Whether either record is among the other's nearest.
+    pub fn proposes(&self, pair: Pair) -> bool {
+        let searcher = &mut Searcher::default();
+        let mut finds = |record, other| self.index.neighbours(searcher, record).contains(&other);
+        finds(pair.low(), pair.high()) || finds(pair.high(), pair.low())
+    }
+
     pub(super) fn width(&self) -> usize {
         self.index.comparisons().len()
     }

@@ -116,7 +116,7 @@ impl Attendance<'_> {
     async fn send_edits(&self, last_change: &mut i64) -> Result<()> {
         let scope = (!self.job.recognises_records).then_some(&*self.job.scope);
         while !self.job.scope.is_empty()
-            && let page = self.queue.edits_since(scope, last_change).await?
+            && let page = self.queue.edits_since(&self.job.dataset, scope, last_change).await?
             && !page.is_empty()
         {
             for edit in page {
@@ -128,7 +128,7 @@ impl Attendance<'_> {
 
     async fn send_decisions(&self, bookmark: &mut Bookmark) -> Result<()> {
         while self.job.recognises_records
-            && let decisions = self.queue.decisions(bookmark).await?
+            && let decisions = self.queue.decisions(&self.job.dataset, bookmark).await?
             && !decisions.is_empty()
         {
             self.send(Some(News::Decisions(Decisions { decisions }))).await;

@@ -17,6 +17,7 @@ STATE = "samecluster-state.db"
 STORES = {"human": ("queue", "samecluster-review.db"), "llm": ("llm_store", "samecluster-llm.db")}
 ADDRESSES = ("http://", "https://")
 LLM_STORE = "SAMECLUSTER_LLM_STORE"
+QUEUE = "SAMECLUSTER_QUEUE"
 TOKEN = "SAMECLUSTER_ORACLE_TOKEN"
 
 # For so many seconds, a function that raises is tried again.
@@ -33,6 +34,12 @@ class Oracles:
 @contextmanager
 def opened(options: Mapping[str, Any], folder: Path) -> Iterator[Oracles]:
     oracles, defaults = Oracles(), dict[str, Path | int]()
+    # As the command does, a call takes up what earlier ones have stored in the working directory.
+    keyword, queue = STORES["human"]
+    if Path(queue).exists() and QUEUE not in os.environ:
+        defaults[keyword] = Path(queue).absolute()
+    if Path(STATE).exists() and _asks_nobody(options.get("oracle")):
+        defaults["state"] = Path(STATE).absolute()
     # Both places get the same token.
     token = options.get("oracle_token", "")
     with ExitStack() as servers:
@@ -61,6 +68,10 @@ def opened(options: Mapping[str, Any], folder: Path) -> Iterator[Oracles]:
         ]
         oracles.environment = {TOKEN: token} if token else {}
         yield oracles
+
+
+def _asks_nobody(oracle: Any) -> bool:
+    return oracle is None or (isinstance(oracle, str) and oracle == "none")
 
 
 @contextmanager

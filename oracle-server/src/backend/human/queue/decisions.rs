@@ -21,9 +21,9 @@ pub struct Bookmark {
 type Row = (i64, i64, String, Vec<u8>, i64, String, i64, i64);
 
 impl Queue {
-    /// The next page. It is empty once there is nothing new.
-    pub async fn decisions(&self, bookmark: &mut Bookmark) -> Result<Vec<Decision>> {
-        let pool = self.database.pool();
+    /// The next page for one data set. It is empty once there is nothing new.
+    pub async fn decisions(&self, dataset: &str, bookmark: &mut Bookmark) -> Result<Vec<Decision>> {
+        let (pool, dataset) = (self.database.pool(), dataset.replace('\0', ""));
         let change = match bookmark.change {
             Some(change) => change,
             None => {
@@ -37,20 +37,21 @@ impl Queue {
         if let Some(last) = bookmark.question {
             let page = query_as(
                 "SELECT q.id, changed, dataset, content, q.verdict, answered_by, v.verdict, answered_at FROM (
-                     SELECT * FROM questions WHERE id > $1 AND EXISTS (SELECT 1 FROM votes WHERE question = questions.id)
+                     SELECT * FROM questions WHERE id > $1 AND dataset = $3
+                     AND EXISTS (SELECT 1 FROM votes WHERE question = questions.id)
                      ORDER BY id LIMIT $2
                  ) q JOIN votes v ON v.question = q.id ORDER BY q.id",
             );
-            rows = page.bind(last).bind(PAGE).fetch_all(pool).await?;
+            rows = page.bind(last).bind(PAGE).bind(&dataset).fetch_all(pool).await?;
             bookmark.question = rows.last().map(|row| row.0);
         }
         if rows.is_empty() {
             let page = query_as(
                 "SELECT q.id, changed, dataset, content, q.verdict, answered_by, v.verdict, answered_at FROM (
-                     SELECT * FROM questions WHERE changed > $1 ORDER BY changed LIMIT $2
+                     SELECT * FROM questions WHERE changed > $1 AND dataset = $3 ORDER BY changed LIMIT $2
                  ) q JOIN votes v ON v.question = q.id ORDER BY changed",
             );
-            rows = page.bind(change).bind(PAGE).fetch_all(pool).await?;
+            rows = page.bind(change).bind(PAGE).bind(&dataset).fetch_all(pool).await?;
             bookmark.change = rows.last().map(|row| row.1).or(Some(change));
         }
         rows.chunk_by(|a, b| a.0 == b.0).map(decision).collect()

@@ -55,23 +55,38 @@ impl Queue {
     }
 
     /// The next page of the edits that were made or undone after `change`, which starts at 0. The last
-    /// is empty. Without a `scope`, they are of all.
-    pub async fn edits_since(&self, scope: Option<&str>, change: &mut i64) -> Result<Vec<Edit>> {
-        let rows = query_as(
-            "SELECT changed, number, scope, dataset, content FROM edits WHERE changed > $1 AND (scope = $2 OR $3 = 1)
-             ORDER BY changed LIMIT $4",
-        );
-        let rows = rows.bind(*change).bind(scope.unwrap_or_default().replace('\0', ""));
-        let rows: Vec<(i64, i64, String, String, Vec<u8>)> = rows
-            .bind(i64::from(scope.is_none()))
-            .bind(PAGE)
-            .fetch_all(self.database.pool())
-            .await?;
-        *change = rows.last().map_or(*change, |row| row.0);
-        let edit = |(_, number, scope, dataset, content): (_, _, _, _, Vec<u8>)| {
-            Ok(Edit { scope, dataset, ..stored("edit", number, &content)? })
-        };
-        rows.into_iter().map(edit).collect()
+    /// is empty. Without a `scope`, they are all those of the `dataset`. Of other edits it tells only which
+    /// were undone, since a file of answers may have carried them over.
+    pub async fn edits_since(
+        &self,
+        dataset: &str,
+        scope: Option<&str>,
+        change: &mut i64,
+    ) -> Result<Vec<Edit>> {
+        let ([own, scope], is_unscoped) =
+            ([dataset, scope.unwrap_or_default()].map(|it| it.replace('\0', "")), scope.is_none());
+        let mut edits = Vec::new();
+        while edits.is_empty() {
+            let rows = query_as(
+                "SELECT changed, number, scope, dataset, content FROM edits WHERE changed > $1 AND (scope = $2 OR $3 = 1)
+                 ORDER BY changed LIMIT $4",
+            );
+            let rows = rows.bind(*change).bind(&scope).bind(i64::from(is_unscoped)).bind(PAGE);
+            let rows: Vec<(i64, i64, String, String, Vec<u8>)> =
+                rows.fetch_all(self.database.pool()).await?;
+            let Some(last) = rows.last() else { break };
+            *change = last.0;
+            for (_, number, scope, dataset, content) in rows {
+                let edit = Edit { scope, dataset, ..stored("edit", number, &content)? };
+                if edit.dataset == own {
+                    edits.push(edit);
+                } else if !edit.undone_by.is_empty() {
+                    let Edit { id, undone_by, undone_unix_millis, .. } = edit;
+                    edits.push(Edit { id, undone_by, undone_unix_millis, ..Edit::default() });
+                }
+            }
+        }
+        Ok(edits)
     }
 
     /// The next page of all edits with their data sets, oldest first. `position` starts at 0.

@@ -1,0 +1,136 @@
+//! Where the records that earlier answers were about are now. They are judged together, since a change
+//! to the whole input explains what would otherwise make each of them a stranger.
+
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
+use samecluster_engine::Record;
+use samecluster_tables::{Fingerprint, Likeness};
+
+use super::recognition::{Mention, Recogniser};
+
+/// Of the records without fields, so many keep their best partner when a matcher is trained anew. After a
+/// renumbering of sorted rows, about half do.
+const KEPT_WHEN_RESCORED: f64 = 0.9;
+
+#[derive(Default)]
+pub struct Sightings {
+    /// The records that were found under other ids than they had. `None` for one that has several copies.
+    moves: HashMap<(String, String), Option<Record>>,
+    /// The places of the parts that have changed in most records, as when dates get another format.
+    rewritten: Vec<u32>,
+    /// Whether these are the same pairs with other scores.
+    is_rescored: bool,
+}
+
+/// A mention that has a fingerprint, beside the record that has its id now, if any.
+struct Sought<'a> {
+    mention: Mention<'a>,
+    earlier: Fingerprint,
+    now: Option<Fingerprint>,
+}
+
+impl Sought<'_> {
+    fn likeness(&self) -> Option<Likeness> {
+        Some(self.earlier.likeness(self.now.as_ref()?))
+    }
+}
+
+impl Sightings {
+    pub fn of<'a>(mentions: impl Iterator<Item = Mention<'a>>, records: Recogniser<'_>) -> Self {
+        let mentions = HashSet::from_iter(mentions.filter(|mention| !mention.1.is_empty()));
+        let sought = Vec::from_iter(mentions.into_iter().map(|mention| Sought {
+            mention,
+            earlier: Fingerprint::parse(mention.1).unwrap_or_default(),
+            now: records.dataset.ids.find(mention.0).map(|it| records.whole_fingerprint(it)),
+        }));
+        let moves = moves(&sought, records);
+        let rewritten = if moves.is_empty() { rewritten(&sought) } else { Vec::new() };
+        Self { moves, rewritten, is_rescored: is_rescored(&sought) }
+    }
+
+    /// Its record, if that was found under another id.
+    pub fn moved(&self, (id, fingerprint): Mention<'_>) -> Option<Option<Record>> {
+        let moves = Some(&self.moves).filter(|moves| !moves.is_empty())?;
+        moves.get(&(id.into(), fingerprint.into())).copied()
+    }
+
+    /// The record that has the id now, and whether it is the one that had it.
+    pub fn find(
+        &self,
+        (id, fingerprint): Mention<'_>,
+        records: Recogniser<'_>,
+    ) -> Option<(Record, Likeness)> {
+        let record = records.dataset.ids.find(id)?;
+        let Some(earlier) = Fingerprint::parse(fingerprint).filter(|_| !fingerprint.is_empty())
+        else {
+            return Some((record, Likeness::Unknown));
+        };
+        let (now, has_fields) = (records.whole_fingerprint(record), earlier.has_fields());
+        let likeness = earlier.likeness(&now);
+        let rest = earlier.without(&self.rewritten);
+        let is_explained = match has_fields {
+            true => !rest.has_fields() || rest.likeness(&now) >= Likeness::Changed,
+            false => self.is_rescored && likeness != Likeness::Other,
+        };
+        Some((record, if is_explained { likeness.max(Likeness::Changed) } else { likeness }))
+    }
+}
+
+/// Two small files may share a lone pair by chance, so some record must have had more partners.
+fn is_rescored(sought: &[Sought<'_>]) -> bool {
+    let has_partners = |it: &&Sought<'_>| {
+        it.earlier.partner_count() > 0 && it.now.as_ref().is_some_and(|now| now.partner_count() > 0)
+    };
+    let (kept, lost): (Vec<_>, Vec<_>) = sought
+        .iter()
+        .filter(has_partners)
+        .partition(|it| it.likeness() >= Some(Likeness::Rescored));
+    kept.len() as f64 >= KEPT_WHEN_RESCORED * (kept.len() + lost.len()) as f64
+        && kept.iter().any(|it| it.earlier.partner_count() > 1)
+}
+
+/// Only the records that are known again count, or other data would pass for a rewrite of every field.
+fn rewritten(sought: &[Sought<'_>]) -> Vec<u32> {
+    let known = sought.iter().filter(|it| it.likeness() >= Some(Likeness::Changed));
+    let mut leads = HashMap::<u32, i32>::default();
+    for Sought { earlier, now, .. } in known {
+        for (place, is_kept) in now.iter().flat_map(|now| earlier.kept_in(now)) {
+            *leads.entry(place).or_default() += if is_kept { -1 } else { 1 };
+        }
+    }
+    // One record's correction is no rewrite.
+    leads.into_iter().filter(|&(_, lead)| lead > 1).map(|(place, _)| place).collect()
+}
+
+/// After a renumbering, a relative may have a record's id and pass for it with a few changes. So once
+/// a stranger has the id of a record that is still here, every changed one is looked for too.
+fn moves(
+    sought: &[Sought<'_>],
+    Recogniser { dataset, fields, .. }: Recogniser<'_>,
+) -> HashMap<(String, String), Option<Record>> {
+    let is_taken = |it: &Sought<'_>| it.likeness() == Some(Likeness::Other);
+    let mut missing = HashMap::<u16, Vec<_>>::default();
+    for it in sought.iter().filter(|it| it.likeness() != Some(Likeness::Unchanged)) {
+        if let Some(rarest) = it.earlier.digests().next() {
+            missing.entry(rarest).or_default().push(it);
+        }
+    }
+    let mut moves = HashMap::default();
+    if !missing.values().flatten().any(|it| is_taken(it)) {
+        return moves;
+    }
+    let seen_at = |record: Record| {
+        let now = fields.fingerprint(dataset.ids.get(record));
+        let alike = HashSet::from_iter(now.digests()).into_iter().filter_map(|it| missing.get(&it));
+        let found = alike.flatten().filter(|it| it.earlier.likeness(&now) == Likeness::Unchanged);
+        Vec::from_iter(found.map(|&it| (it, record)))
+    };
+    let found: Vec<_> = dataset.graph.records().into_par_iter().flat_map_iter(seen_at).collect();
+    if found.iter().any(|(it, _)| is_taken(it)) {
+        for (&Sought { mention: (id, fingerprint), .. }, record) in found {
+            let entry = moves.entry((id.into(), fingerprint.into()));
+            entry.and_modify(|it| *it = None).or_insert(Some(record));
+        }
+    }
+    moves
+}
