@@ -92,7 +92,7 @@ impl Data {
             builder.add_pair(ids.get(pair.low()), ids.get(pair.high()), score)?;
         }
         let dataset = builder.build();
-        let index = records.index(&dataset, 0..records.names().len(), None);
+        let index = records.index(&dataset, 0..records.names().len(), (&Default::default(), None));
         Ok(Some(Self { dataset, field_index: Some(Arc::new(index)), ..self.clone() }))
     }
 

@@ -101,7 +101,7 @@ fn stored_answers_follow_renumbered_records() {
         &folder,
         &format!("{STRANGERS} / c,Ida Berg,1971-03-04,Moss / d,I. Berg,1971-03-04,Moss"),
     );
-    folder.write("pairs.csv", "left,right,score\na,b,0.999\nc,d,0.999\n");
+    folder.write("pairs.csv", "left,right,score\na,b,0.999\nc,d,0.6\n");
     rerun(&folder, "").gives("a b | c | d").has_no_warning();
 }
 

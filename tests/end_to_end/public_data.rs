@@ -82,7 +82,14 @@ fn with_fields_too_it_leaves_fewer_wrong_pairs_than_release_2() {
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
 fn it_passes_them_on_records_alone() {
-    check_from_outside("alone", sets());
+    check_from_outside("alone,careful", sets());
+}
+
+#[test]
+#[ignore = "needs the public data, the checks beside it, and Python"]
+fn ordinary_records_come_out_right() {
+    let cases = fs::read_dir(public_data("../cases/records")).unwrap();
+    check_from_outside("ordinary", cases.map(|case| case.unwrap().path()));
 }
 
 #[test]

@@ -61,7 +61,8 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
         return Ok(());
     }
     sets.push(Data::people("generated", &samecluster_synth::people(10_000, 2026))?);
-    sets.push(Data::people("varied", &samecluster_synth::varied_people(10_000, 2026))?);
+    let varied = samecluster_synth::Hardships { variety: true, ..Default::default() };
+    sets.push(Data::people("varied", &samecluster_synth::people_with(varied, 10_000, 2026))?);
     std::fs::create_dir_all(&args.out).with_context(|| args.out.display().to_string())?;
     unaided::print(&sets)?;
     reviewers::print(&sets)?;

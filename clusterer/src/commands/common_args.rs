@@ -30,6 +30,14 @@ pub struct CommonArgs {
     #[arg(long, value_name = "FIELD,...|all", value_delimiter = ',', help_heading = FIELDS)]
     ignore_fields: Vec<String>,
 
+    /// Say what a field holds where the summary shows another kind, as in born=birth-date
+    #[arg(long, value_name = "FIELD=KIND,...", value_delimiter = ',', help_heading = FIELDS)]
+    field_kinds: Vec<String>,
+
+    /// A value that means "missing" in any field; may be repeated
+    #[arg(long, value_name = "VALUE", allow_hyphen_values = true, help_heading = FIELDS)]
+    placeholders: Vec<String>,
+
     /// What counts as the same, in your words; shown with every question
     #[arg(long, value_name = "TEXT", help_heading = SHOWN)]
     guidelines: Option<String>,
@@ -115,6 +123,8 @@ impl CommonArgs {
             dataset: self.dataset.clone().unwrap_or_default(),
             use_fields: self.use_fields.clone(),
             ignore_fields: self.ignore_fields.clone(),
+            field_kinds: self.field_kinds.clone(),
+            placeholders: self.placeholders.clone(),
             ..Default::default()
         }
     }

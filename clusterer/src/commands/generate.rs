@@ -18,6 +18,14 @@ pub struct Args {
     #[arg(long, conflicts_with = "graph")]
     varied: bool,
 
+    /// Add relatives who share an address and an email address, and twins
+    #[arg(long, conflicts_with = "graph")]
+    households: bool,
+
+    /// Put values such as 1900-01-01 and noemail@example.org into a fifth of the records
+    #[arg(long, conflicts_with = "graph")]
+    placeholders: bool,
+
     /// In place of people, one of the paper's graphs, which have no fields
     #[arg(long, conflicts_with = "records", ignore_case = true)]
     graph: Option<GraphName>,
@@ -69,8 +77,12 @@ pub fn generate(args: &Args) -> anyhow::Result<()> {
     let sample = match args.graph {
         Some(graph) => paper_graph(graph, args.noise.unwrap_or(NoiseName::I), args.seed),
         None => {
-            let invent = if args.varied { synth::varied_people } else { synth::people };
-            let people = invent(args.records, args.seed);
+            let Args { varied: variety, households, placeholders, .. } = *args;
+            let people = synth::people_with(
+                synth::Hardships { variety, households, placeholders },
+                args.records,
+                args.seed,
+            );
             let header = [&["id"][..], &synth::FIELD_NAMES].concat();
             let rows = people.records.into_iter().enumerate();
             write(records, &header, rows.map(|(id, row)| [id.to_string()].into_iter().chain(row)))?;

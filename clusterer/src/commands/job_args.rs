@@ -44,6 +44,14 @@ pub struct JobArgs {
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
     pub cannot_link: Option<PathBuf>,
 
+    /// No cluster holds two records that conflict in one of these fields
+    #[arg(long, value_name = "FIELD,...", value_delimiter = ',', help_heading = KNOWN)]
+    apart_if_different: Vec<String>,
+
+    /// Records that agree in one of these always end together; a+b needs both fields to agree
+    #[arg(long, value_name = "FIELD[+FIELD],...", value_delimiter = ',', help_heading = KNOWN)]
+    together_if_same: Vec<String>,
+
     /// Keep two records of one of these sources apart, unless answers join them
     #[arg(long, value_name = "SOURCE,...", value_delimiter = ',', help_heading = KNOWN)]
     duplicate_free: Vec<String>,
@@ -73,6 +81,8 @@ impl JobArgs {
             min_gain: Some(self.min_gain),
             duplicate_free_sources: self.duplicate_free.clone(),
             only_new_pairs: self.only_new_pairs,
+            apart_if_different: self.apart_if_different.clone(),
+            together_if_same: self.together_if_same.clone(),
             ..self.common.settings()
         };
         amend(&mut wire);

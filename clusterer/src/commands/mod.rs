@@ -4,6 +4,7 @@ mod asking;
 mod audit;
 mod caller;
 mod common_args;
+mod entity_args;
 mod eval;
 mod explain;
 mod generate;

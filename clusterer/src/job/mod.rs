@@ -44,6 +44,7 @@ pub use oracle::{JobOracle, kind::OracleKind, link::batches, oracle_kind};
 pub use outcome::{
     Outcome, SecondTurn, StopReason,
     cluster_ids::ClusterIds,
+    entities::entities,
     tally::{Durations, Percentiles, Tally},
 };
 pub use preview::preview;

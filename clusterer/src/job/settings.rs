@@ -5,7 +5,7 @@ use samecluster_engine::{Escalation, Reliability, Settings, StrategyName, Tier};
 use samecluster_proto::v1::{self, AuditKind, DescribeResponse};
 use samecluster_service::MOST_OPEN_QUESTIONS;
 
-use super::input::field_choice::FieldChoice;
+use super::input::{field_choice::FieldChoice, field_knowledge::FieldStatements};
 
 /// They travel with every question.
 const LONGEST_GUIDELINES: usize = 8192;
@@ -23,10 +23,15 @@ pub struct JobSettings {
     /// Empty if the user gave the data set no name.
     pub dataset: String,
     pub fields: FieldChoice,
+    pub about_fields: FieldStatements,
     /// Unspecified for a job that makes clusters.
     pub audit: AuditKind,
     pub with_confidence: bool,
     pub with_representatives: bool,
+    pub with_entities: bool,
+    /// How the values of merged rows are chosen, and whether those say where they came from.
+    pub entity_values: Vec<String>,
+    pub with_origins: bool,
     /// The previous result stands in for the pairs that led to it.
     pub only_new_pairs: bool,
     pub scores_are_probabilities: bool,
@@ -58,10 +63,15 @@ impl JobSettings {
             .iter()
             .chain(&wire.ignore_fields)
             .chain(&wire.field_order)
+            .chain(&wire.field_kinds)
+            .chain(&wire.placeholders)
+            .chain(&wire.apart_if_different)
+            .chain(&wire.together_if_same)
+            .chain(&wire.entity_values)
             .map(|name| name.len() + 1);
         ensure!(
             field_names.sum::<usize>() <= 16_384,
-            "the limit is 16384 bytes for the names of the fields to use, to ignore and to show first"
+            "the limit is 16384 bytes for all settings about fields"
         );
         ensure!(
             wire.guidelines.len() <= LONGEST_GUIDELINES,
@@ -86,15 +96,27 @@ impl JobSettings {
             "{} needs all the pairs; adaptive can do with only the new ones",
             engine.strategy
         );
+        let about_fields = FieldStatements::from_wire(wire);
+        ensure!(
+            !about_fields.has_rules() || engine.strategy == StrategyName::Adaptive,
+            "{} cannot keep rules on fields; adaptive can",
+            engine.strategy
+        );
+        ensure!(
+            wire.with_entities || (wire.entity_values.is_empty() && !wire.with_origins),
+            "--entity-values and --with-origins are about merged rows; ask for those with --entities-out, or `with_entities`"
+        );
         let audit =
             AuditKind::try_from(wire.audit).ok().context("there is no such kind of audit")?;
         let shapes_clusters = engine.strategy != StrategyName::Adaptive
             || !wire.duplicate_free_sources.is_empty()
+            || about_fields.has_rules()
+            || wire.with_entities
             || wire.with_confidence
             || wire.with_representatives;
         ensure!(
             audit == AuditKind::Unspecified || !shapes_clusters,
-            "an audit makes no clusters, so it takes no strategy, duplicate-free sources, confidence or representatives"
+            "an audit makes no clusters, so it takes no strategy, duplicate-free sources, rules, merged rows, confidence or representatives"
         );
         engine.escalation = escalation(wire, audit)?;
         engine.rates_records = wire.with_confidence;
@@ -116,6 +138,10 @@ impl JobSettings {
                 used: wire.use_fields.clone(),
                 ignored: wire.ignore_fields.clone(),
             },
+            about_fields,
+            with_entities: wire.with_entities,
+            entity_values: wire.entity_values.clone(),
+            with_origins: wire.with_origins,
             audit,
             with_confidence: wire.with_confidence,
             with_representatives: wire.with_representatives,
@@ -151,6 +177,13 @@ impl JobSettings {
             dataset: self.dataset.clone(),
             use_fields: self.fields.used.clone(),
             ignore_fields: self.fields.ignored.clone(),
+            field_kinds: self.about_fields.kinds.clone(),
+            placeholders: self.about_fields.placeholders.clone(),
+            apart_if_different: self.about_fields.apart_if_different.clone(),
+            together_if_same: self.about_fields.together_if_same.clone(),
+            with_entities: self.with_entities,
+            entity_values: self.entity_values.clone(),
+            with_origins: self.with_origins,
             audit: self.audit.into(),
             with_confidence: self.with_confidence,
             with_representatives: self.with_representatives,
@@ -182,6 +215,15 @@ impl JobSettings {
     /// Whether the strategy takes fields as evidence, if there are any.
     pub fn weighs_fields(&self) -> bool {
         self.engine.strategy == StrategyName::Adaptive && !self.fields.ignores_all()
+    }
+
+    /// Whether the result depends on the records' fields.
+    pub fn needs_fields(&self) -> bool {
+        self.weighs_fields()
+            || self.with_representatives
+            || self.with_entities
+            || self.about_fields.has_rules()
+            || !self.about_fields.kinds.is_empty()
     }
 
     /// The engine's settings, completed by what the oracle says of itself.

@@ -22,6 +22,13 @@ pub fn summary(report: &Report<'_>) -> Vec<(&'static str, String)> {
     } else if !weights.is_empty() {
         line("none carried weight".to_owned());
     }
+    let kinds = Vec::from_iter(
+        report.outcome.field_use.iter().flat_map(|used| &used.weights).filter_map(|(aspect, _)| {
+            let (name, kind) = (aspect.name.escape_debug(), aspect.kind?.as_str());
+            Some(if aspect.name == kind { kind.to_owned() } else { format!("{name} as {kind}") })
+        }),
+    );
+    kinds.chunks(NAMED_IN_SUMMARY).for_each(|some| line(format!("read {}", some.join(", "))));
     if let unused @ [_, ..] = &report.input.unused_fields()[..] {
         let named = unused.iter().take(NAMED_IN_SUMMARY);
         let named: Vec<_> = named

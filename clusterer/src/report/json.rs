@@ -88,6 +88,7 @@ fn figures_of_run(
         .into();
     json["overruled_answers"] = outcome.overruled.iter().map(answer).collect();
     fields::add_to_json(report, &mut json);
+    super::likely_rest::add_to_json(report, &mut json);
     if let Some(cut) = outcome.cut {
         json["cut"] = json!({"score": cut.score, "reason": cut.reason.as_str()});
     }

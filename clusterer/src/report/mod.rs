@@ -4,6 +4,7 @@ pub mod audit;
 mod escalation;
 mod fields;
 mod json;
+mod likely_rest;
 pub mod measures;
 mod page;
 mod summary;

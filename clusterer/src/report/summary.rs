@@ -4,7 +4,7 @@ use samecluster_engine::{CutReason, Difference};
 use samecluster_proto::v1;
 use samecluster_tables::Notice;
 
-use super::{Comparison, Context, Report, audit, escalation, fields, measures};
+use super::{Comparison, Context, Report, audit, escalation, fields, likely_rest, measures};
 use crate::job::{JobSettings, Outcome, StopReason, Tally};
 
 const LABEL_WIDTH: usize = 11;
@@ -50,6 +50,7 @@ pub fn of_run(
     {
         lines.add(label, sentence.trim_end().to_owned());
     }
+    likely_rest::in_words(report).into_iter().for_each(|text| lines.add("likely", text));
     add_input_notices(report, &mut lines);
     lines.0.push_str(&escape_notice(escaped_cells));
     if let Some((result, _)) = &context.quality {

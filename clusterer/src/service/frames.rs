@@ -144,6 +144,7 @@ fn options(wire: v1::Reading) -> Result<ReadOptions, Status> {
     (options.score_column, options.answer_column) =
         (given(wire.score_column), given(wire.answer_column));
     (options.id_column, options.source_column) = (given(wire.id_column), given(wire.source_column));
+    options.map_fields = wire.map_fields;
     options.entity_column = given(wire.entity_column);
     Ok(options)
 }

@@ -90,7 +90,7 @@ impl Intake {
             let mut rows = Spool::new(&config.spool_folder);
             job::as_upload(&input, Default::default()).try_for_each(|part| rows.add(&part))?;
             let layout = job::layout(&input, &settings);
-            Ok::<_, Status>((input.carried_over(&settings), rows.parts()?, Some(layout)))
+            Ok::<_, Status>((input.with_implied_links(&settings), rows.parts()?, Some(layout)))
         })?;
         let size = block_in_place(|| Size::of(&input));
         config.memory.check(size)?;

@@ -143,6 +143,7 @@ fn was_cancelled_between_runs(job: &v1::Job) -> bool {
 #[tonic::async_trait]
 impl ClustererService for Clusterer {
     type WatchJobStream = Replies<v1::WatchJobResponse>;
+    type StreamEntitiesStream = Replies<v1::StreamEntitiesResponse>;
     type StreamResultsStream = Replies<v1::StreamResultsResponse>;
     type StreamAnswersStream = Replies<v1::StreamAnswersResponse>;
     type StreamModelStream = Replies<v1::StreamModelResponse>;
@@ -252,6 +253,21 @@ impl ClustererService for Clusterer {
                 .map_err(|e| e.1)
                 .boxed(),
         ))
+    }
+
+    async fn stream_entities(
+        &self,
+        request: Request<v1::StreamEntitiesRequest>,
+    ) -> Reply<Self::StreamEntitiesStream> {
+        let job = self.worker.store.get(&request.get_ref().job_id).await?;
+        if !job.settings.as_ref().is_some_and(|settings| settings.with_entities) {
+            return Err(Status::failed_precondition("the job was not created `with_entities`"));
+        } else if is_active(&job) || job.summary.is_none() {
+            return Err(Status::failed_precondition(
+                "the job has no final result, and so no merged rows",
+            ));
+        }
+        Ok(Response::new(self.worker.store.parts(&job.id, Part::Entities).err_into().boxed()))
     }
 
     async fn stream_model(

@@ -143,7 +143,9 @@ async fn succeed(
         Some(_) => Vec::new(),
     };
     let model = tokio::task::block_in_place(|| wire::final_model(outcome));
-    lease.finish(&status, &results, &model).await
+    let settings = status.settings.clone().unwrap_or_default();
+    let entities = tokio::task::block_in_place(|| wire::final_entities(input, &settings, outcome));
+    lease.finish(&status, &[results, model, entities]).await
 }
 
 pub async fn end_without_result(
@@ -161,5 +163,5 @@ pub async fn end_without_result(
     status.set_state(state);
     status.finishing = false;
     (status.error, status.open_questions, status.open_escalated_questions) = (reason, 0, 0);
-    lease.finish(&status, &[], &[]).await
+    lease.finish(&status, &Default::default()).await
 }

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use prost::Message;
 use rayon::prelude::*;
-use samecluster_engine::{Clustering, Cut, CutReason, Ids, Lineage, Record, SuppressedLink};
+use samecluster_engine::{Clustering, Cut, CutReason, Ids, Lineage, Pair, Record, SuppressedLink};
 use samecluster_proto::v1::{self, JobState};
 use tonic::Status;
 
 use crate::{
     job::{
-        Count, Input, Outcome, Phase, Progress, StopReason, Tally, answer_to_wire, model_pieces,
-        vote_on,
+        Count, Input, Outcome, Phase, Progress, StopReason, Tally, answer_to_wire, batches,
+        entities, model_pieces, vote_on,
     },
     report,
     store::StoreError,
@@ -77,6 +77,33 @@ pub fn final_model(outcome: &Outcome) -> Vec<Vec<u8>> {
     pieces.map(|model_data| v1::StreamModelResponse { model_data }.encode_to_vec()).collect()
 }
 
+/// Encoded. There is no message unless the settings ask for merged rows.
+pub fn final_entities(
+    input: &Input,
+    settings: &v1::JobSettings,
+    outcome: &Outcome,
+) -> Vec<Vec<u8>> {
+    if !settings.with_entities {
+        return Vec::new();
+    }
+    let pieces = entities(input, outcome, settings.with_origins).flat_map(|mut entity| {
+        let rest = entity.record_ids.split_off(entity.record_ids.len().min(ROWS_PER_MESSAGE));
+        let further = Vec::from_iter(rest.chunks(ROWS_PER_MESSAGE).map(|ids| v1::Entity {
+            cluster_id: entity.cluster_id.clone(),
+            record_ids: ids.to_vec(),
+            ..Default::default()
+        }));
+        std::iter::once(entity).chain(further)
+    });
+    let first = v1::StreamEntitiesResponse {
+        field_names: input.fields.names().to_vec(),
+        entities: Vec::new(),
+    };
+    let rows = batches(pieces, 1 << 20)
+        .map(|entities| v1::StreamEntitiesResponse { entities, ..Default::default() });
+    std::iter::once(first).chain(rows).map(|message| message.encode_to_vec()).collect()
+}
+
 fn rows_of_messages(ids: &Ids) -> impl ParallelIterator<Item = Range<usize>> {
     let firsts = (0..ids.len()).into_par_iter().step_by(ROWS_PER_MESSAGE);
     firsts.map(|first| first..ids.len().min(first + ROWS_PER_MESSAGE))
@@ -103,12 +130,13 @@ fn assignments(
 
 pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
     let (dataset, ids) = (&input.dataset, &input.dataset.ids);
+    let scored = |pair: Pair, score| v1::ScoredPair {
+        left_id: ids.get(pair.low()).to_owned(),
+        right_id: ids.get(pair.high()).to_owned(),
+        score,
+    };
     let suppressed = |&SuppressedLink { pair, is_tie, .. }: &SuppressedLink| v1::SuppressedLink {
-        pair: Some(v1::ScoredPair {
-            left_id: ids.get(pair.low()).to_owned(),
-            right_id: ids.get(pair.high()).to_owned(),
-            score: dataset.graph.score(pair).unwrap_or_default(),
-        }),
+        pair: Some(scored(pair, dataset.graph.score(pair).unwrap_or_default())),
         tie: is_tie,
     };
     let tally = &outcome.tally;
@@ -124,6 +152,10 @@ pub fn summary(outcome: &Outcome, input: &Input) -> v1::JobSummary {
         lower_bound: outcome.lower_bound,
         oracle_optimum: outcome.oracle_optimum.clone(),
         estimated_wrong_pairs: outcome.estimated_wrong_pairs,
+        likely_match_count: outcome.likely_rest.len() as u64,
+        likely_matches: (outcome.likely_rest.iter().take(EXAMPLES_SHOWN))
+            .map(|it| scored(it.pair, it.chance.into()))
+            .collect(),
         overruled_answer_count: outcome.overruled.len() as u64,
         overruled_answers: (outcome.overruled.iter().take(EXAMPLES_SHOWN))
             .filter_map(|&(pair, verdict)| {

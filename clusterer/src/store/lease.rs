@@ -125,12 +125,11 @@ impl Lease {
     pub async fn finish(
         &self,
         status: &v1::Job,
-        results: &[Vec<u8>],
-        model: &[Vec<u8>],
+        [results, model, entities]: &[Vec<Vec<u8>>; 3],
     ) -> Result<()> {
         self.persist(|| async {
             let mut transaction = self.begin().await?;
-            for (kind, parts) in [(Part::Result, results), (Part::Model, model)] {
+            for (kind, parts) in [(Part::Result, results), (Part::Model, model), (Part::Entities, entities)] {
                 let clear = query("DELETE FROM job_parts WHERE job = $1 AND kind = $2");
                 clear.bind(&self.job_id).bind(kind as i64).execute(&mut *transaction).await?;
                 for part in parts {

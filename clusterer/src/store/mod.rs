@@ -50,6 +50,8 @@ pub enum Part {
     Result = 3,
     /// Pieces of the model that goes with the result, as `StreamModelResponse`.
     Model = 4,
+    /// The merged rows, as `StreamEntitiesResponse`.
+    Entities = 5,
 }
 
 #[derive(Debug, thiserror::Error)]

@@ -20,7 +20,7 @@ pub fn carry_over(
 ) -> Vec<Pair> {
     let graph = &*dataset.graph;
     let mut is_disputed = contradicted(previous, knowledge);
-    let sizes = previous.sizes();
+    let (sizes, record_count) = (previous.sizes(), graph.record_count());
     for record in graph.records() {
         let partners = sizes[previous.cluster_of(record) as usize] - 1;
         is_disputed[record as usize] |= is_scored_out(graph, previous, threshold, record, partners);
@@ -47,7 +47,8 @@ pub fn carry_over(
         extended.has_probabilities = graph.has_probabilities;
         dataset.graph = Arc::new(extended);
     }
-    knowledge.constraints = Arc::new(knowledge.constraints.with_carried_links(&links));
+    knowledge.constraints =
+        Arc::new(knowledge.constraints.with_carried_links(&links, record_count));
     links
 }
 

@@ -2,7 +2,9 @@ use std::collections::VecDeque;
 
 use foldhash::HashMap;
 
-use crate::{Ids, Pair, Record, UnionFind};
+use samecluster_matching::Field;
+
+use crate::{ApartRules, FieldValues, Ids, Pair, Record, UnionFind, field_rules::Closures};
 
 pub const MOST_DUPLICATE_FREE_SOURCES: usize = u32::BITS as usize;
 
@@ -13,6 +15,9 @@ pub struct Constraints {
     cannot_link: Vec<Pair>,
     /// Must-links that stand in for an earlier result. An edit may break them.
     carried: Vec<Pair>,
+    /// Must-links between records that agree in some fields, each with its rule's position.
+    agreeing: Vec<(Pair, usize)>,
+    pub apart: ApartRules,
     /// For each record, one bit for its duplicate-free source. Empty if there is no such source.
     sources: Vec<u32>,
 }
@@ -27,6 +32,12 @@ pub struct Contradiction {
     /// From one end of the cannot-link to the other.
     pub chain: Vec<String>,
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "must-links join {0:?} and {1:?}, but a field that must not differ keeps them or their partners apart"
+)]
+pub struct BrokenRule(String, String);
 
 impl Constraints {
     /// Links that every result keeps.
@@ -65,14 +76,50 @@ impl Constraints {
         Self { sources: sources.into_iter().map(|source| source.map_or(0, bit)).collect(), ..self }
     }
 
-    /// `links` must not join the ends of a cannot-link.
-    pub(crate) fn with_carried_links(&self, links: &[Pair]) -> Self {
-        let is_new = |pair: &&Pair| self.must_link.binary_search(pair).is_err();
-        Self { carried: links.iter().filter(is_new).copied().collect(), ..self.clone() }
+    pub fn with_apart_rules(self, apart: ApartRules, ids: &Ids) -> Result<Self, BrokenRule> {
+        let mut closures = Closures::new(&apart, ids.len(), &[]);
+        match self.must_link.iter().find(|&&pair| !closures.join(pair)) {
+            Some(pair) => Err(BrokenRule(ids.get(pair.low()).into(), ids.get(pair.high()).into())),
+            None => Ok(Self { apart, ..self }),
+        }
+    }
+
+    /// Joins the records that agree in all fields of one of the `rules`, unless something keeps them apart.
+    pub fn with_together_rules(
+        &self,
+        rules: &[Vec<&Field>],
+        records: usize,
+        values: FieldValues<'_, '_>,
+    ) -> Self {
+        let mut closures = self.closures(records);
+        let links = rules.iter().enumerate().flat_map(|(at, fields)| {
+            closures.join_equals(fields, records, values).into_iter().map(move |pair| (pair, at))
+        });
+        Self { agreeing: links.collect(), ..self.clone() }
+    }
+
+    /// Without those that something keeps apart.
+    pub(crate) fn with_carried_links(&self, links: &[Pair], records: usize) -> Self {
+        let mut closures = self.closures(records);
+        let is_new =
+            |pair: &Pair| self.must_link.binary_search(pair).is_err() && closures.join(*pair);
+        Self { carried: links.iter().copied().filter(is_new).collect(), ..self.clone() }
+    }
+
+    /// With all that must be together joined.
+    pub(crate) fn closures(&self, records: usize) -> Closures<'_> {
+        let mut closures = Closures::new(&self.apart, records, &self.cannot_link);
+        self.links().filter(|it| it.1).for_each(|(pair, _)| _ = closures.join(pair));
+        closures
+    }
+
+    /// The must-links that rules have made, each with its rule's position.
+    pub fn agreeing(&self) -> &[(Pair, usize)] {
+        &self.agreeing
     }
 
     pub fn is_empty(&self) -> bool {
-        self.links().next().is_none() && self.sources.is_empty()
+        self.links().next().is_none() && self.sources.is_empty() && self.apart.is_empty()
     }
 
     /// Each constrained pair, and whether it must be together.
@@ -80,9 +127,13 @@ impl Constraints {
         self.carried.iter().map(|&pair| (pair, true)).chain(self.given_links())
     }
 
-    /// Those that the user gave.
+    /// Those that the user gave, one by one or by a rule.
     pub fn given_links(&self) -> impl Iterator<Item = (Pair, bool)> {
-        let must = self.must_link.iter().map(|&pair| (pair, true));
+        let must = self
+            .must_link
+            .iter()
+            .chain(self.agreeing.iter().map(|it| &it.0))
+            .map(|&pair| (pair, true));
         must.chain(self.cannot_link.iter().map(|&pair| (pair, false)))
     }
 

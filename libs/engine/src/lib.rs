@@ -17,6 +17,7 @@ mod constraints;
 mod dataset;
 mod difference;
 mod edit;
+mod field_rules;
 mod graph;
 mod ids;
 mod inquiry;
@@ -44,15 +45,18 @@ pub use audit::{
     AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
 };
 pub use authority::Authority;
-pub use candidates::{Cut, CutReason, FieldIndex, FieldValues};
+pub use candidates::{Cut, CutReason, FieldIndex, FieldValues, read_fields};
 pub use carry_over::carry_over;
 pub use cluster::ErrorRates;
 pub use clustering::Clustering;
 pub use companions::{Companion, Companions, Legibility};
-pub use constraints::{Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain};
+pub use constraints::{
+    BrokenRule, Constraints, Contradiction, MOST_DUPLICATE_FREE_SOURCES, shortest_chain,
+};
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
 pub use difference::Difference;
 pub use edit::{Edits, Placement};
+pub use field_rules::ApartRules;
 pub use graph::Graph;
 pub use ids::Ids;
 pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};
@@ -62,11 +66,11 @@ pub use lineage::Lineage;
 pub use model::{Belief, InvalidModel, Matrix, Model, Prior, Scale};
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
-pub use samecluster_matching::{FieldKind, Unused};
+pub use samecluster_matching::{Declared, Field, FieldKind, Unused};
 pub use settings::{Escalation, InvalidSetting, Reliability, Settings, StrategyName};
 pub use strategy::{
-    Aspect, Conclusion, Evidence, FieldUse, Guess, LatestAnswers, Ratings, TrackRecord, components,
-    optimum,
+    Aspect, Conclusion, Evidence, FieldUse, Guess, LatestAnswers, LikelyMatch, Ratings,
+    TrackRecord, components, optimum,
 };
 pub use texts::Texts;
 pub use truth::{Truth, TwoEntities};

@@ -116,7 +116,7 @@ pub enum InvalidSetting {
     OutOfRange { name: &'static str, value: f64, range: &'static str },
     #[error("there is no strategy {0:?}; choose from {all}", all = StrategyName::list())]
     UnknownStrategy(String),
-    #[error("{0} cannot keep constraints or duplicate-free sources; adaptive can")]
+    #[error("{0} cannot keep constraints, rules on fields or duplicate-free sources; adaptive can")]
     ConstraintsUnsupported(StrategyName),
     #[error("{0} cannot escalate to a second oracle; adaptive can")]
     EscalationUnsupported(StrategyName),

@@ -1,16 +1,24 @@
 //! The match stage: it normalises records, finds the ones that resemble each other, and compares
 //! them. It knows nothing of answers or clusters.
 
+mod alignment;
+mod column;
 mod compare;
-mod date;
+mod comparison;
+mod field;
 mod index;
-mod kind;
+mod kinds;
+mod placeholders;
 mod postings;
 mod profile;
 mod schema;
 mod text;
+mod units;
+mod verdicts;
+mod words;
 
-pub use compare::{Comparison, Level};
+pub use comparison::{Comparison, Level};
+pub use field::Field;
 pub use index::{Index, Number, Searcher};
-pub use kind::FieldKind;
-pub use schema::{Field, Schema, Table, Unused};
+pub use kinds::{FieldKind, UnknownKind};
+pub use schema::{Declared, Schema, Table, Unused};

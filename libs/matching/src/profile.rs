@@ -4,10 +4,12 @@ use std::hash::{BuildHasher, Hash};
 
 use foldhash::quality::FixedState;
 
-use crate::{FieldKind, Schema, index::NEIGHBOURS, text};
-
-/// In bytes. Edit distance reads no further, since one machine word then holds a value.
-const LONGEST_SPELLING: usize = 64;
+use crate::{
+    FieldKind, Schema,
+    index::NEIGHBOURS,
+    text,
+    words::{codes, joined},
+};
 
 /// The values of so many of a record's most informative fields are also indexed in pairs. A common
 /// surname with a common town is rare.
@@ -44,11 +46,11 @@ struct Value<Term> {
 pub struct ValueView<'a> {
     pub term: u32,
     pub rank: Option<u32>,
-    pub spelling: &'a [u8],
+    pub spelling: &'a str,
     pub trigrams: &'a [u16],
 }
 
-fn hash(subject: impl Hash) -> u64 {
+pub fn hash(subject: impl Hash) -> u64 {
     FixedState::default().hash_one(subject)
 }
 
@@ -65,22 +67,17 @@ impl Profile<u64> {
         let (mut pooled, mut words, mut numbers) = (Vec::<u16>::new(), Vec::new(), Vec::new());
         let (mut keys, mut paired) = (Vec::new(), Vec::new());
         for (at, field) in schema.fields.iter().enumerate() {
-            let value = text::present(value_in(field.column)).unwrap_or_default();
-            let quantity = field.kind.quantity(value);
-            let folded =
-                quantity.map_or_else(|| text::folded(value), |quantity| quantity.to_string());
-            let spelling = match quantity {
-                Some(_) => folded.clone(),
-                None => Vec::from_iter(text::words(&folded)).join(" "),
-            };
-            let term = (!spelling.is_empty()).then(|| hash((at, &spelling)));
+            let read = field.read(value_in(field.column)).unwrap_or_default();
+            let (folded, spelling) = (read.to_ascii_lowercase(), joined(&read));
+            let term = (!spelling.is_empty()).then(|| hash((at, joined(&folded))));
+            let quantity = field.kind.0.magnitude().and_then(|magnitude| magnitude(&spelling));
             let rank = quantity.map(|quantity| field.rank(quantity));
-            spellings.push_str(&spelling[..spelling.len().min(LONGEST_SPELLING)]);
-            if field.kind == FieldKind::Text {
+            spellings.push_str(&spelling);
+            if field.kind.is_pooled() {
                 let own = distinct(text::words(&folded).flat_map(text::trigrams));
                 pooled.extend(&own);
                 trigrams.extend(own);
-                let codes = Vec::from_iter(text::codes(&folded));
+                let codes = Vec::from_iter(codes(&folded));
                 for word in text::words(&folded).chain(codes.iter().map(String::as_str)) {
                     words.push(hash(word));
                     numbers.extend(text::has_digit(word).then(|| hash(word)));
@@ -92,7 +89,7 @@ impl Profile<u64> {
                 [0, RANGE / 2].map(|shift| hash((at, shift, (rank + shift) / RANGE)))
             }));
             paired.extend(
-                term.filter(|_| field.kind != FieldKind::Category)
+                term.filter(|_| field.kind != FieldKind::CATEGORY)
                     .map(|term| (field.information, term)),
             );
             let [spelling_end, trigrams_end] =
@@ -137,7 +134,7 @@ impl Profile {
         Some(ValueView {
             term: value.term?,
             rank: value.rank,
-            spelling: &self.spellings.as_bytes()[spelling as usize..value.spelling_end as usize],
+            spelling: &self.spellings[spelling as usize..value.spelling_end as usize],
             trigrams: &self.trigrams[trigrams as usize..value.trigrams_end as usize],
         })
     }

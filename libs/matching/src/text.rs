@@ -1,17 +1,57 @@
 //! Text as it is compared: lower-case ASCII words, and their letter trigrams.
 
+use unicode_normalization::UnicodeNormalization;
+
 /// In bytes. The rest of a longer value is not read.
-const LONGEST_VALUE: usize = 600;
+pub const LONGEST_VALUE: usize = 600;
 
 const ALPHABET: u16 = 37;
 pub const TRIGRAMS: usize = (ALPHABET as usize).pow(3);
 
-/// The trimmed value, unless it is empty or one of the ways in which programs print a null.
+/// What programs print for a null, in their own case. `Nan` and `Na` are names.
+const NULLS: &str = "NA NaN nan NaT <NA> \\N - ? inf -inf";
+
+/// What people and spreadsheets write where there is no value, in any case.
+const FILLERS: [&str; 22] = [
+    "null",
+    "none",
+    "n/a",
+    "unknown",
+    "unk",
+    "tbd",
+    "tbc",
+    "xxx",
+    "--",
+    "missing",
+    "not known",
+    "not available",
+    "not provided",
+    "not given",
+    "no address",
+    "#n/a",
+    "#value!",
+    "#ref!",
+    "#div/0!",
+    "#name?",
+    "#num!",
+    "#null!",
+];
+
+/// The trimmed value, unless it is empty or only stands in for one.
 pub fn present(value: &str) -> Option<&str> {
     let value = value.trim();
-    let is_null = ["", "NA", "NaN", "nan", "NaT", "None", "<NA>", "\\N", "-", "?"].contains(&value)
-        || ["null", "n/a"].iter().any(|null| value.eq_ignore_ascii_case(null));
-    (!is_null).then_some(value)
+    let is_filler = FILLERS.iter().any(|filler| value.eq_ignore_ascii_case(filler));
+    (!value.is_empty() && !is_filler && !is_listed(NULLS, value)).then_some(value)
+}
+
+/// Whether a word is in a `list` that spaces part.
+pub fn is_listed(list: &str, word: &str) -> bool {
+    list.as_bytes().split(|&byte| byte == b' ').any(|listed| listed == word.as_bytes())
+}
+
+/// With full-width, circled and other compatibility forms as their plain ones.
+pub fn normalised(value: &str) -> String {
+    if value.is_ascii() { value.to_owned() } else { value.nfkc().collect() }
 }
 
 /// Romanised and in lower case, with its punctuation.
@@ -27,12 +67,6 @@ pub fn words(folded: &str) -> impl Iterator<Item = &str> {
 
 pub fn has_digit(word: &str) -> bool {
     word.bytes().any(|byte| byte.is_ascii_digit())
-}
-
-/// The runs with a digit that punctuation parts, such as `xr-100`, each as one word.
-pub fn codes(folded: &str) -> impl Iterator<Item = String> {
-    let runs = folded.split(' ').filter(|run| has_digit(run) && words(run).nth(1).is_some());
-    runs.map(|run| words(run).collect())
 }
 
 /// Of the word with a space on either side, each as a number below [`TRIGRAMS`].
@@ -58,7 +92,6 @@ mod tests {
     fn accents_case_and_punctuation_make_no_difference() {
         let text = folded("Müller's XR-100");
         assert_eq!(Vec::from_iter(words(&text)), ["muller", "s", "xr", "100"]);
-        assert_eq!(Vec::from_iter(codes(&text)), ["xr100"]);
     }
 
     #[test]

@@ -27,9 +27,11 @@ impl Rows {
 
     fn schema(&self) -> Schema {
         let names = Vec::from_iter((0..self.0[0].1.len()).map(|at| format!("field {at}")));
-        Schema::infer(self, &Vec::from_iter(names.iter().map(String::as_str).enumerate()), &|_| {
-            None
-        })
+        Schema::infer(
+            self,
+            &Vec::from_iter(names.iter().map(String::as_str).enumerate()),
+            &Default::default(),
+        )
     }
 
     fn values(&self, record: usize) -> Vec<&str> {

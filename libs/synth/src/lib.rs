@@ -5,7 +5,7 @@ mod people;
 mod workloads;
 
 pub use paper::{Noise, Shape, large_paper_graph, paper_graph};
-pub use people::{FIELD_NAMES, People, Person, people, varied_people};
+pub use people::{FIELD_NAMES, Hardships, People, Person, people, people_with};
 pub use workloads::{chain, complete_graph, hub, two_tables, typical_graph};
 
 /// Scored pairs and the truth behind them.

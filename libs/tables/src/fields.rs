@@ -1,6 +1,6 @@
 use std::sync::OnceLock;
 
-use samecluster_engine::{Dataset, FieldIndex, Interner, Model, Texts};
+use samecluster_engine::{Dataset, Declared, FieldIndex, Ids, Interner, Model, Record, Texts};
 
 use crate::fingerprint::{self, Fingerprint, Weights};
 
@@ -100,13 +100,19 @@ impl Fields {
         &self,
         dataset: &Dataset,
         positions: impl IntoIterator<Item = usize>,
-        model: Option<&Model>,
+        known: (&Declared, Option<&Model>),
     ) -> FieldIndex {
-        let rows: Vec<_> = dataset.ids.iter().map(|id| self.ids.find(id)).collect();
         let named: Vec<_> = positions.into_iter().map(|at| (at, self.names[at].as_str())).collect();
-        let value =
-            |record, position| rows[record as usize].map_or("", |row| self.value(row, position));
-        FieldIndex::new(dataset, &named, &value, model)
+        FieldIndex::new(dataset, &named, &self.by_record(&dataset.ids), known)
+    }
+
+    /// Gives the value of one of these records at a position. It is empty for a record without fields.
+    pub fn by_record<'a>(
+        &'a self,
+        ids: &Ids,
+    ) -> impl Fn(Record, usize) -> &'a str + Sync + use<'a> {
+        let rows: Vec<_> = ids.iter().map(|id| self.ids.find(id)).collect();
+        move |record, position| rows[record as usize].map_or("", |row| self.value(row, position))
     }
 
     fn value(&self, row: u32, position: usize) -> &str {

@@ -27,6 +27,6 @@ pub use read::{
 pub use spelling::id_warnings;
 pub use vote::Vote;
 pub use write::{
-    AnswerLog, ClusterWriter, Kind, Output, PairWriter, TableWriter, WriteOptions,
+    AnswerLog, ClusterWriter, EntityWriter, Kind, Output, PairWriter, TableWriter, WriteOptions,
     write_dedupe_training, write_splink_labels, write_splink_labels_as,
 };

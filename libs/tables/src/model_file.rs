@@ -139,7 +139,7 @@ pub fn decode(name: &Path, contents: &[u8]) -> Result<Model> {
 impl Document {
     fn into_model(self) -> std::result::Result<Model, String> {
         let field = |Line(Field { name, kind })| {
-            let known = FieldKind::ALL.into_iter().find(|known| known.as_str() == kind);
+            let known = kind.parse().ok();
             let unknown =
                 || format!("the model is damaged: {} is no kind of field", excerpt(&kind));
             Ok((name, known.ok_or_else(unknown)?))

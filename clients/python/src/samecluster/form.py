@@ -1,7 +1,9 @@
 """Results in the form that the input came in."""
 
+import json
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
@@ -59,6 +61,15 @@ class Form:
             if (position := table.schema.get_field_index(name)) >= 0:
                 table = table.set_column(position, name, table[name].cast(type_))
         return self.like_input(table)
+
+    def entities(self, written: pa.Table) -> Any:
+        """Merged rows as the command line writes them, with each `record_ids` as a list."""
+        members = [json.loads(ids) for ids in written["record_ids"].to_pylist()]
+        flat = pa.array([id_ for ids in members for id_ in ids], pa.large_string())
+        offsets = pa.array([0, *accumulate(map(len, members))], pa.int32())
+        lists = pa.ListArray.from_arrays(offsets, self._typed(flat))
+        table = written.set_column(2, "record_ids", lists)
+        return self.like_input(table.set_column(0, "cluster_id", table[0].cast(pa.string())))
 
     def like_input(self, table: pa.Table) -> Any:
         if self.library == "polars":

@@ -1,3 +1,4 @@
+import json
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -108,6 +109,21 @@ class Job:
             ids, clusters, **{name: cells for name, cells in more.items() if len(cells)}
         )
 
+    def entities(self) -> Any:
+        """One merged row for each cluster, once a job `with_entities` has ended."""
+        names: list[str] = []
+        rows: list[pb.Entity] = []
+        request = pb.StreamEntitiesRequest(job_id=self.id)
+        with self.connection.open() as (stub, headers):
+            for part in stub.StreamEntities(request, metadata=headers):
+                names.extend(part.field_names)
+                for piece in part.entities:
+                    if rows and rows[-1].cluster_id == piece.cluster_id:
+                        rows[-1].record_ids.extend(piece.record_ids)
+                    else:
+                        rows.append(piece)
+        return self.form.entities(_entity_table(names, rows, self.status().settings.with_origins))
+
     def guess(self) -> str | None:
         """If the final clusters are a guess: why, and what to do next."""
         return self.status().summary.guess or None
@@ -188,3 +204,19 @@ def _authority(answer: pb.KnownAnswer) -> str | None:
     """A server of release 2 sends none."""
     name = Authority.Name(answer.authority).removeprefix("AUTHORITY_").lower()
     return name if answer.authority else None
+
+
+def _entity_table(fields: list[str], rows: list[pb.Entity], with_origins: bool) -> pa.Table:
+    columns = {
+        "cluster_id": pa.array([row.cluster_id for row in rows], pa.string()),
+        "record_count": pa.array([len(row.record_ids) for row in rows], pa.int64()),
+        "record_ids": pa.array([json.dumps(list(row.record_ids)) for row in rows], pa.string()),
+    }
+    for at, field in enumerate(fields):
+        cells = {field: [row.values[at] for row in rows]}
+        cells |= {f"{field}_from": [row.origins[at] for row in rows]} if with_origins else {}
+        for name, texts in cells.items():
+            while name in columns:
+                name += "_input"
+            columns[name] = pa.array([text or None for text in texts], pa.string())
+    return pa.table(columns)

@@ -12,6 +12,11 @@ ALIASES = {
     "time_limit": "time_limit_seconds",
 }
 
+LISTS = {
+    *("use_fields", "ignore_fields", "field_order", "duplicate_free_sources", "field_kinds"),
+    *("placeholders", "apart_if_different", "together_if_same", "entity_values", "map_fields"),
+}
+
 File = str | PathLike[str]
 
 
@@ -31,6 +36,13 @@ class Tuning(TypedDict, total=False):
     question_deadline_seconds: float
     use_fields: Sequence[str]
     ignore_fields: Sequence[str]
+    field_kinds: Mapping[str, str] | Sequence[str]
+    placeholders: Sequence[str]
+    apart_if_different: Sequence[str]
+    together_if_same: Sequence[str]
+    with_entities: bool
+    entity_values: Mapping[str, str] | Sequence[str]
+    with_origins: bool
     with_confidence: bool
     with_representatives: bool
     only_new_pairs: bool
@@ -62,6 +74,7 @@ class Reading(TypedDict, total=False):
     score_scale: str
     left_source: str
     right_source: str
+    map_fields: Mapping[str, str] | Sequence[str]
 
 
 class Knowledge(TypedDict, total=False):
@@ -99,6 +112,7 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     with_fields: bool
     report: File
     pairs_out: File
+    entities_out: File
     answers_out: File
     model_out: File
     guidelines_file: File
@@ -142,7 +156,12 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     llm_retries: int
 
 
-def check_lists(options: Mapping[str, Any]) -> None:
-    for name in ("use_fields", "ignore_fields", "field_order", "duplicate_free_sources"):
-        if isinstance(options.get(name), str):
-            raise TypeError(f"{name} is a list of names, such as [{options[name]!r}]")
+def as_in_the_protocol(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Under the protocol's names, and with each mapping as a list of `KEY=VALUE`."""
+    named = {ALIASES.get(name, name): value for name, value in options.items()}
+    for name in LISTS & named.keys():
+        if isinstance(value := named[name], str):
+            raise TypeError(f"{name} is a list of names, such as [{value!r}]")
+        if isinstance(value, Mapping):
+            named[name] = [f"{key}={each}" for key, each in value.items()]
+    return named

@@ -1,6 +1,7 @@
 """Users' tables as Arrow. The server reads them, by the same rules as files."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -8,6 +9,17 @@ import pyarrow as pa
 
 SOURCE_SEPARATOR = "-__-"
 INDEX_MARK = {"samecluster:index": "true"}
+
+ABOUT_PAIRS = ("left_column", "right_column", "score_column", "score_scale", "left_source")
+NEVER_RECORDS = ("file", "splink", "numpy")
+
+# The columns that only pairs or another tool's clusters have.
+NOT_OF_RECORDS = re.compile(
+    r"(.*_)?(left|right|ltable|rtable)(_.*)?|.*_[lr]|[lr]_id|(rec_|record_?)?(id_?)?[12]|id_[ab]"
+    r"|target|dst|to|v|level_1|(z_)?cluster.?(id)?|entity(.?id)?"
+    r"|canon_id|judgement|(match_)?(score|probability)|match_weight|sim(ilarity)?",
+    re.IGNORECASE,
+)
 
 Columns = tuple[str, str, str]
 
@@ -100,6 +112,25 @@ def by_source(records: Any) -> list[tuple[str, Any]]:
     if isinstance(records, Mapping) and all(map(is_table, records.values())):
         return [(str(source), table) for source, table in records.items()]
     return [("", table) for table in listed(records)]
+
+
+def pairs_and_records(
+    pairs: Any, records: Any, columns: Columns | None, options: Mapping[str, Any]
+) -> tuple[Any, Any]:
+    """A lone table in the place of the pairs may hold records."""
+    says_pairs = columns is not None or any(options.get(name) for name in ABOUT_PAIRS)
+    if pairs is None or records is not None or says_pairs or library_of(pairs) in NEVER_RECORDS:
+        return pairs, records
+    return (None, pairs) if _holds_records(to_arrow(pairs)) else (pairs, None)
+
+
+def _holds_records(table: pa.Table) -> bool:
+    """Pairs under unknown names are two ids and a number, and are refused with advice."""
+    own = [field for field in table.schema if field.name]
+    is_like_pairs = len(own) <= 3 and any(pa.types.is_floating(field.type) for field in own)
+    has_text = any(field.type in (pa.string(), pa.large_string()) for field in own)
+    is_marked = any(NOT_OF_RECORDS.fullmatch(field.name) for field in own)
+    return has_text and not is_like_pairs and not is_marked
 
 
 def chosen_columns(pairs: Any, columns: Columns) -> dict[str, str]:

@@ -7,8 +7,16 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from .model import Model
-from .settings import ALIASES, Knowledge, Options, Reading, check_lists
-from .tables import Columns, by_source, chosen_columns, library_of, listed, to_arrow
+from .settings import Knowledge, Options, Reading, as_in_the_protocol
+from .tables import (
+    Columns,
+    by_source,
+    chosen_columns,
+    library_of,
+    listed,
+    pairs_and_records,
+    to_arrow,
+)
 from .v1 import clusterer_pb2 as pb
 
 # The server takes 4 MiB in a message, and holds one batch at a time.
@@ -23,7 +31,7 @@ class Table(NamedTuple):
 
 class Upload:
     def __init__(self, pairs: Any, records: Any, columns: Columns | None, options: Options) -> None:
-        given: dict[str, Any] = dict(options)
+        given = as_in_the_protocol(options)
         knowledge = {name: given.pop(name, None) for name in Knowledge.__annotations__}
         reading = {name: given.pop(name, None) for name in Reading.__annotations__}
         self.model: Model | None = given.pop("model", None)
@@ -31,6 +39,7 @@ class Upload:
             raise TypeError("on a Client, model is a Model; Model.load(path) reads one")
         self.settings = _settings(given)
         self.tables: list[Table] = []
+        pairs, records = pairs_and_records(pairs, records, columns, options)
         sources = by_source(records)
         if pairs is None and not sources:
             raise ValueError("pass pairs, records with fields, or both")
@@ -40,7 +49,9 @@ class Upload:
             self.add(pb.TABLE_ROLE_PAIRS, pairs)
         if pairs is not None and columns is not None:
             reading.update(chosen_columns(self.tables[0].data, columns))
-        self.reading = pb.Reading(**{k: str(v) for k, v in reading.items() if v is not None})
+        mapped = reading.pop("map_fields")
+        texts = {name: str(value) for name, value in reading.items() if value is not None}
+        self.reading = pb.Reading(map_fields=mapped, **texts)
         for source, table in sources:
             self.add(pb.TABLE_ROLE_RECORDS, table, source)
         for name, tables in knowledge.items():
@@ -67,8 +78,6 @@ class Upload:
 
 
 def _settings(given: dict[str, Any]) -> pb.JobSettings:
-    given = {ALIASES.get(name, name): value for name, value in given.items()}
-    check_lists(given)
     if not isinstance(given.get("oracle"), str | None):
         raise TypeError(
             "on a Client, oracle is the name of one of the server's oracles; give a function or a "

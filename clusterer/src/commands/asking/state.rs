@@ -241,6 +241,11 @@ impl State<'_> {
                 settings.fields.ignored
             ]);
             scope = format!("audit {design} {scope}");
+            let (kinds, placeholders) =
+                (&settings.about_fields.kinds, &settings.about_fields.placeholders);
+            if !kinds.is_empty() || !placeholders.is_empty() {
+                scope = format!("{kinds:?} {placeholders:?} {scope}");
+            }
         }
         self.job.input.content_digest(scope.as_bytes(), self.with_fields)
     }

@@ -102,6 +102,10 @@ pub async fn explain(mut args: Args) -> anyhow::Result<()> {
             ((if together { "must-link" } else { "cannot-link" }).to_owned(), Some(together)),
         );
     }
+    for &(pair, rule) in input.knowledge.constraints.agreeing() {
+        let rule = settings.about_fields.together_if_same[rule].escape_debug();
+        statements.insert(pair, (format!("the rule --together-if-same {rule}"), Some(true)));
+    }
     for &(pair, verdict) in &input.earlier.strangers.implied {
         let words = format!("answered {} through ids outside this job", verdict.as_str());
         statements.insert(pair, (words, verdict.is_same()));
@@ -176,6 +180,13 @@ impl Case<'_> {
             }
         } else {
             section("These keep their clusters apart", &said(false))?;
+            if let Some((field, holders)) = self.conflict(pair) {
+                let rule = format!(
+                    "The rule --apart-if-different {} keeps their clusters apart",
+                    field.escape_debug()
+                );
+                section(&rule, &[holders])?;
+            }
             for (source, rivals) in self.rivals(pair) {
                 let rule = format!(
                     "The rule --duplicate-free {} keeps their clusters apart, as each has a record of that source",
@@ -201,6 +212,22 @@ impl Case<'_> {
             fields::write(&mut text, field_use, pair)?;
         }
         Ok(text)
+    }
+
+    /// A field in which the two records' clusters must not differ, and two members that do.
+    fn conflict(&self, pair: Pair) -> Option<(&str, Pair)> {
+        let Input { dataset, knowledge, .. } = self.input;
+        let [ours, theirs] = [pair.low(), pair.high()].map(|end| {
+            let is_member =
+                |&it: &Record| self.clustering.cluster_of(it) == self.clustering.cluster_of(end);
+            Vec::from_iter([end].into_iter().chain(dataset.graph.records().filter(is_member)))
+        });
+        let rules = &knowledge.constraints.apart;
+        let &our =
+            ours.iter().find(|&&our| rules.between([our], theirs.iter().copied()).is_some())?;
+        theirs
+            .iter()
+            .find_map(|&their| Some((rules.between([our], [their])?, Pair::new(our, their))))
     }
 
     /// Each duplicate-free source that both records' clusters have, with its record in each.

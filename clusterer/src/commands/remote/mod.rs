@@ -1,23 +1,28 @@
 //! `submit` and `jobs`: the command line as a client of `clusterer serve`.
 
+mod downloads;
+
 use std::{
     path::{Path, PathBuf},
     time::Duration,
 };
 
-use anyhow::{anyhow, bail, ensure};
+use anyhow::{anyhow, bail};
 use indicatif::ProgressBar;
 use samecluster_engine::Ids;
 use samecluster_proto::v1::{
     self, AuditKind, JobState, clusterer_service_client::ClustererServiceClient,
 };
 use samecluster_service::{Access, Connection, parse_address, telemetry::TraceHeaders};
-use samecluster_tables::{Cell, ClusterWriter, IdStyle, Kind, Output, TableWriter, WriteOptions};
+use samecluster_tables::{IdStyle, Output, TableWriter, WriteOptions};
 use tonic::{Code, Request, Status, transport::Uri};
 
-use super::{audit::Against, job_args::JobArgs, more_columns::MoreColumns};
+use self::downloads::{write_answers, write_entities, write_model, write_results};
+use super::{
+    audit::Against, entity_args::EntityArgs, job_args::JobArgs, more_columns::MoreColumns,
+};
 use crate::{
-    job::{Files, answer_from_wire, as_upload, cause_of, check_has_model},
+    job::{Files, as_upload, cause_of, check_has_model},
     report,
     service::is_active,
 };
@@ -78,6 +83,8 @@ pub struct SubmitArgs {
     #[command(flatten)]
     against: Against,
     #[command(flatten)]
+    entities: EntityArgs,
+    #[command(flatten)]
     more: MoreColumns,
     #[command(flatten)]
     writing: WriteOptions,
@@ -110,6 +117,9 @@ enum Action {
         /// Also save what the job has learned, for --model; it must have ended
         #[arg(long, value_name = "FILE")]
         model_out: Option<PathBuf>,
+        /// Also write its merged rows, if it was submitted with this flag
+        #[arg(long, value_name = "FILE")]
+        entities_out: Option<PathBuf>,
         #[command(flatten)]
         writing: WriteOptions,
     },
@@ -155,9 +165,11 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
         .flatten()
         .chain(&files.answers);
     let inputs = tables.chain(files.records.iter().map(|file| &file.path)).map(PathBuf::as_path);
-    check_outputs(args.out.as_deref(), args.model_out.as_deref(), &Vec::from_iter(inputs))?;
+    let entities_out = &args.entities.entities_out;
+    check_outputs([&args.out, &args.model_out, entities_out], Vec::from_iter(inputs))?;
     let mut settings = args.job.settings(|wire| {
         args.more.request(wire);
+        args.entities.request(wire);
         wire.escalate_to = args.escalate_to.clone().unwrap_or_default();
         wire.escalation_budget = args.escalation_budget;
         wire.set_audit(args.audit.as_ref().map_or(AuditKind::Unspecified, |_| args.against.kind()));
@@ -182,7 +194,7 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
         eprint!("{}", report::notices_in_lines(&input.notices(&settings)));
         if args.out.is_none() {
             Output::stdout().put(format!("{id}\n").as_bytes())?;
-            if args.model_out.is_none() {
+            if args.model_out.is_none() && entities_out.is_none() {
                 return Ok(());
             }
         }
@@ -192,6 +204,7 @@ pub async fn submit(args: SubmitArgs) -> anyhow::Result<()> {
             let ids = (&*input.dataset.ids, &input.reader.id_style());
             write_results(&mut client, id.clone(), Some(out), ids, args.writing).await?;
         }
+        write_entities(&mut client, id.clone(), entities_out.as_deref(), args.writing).await?;
         write_model(&mut client, id, args.model_out.as_deref()).await
     };
     work.await.map_err(|error| args.server.explain(error))
@@ -203,12 +216,13 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
         let changed = match action {
             Action::List => return list(&mut client).await,
             Action::Watch { id } => return watch(&mut client, &id).await,
-            Action::Results { id, out, model_out, writing } => {
-                check_outputs(out.as_deref(), model_out.as_deref(), &[])?;
+            Action::Results { id, out, model_out, entities_out, writing } => {
+                check_outputs([&out, &model_out, &entities_out], Vec::new())?;
                 let ids = (&Ids::default(), &IdStyle::default());
                 let job =
                     write_results(&mut client, id.clone(), out.as_deref(), ids, writing).await?;
                 tell_guess(&job);
+                write_entities(&mut client, id.clone(), entities_out.as_deref(), writing).await?;
                 return write_model(&mut client, id, model_out.as_deref()).await;
             }
             Action::Answers { id } => return write_answers(&mut client, id).await,
@@ -237,19 +251,16 @@ pub async fn jobs(JobsArgs { action, server }: JobsArgs) -> anyhow::Result<()> {
     work.await.map_err(|error| server.explain(error))
 }
 
-fn check_outputs(
-    out: Option<&Path>,
-    model_out: Option<&Path>,
-    inputs: &[&Path],
+/// None may replace another, or one of the files that are `taken`.
+fn check_outputs<'a>(
+    outputs: [&'a Option<PathBuf>; 3],
+    mut taken: Vec<&'a Path>,
 ) -> anyhow::Result<()> {
-    ensure!(
-        out.is_none() || out.map(Output::resolved) != model_out.map(Output::resolved),
-        "--out and --model-out name the same file"
-    );
-    Ok(out
-        .into_iter()
-        .chain(model_out)
-        .try_for_each(|path| Output::check_beside(path, inputs.iter().copied()))?)
+    for path in outputs.into_iter().flatten() {
+        Output::check_beside(path, taken.iter().copied())?;
+        taken.push(path);
+    }
+    Ok(())
 }
 
 async fn list(client: &mut Client) -> anyhow::Result<()> {
@@ -324,76 +335,6 @@ async fn watch(client: &mut Client, id: &str) -> anyhow::Result<()> {
         Output::stdout().put(report::findings_in_lines(findings.as_ref(), kind).as_bytes())?;
     }
     Ok(())
-}
-
-/// Returns the job that they are from.
-async fn write_results(
-    client: &mut Client,
-    job_id: String,
-    out: Option<&Path>,
-    ids: (&Ids, &IdStyle),
-    options: WriteOptions,
-) -> anyhow::Result<v1::Job> {
-    let request = v1::StreamResultsRequest { job_id: job_id.clone() };
-    let mut parts = client.stream_results(request).await?.into_inner();
-    let mut next = parts.message().await?;
-    let (mut more, is_provisional) =
-        next.as_ref().map(|first| (MoreColumns::of(first), first.provisional)).unwrap_or_default();
-    let job =
-        client.get_job(v1::GetJobRequest { job_id }).await?.into_inner().job.unwrap_or_default();
-    let is_partial = job.summary.as_ref().is_some_and(|summary| summary.partial);
-    let wants_confidences =
-        !is_provisional && job.settings.as_ref().is_some_and(|it| it.with_confidence);
-    // Release 2 stored such results when a stop left it no time.
-    let lacks_confidences = wants_confidences && next.is_some() && !more.with_confidence;
-    more.with_confidence |= lacks_confidences;
-    let mut table =
-        ClusterWriter::with_columns(out, ids, Kind::Text, &more.header(), None, options)?;
-    while let Some(part) = next {
-        for (at, row) in part.assignments.iter().enumerate() {
-            let more = more.cells(
-                part.confidences.get(at).copied(),
-                part.representatives.get(at) == Some(&true),
-            );
-            table.write_with(&row.record_id, Cell::Text(&row.cluster_id), &more)?;
-        }
-        next = parts.message().await?;
-    }
-    if is_provisional {
-        eprintln!("the job has no final result yet, so these clusters are provisional");
-    } else if is_partial {
-        eprintln!("warning    {}", report::BEST_SO_FAR);
-    }
-    if lacks_confidences {
-        eprintln!("warning    it stopped before the confidences were done, so there are none");
-    }
-    eprint!("{}", report::escape_notice(table.finish()?));
-    Ok(job)
-}
-
-async fn write_model(
-    client: &mut Client,
-    job_id: String,
-    out: Option<&Path>,
-) -> anyhow::Result<()> {
-    let Some(out) = out else { return Ok(()) };
-    let mut pieces = client.stream_model(v1::StreamModelRequest { job_id }).await?.into_inner();
-    let mut contents = Vec::new();
-    while let Some(piece) = pieces.message().await? {
-        contents.extend(piece.model_data);
-    }
-    Ok(Output::create(out)?.put(&contents)?)
-}
-
-async fn write_answers(client: &mut Client, job_id: String) -> anyhow::Result<()> {
-    let mut parts = client.stream_answers(v1::StreamAnswersRequest { job_id }).await?.into_inner();
-    let mut table = TableWriter::of_text(None, &samecluster_tables::Vote::HEADER)?;
-    while let Some(part) = parts.message().await? {
-        part.answers
-            .iter()
-            .try_for_each(|answer| table.write_row(answer_from_wire(answer).cells()))?;
-    }
-    Ok(table.finish().map(drop)?)
 }
 
 fn tell_guess(job: &v1::Job) {

@@ -3,7 +3,9 @@ use std::path::PathBuf;
 use samecluster_tables::{Output, WriteOptions};
 
 use crate::{
-    commands::{asking::AskingArgs, job_args::JobArgs, more_columns::MoreColumns},
+    commands::{
+        asking::AskingArgs, entity_args::EntityArgs, job_args::JobArgs, more_columns::MoreColumns,
+    },
     report::Format,
 };
 
@@ -24,6 +26,9 @@ pub struct Args {
     /// Add the records' fields to the result, and to those pairs
     #[arg(long)]
     pub with_fields: bool,
+
+    #[command(flatten)]
+    pub entities: EntityArgs,
 
     #[command(flatten)]
     pub more: MoreColumns,
@@ -62,8 +67,8 @@ impl Args {
         self.asking.shows_fields() || self.with_fields || self.wants_page()
     }
 
-    pub fn outputs(&self) -> [&Option<PathBuf>; 4] {
-        [&self.out, &self.pairs_out, &self.report, &self.model_out]
+    pub fn outputs(&self) -> [&Option<PathBuf>; 5] {
+        [&self.out, &self.pairs_out, &self.report, &self.model_out, &self.entities.entities_out]
     }
 
     /// Refuses what can be refused before any work.

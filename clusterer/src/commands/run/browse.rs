@@ -43,15 +43,16 @@ pub async fn browse(mut args: Args) -> anyhow::Result<()> {
     }
     let mut job = Prepared::to_browse(&args.asking, &input, &settings).await?;
     job.keep_ids_of(&out);
-    let (own_args, input) = (args.clone(), input.clone());
+    let (own_args, input, settings) = (args.clone(), input.clone(), settings.clone());
     let publish = move |outcome: &Outcome| {
         if !is_open.swap(true, Ordering::Relaxed)
             && out.exists()
             && is_current(&out, &input, outcome)?
         {
+            output::write_entities(&own_args, (&input, &settings), outcome)?;
             return Ok(output::write_model(&own_args, outcome)?);
         }
-        output::write(&own_args, &input, outcome)?;
+        output::write(&own_args, (&input, &settings), outcome)?;
         eprintln!("wrote {} clusters to {}", outcome.clustering.cluster_count(), out.display());
         Ok(())
     };

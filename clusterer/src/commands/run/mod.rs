@@ -24,6 +24,7 @@ fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSetti
     args.check()?;
     let mut settings = args.job.settings(|wire| {
         args.more.request(wire);
+        args.entities.request(wire);
         args.asking.request(wire);
     })?;
     if args.model_out.is_some() {
@@ -34,8 +35,7 @@ fn read(args: &Args, shows_fields: bool) -> anyhow::Result<(Arc<Input>, JobSetti
     let keeps_answers = args.asking.answers_out.is_some()
         || args.asking.state.is_some()
         || args.asking.human.queue.queue.as_file().is_some_and(|file| file.exists());
-    let wants_fields =
-        shows_fields || keeps_answers || settings.weighs_fields() || settings.with_representatives;
+    let wants_fields = shows_fields || keeps_answers || settings.needs_fields();
     let files = args.job.files(args.asking.answers_out.as_ref(), wants_fields);
     let input = args.job.common.read(&files, &mut settings)?;
     let input = asking::index(input, &settings, &args.job.common, args.job.pairs.is_some())?;
@@ -65,7 +65,7 @@ pub async fn run(args: Args) -> anyhow::Result<ExitCode> {
 fn deliver(args: &Args, report: Report<'_>, yardstick: Yardstick<'_>) -> anyhow::Result<ExitCode> {
     let Report { input, settings, outcome, .. } = report;
     let (written, context) = std::thread::scope(|scope| {
-        let writing = scope.spawn(|| output::write(args, input, outcome));
+        let writing = scope.spawn(|| output::write(args, (input, settings), outcome));
         let context = yardstick.measure(outcome);
         // Each looks at every record, and keeps what it finds, while the other core writes.
         input.notices(settings);

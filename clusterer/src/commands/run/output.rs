@@ -4,13 +4,13 @@ use std::path::Path;
 
 use samecluster_engine::Record;
 use samecluster_tables::{
-    self as tables, Cell, ClusterWriter, Kind, PairWriter, TableWriter, model_file,
+    self as tables, Cell, ClusterWriter, EntityWriter, Kind, PairWriter, TableWriter, model_file,
 };
 
 use super::Args;
 use crate::{
     commands::progress_bar,
-    job::{Input, JobSettings, Outcome},
+    job::{self, Input, JobSettings, Outcome},
 };
 
 const ROWS_PER_REDRAW: usize = 4096;
@@ -22,24 +22,51 @@ pub fn check(args: &Args, input: &Input, settings: &JobSettings) -> tables::Resu
     for path in [&args.out, &args.pairs_out].into_iter().flatten().filter(|_| args.with_fields) {
         TableWriter::check_fields(path, &input.fields)?;
     }
+    if let Some(path) = &args.entities.entities_out {
+        TableWriter::check(path, 0)?;
+        TableWriter::check_fields(path, &input.fields)?;
+    }
     let questions = settings.engine.budget.map_or(0, |budget| budget.min(records as u64) as usize);
     let pairs = input.dataset.graph.pair_count() + input.knowledge.answers.len() + questions;
     args.pairs_out.as_deref().map_or(Ok(()), |path| TableWriter::check(path, pairs))
 }
 
 /// Returns how many cells were escaped.
-pub fn write(args: &Args, input: &Input, outcome: &Outcome) -> tables::Result<u64> {
-    let names = outcome.lineage.iter().flat_map(|lineage| &lineage.names);
-    let tables =
-        Tables { args, input, outcome, cluster_kind: Kind::fitting(names.map(String::as_str)) };
+pub fn write(
+    args: &Args,
+    job @ (input, _): (&Input, &JobSettings),
+    outcome: &Outcome,
+) -> tables::Result<u64> {
+    let tables = Tables { args, input, outcome, cluster_kind: cluster_kind(outcome) };
     let clusters = match &args.out {
         Some(path) => or_as_csv(path, |path| tables.write_clusters(Some(path))),
         None => tables.write_clusters(None),
     };
     let pairs = |path: &Path| or_as_csv(path, |path| tables.write_pairs(path));
     let model = write_model(args, outcome);
-    let escaped_cells = clusters? + args.pairs_out.as_deref().map_or(Ok(0), pairs)?;
+    let entities = write_entities(args, job, outcome);
+    let escaped_cells = clusters? + entities? + args.pairs_out.as_deref().map_or(Ok(0), pairs)?;
     model.map(|()| escaped_cells)
+}
+
+fn cluster_kind(outcome: &Outcome) -> Kind {
+    Kind::fitting(outcome.lineage.iter().flat_map(|lineage| &lineage.names).map(String::as_str))
+}
+
+pub fn write_entities(
+    args: &Args,
+    (input, settings): (&Input, &JobSettings),
+    outcome: &Outcome,
+) -> tables::Result<u64> {
+    let write = |path: &Path| {
+        let columns = (input.fields.names(), settings.with_origins);
+        let mut writer = EntityWriter::create(path, columns, cluster_kind(outcome), args.writing)?;
+        for it in job::entities(input, outcome, settings.with_origins) {
+            writer.write(&it.cluster_id, &it.record_ids, &it.values, &it.origins)?;
+        }
+        writer.finish()
+    };
+    args.entities.entities_out.as_deref().map_or(Ok(0), |path| or_as_csv(path, write))
 }
 
 pub fn write_model(args: &Args, outcome: &Outcome) -> tables::Result<()> {

@@ -45,6 +45,10 @@ pub fn merge(scene: Scene<'_>, merge: &ClusterMerge, recall: &Recall) -> Result<
     if merge.clusters.len() > 2 || ours == theirs {
         return Err("A merge takes two different clusters.".into());
     }
+    let rules = &scene.job.input.knowledge.constraints.apart;
+    if let Some(field) = rules.between(ours.iter().copied(), theirs.iter().copied()) {
+        return Err(format!("The rule --apart-if-different {field} keeps these clusters apart."));
+    }
     let description = format!("Merged {} with {}", group(scene, theirs), group(scene, ours));
     let placement = Placement { together: [ours, theirs].concat(), apart: Vec::new() };
     plan(scene, recall, placement, description, anchors[0])
@@ -94,7 +98,10 @@ fn plan(
     if let Some((pair, together)) = input.knowledge.constraints.given_links().find(is_broken) {
         let both = format!("{} and {}", named(scene, pair.low()), named(scene, pair.high()));
         return Err(match together {
-            true => format!("A must-link holds {both} together."),
+            true => match input.knowledge.constraints.agreeing().iter().any(|it| it.0 == pair) {
+                true => format!("The rule --together-if-same holds {both} together."),
+                false => format!("A must-link holds {both} together."),
+            },
             false => format!("A cannot-link keeps {both} apart."),
         });
     }

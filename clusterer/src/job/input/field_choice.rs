@@ -46,7 +46,7 @@ pub fn shown_order(first: &[String], names: &[String]) -> anyhow::Result<Vec<usi
     Ok(order.into_iter().collect())
 }
 
-fn position(chosen: &str, names: &[String]) -> anyhow::Result<usize> {
+pub fn position(chosen: &str, names: &[String]) -> anyhow::Result<usize> {
     names.iter().position(|name| matches(chosen, name)).with_context(|| {
         format!(
             "there is no field {chosen:?}; the records have {:?}",

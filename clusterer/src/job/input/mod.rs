@@ -4,6 +4,7 @@ pub mod audited;
 pub mod earlier_answers;
 pub mod earlier_knowledge;
 pub mod field_choice;
+pub mod field_knowledge;
 pub mod files;
 pub mod layout;
 mod notices;
@@ -11,14 +12,16 @@ mod only_new_pairs;
 pub mod recognition;
 pub mod saved_model;
 pub mod sightings;
+mod sources;
 pub mod upload;
+pub mod value_choices;
 
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
-    Constraints, Dataset, DatasetBuilder, FieldIndex, Ids, InvalidSetting, Knowledge,
+    Constraints, Dataset, DatasetBuilder, FieldIndex, InvalidSetting, Knowledge,
     MOST_DUPLICATE_FREE_SOURCES, Model, Pair, Record, StrategyName, Truth, Unused, carry_over,
 };
 use samecluster_proto::v1::{Field, KnownAnswer};
@@ -29,16 +32,18 @@ use self::{
     audited::{Audited, GivenClusters},
     earlier_knowledge::Earlier,
     field_choice::shown_order,
+    field_knowledge::FieldKnowledge,
     recognition::Recogniser,
+    value_choices::ValueChoices,
 };
 use super::JobSettings;
-
-const SOURCE_COLUMNS: [&str; 2] = ["source_dataset", "source"];
 
 pub struct Input {
     pub dataset: Dataset,
     pub fields: Fields,
     pub knowledge: Knowledge,
+    pub field_knowledge: FieldKnowledge,
+    pub value_choices: ValueChoices,
     pub earlier: Earlier,
     /// Records that only a constraint mentions.
     pub records_from_constraints: u64,
@@ -96,10 +101,10 @@ impl InputBuilder {
     }
 
     pub fn build(self, settings: &JobSettings) -> anyhow::Result<Input> {
-        Ok(self.build_as_given(settings)?.carried_over(settings))
+        Ok(self.build_as_given(settings)?.with_implied_links(settings))
     }
 
-    /// With nothing [carried over](Input::carried_over) yet, as it is uploaded and stored.
+    /// Without the [implied links](Input::with_implied_links), as it is uploaded and stored.
     pub fn build_as_given(mut self, settings: &JobSettings) -> anyhow::Result<Input> {
         let chosen_fields = match settings.weighs_fields() {
             true => settings.fields.among(self.fields.names())?,
@@ -134,8 +139,20 @@ impl InputBuilder {
         };
         let mut constraints = Constraints::new(ids, links(true), links(false))?;
         if !settings.duplicate_free_sources.is_empty() {
+            ensure!(
+                settings.duplicate_free_sources.len() <= MOST_DUPLICATE_FREE_SOURCES,
+                "at most {MOST_DUPLICATE_FREE_SOURCES} sources can be duplicate-free"
+            );
             let sources = self.number_sources(ids, &settings.duplicate_free_sources)?;
             constraints = constraints.with_duplicate_free(sources);
+        }
+        let field_knowledge =
+            settings.about_fields.resolve(&self.fields, ids, settings.with_entities)?;
+        let constraints = field_knowledge.with_apart_rules(constraints, &self.fields, ids)?;
+        let mut value_choices =
+            ValueChoices::parse(&settings.entity_values, &field_knowledge.readers)?;
+        if !value_choices.sources.is_empty() {
+            value_choices.source_of = self.number_sources(ids, &value_choices.sources)?;
         }
         let strategy = settings.engine.strategy;
         if !constraints.is_empty() && strategy != StrategyName::Adaptive {
@@ -175,6 +192,8 @@ impl InputBuilder {
             shown_order: shown_order(&settings.field_order, self.fields.names())?,
             fields: self.fields,
             knowledge,
+            field_knowledge,
+            value_choices,
             earlier,
             has_only_new_pairs,
             records_from_constraints,
@@ -189,41 +208,16 @@ impl InputBuilder {
             dataset_digest: OnceLock::new(),
         })
     }
-
-    /// For each record, the position of its source among `names`.
-    fn number_sources(&self, ids: &Ids, names: &[String]) -> anyhow::Result<Vec<Option<usize>>> {
-        ensure!(
-            names.len() <= MOST_DUPLICATE_FREE_SOURCES,
-            "at most {MOST_DUPLICATE_FREE_SOURCES} sources can be duplicate-free"
-        );
-        let column = SOURCE_COLUMNS.iter().find_map(|wanted| {
-            self.fields.names().iter().position(|name| name.eq_ignore_ascii_case(wanted))
-        });
-        let number = |id: &str| {
-            let position = |source: &str| names.iter().position(|name| name == source);
-            if let Some(source) = self.sources.get(id) {
-                return position(source);
-            }
-            // An id's own source comes before a field that happens to be called so.
-            let field = || self.fields.values_of(id)?.nth(column?);
-            (id.split_once("-__-").and_then(|(source, _)| position(source)))
-                .or_else(|| position(field().or_else(|| Some(id.split_once(':')?.0))?))
-        };
-        let numbers: Vec<_> = ids.iter().map(number).collect();
-        let is_unused = |name: &&String| !numbers.iter().flatten().any(|&n| names[n] == **name);
-        if let Some(name) = names.iter().find(is_unused) {
-            bail!(
-                "no record is from the source {name:?}; a record's source is its `source_dataset` \
-                 or `source` field, or else the part of its id before \":\" or \"-__-\""
-            );
-        }
-        Ok(numbers)
-    }
 }
 
 impl Input {
-    /// Lets the previous result stand in for the old pairs, if those are missing.
-    pub fn carried_over(mut self, settings: &JobSettings) -> Self {
+    /// Adds the must-links that follow from the rules, and from a previous result that stands in for the old pairs.
+    pub fn with_implied_links(mut self, settings: &JobSettings) -> Self {
+        self.field_knowledge.add_together_rules(
+            &mut self.knowledge.constraints,
+            &self.fields,
+            &self.dataset.ids,
+        );
         if let Some(previous) = self.previous.as_ref().filter(|_| self.has_only_new_pairs) {
             let ids = self.dataset.ids.clone();
             self.is_old = ids.iter().map(|id| previous.entity_of(id).is_some()).collect();
@@ -263,7 +257,7 @@ impl Input {
             let built = self.fields.index(
                 &self.dataset,
                 self.chosen_fields.iter().copied(),
-                self.knowledge.model.as_deref(),
+                (&self.field_knowledge.declared, self.knowledge.model.as_deref()),
             );
             *index = Some(Arc::new(built.with_settled(self.is_old.clone())));
         }

@@ -27,15 +27,15 @@ fn mentions(decision: &Decision) -> [Mention<'_>; 2] {
     ]
 }
 
-/// Of the edits that were stored without fingerprints, the scopes that are about these records. Most pairs
-/// in edits are of records that resemble each other, and strangers who took over their ids would not.
+/// Of the edits that were stored without fingerprints, the scopes that are about these records. Over a third
+/// of their pairs must be links, as those of splits are. Strangers who took over the ids would have next to none.
 fn linked_scopes(edits: &[Edit], input: &Input) -> HashSet<String> {
     let is_unmarked = |edit: &&Edit| edit_rows::mentions(edit).all(|(_, mark)| mark.is_empty());
     let mut leads = HashMap::<&String, i64>::default();
     for edit in edits.iter().filter(is_unmarked) {
         let ids = &input.dataset.ids;
         for pair in edit.pairs.iter().filter_map(|it| ids.find_pair(&it.left_id, &it.right_id)) {
-            *leads.entry(&edit.scope).or_default() += if input.is_link(pair) { 1 } else { -1 };
+            *leads.entry(&edit.scope).or_default() += if input.is_link(pair) { 2 } else { -1 };
         }
     }
     leads.into_iter().filter(|&(_, lead)| lead > 0).map(|(scope, _)| scope.clone()).collect()

@@ -1,6 +1,7 @@
 //! What a job ends with.
 
 pub mod cluster_ids;
+pub mod entities;
 mod representatives;
 pub mod tally;
 
@@ -12,8 +13,8 @@ use std::{
 
 use samecluster_engine::{
     Answers, Aspect, Authority, Clustering, Conclusion, Cut, Ending, FieldUse, Findings, Guess,
-    LatestAnswers, Lineage, Model, Pair, Ratings, Record, SuppressedLink, TrackRecord, Verdict,
-    disagreements,
+    LatestAnswers, LikelyMatch, Lineage, Model, Pair, Ratings, Record, SuppressedLink, TrackRecord,
+    Verdict, disagreements,
 };
 use samecluster_proto::v1::Optimum;
 
@@ -32,6 +33,7 @@ pub struct Outcome {
     pub oracle_optimum: Option<Optimum>,
     pub estimated_wrong_pairs: Option<f64>,
     pub guess: Option<Guess>,
+    pub likely_rest: Vec<LikelyMatch>,
     /// What `adaptive` has learned.
     pub model: Option<Arc<Model>>,
     pub latest_answers: Option<LatestAnswers>,
@@ -95,6 +97,7 @@ impl Outcome {
             latest_answers: conclusion.latest_answers,
             representatives: (job.settings.with_representatives)
                 .then(|| representatives(&job.input, &conclusion)),
+            likely_rest: conclusion.likely_rest,
             ratings: conclusion.ratings,
             findings: conclusion.findings,
             cut: conclusion.cut,

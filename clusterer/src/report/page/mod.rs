@@ -1,6 +1,6 @@
 //! `--report x.html`: one page with no scripts and no outside assets.
 
-mod records;
+pub(super) mod records;
 mod run;
 mod uncertain;
 

@@ -3,7 +3,7 @@
 use maud::{Markup, html};
 
 use super::{capitalised, frame, records, uncertain};
-use crate::report::{Context, Report, fields, summary};
+use crate::report::{Context, Report, fields, likely_rest, summary};
 
 const ROWS_SHOWN: usize = 200;
 const SIZE_CLASSES: [(&str, u64); 7] = [
@@ -66,6 +66,7 @@ pub fn of_run(
         }
         h2 { "The most uncertain clusters" }
         (uncertain::uncertain_clusters(report))
+        (likely_rest::section(report))
         h2 { "Overruled answers" }
         (overruled_answers(report))
         (suppressed_links(report))
@@ -74,18 +75,12 @@ pub fn of_run(
     frame("samecluster report", report, content)
 }
 
-fn overruled_answers(Report { input, outcome, .. }: &Report<'_>) -> Markup {
+fn overruled_answers(report @ Report { input, outcome, .. }: &Report<'_>) -> Markup {
     html! { @if outcome.overruled.is_empty() { p { "Every answer holds in the result." } } @else {
         p { "Answers that do not hold: " (outcome.overruled.len()) ". " code { "clusterer explain" } " says why." }
         div.scroll tabindex="0" { table {
             tr { th { "Answer" } th { "Cluster" } (records::headings(input)) }
-            @for (pair, verdict) in outcome.overruled.iter().take(ROWS_SHOWN) { tbody {
-                @for record in [pair.low(), pair.high()] { tr {
-                    @if record == pair.low() { th scope="rowgroup" rowspan="2" { (verdict.as_str()) } }
-                    td dir="auto" { (outcome.cluster_name(outcome.clustering.cluster_of(record))) }
-                    (records::cells(input, record))
-                } }
-            } }
+            @for &(pair, verdict) in outcome.overruled.iter().take(ROWS_SHOWN) { (records::pair(report, verdict.as_str(), pair)) }
         } }
     } }
 }

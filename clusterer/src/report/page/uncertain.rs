@@ -45,7 +45,7 @@ pub fn uncertain_clusters(report @ Report { input, outcome, .. }: &Report<'_>) -
         }
     };
     html! {
-        @if ranked.is_empty() { p { "No cluster holds a uncertain merge that answers have not confirmed." } } @else {
+        @if ranked.is_empty() { p { "No cluster holds an uncertain merge that answers have not confirmed." } } @else {
             p {
                 @if outcome.ratings.is_some() { "Those likeliest to hold a false merge, by the model that made them." }
                 @else { "Those with the most weak pairs that no answers confirm." }

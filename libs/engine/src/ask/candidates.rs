@@ -88,6 +88,8 @@ impl Finder {
                 });
             }
         }
+        let rules = &problem.constraints.apart;
+        let claims = rules.claims(forest.members(cluster));
         for &(other, Connection { links, said, answered, .. }) in &self.connections {
             let (mut sides, groups) =
                 ([cluster, forest.subtree(other)], [root, other].map(|root| forest.group(root)));
@@ -95,6 +97,7 @@ impl Finder {
                 |side: &Subtree| problem.statements.closure_size(side.root) >= side.size;
             if links.count == 0
                 || !wanted(other)
+                || rules.clash(&claims, &rules.claims(forest.members(sides[1]))).is_some()
                 || (said.denials > 0 && sides.iter().all(is_confirmed))
             {
                 continue;

@@ -1,6 +1,6 @@
 //! What the fields say before any answer.
 //!
-//! Without a matcher they have default weights. With one, they are fitted to its clusters, so that
+//! Without a matcher they have default weights. With one, those are fitted to its clusters, so that
 //! they can speak for the pairs that it did not list. This is distillation.
 
 use std::sync::Arc;
@@ -10,7 +10,7 @@ use samecluster_matching::Level;
 use super::{Candidates, Scorer};
 use crate::{
     Pair,
-    model::{Belief, DEFAULT_INTERCEPT, Example, SURE, TERM_DEVIATION, Term, sigmoid},
+    model::{Belief, DEFAULT_INTERCEPT, Example, SURE, Term, sigmoid},
 };
 
 /// About so many pairs are drawn as examples.
@@ -20,6 +20,10 @@ const EXAMPLES: f32 = 2000.0;
 /// than they invent, and those are the ones that the fields should find. It was chosen in steps of a
 /// half, for the wrong pairs with no answers.
 const LEFT_APART: f32 = -1.0;
+
+/// How far the matcher may move a weight from its default. With 2 the fields copy its mistakes, and leave
+/// 9% more wrong pairs.
+const DEVIATION: f32 = 0.8;
 
 /// An intercept and a weight for each term, and the fields' share in the log-odds of a listed pair.
 /// `levels` are those of `pairs`.
@@ -45,7 +49,7 @@ pub fn fit(
     };
     let rows = levels.chunks(levels.len() / pairs.len());
     let examples = Vec::from_iter(pairs.iter().zip(rows).filter_map(example));
-    let expected = terms.iter().map(|_| (0.0, TERM_DEVIATION));
+    let expected = terms.iter().map(|term| (term.default_weight(), DEVIATION));
     let belief = Belief::independent([(DEFAULT_INTERCEPT, SURE)].into_iter().chain(expected));
     let weights = belief.updated(&examples, &belief.mean).mean;
 

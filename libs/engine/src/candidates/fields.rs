@@ -3,12 +3,12 @@
 use std::fmt;
 
 use rayon::prelude::*;
-use samecluster_matching::{Index, Level, Schema, Searcher, Table};
+use samecluster_matching::{Declared, Field, Index, Level, Schema, Searcher, Table};
 
 use crate::{Dataset, Graph, Ids, Model, Pair, Record};
 
 /// A record's value in the field with some position. A missing one is empty.
-pub type FieldValues<'a> = &'a (dyn Fn(Record, usize) -> &'a str + Sync);
+pub type FieldValues<'a, 'v> = &'a (dyn Fn(Record, usize) -> &'v str + Sync);
 
 pub struct FieldIndex {
     index: Index,
@@ -16,9 +16,9 @@ pub struct FieldIndex {
     is_settled: Vec<bool>,
 }
 
-struct Records<'a>(&'a Ids, FieldValues<'a>);
+struct Records<'a, 'v>(&'a Ids, FieldValues<'a, 'v>);
 
-impl Table for Records<'_> {
+impl Table for Records<'_, '_> {
     fn record_count(&self) -> usize {
         self.0.len()
     }
@@ -32,27 +32,38 @@ impl Table for Records<'_> {
     }
 }
 
+/// How to read each of some fields, whether or not it is evidence.
+pub fn read_fields(
+    ids: &Ids,
+    fields: &[(usize, &str)],
+    values: FieldValues<'_, '_>,
+    declared: &Declared,
+) -> Vec<Field> {
+    Field::all(&Records(ids, values), fields, declared)
+        .into_iter()
+        .map(|(field, _)| field)
+        .collect()
+}
+
 impl FieldIndex {
     /// `fields` has the position and name of each field that may be used. With a `model`, those
     /// that it weighs are used, and are read as it read them.
-    pub fn new<'a>(
-        dataset: &'a Dataset,
+    pub fn new(
+        dataset: &Dataset,
         fields: &[(usize, &str)],
-        values: FieldValues<'a>,
-        model: Option<&Model>,
+        values: FieldValues<'_, '_>,
+        (declared, model): (&Declared, Option<&Model>),
     ) -> Self {
         let table = Records(&dataset.ids, values);
         let schema = match model {
-            None => Schema::infer(&table, fields, &|_| None),
+            None => Schema::infer(&table, fields, declared),
             Some(Model { prior, .. }) => {
                 let found = prior
                     .fields
                     .iter()
                     .filter_map(|(wanted, _)| fields.iter().find(|(_, name)| name == wanted));
-                let kind = |wanted: &str| {
-                    prior.fields.iter().find(|(name, _)| name == wanted).map(|&(_, kind)| kind)
-                };
-                Schema::infer(&table, &Vec::from_iter(found.copied()), &kind)
+                let declared = Declared { kinds: prior.fields.clone(), ..declared.clone() };
+                Schema::infer(&table, &Vec::from_iter(found.copied()), &declared)
             }
         };
         Self { index: Index::of(schema, &table), is_settled: Vec::new() }

@@ -9,7 +9,7 @@ mod threshold;
 
 use std::sync::Arc;
 
-pub use fields::{FieldIndex, FieldValues};
+pub use fields::{FieldIndex, FieldValues, read_fields};
 use rayon::prelude::*;
 use samecluster_matching::Level;
 pub use scorer::{Ranking, Scorer};
@@ -24,8 +24,8 @@ use crate::{
 };
 
 /// What the log-odds of the fields gain if the matcher lists the pair. It was chosen, in steps of a
-/// half, for the wrong pairs with no answers.
-const LISTED: f32 = 1.0;
+/// half, for the mean wrong pairs.
+const LISTED: f32 = 1.5;
 
 pub struct Candidates {
     /// The matcher's pairs.

@@ -72,7 +72,7 @@ impl Agglomeration {
                 self.connections.entry(ends).and_modify(|it| it.0.said.teaches = false);
             }
             let is_barred = |bonds: &mut Bonds| {
-                bonds.are_opposed(ends)
+                bonds.are_opposed(ends, &problem.constraints.apart)
                     || (said.same <= said.different && bonds.share_a_source(ends))
             };
             if said.must_join
@@ -104,6 +104,10 @@ impl Agglomeration {
         self.neighbours.resize_with(roots.len().max(self.neighbours.len()), Vec::new);
         self.neighbours[..roots.len()].iter_mut().for_each(Vec::clear);
         self.bonds.reset(self.groups.iter().map(|(_, group)| group.sources));
+        let rules = &problem.constraints.apart;
+        let ruled = roots.iter().take_while(|_| !rules.is_empty());
+        self.bonds.claims =
+            ruled.map(|&root| rules.claims(forest.members(forest.subtree(root)))).collect();
         // Clearing takes as long as the table is large, whatever it holds.
         self.connections.clear();
         self.connections.shrink_to(roots.len().max(64));

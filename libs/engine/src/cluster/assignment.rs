@@ -17,7 +17,7 @@ pub fn assign<A: Affinity>(
     edges.retain(|&(ends, log_odds)| {
         (0.0..f32::INFINITY).contains(&log_odds)
             && !bonds.share_a_source(ends)
-            && !bonds.are_opposed(ends)
+            && !bonds.are_opposed(ends, &problem.constraints.apart)
     });
     if edges.len() < 2 {
         return;

@@ -3,7 +3,7 @@
 //! A SAME is applied only when its turn comes, so that it speaks for the groups that have formed
 //! around its records. Until then, neither may take in what the other must stay apart from.
 
-use crate::UnionFind;
+use crate::{ApartRules, UnionFind, field_rules::Claims};
 
 #[derive(Default)]
 pub struct Bonds {
@@ -11,6 +11,8 @@ pub struct Bonds {
     /// For each set, members of the sets that it must stay apart from.
     opponents: Vec<Vec<u32>>,
     sources: Vec<u32>,
+    /// Empty without rules on fields.
+    pub claims: Vec<Claims>,
 }
 
 impl Bonds {
@@ -35,6 +37,9 @@ impl Bonds {
             longer.append(&mut shorter);
             self.opponents[a.min(b)] = longer;
             self.sources[a.min(b)] = self.sources[a] | self.sources[b];
+            if let Some(claims) = self.claims.get_mut(a.max(b)).map(std::mem::take) {
+                self.claims[a.min(b)].absorb(claims);
+            }
         }
     }
 
@@ -44,12 +49,17 @@ impl Bonds {
         self.opponents[b].push(ends[0]);
     }
 
-    pub fn are_opposed(&mut self, ends: [u32; 2]) -> bool {
+    pub fn are_opposed(&mut self, ends: [u32; 2], rules: &ApartRules) -> bool {
         let mut sets = self.sets_of(ends);
         sets.sort_by_key(|&set| self.opponents[set].len());
         let [ours, theirs] = sets;
+        let clash =
+            || !rules.is_empty() && rules.clash(&self.claims[ours], &self.claims[theirs]).is_some();
         ours != theirs
-            && self.opponents[ours].iter().any(|&other| self.sets.find(other) as usize == theirs)
+            && (clash()
+                || self.opponents[ours]
+                    .iter()
+                    .any(|&other| self.sets.find(other) as usize == theirs))
     }
 
     pub fn share_a_source(&mut self, ends: [u32; 2]) -> bool {

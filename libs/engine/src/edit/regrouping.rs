@@ -11,8 +11,9 @@ use indexmap::IndexSet;
 
 use super::Edits;
 use crate::{
-    Clustering, Pair, Record, UnionFind,
+    ApartRules, Clustering, Pair, Record, UnionFind,
     cluster::{Affinity, Forest, Problem},
+    field_rules::Claims,
     ranked::Ranked,
 };
 
@@ -51,10 +52,12 @@ struct Regrouping<'a, A> {
 }
 
 /// The records of the clusters that one edit names, in sets that grow.
-struct Region {
+struct Region<'a> {
     records: IndexSet<Record>,
     sets: UnionFind,
     sides: Vec<Sides>,
+    apart: &'a ApartRules,
+    claims: Vec<Claims>,
 }
 
 pub(crate) fn apply<A: Affinity>(
@@ -94,7 +97,10 @@ impl<A: Affinity> Regrouping<'_, A> {
             }
         }
         let sides = records.iter().map(|&record| self.sides(record, edit)).collect();
-        let mut region = Region { sets: UnionFind::new(records.len()), sides, records };
+        let apart = &self.problem.constraints.apart;
+        let claims = records.iter().map(|&record| apart.claims([record])).collect();
+        let mut region =
+            Region { sets: UnionFind::new(records.len()), sides, records, apart, claims };
 
         // Links only matter to records whose side the edit leaves open.
         let open = if placements.len() == 1 { named } else { 0 };
@@ -189,7 +195,7 @@ impl<A: Affinity> Regrouping<'_, A> {
     }
 }
 
-impl Region {
+impl Region<'_> {
     /// Returns whether the two are in one set now.
     fn join(&mut self, ends: [Record; 2], rank: Rank) -> bool {
         let mut sets = ends.map(|end| {
@@ -205,7 +211,7 @@ impl Region {
             let theirs = self.sides[more].get(&(objection, !side));
             force >= rank && theirs.is_some_and(|&(_, theirs)| ours.is_none() || ours != theirs)
         });
-        if is_stopped {
+        if is_stopped || self.apart.clash(&self.claims[more], &self.claims[fewer]).is_some() {
             return false;
         }
         let [mut sides, others] = sets.map(|set| std::mem::take(&mut self.sides[set]));
@@ -213,7 +219,12 @@ impl Region {
             sides.entry(side).or_insert((force, label)).1.take_if(|known| Some(*known) != label);
         }
         self.sets.union(more as u32, fewer as u32);
-        self.sides[self.sets.find(more as u32) as usize] = sides;
+        let (set, [mut claims, others]) = (
+            self.sets.find(more as u32) as usize,
+            sets.map(|set| std::mem::take(&mut self.claims[set])),
+        );
+        claims.absorb(others);
+        (self.sides[set], self.claims[set]) = (sides, claims);
         true
     }
 }

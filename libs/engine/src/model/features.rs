@@ -9,7 +9,7 @@ use crate::cluster::{Group, LinkOdds, Links};
 /// The standard deviation of a weight before any answer: for an intercept, and for a feature that is
 /// a logarithm or a difference of log-odds. They were chosen for the mean wrong pairs on the public sets.
 const OF_INTERCEPT: f32 = 1.0;
-const OF_SLOPE: f32 = 0.4;
+const OF_SLOPE: f32 = 0.6;
 
 pub struct Feature {
     pub name: &'static str,

@@ -6,12 +6,12 @@ use samecluster_matching::{Comparison, FieldKind, Level};
 /// missing value neutral.
 const TYPICAL: f32 = 0.6;
 
-/// The standard deviation of a term's weight before any answer. It was chosen for the mean F1 on the
-/// public sets.
-pub const TERM_DEVIATION: f32 = 2.0;
+/// The standard deviation of a term's weight before any answer. With 2, pairs and fields leave 4% more
+/// wrong pairs on the public sets.
+pub const TERM_DEVIATION: f32 = 3.0;
 
 /// Goes with the [default weights](Term::default_weight).
-pub const DEFAULT_INTERCEPT: f32 = -1.6;
+pub const DEFAULT_INTERCEPT: f32 = -2.2;
 
 /// One feature of one comparison's level.
 #[derive(Clone, Copy, Debug)]
@@ -70,15 +70,17 @@ impl Term {
     }
 
     /// Its weight in the log-odds of records that nothing else is known about. These and the
-    /// [`DEFAULT_INTERCEPT`] were chosen for the mean F1 with no answers and with 30. Further
-    /// weights added less than a hundredth.
+    /// [`DEFAULT_INTERCEPT`] were fitted for the mean precision and F1 with no answers. Further weights added
+    /// less than a hundredth of precision. At twice this scale the model is too sure to learn: the mean F1
+    /// after 100 answers is 0.02 lower.
     pub fn default_weight(self) -> f32 {
         match self.comparison {
-            Comparison::Trigrams => 4.0,
-            Comparison::Words => 1.3,
-            Comparison::Agreement => 4.4,
-            Comparison::Conflict => -4.0,
-            Comparison::Coincidence => 2.0,
+            Comparison::Evidence => 4.0,
+            Comparison::Agreement => 2.4,
+            Comparison::Completeness => 2.0,
+            Comparison::Conflict | Comparison::OtherPlace => -2.4,
+            Comparison::OtherName => -4.4,
+            Comparison::OtherDetails => -2.0,
             _ => 0.0,
         }
     }

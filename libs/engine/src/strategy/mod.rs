@@ -9,7 +9,9 @@ mod solved;
 use std::{any::Any, sync::Arc};
 
 pub(crate) use adaptive::{Adaptive, Opinion};
-pub use adaptive::{Aspect, Evidence, FieldUse, Guess, LatestAnswers, Ratings, TrackRecord};
+pub use adaptive::{
+    Aspect, Evidence, FieldUse, Guess, LatestAnswers, LikelyMatch, Ratings, TrackRecord,
+};
 use bocker::Bocker;
 pub use components::components;
 use pivot::{Pivoting, Rule};
@@ -29,6 +31,8 @@ pub struct Conclusion {
     pub estimated_wrong_pairs: Option<f64>,
     /// From `adaptive`.
     pub guess: Option<Guess>,
+    /// From `adaptive`, if it has fields and the result is a guess.
+    pub likely_rest: Vec<LikelyMatch>,
     /// From `adaptive`: what it has learned.
     pub model: Option<Arc<Model>>,
     /// From `adaptive`, if it has heard answers to questions of its own.
@@ -55,6 +59,7 @@ impl From<Clustering> for Conclusion {
             clustering,
             estimated_wrong_pairs: None,
             guess: None,
+            likely_rest: Vec::new(),
             model: None,
             latest_answers: None,
             ratings: None,

@@ -28,7 +28,11 @@ fn fields_find_the_matches_that_blocking_lost() {
 
 #[test]
 fn accents_scripts_swaps_and_a_huge_value_are_seen_through() {
-    let table = Table::from(samecluster_synth::varied_people(2000, 2));
+    let table = Table::from(samecluster_synth::people_with(
+        samecluster_synth::Hardships { variety: true, ..Default::default() },
+        2000,
+        2,
+    ));
     assert!(table.rows.iter().flatten().any(|value| value.len() >= 1_000_000));
     for (budget, percent) in [(0, 105), (100, 50)] {
         let [with, without] = [&table, &table.without_fields()].map(|t| wrong_after(t, budget));
@@ -54,9 +58,7 @@ fn records_alone_are_clustered() {
         ["Tom", "Jones", "Leeds", "1999-09-19"],
     ];
     let table = Table::of(&rows, &[0, 0, 1, 1, 2, 2, 3, 3, 4, 5]);
-    // Swapped names conflict field by field, so that pair takes an answer.
-    let unaided = table.run(0).clustering;
-    assert_eq!(unaided.labels(), [0, 0, 1, 2, 3, 3, 4, 4, 5, 6]);
+    assert_eq!(table.run(0).clustering, table.truth);
     assert_eq!(table.run(3).clustering, table.truth);
     assert_eq!(table.run(3).field_use.unwrap().unlisted_merges, 4);
 }
@@ -79,9 +81,12 @@ fn useless_fields_do_little_harm_and_identifiers_are_left_out() {
     for (record, row) in cluttered.rows.iter_mut().enumerate() {
         let essay = (0..300).map(|word| format!("w{} ", draw(record, word) % 900)).collect();
         let colour = ["red", "green", "blue"][draw(record, 1) as usize % 3].to_owned();
-        // This one would even give the truth away.
+        // The order of these gives the truth away.
         let serial = (table.truth.labels()[record] as usize * 1500 + record).to_string();
-        row.splice(..0, ["the same".to_owned(), serial, colour, essay, String::new()]);
+        row.splice(
+            ..0,
+            ["the same".to_owned(), (7 + record).to_string(), serial, colour, essay, String::new()],
+        );
     }
     for budget in [0, 60] {
         let [with, without] = [&cluttered, &table].map(|table| wrong_after(table, budget));

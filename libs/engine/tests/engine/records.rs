@@ -51,7 +51,7 @@ impl Table {
             &self.dataset(),
             &fields,
             &|record, at| &self.rows[record as usize][at],
-            model,
+            (&Default::default(), model),
         ))
     }
 

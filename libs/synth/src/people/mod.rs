@@ -1,5 +1,6 @@
 //! Fictitious people, entered several times with mistakes, and scored by a plain matcher.
 
+mod households;
 mod invent;
 mod matcher;
 mod mistakes;
@@ -28,22 +29,24 @@ pub struct People {
     pub sample: Sample,
 }
 
+/// What makes people harder to tell apart, or to find again.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hardships {
+    /// Accents, other scripts, swapped names and other date formats, which hide many matches from the
+    /// matcher, and one field of a megabyte.
+    pub variety: bool,
+    /// More relatives, who also share an email address, and twins among them.
+    pub households: bool,
+    /// Values that stand in for missing ones.
+    pub placeholders: bool,
+}
+
 /// Exactly `count` records, shuffled so that their order says nothing about the truth.
 pub fn people(count: u32, seed: u64) -> People {
-    entered(count, seed, |_, _| {})
+    people_with(Hardships::default(), count, seed)
 }
 
-/// The same with accents, other scripts, swapped names and other date formats, which hide many
-/// matches from the matcher, and with one field of a megabyte.
-pub fn varied_people(count: u32, seed: u64) -> People {
-    let mut people = entered(count, seed, variety::vary);
-    if let Some(entry) = people.records.last_mut() {
-        variety::paste_page(entry);
-    }
-    people
-}
-
-fn entered(count: u32, seed: u64, vary: impl Fn(&mut Person, &mut ChaCha8Rng)) -> People {
+pub fn people_with(hardships: Hardships, count: u32, seed: u64) -> People {
     let count = count as usize;
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let mut entries: Vec<(Person, u32)> = Vec::with_capacity(count);
@@ -53,17 +56,31 @@ fn entered(count: u32, seed: u64, vary: impl Fn(&mut Person, &mut ChaCha8Rng)) -
             break;
         }
         // Relatives share a name and an address, which is what chains strangers together.
-        let relative = previous.take().filter(|_| rng.random_bool(0.3));
-        let person = invent::person(relative, &mut rng);
+        let relative = previous
+            .take()
+            .filter(|_| rng.random_bool(if hardships.households { 0.6 } else { 0.3 }));
+        let mut person = invent::person(relative.clone(), &mut rng);
+        if let Some(relative) = relative.filter(|_| hardships.households) {
+            households::move_in(&mut person, &relative, &mut rng);
+        }
         for _ in 0..times_entered(count, &mut rng).min(count - entries.len()) {
             entries.push((mistakes::enter(&person, &mut rng), entity));
         }
         previous = Some(person);
     }
     entries.shuffle(&mut rng);
-    entries.iter_mut().for_each(|(entry, _)| vary(entry, &mut rng));
-    let (records, entities): (Vec<_>, _) = entries.into_iter().unzip();
-    People { sample: Sample { pairs: matcher::score_pairs(&records), entities }, records }
+    for (entry, _) in &mut entries {
+        if hardships.variety {
+            variety::vary(entry, &mut rng);
+        }
+        if hardships.placeholders {
+            households::fill_in_placeholders(entry, &mut rng);
+        }
+    }
+    let (mut records, entities): (Vec<_>, _) = entries.into_iter().unzip();
+    let pairs = matcher::score_pairs(&records);
+    records.last_mut().filter(|_| hardships.variety).into_iter().for_each(variety::paste_page);
+    People { sample: Sample { pairs, entities }, records }
 }
 
 /// Pareto-distributed: most people appear once or twice, and a few very often.

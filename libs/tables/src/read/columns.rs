@@ -216,6 +216,11 @@ pub(super) fn are_numbered(header: &[String]) -> bool {
     header.len() > 1 && header.iter().zip(0..).all(|(name, at)| *name == at.to_string())
 }
 
+/// As a date, a number or an email address is, and the name of a column is not.
+pub(super) fn is_like_a_value(cell: &str) -> bool {
+    cell.starts_with(|it: char| it.is_ascii_digit()) || cell.contains('@')
+}
+
 /// Such as `pid`, `PersonID` or `customer_key`.
 pub(super) fn is_id_like(column: &str) -> bool {
     words(column).last().is_some_and(|last| {

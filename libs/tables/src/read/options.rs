@@ -28,7 +28,7 @@ pub struct ReadOptions {
     #[arg(long, global = true, env = "SAMECLUSTER_RIGHT_SOURCE", value_name = "NAME")]
     #[arg(requires = "left_source", value_parser = NonEmptyStringValueParser::new())]
     pub right_source: Option<String>,
-    /// The column of a record's id
+    /// The column of a record's id; `none` numbers the rows from 1
     #[arg(long, global = true, env = "SAMECLUSTER_ID_COLUMN", value_name = "NAME")]
     pub id_column: Option<String>,
     /// The column of its source data set; `none` keys no id by source
@@ -40,6 +40,9 @@ pub struct ReadOptions {
     /// The column of a vote or an answer
     #[arg(long, global = true, env = "SAMECLUSTER_ANSWER_COLUMN", value_name = "NAME")]
     pub answer_column: Option<String>,
+    /// Read a column of --records as another field, so that two tables' columns are compared
+    #[arg(long, global = true, value_name = "COLUMN=FIELD,...", value_delimiter = ',')]
+    pub map_fields: Vec<String>,
     /// The code page of text that is not Unicode, such as windows-1252
     #[arg(long, global = true, env = "SAMECLUSTER_ENCODING", value_name = "NAME", value_parser = parse_encoding)]
     pub encoding: Option<&'static Encoding>,

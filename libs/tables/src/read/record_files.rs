@@ -58,12 +58,23 @@ impl Reader {
     ) -> Result<Fields> {
         let (mut read, in_pairs) = (Vec::new(), dataset.count_records());
         let (mut style, mut unmatched): (Option<IdStyle>, _) = (None, Vec::new());
+        let mut unused_mappings = self.options.map_fields.clone();
         for (position, file) in files.iter().enumerate() {
             on_file(self, &file.path);
             let (mut table, before) = (self.open_records(&file.path)?, dataset.count_records());
             let source = self.source_of(files, position, &mut table)?;
             let id = self.record_key(&table, true)?.id;
-            self.record_id_column.get_or_insert_with(|| table.header()[id].clone());
+            match table.header().get(id) {
+                Some(name) => _ = self.record_id_column.get_or_insert_with(|| name.clone()),
+                None => self
+                    .notices
+                    .note(table.file_error("the ids are the rows' numbers, from 1").to_string()),
+            }
+            unused_mappings.retain(|it| {
+                !it.split_once('=').is_some_and(|(from, to)| {
+                    !to.trim().is_empty() && table.header().iter().any(|name| is_named(name, from))
+                })
+            });
             let (fields, own) = self.read_records(table, source.as_deref(), dataset)?;
             let count = fields.ids().len();
             if in_pairs > 0 && count > 0 && dataset.count_records() == before + count {
@@ -72,6 +83,13 @@ impl Reader {
             let are_numbers = own.are_numbers && style.as_ref().is_none_or(|s| s.are_numbers);
             style = Some(IdStyle { are_numbers, ..own });
             read.push((file, fields));
+        }
+        if let Some((mapping, file)) = unused_mappings.first().zip(files.last()) {
+            let cause = format!(
+                "--map-fields takes COLUMN=FIELD for a column of the records, not {}",
+                excerpt(mapping)
+            );
+            return Err(Error::new(&file.path, cause));
         }
         if unmatched.len() == files.len() && !files.is_empty() {
             return Err(unmatched.swap_remove(0));

@@ -4,9 +4,9 @@ use samecluster_engine::DatasetBuilder;
 
 use super::{
     IdStyle, Reader,
-    columns::{is_id_like, is_named},
+    columns::{is_id_like, is_like_a_value, is_named, words},
     source::{Shape, Wanted},
-    table::{Key, Origin, Table},
+    table::{Key, Origin, ROW_NUMBER, Table},
 };
 use crate::{Cell, Fields, Result, error::excerpt, write::split};
 
@@ -61,10 +61,18 @@ impl Reader {
                 *name = self.ids.clone().unwrap_or_default().source_column().to_owned()
             });
         }
+        self.map_fields(&mut names).map_err(|cause| table.file_error(cause))?;
         let (mut fields, mut are_numbers, mut buffer) = (Fields::new(names), true, String::new());
+        let mut row = 0;
         while table.advance()? {
-            are_numbers &= records.has_numeric_id(&table);
-            let id = self.spell(table.key_in(&records.key, &mut buffer)?.into());
+            row += 1;
+            let own = if records.key.id == ROW_NUMBER {
+                Cell::Integer(row)
+            } else {
+                table.cell(records.key.id)
+            };
+            are_numbers &= matches!(own, Cell::Integer(_) | Cell::Float(_));
+            let id = self.spell(table.key_with(&records.key, own, &mut buffer)?.into());
             dataset.add_record(&id).map_err(|cause| table.error(cause))?;
             records.add_fields(&table, &id, &mut fields)?;
             let own_id = split(&id, true).1.trim_end_matches(':');
@@ -84,9 +92,20 @@ impl Reader {
     pub(super) fn record_key(&self, table: &Table, is_records: bool) -> Result<Key> {
         let columns = self.columns();
         let id = if is_records { columns.id.placed_first() } else { columns.id };
-        let id = match table.find(&id)? {
+        let is_numbered = is_records && self.options.id_column.as_deref() == Some("none");
+        let id = match table.find(&id)?.filter(|_| !is_numbered) {
             Some(id) => id,
-            None => self.index_as_id(table).ok_or_else(|| table.lacks(&id))?,
+            None if is_numbered => {
+                return Ok(Key::plain(ROW_NUMBER));
+            }
+            None => match self.index_as_id(table) {
+                Some(index) => index,
+                None if is_records && self.may_number(table) => return Ok(Key::plain(ROW_NUMBER)),
+                None if is_records => {
+                    return Err(table.lacks_or(&id, ", or `none` to number the rows"));
+                }
+                None => return Err(table.lacks(&id)),
+            },
         };
         table.refuse_list(id)?;
         let source = table.find(&columns.source)?.filter(|&source| {
@@ -100,6 +119,36 @@ impl Reader {
             })
         });
         Ok(Key { id, source: source.map_or(Origin::None, Origin::Column) })
+    }
+
+    /// Not if pairs name the records, if a column may be the id under another name, or if the first row
+    /// looks like a record, which would be lost.
+    fn may_number(&self, table: &Table) -> bool {
+        let is_id = |name: &String| {
+            is_id_like(name) && words(name).last().is_some_and(|it| !it.starts_with('n'))
+        };
+        self.ids.is_none()
+            && self.options.id_column.is_none()
+            && !table.header().iter().any(|name| is_id(name) || is_like_a_value(name))
+    }
+
+    fn map_fields(&self, names: &mut [String]) -> std::result::Result<(), String> {
+        let mappings =
+            Vec::from_iter(self.options.map_fields.iter().filter_map(|it| it.split_once('=')));
+        let mut mapped = Vec::new();
+        for name in names.iter_mut() {
+            if let Some((_, field)) = mappings.iter().find(|(column, _)| is_named(name, column)) {
+                field.trim().clone_into(name);
+                mapped.push(field);
+            }
+        }
+        match mapped.iter().find(|field| names.iter().filter(|it| is_named(it, field)).count() > 1)
+        {
+            Some(field) => {
+                Err(format!("with --map-fields, two of its columns would be {}", excerpt(field)))
+            }
+            None => Ok(()),
+        }
     }
 
     /// pandas' index is the id unless another column looks like one, since it may be only a row number.
@@ -146,11 +195,11 @@ impl RecordTable {
     }
 
     pub fn id_style(&self, table: &Table, are_numbers: bool) -> IdStyle {
-        let id = &table.header()[self.key.id];
+        let id = table.header().get(self.key.id);
         IdStyle {
             is_keyed_by_source: self.key.source != Origin::None,
             are_numbers,
-            splink_name: is_named(id, "unique_id").then(|| id.clone()),
+            splink_name: id.filter(|id| is_named(id, "unique_id")).cloned(),
             source_name: match self.key.source {
                 Origin::Column(source) => Some(table.header()[source].clone()),
                 _ => None,

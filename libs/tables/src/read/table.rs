@@ -22,6 +22,9 @@ use crate::{Cell, Error, Result, error::excerpt};
 const EXACT_IN_SHEETS: f64 = 1e15;
 const EXACT_IN_FLOATS: f64 = (1_u64 << 53) as f64;
 
+/// In place of a column.
+pub(super) const ROW_NUMBER: usize = usize::MAX;
+
 /// A source's rows, with errors that name the column.
 pub(super) struct Table {
     source: Previewed,
@@ -42,6 +45,7 @@ pub struct RowCount(Arc<AtomicU64>);
 /// Where a record's id is, and its source.
 #[derive(Clone)]
 pub(super) struct Key {
+    /// [`ROW_NUMBER`] in a table of records without one.
     pub id: usize,
     pub source: Origin,
 }
@@ -118,10 +122,14 @@ impl Table {
     }
 
     pub fn lacks(&self, column: &Column) -> Error {
+        self.lacks_or(column, "")
+    }
+
+    pub fn lacks_or(&self, column: &Column, advice: &str) -> Error {
         let found = excerpt(self.header().join(",").trim_end_matches(','));
         let (name, flag) = (column.name(), column.flag);
         self.error(format_args!(
-            "the header has no `{name}` column, only {found}; give its name or position with {flag}"
+            "the header has no `{name}` column, only {found}; give its name or position with {flag}{advice}"
         ))
     }
 
@@ -275,6 +283,6 @@ impl Key {
 
     pub fn columns(&self) -> impl Iterator<Item = usize> + use<> {
         let source = if let Origin::Column(column) = self.source { Some(column) } else { None };
-        source.into_iter().chain([self.id])
+        source.into_iter().chain(Some(self.id).filter(|&id| id != ROW_NUMBER))
     }
 }

@@ -27,6 +27,8 @@ class Result:
 
     clusters: Any
     """Each record's `cluster_id`, in a table like the input."""
+    entities: Any
+    """On request, one merged row for each cluster."""
     summary: str
     report: dict[str, Any]
     """As the command line's JSON report."""
@@ -74,7 +76,8 @@ def cluster(
 ) -> Result:
     """Clusters scored `pairs`, or `records` by their fields, asking `oracle` up to `budget` times.
 
-    A table is a pandas, Polars or Arrow table, Splink's predictions, or a path. The oracle is a
+    A table is a pandas, Polars or Arrow table, Splink's predictions, or a path. A lone table whose
+    columns are not those of pairs is taken for records. The oracle is a
     function of two records or of a list of pairs, "human", "llm", a truth table, or an address,
     and so is a second one to `escalate_to`. Other keywords are the flags of `clusterer run`. An
     interrupt ends the questions and gives the finished result; a second one leaves at once. The
@@ -87,7 +90,8 @@ def cluster(
     request = replace(request, form=told.form)
     model = Model(text.encode()) if (text := told.values["model"]) else None
     clusters = told.form.adopt(told.clusters)
-    result = Result(clusters, summary, report, model, page, told.answers, request)
+    entities = None if told.entities is None else told.form.entities(told.entities)
+    result = Result(clusters, entities, summary, report, model, page, told.answers, request)
     if result.guess:
         warnings.warn(result.guess, GuessWarning, stacklevel=2)
     return result

@@ -10,8 +10,16 @@ import pyarrow as pa
 
 from ..form import Form
 from ..model import Model
-from ..settings import ALIASES, Knowledge, LocalOptions, check_lists
-from ..tables import Columns, by_source, chosen_columns, library_of, listed, to_arrow
+from ..settings import ALIASES, Knowledge, LocalOptions, as_in_the_protocol
+from ..tables import (
+    Columns,
+    by_source,
+    chosen_columns,
+    library_of,
+    listed,
+    pairs_and_records,
+    to_arrow,
+)
 
 FRAME_MARK = {"samecluster:frame": "true"}
 BATCH_ROWS = 1 << 16
@@ -20,11 +28,14 @@ FLAGS = {name: flag for flag, name in ALIASES.items()}
 TABLES = {"truth", *Knowledge.__annotations__}
 PATHS = {"answers_out", "guidelines_file", "image_root", "pairs_out", "queue", "report", "state"}
 PATHS |= {"oracle_ca", "oracle_cert", "oracle_key", "review_tls_cert", "review_tls_key"}
-PATHS |= {"llm_ca", "llm_key_file", "llm_store", "model", "model_out"}
+PATHS |= {"llm_ca", "llm_key_file", "llm_store", "model", "model_out", "entities_out"}
 # These never become flags as they are.
 OWN = {"batch_size", "escalate_to", "oracle", "oracle_token", "progress", "workers"}
+OWN |= {"with_entities"}
 NOT_FOR_AUDITS = {
     *("answers_out", "cannot_link", "duplicate_free_sources", "min_gain", "must_link"),
+    *("apart_if_different", "together_if_same"),
+    *("entities_out", "entity_values", "with_entities", "with_origins"),
     *("escalate_to", "escalation_budget", "model", "model_out"),
     *("only_new_pairs", "pairs_out", "previous", "query_probability", "report", "strategy"),
     *("time_limit_seconds", "truth", "with_confidence", "with_fields", "with_representatives"),
@@ -44,6 +55,7 @@ class Request:
     def of(
         cls, pairs: Any, records: Any, columns: Columns | None, options: dict[str, Any]
     ) -> "Request":
+        pairs, records = pairs_and_records(pairs, records, columns, options)
         sources = by_source(records)
         if pairs is None and not sources:
             raise ValueError("pass pairs, records with fields, or both")
@@ -111,6 +123,4 @@ def save(table: Table, folder: Path, name: str) -> str:
 def _checked(options: Mapping[str, Any]) -> dict[str, Any]:
     if unknown := sorted(options.keys() - LocalOptions.__annotations__.keys()):
         raise TypeError(f"there is no keyword {unknown[0]!r}")
-    named = {ALIASES.get(name, name): value for name, value in options.items()}
-    check_lists(named)
-    return named
+    return as_in_the_protocol(options)

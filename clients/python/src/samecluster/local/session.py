@@ -30,6 +30,7 @@ from . import oracles
 from .request import Request, save, table_or_path
 
 CLUSTERS = "clusters.parquet"
+ENTITIES = "entities.parquet"
 
 # After an interrupt: the seconds for calls that run, and then for their answers to be stored.
 CALLS_PATIENCE = 30
@@ -43,6 +44,7 @@ class Told:
         self.request, self.bar = request, bar
         self.form: Form = request.form
         self.clusters: pa.Table = None
+        self.entities: pa.Table | None = None
         self.values: dict[str, Any] = {}
         self.answers: list[bytes] = []
         self.new_answers = 0
@@ -147,6 +149,8 @@ def run(request: Request, command: str, tables: Mapping[str, Any]) -> Told:
             raise (JobFailed if "layout" in told.values else InvalidInput)(process.complaint())
         if command == "run":
             told.clusters = pq.ParquetFile(folder / CLUSTERS).read()
+        if (folder / ENTITIES).exists():
+            told.entities = pq.ParquetFile(folder / ENTITIES).read()
         return told
 
 
@@ -172,7 +176,8 @@ def _see_through(process: Process, told: Told, deciders: list[Decider]) -> bool:
 def _own_arguments(request: Request, tables: Mapping[str, Any], folder: Path) -> Iterable[str]:
     pairs = None if request.pairs is None else save(request.pairs, folder, "pairs")
     if not tables:
-        return [*filter(None, [pairs]), f"--out={CLUSTERS}"]
+        entities = f"--entities-out={ENTITIES}" if request.options.get("with_entities") else None
+        return [*filter(None, [pairs, entities]), f"--out={CLUSTERS}"]
     against = tables["against"]
     if against is not None and not (isinstance(against, str) and against == "thresholding"):
         against = save(table_or_path(against), folder, "against")

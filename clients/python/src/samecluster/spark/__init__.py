@@ -22,6 +22,11 @@ __all__ = ["cluster"]
 
 PAIRS_IN_A_GROUP = 5_000_000
 
+NOT_ON_SPARK = {
+    *("model", "only_new_pairs", "map_fields", "apart_if_different", "together_if_same"),
+    *("with_entities", "entity_values", "with_origins", *Knowledge.__annotations__),
+}
+
 
 def cluster(
     pairs: DataFrame,
@@ -49,7 +54,7 @@ def cluster(
         raise ValueError("give at least one client, and a run_id")
     if settings.get("with_confidence") or settings.get("with_representatives"):
         raise ValueError("the Spark adapter gives no confidences or representatives")
-    if refused := settings.keys() & {"model", "only_new_pairs", *Knowledge.__annotations__}:
+    if refused := settings.keys() & NOT_ON_SPARK:
         raise ValueError(f"the Spark adapter takes no {', '.join(sorted(refused))}")
     given: dict[str, Any] = dict(settings)
     reading = cast(Reading, {k: given.pop(k) for k in Reading.__annotations__ if k in given})

@@ -37,6 +37,21 @@ impl Affinity for Weights {
     }
 }
 
+/// The binding SAMEs that would join what a rule on fields keeps apart. The higher authority goes first.
+pub fn remove_against_rules(setup: &Setup, answers: &mut Vec<(Pair, Verdict, Authority)>) {
+    if setup.constraints.apart.is_empty() {
+        return;
+    }
+    let mut sames = Vec::from_iter(
+        answers.iter().filter(|it| it.1 == Verdict::Same && it.2 != Authority::Fallible),
+    );
+    sames.sort_by_key(|it| std::cmp::Reverse(it.2));
+    let mut closures = setup.constraints.closures(setup.candidates.graph.record_count());
+    let refused =
+        HashSet::from_iter(sames.into_iter().map(|it| it.0).filter(|&pair| !closures.join(pair)));
+    answers.retain(|it| it.1 != Verdict::Same || !refused.contains(&it.0));
+}
+
 pub fn remove(setup: &Setup, answers: &mut Vec<(Pair, Verdict, Authority)>) {
     let binding = |&(pair, verdict, authority): &(Pair, Verdict, Authority)| {
         Some((pair, verdict.is_same().filter(|_| authority != Authority::Fallible)?))

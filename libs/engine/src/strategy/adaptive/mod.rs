@@ -6,6 +6,7 @@ mod companions;
 mod contradictions;
 mod field_use;
 mod latest;
+mod likely_rest;
 mod opinion;
 mod resolution;
 mod risk;
@@ -19,6 +20,7 @@ use std::{cell::RefCell, sync::Arc};
 pub use field_use::{Aspect, Evidence, FieldUse};
 use latest::Latest;
 pub use latest::LatestAnswers;
+pub use likely_rest::LikelyMatch;
 pub use opinion::Opinion;
 use resolution::{Resolution, Setup};
 pub use risk::{Guess, Ratings};
@@ -143,6 +145,10 @@ impl Adaptive {
         Conclusion {
             estimated_wrong_pairs: estimate.ok(),
             guess: estimate.err(),
+            likely_rest: match estimate.is_err() && self.setup.candidates.has_fields() {
+                true => likely_rest::of(scene, &self.edits, &clustering),
+                false => Vec::new(),
+            },
             latest_answers: self.latest.effect(answers, &clustering),
             ratings: with_ratings.then(|| Ratings::of(scene, &self.edits, &clustering)),
             cut: Some(self.cut),

@@ -47,6 +47,7 @@ impl Setup {
             _ => Some((pair, both.second, Authority::Escalated)),
         }));
         all.sort_unstable_by_key(|&(pair, _, authority)| (pair, authority));
+        contradictions::remove_against_rules(self, &mut all);
         contradictions::remove(self, &mut all);
         let (brought, asked) =
             all.into_iter().partition(|it| matches!(it.2, Authority::Label | Authority::Edit));

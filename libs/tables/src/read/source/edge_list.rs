@@ -11,7 +11,7 @@ use super::{
 use crate::{
     Cell, Error, Result,
     read::{
-        columns::{are_numbered, is_unnamed},
+        columns::{are_numbered, is_like_a_value, is_unnamed, words},
         values,
     },
 };
@@ -97,6 +97,15 @@ fn has_header(
     let is_placed =
         wanted.columns.iter().any(|column| column.chosen_position(first.len()).is_some());
     if is_placed && (value.is_some() || wanted.keeps_all_columns) && !is_numbered {
+        return Ok(true);
+    }
+    let is_of_records = wanted.keeps_all_columns && wanted.columns.len() == 1;
+    let is_told = wanted.options.id_column.as_deref() == Some("none");
+    let has_name = first.iter().any(|cell| words(cell).iter().any(|word| word.ends_with("name")));
+    let has_values = |row: &[String]| row.iter().any(|cell| is_like_a_value(cell));
+    let is_above_records =
+        first.len() >= second.len() && !has_values(first) && (has_name || has_values(second));
+    if is_of_records && (is_told || is_above_records) {
         return Ok(true);
     }
     let names: Vec<_> = wanted.columns.iter().map(|column| column.name()).collect();

@@ -1,0 +1,67 @@
+//! How each field of a merged row gets its value, which is called survivorship.
+
+use anyhow::{bail, ensure};
+use samecluster_engine::Field;
+
+use super::field_choice::position;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Choice {
+    #[default]
+    Commonest,
+    Longest,
+    /// Every distinct value.
+    All,
+    /// By the field at this position.
+    Newest(usize),
+    /// From the source at this position among [`ValueChoices::sources`], if that has one.
+    Source(usize),
+}
+
+#[derive(Default)]
+pub struct ValueChoices {
+    /// One for each field.
+    pub of_fields: Vec<Choice>,
+    pub sources: Vec<String>,
+    /// For each record, the position of its source among those. Empty if there are none.
+    pub source_of: Vec<Option<usize>>,
+}
+
+impl ValueChoices {
+    /// Each statement is `FIELD=CHOICE`, or a choice for all other fields.
+    pub fn parse(statements: &[String], fields: &[Field]) -> anyhow::Result<Self> {
+        let names = Vec::from_iter(fields.iter().map(|field| field.name.clone()));
+        let (mut own, mut general, mut sources) =
+            (vec![None; fields.len()], Choice::default(), Vec::new());
+        for statement in statements {
+            let (field, choice) = statement.split_once('=').unwrap_or(("", statement));
+            let choice = match choice.trim().split_once(':').unwrap_or((choice.trim(), "")) {
+                ("commonest", "") => Choice::Commonest,
+                ("longest", "") => Choice::Longest,
+                ("all", "") => Choice::All,
+                ("newest", date) if !date.is_empty() => {
+                    let at = position(date, &names)?;
+                    ensure!(
+                        fields[at].kind.is_ordered(),
+                        "{date:?} cannot tell the newest, as its kind is {:?}; see --field-kinds",
+                        fields[at].kind
+                    );
+                    Choice::Newest(at)
+                }
+                ("source", name) if !name.is_empty() => {
+                    sources.extend((!sources.iter().any(|it| it == name)).then(|| name.to_owned()));
+                    Choice::Source(sources.iter().take_while(|it| *it != name).count())
+                }
+                _ => bail!(
+                    "--entity-values takes commonest, longest, all, newest:FIELD or source:NAME, not {choice:?}"
+                ),
+            };
+            match field {
+                "" => general = choice,
+                name => own[position(name, &names)?] = Some(choice),
+            }
+        }
+        let of_fields = own.into_iter().map(|choice| choice.unwrap_or(general)).collect();
+        Ok(Self { of_fields, sources, source_of: Vec::new() })
+    }
+}

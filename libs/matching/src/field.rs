@@ -1,0 +1,172 @@
+//! One column: its kind, its placeholders and how much it tells.
+
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
+
+use crate::{
+    Declared, FieldKind, Number, Table, Unused,
+    column::Column,
+    kinds::{Habits, Relation},
+    placeholders, text, words,
+};
+
+/// With fewer values than this, it may be chance that they count the rows.
+const FEWEST_IDENTIFIERS: usize = 50;
+
+/// Begins the key of a value that its kind cannot read.
+const UNREAD: char = '\0';
+
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub column: usize,
+    pub name: String,
+    pub kind: FieldKind,
+    habits: Habits,
+    /// Spellings that count as missing, beside those that the kind knows.
+    placeholders: HashSet<String>,
+    /// The entropy of its values, over that of as many distinct values as there are records.
+    pub(crate) information: f32,
+    /// Its information, times the share of the records that have a value.
+    pub(crate) worth: f32,
+    /// For a kind with an order: all its values, ascending.
+    quantities: Vec<f64>,
+}
+
+/// The one spelling of a value, unless it is missing.
+pub(crate) fn spelling(kind: FieldKind, value: &str, habits: Habits) -> Option<String> {
+    kind.0.read(text::present(value)?, habits).filter(|spelling| !spelling.is_empty())
+}
+
+impl Field {
+    /// One for each of the `columns`, with the reason if it is no evidence. One whose kind is declared always is.
+    pub fn all(
+        table: &dyn Table,
+        columns: &[(usize, &str)],
+        declared: &Declared,
+    ) -> Vec<(Self, Option<Unused>)> {
+        let infer = |&(column, name): &(usize, &str)| Self::infer(table, column, name, declared);
+        let mut fields: Vec<_> = columns.par_iter().map(infer).collect();
+        let used = Vec::from_iter(fields.iter().filter(|it| it.1.is_none()).map(|it| &it.0));
+        let found: Vec<_> =
+            fields.par_iter().map(|it| placeholders::find(table, &it.0, &used)).collect();
+        fields
+            .iter_mut()
+            .zip(found)
+            .for_each(|((field, _), found)| field.placeholders.extend(found));
+        fields
+    }
+
+    fn infer(
+        table: &dyn Table,
+        column: usize,
+        name: &str,
+        declared: &Declared,
+    ) -> (Self, Option<Unused>) {
+        let records = 0..table.record_count() as Number;
+        let is_declared = |value: &str| declared.placeholders.iter().any(|it| it.trim() == value);
+        let filled = || {
+            let present =
+                records.clone().filter_map(|r| Some((r, text::present(table.value(r, column))?)));
+            present.filter(|(_, value)| !is_declared(value))
+        };
+        let values = Vec::from_iter(filled().map(|(_, value)| value));
+        let seen = Column::new(name, &values);
+        let known = declared.kinds.iter().find(|(field, _)| field == name).map(|&(_, kind)| kind);
+        let (kind, habits) = (known.unwrap_or_else(|| FieldKind::of(&seen)), Habits::of(&seen));
+        let placeholders = declared
+            .placeholders
+            .iter()
+            .map(|it| spelling(kind, it, habits).unwrap_or_else(|| it.trim().into()));
+        let mut field = Self {
+            column,
+            name: name.to_owned(),
+            kind,
+            habits,
+            placeholders: placeholders.collect(),
+            information: 0.0,
+            worth: 0.0,
+            quantities: Vec::new(),
+        };
+        field.measure(&values, records.len());
+
+        let counts_rows = || {
+            let numbers: Option<HashSet<u64>> = values.iter().map(|it| it.parse().ok()).collect();
+            numbers.filter(|numbers| numbers.len() == values.len()).is_some_and(|numbers| {
+                let [least, most] =
+                    [numbers.iter().min(), numbers.iter().max()].map(|it| *it.unwrap_or(&0));
+                most - least < 2 * values.len() as u64
+            })
+        };
+        let ends_ids =
+            || filled().all(|(record, it)| text::has_digit(it) && table.id(record).ends_with(it));
+        let fault = match known {
+            None if values.iter().all(|value| *value == values[0]) => Some(Unused::Constant),
+            None if values.len() >= FEWEST_IDENTIFIERS && (counts_rows() || ends_ids()) => {
+                Some(Unused::Identifier)
+            }
+            _ => None,
+        };
+        (field, fault)
+    }
+
+    fn measure(&mut self, values: &[&str], records: usize) {
+        let mut counts = HashMap::<String, u32>::default();
+        let spellings: Vec<_> = values.par_iter().filter_map(|value| self.read(value)).collect();
+        if let Some(magnitude) = self.kind.0.magnitude() {
+            self.quantities.extend(spellings.iter().filter_map(|spelling| magnitude(spelling)));
+            self.quantities.sort_unstable_by(f64::total_cmp);
+        }
+        let filled = spellings.len() as f64;
+        spellings.into_iter().for_each(|spelling| *counts.entry(spelling).or_default() += 1);
+        // Sorted, so that the rounding of the sum does not depend on the hash table.
+        let mut counts = Vec::from_iter(counts.into_values());
+        counts.sort_unstable();
+        let shares = counts.iter().map(|&count| f64::from(count) / filled);
+        let entropy: f64 = shares.map(|share| -share * share.ln()).sum();
+        self.information = (entropy / (records.max(2) as f64).ln()) as f32;
+        self.worth = self.information * filled as f32 / records.max(1) as f32;
+    }
+
+    pub(crate) fn read(&self, value: &str) -> Option<String> {
+        spelling(self.kind, value, self.habits).filter(|it| !self.placeholders.contains(it))
+    }
+
+    /// Values that mean the same have one key. A missing value and a placeholder have none.
+    pub fn key(&self, value: &str) -> Option<String> {
+        let unread =
+            || (!self.is_missing(value)).then(|| format!("{UNREAD}{}", words::spelling(value)));
+        self.read(value).map(|spelling| words::joined(&spelling)).or_else(unread)
+    }
+
+    /// Whether two keys are equal, or one is a short form of the other.
+    pub fn are_compatible(&self, a: &str, b: &str) -> bool {
+        a == b
+            || (!a.starts_with(UNREAD)
+                && !b.starts_with(UNREAD)
+                && self.kind.relate(a, b) <= Relation::Variant)
+    }
+
+    /// Whether a value is empty or only stands in for one. One that its kind cannot read is still a value.
+    fn is_missing(&self, value: &str) -> bool {
+        let is_filler = |it: String| it.is_empty() || self.placeholders.contains(&it);
+        text::present(value).is_none_or(|value| {
+            self.placeholders.contains(value)
+                || self.kind.0.read(value, self.habits).is_some_and(is_filler)
+        })
+    }
+
+    /// For a kind with an order: where a value lies in it.
+    pub fn magnitude(&self, value: &str) -> Option<f64> {
+        self.kind.0.magnitude()?(&self.read(value)?)
+    }
+
+    /// How many of the field's values lie below `quantity`, with equal ones counted by half.
+    pub(crate) fn rank(&self, quantity: f64) -> u32 {
+        let below = self.quantities.partition_point(|&other| other < quantity);
+        below.midpoint(self.quantities.partition_point(|&other| other <= quantity)) as u32
+    }
+
+    pub(crate) fn ranks(&self) -> usize {
+        self.quantities.len()
+    }
+}

@@ -1,0 +1,92 @@
+//! The spelling of free text, and whether two words are forms of one.
+
+use human_name::Name;
+use rapidfuzz::distance::osa;
+
+use crate::{text, units};
+
+/// Stands where punctuation parted a code such as `xr-100`, which is one word and also two.
+const JOINT: char = '|';
+
+/// Lower-case words with single spaces, and amounts in their base units. Words that were romanised from
+/// a script with no fixed Latin spelling are in upper case.
+pub fn spelling(value: &str) -> String {
+    let value = &value[..value.floor_char_boundary(text::LONGEST_VALUE)];
+    let (mut words, value) = (Vec::<String>::new(), text::normalised(value));
+    let mut runs = value.split_whitespace().peekable();
+    while let Some(run) = runs.next() {
+        let is_romanised = run.chars().any(|it| matches!(it, '\u{370}'..='\u{6ff}'));
+        // The Arabic article is written in many ways, or not at all.
+        let own = run.strip_prefix("ال").filter(|rest| !rest.is_empty()).unwrap_or(run);
+        let folded = text::folded(own).replace(['\'', '`'], "");
+        let bare = folded.trim_matches(|it: char| !it.is_ascii_alphanumeric());
+        let with_next =
+            || amount(&format!("{bare}{}", text::words(&text::folded(runs.peek()?)).next()?));
+        if let Some(amount) = amount(bare) {
+            words.push(amount);
+        } else if let Some(amount) = units::number(bare).and_then(|_| { with_next }()) {
+            words.push(amount);
+            runs.next();
+        } else if text::has_digit(bare) && !bare.contains(' ') {
+            words.push(Vec::from_iter(text::words(bare)).join(&JOINT.to_string()));
+        } else {
+            let cased =
+                |word: &str| if is_romanised { word.to_ascii_uppercase() } else { word.into() };
+            words.extend(text::words(bare).map(cased));
+        }
+    }
+    words.join(" ")
+}
+
+fn amount(run: &str) -> Option<String> {
+    let digits = run.trim_end_matches(char::is_alphabetic);
+    let number = units::number(digits.trim_end_matches('-'))?;
+    let (number, unit) = units::in_base_unit(number, &run[digits.len()..])?;
+    Some(format!("{number}{unit}").replace('.', "p"))
+}
+
+/// With each code as one word.
+pub fn joined(spelling: &str) -> String {
+    spelling.replace(JOINT, "")
+}
+
+pub fn codes(spelling: &str) -> impl Iterator<Item = String> {
+    spelling.split(' ').filter(|word| word.contains(JOINT)).map(joined)
+}
+
+pub fn edits(a: &str, b: &str) -> usize {
+    osa::distance(a.bytes(), b.bytes())
+}
+
+/// One slip in a word of four letters or more, and two from eight.
+pub fn is_typo(a: &str, b: &str) -> bool {
+    let allowed = (a.len().max(b.len()) / 4).min(2);
+    a.len().abs_diff(b.len()) <= allowed && edits(a, b) <= allowed
+}
+
+/// Whether one is the other's initial or nickname.
+pub fn is_short_form(a: &str, b: &str) -> bool {
+    let name = |given: &str| Name::parse(&format!("{given} doe"));
+    match a.len().min(b.len()) {
+        1 => a[..1].eq_ignore_ascii_case(&b[..1]),
+        _ => name(a).zip(name(b)).is_some_and(|(a, b)| a.consistent_with(&b)),
+    }
+}
+
+/// Whether one was romanised, and the other could be another's way of doing that.
+pub fn is_transliteration(a: &str, b: &str) -> bool {
+    let is_romanised = |word: &str| word.bytes().any(|it| it.is_ascii_uppercase());
+    is_romanised(a) != is_romanised(b) && consonants(a) == consonants(b)
+}
+
+/// Those on which the usual romanisations agree. Arabic writes few vowels, and Cyrillic's vary.
+fn consonants(word: &str) -> Vec<u8> {
+    let word = word.to_ascii_lowercase().replace('x', "ks").replace("kh", "h").replace("dh", "z");
+    let mut consonants = Vec::from_iter(word.bytes().filter_map(|letter| match letter {
+        b'a' | b'e' | b'i' | b'o' | b'u' | b'y' | b'j' | b'w' | b'h' | b'g' | b'@' => None,
+        b'q' | b'c' => Some(b'k'),
+        _ => Some(letter),
+    }));
+    consonants.dedup();
+    consonants
+}
