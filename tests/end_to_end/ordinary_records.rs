@@ -109,6 +109,8 @@ fn rows_are_numbered_only_where_no_id_or_record_could_be_lost() {
         ("keyed.csv", "customer_id,name / c1,Ida Berg / c2,Ole Lund"),
         ("bare.csv", "Ida Berg,1971-03-04 / Ole Lund,1990-11-30"),
         ("plain.csv", "name,phone_number / Ida Berg,07315 711474 / Ole Lund,07906 660147"),
+        ("titled.csv", "Customers; /  / Name;Ort / Ida Berg;Moss / Ole Lund;Oslo"),
+        ("foreign.csv", "navn,født / Ida Berg,1971-03-04 / Ole Lund,1990-11-30"),
         ("pairs.csv", "left,right,score / 0,1,0.9"),
     ]);
     folder.run("--records bare.csv").is_refused("or pass --no-header");
@@ -116,7 +118,9 @@ fn rows_are_numbered_only_where_no_id_or_record_could_be_lost() {
         folder.run(flags).is_refused("or `none` to number the rows");
     }
     folder.run("--records keyed.csv --id-column none").gives("1 | 2");
-    folder.run("--records plain.csv").gives("1 | 2");
+    for file in ["plain.csv", "titled.csv", "foreign.csv"] {
+        folder.run(&format!("--records {file}")).gives("1 | 2");
+    }
 }
 
 #[test]

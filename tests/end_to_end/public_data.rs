@@ -95,21 +95,7 @@ fn ordinary_records_come_out_right() {
 #[test]
 #[ignore = "needs the public data, the checks beside it, and Python"]
 fn it_passes_those_on_what_answers_may_do_on_the_smaller_sets() {
-    check_from_outside("harm,early,noisy,replay", smaller_sets());
-}
-
-/// The check itself allows a twentieth more wrong pairs than the day before, and these sets have 9% more.
-#[test]
-#[ignore = "needs the public data, the checks beside it, and Python"]
-fn answers_still_serve_after_the_smaller_sets_have_grown() {
-    let (_, table) = run_checks("growth", smaller_sets());
-    for (name, most) in [
-        ("growth, geometric_mean", 1.15),
-        ("growth, max", 2.0),
-        ("percent with a new id, mean", 2.0),
-    ] {
-        assert!(figure(&table, name) <= most, "{table}");
-    }
+    check_from_outside("harm,early,noisy,growth,replay", smaller_sets());
 }
 
 fn figure(table: &str, name: &str) -> f64 {

@@ -16,13 +16,13 @@ use crate::{
 };
 
 /// Groups merge in the order of a lower confidence bound: their linkage before any answer, less so many
-/// standard errors. Two is the usual bound, and one leaves three times the wrong pairs of noisy votes.
+/// standard errors. Two is the usual bound. With none, 200 noisy answers leave a third more wrong pairs.
 const STANDARD_ERRORS: f32 = 2.0;
 
 /// What answers add to a merge's log-odds is cut by this times the logarithms of its smaller side and
-/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. With
-/// much less, camera has millions of false pairs at some budgets, and more slows its progress.
-const CAUTION: f32 = 0.08;
+/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. With a
+/// third of it, 50 answers double the wrong pairs of camera, and more slows its progress.
+const CAUTION: f32 = 0.25;
 
 pub struct Scorer {
     pub candidates: Arc<Candidates>,

@@ -4,7 +4,7 @@ use samecluster_engine::DatasetBuilder;
 
 use super::{
     IdStyle, Reader,
-    columns::{is_id_like, is_like_a_value, is_named, words},
+    columns::{is_id_like, is_like_a_value, is_named, named, words},
     source::{Shape, Wanted},
     table::{Key, Origin, ROW_NUMBER, Table},
 };
@@ -13,6 +13,25 @@ use crate::{Cell, Fields, Result, error::excerpt, write::split};
 /// What spreadsheets call the row below the data.
 const TOTALS: [&str; 8] =
     ["total", "totals", "grand total", "subtotal", "sum", "summe", "gesamt", "totaal"];
+
+/// They show which row is the header where there is no id column.
+const COMMON_FIELDS: &[&str] = &[
+    "name",
+    "full_name",
+    "first_name",
+    "first",
+    "given_name",
+    "last_name",
+    "surname",
+    "company",
+    "email",
+    "phone",
+    "address",
+    "street",
+    "city",
+    "title",
+    "description",
+];
 
 /// The columns of a table that has a row for each record.
 pub(super) struct RecordTable {
@@ -34,10 +53,11 @@ impl Reader {
     }
 
     pub(super) fn open_records(&self, path: &Path) -> Result<Table> {
-        self.open_table(
-            path,
-            &Wanted { keeps_all_columns: true, ..self.wanted([self.columns().id]) },
-        )
+        // The id counts twice, so that a sheet that has one is preferred to a sheet that has only fields.
+        let landmarks = vec![self.columns().id, named(COMMON_FIELDS)];
+        let wanted =
+            Wanted { keeps_all_columns: true, landmarks, ..self.wanted([self.columns().id]) };
+        self.open_table(path, &wanted)
     }
 
     /// All are from `source`, if that is given.

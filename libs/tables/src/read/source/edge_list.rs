@@ -11,7 +11,7 @@ use super::{
 use crate::{
     Cell, Error, Result,
     read::{
-        columns::{are_numbered, is_like_a_value, is_unnamed, words},
+        columns::{are_numbered, is_like_a_value, is_unnamed},
         values,
     },
 };
@@ -101,10 +101,8 @@ fn has_header(
     }
     let is_of_records = wanted.keeps_all_columns && wanted.columns.len() == 1;
     let is_told = wanted.options.id_column.as_deref() == Some("none");
-    let has_name = first.iter().any(|cell| words(cell).iter().any(|word| word.ends_with("name")));
     let has_values = |row: &[String]| row.iter().any(|cell| is_like_a_value(cell));
-    let is_above_records =
-        first.len() >= second.len() && !has_values(first) && (has_name || has_values(second));
+    let is_above_records = first.len() >= second.len() && !has_values(first) && has_values(second);
     if is_of_records && (is_told || is_above_records) {
         return Ok(true);
     }
