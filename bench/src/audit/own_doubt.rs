@@ -11,6 +11,9 @@ use crate::markdown::print_table;
 /// After the questions, the estimate is within this factor on most of the data sets.
 const FACTOR: f64 = 3.0;
 
+/// It is added to both sides of that ratio, so that a few pairs decide nothing.
+const SLACK: f64 = 20.0;
+
 /// On most, the least confident tenth then holds so many times its share of the misplaced records.
 const LEAST_LIFT: f64 = 3.0;
 
@@ -21,7 +24,7 @@ pub fn print(title: &str, cases: &[Case]) -> Vec<String> {
         let sight = Sight::of(case, &case.asked.clustering);
         let wrong = sight.false_pairs + sight.missed_pairs;
         let estimate = case.asked.estimated_wrong_pairs.map(f64::round);
-        ratios.extend(estimate.map(|it| if it == wrong as f64 { 1.0 } else { it / wrong as f64 }));
+        ratios.extend(estimate.map(|it| (it + SLACK) / (wrong as f64 + SLACK)));
         let [unaided, asked] = [&case.unaided, &case.asked].map(|result| misplaced(case, result));
         lifts.push(asked[1] / asked[0]);
         let [unaided, asked] = [unaided, asked].map(|shares| shares.map(percent).join(", "));

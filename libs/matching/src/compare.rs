@@ -51,6 +51,12 @@ impl Comparer<'_> {
         };
         let (mut agreement, mut compared, mut possible) = (0.0, 0.0, 0.0);
         let mut verdicts = Verdicts::default();
+        // Further copies of these two make their values common, but no less their own.
+        let copies = if a.whole == b.whole {
+            self.postings.of(a.whole, 0).len().saturating_sub(2)
+        } else {
+            0
+        };
         for (at, field) in self.schema.fields.iter().enumerate() {
             let values = a.value(at).zip(b.value(at)).filter(|_| hidden != Some(at));
             if let Some((ours, theirs)) = &values {
@@ -60,7 +66,11 @@ impl Comparer<'_> {
                     }
                     relation => relation,
                 };
-                verdicts.add(field, relation, self.evidence(field, relation, [ours, theirs]));
+                verdicts.add(
+                    field,
+                    relation,
+                    self.evidence(field, relation, [ours, theirs], copies),
+                );
             }
             let likeness = values.map(|(a, b)| self.likeness(field, &a, &b));
             write(likeness.map(|it| it.spelling));
@@ -111,11 +121,6 @@ impl Comparer<'_> {
             compared / f32::max(possible, f32::MIN_POSITIVE),
         ];
         of_records.copy_from_slice(&values.map(Level::of));
-        // Many copies of a record make its values common, but no less its own.
-        if Level::are_of_copies(of_records) {
-            let sums = Comparison::OF_WHOLE_RECORDS.iter().zip(of_records);
-            sums.filter(|it| *it.0 == Comparison::Evidence).for_each(|it| *it.1 = Level::FULL);
-        }
     }
 
     /// Whether one record has its value of a field in another field of the other record.
@@ -130,8 +135,21 @@ impl Comparer<'_> {
 
     /// The logarithm of the odds against two strangers agreeing so far: Fellegi and Sunter's match weight,
     /// with term frequencies.
-    fn evidence(&self, field: &Field, relation: Relation, [a, b]: [&ValueView<'_>; 2]) -> f32 {
-        let rarity = self.rarity(a.term).min(self.rarity(b.term));
+    fn evidence(
+        &self,
+        field: &Field,
+        relation: Relation,
+        [a, b]: [&ValueView<'_>; 2],
+        copies: usize,
+    ) -> f32 {
+        let rarity_of = |term| match copies {
+            0 => self.rarity(term),
+            _ => self
+                .log_records
+                .saturating_sub(fixed_log(self.postings.of(term, 0).len().saturating_sub(copies)))
+                .into(),
+        };
+        let rarity = rarity_of(a.term).min(rarity_of(b.term));
         let is_rare = rarity + u32::from(fixed_log(ONE_ENTITY)) >= self.log_records.into();
         let surprise = field.kind.0.surprise();
         let of_value =
@@ -141,7 +159,7 @@ impl Comparer<'_> {
             let shared =
                 a.spelling.split(' ').filter(|word| b.spelling.split(' ').any(|it| it == *word));
             let terms = shared.filter_map(|word| self.postings.find(hash(word)));
-            let rarities = terms.map(|term| self.rarity(term) as f32 / PARTS);
+            let rarities = terms.map(|term| rarity_of(term) as f32 / PARTS);
             let (sum, most) =
                 rarities.fold((0.0, 0.0_f32), |(sum, most), it| (sum + it, most.max(it)));
             most.midpoint(sum)

@@ -65,12 +65,12 @@ impl Level {
     }
 
     /// Whether two records with these levels have the same text and differ in no field. They must
-    /// also be mostly filled in, since strangers share a bare name too.
+    /// also be mostly filled in or share rare values, since strangers share a bare name too.
     #[inline]
     pub fn are_of_copies(levels: &[Self]) -> bool {
         // A cosine of 1 may be rounded down.
-        matches!(levels, [Self(253 | 254), _, Self::FULL, ..])
-            && levels[Comparison::OF_WHOLE_RECORDS.len() - 1].0 > Self::of(2.0 / 3.0).0
+        let [Self(253 | 254), _, Self::FULL, evidence, ..] = levels else { return false };
+        evidence.0.max(levels[Comparison::OF_WHOLE_RECORDS.len() - 1].0) > Self::of(2.0 / 3.0).0
     }
 
     pub fn value(self) -> Option<f32> {

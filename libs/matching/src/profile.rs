@@ -32,6 +32,8 @@ pub struct Profile<Term = u32> {
     pub numbers: Box<[Term]>,
     /// The whole values, and pairs of them.
     pub keys: Box<[Term]>,
+    /// All values at once, which only exact copies share. It is among the keys, unless the record is blank.
+    pub whole: Term,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -101,6 +103,8 @@ impl Profile<u64> {
         for (at, &(_, first)) in paired.iter().enumerate() {
             keys.extend(paired[at + 1..].iter().map(|&(_, second)| hash((first, second))));
         }
+        let whole = hash(Vec::from_iter(values.iter().map(|value| value.term)));
+        keys.extend((!keys.is_empty()).then_some(whole));
         trigrams.extend(distinct(pooled));
         Self {
             values: values.into(),
@@ -109,6 +113,7 @@ impl Profile<u64> {
             words: distinct(words).into(),
             numbers: distinct(numbers).into(),
             keys: keys.into(),
+            whole,
         }
     }
 
@@ -119,7 +124,15 @@ impl Profile<u64> {
             Value { term: term.map(&mut number), rank, spelling_end, trigrams_end }
         });
         let Self { spellings, trigrams, .. } = self;
-        Profile { values: values.collect(), spellings, trigrams, words, numbers, keys }
+        Profile {
+            values: values.collect(),
+            spellings,
+            trigrams,
+            words,
+            numbers,
+            keys,
+            whole: number(self.whole),
+        }
     }
 }
 

@@ -20,9 +20,10 @@ use crate::{
 const STANDARD_ERRORS: f32 = 2.0;
 
 /// What answers add to a merge's log-odds is cut by this times the logarithms of its smaller side and
-/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. With a
-/// third of it, 50 answers double the wrong pairs of camera, and more slows its progress.
-const CAUTION: f32 = 0.25;
+/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. The first
+/// is for scores alone, and the second for the many more weights of fields. With a third of either, camera
+/// ends far worse than unaided at some budgets. With three times the first, large entities stay in scraps.
+const CAUTION: [f32; 2] = [0.08, 0.25];
 
 pub struct Scorer {
     pub candidates: Arc<Candidates>,
@@ -204,7 +205,8 @@ impl Affinity for Scorer {
         let learned = links.linkage() + weigh(&self.of_groups, features);
         let prior = || links.prior_linkage() + weigh(&self.prior_of_groups, features);
         let [a, b] = groups.map(|group| group.size as f32);
-        let caution = CAUTION * a.min(b).ln() * (a * b).ln();
+        let caution =
+            CAUTION[usize::from(self.candidates.has_fields())] * a.min(b).ln() * (a * b).ln();
         (learned - caution).max(learned.min(prior()))
     }
 

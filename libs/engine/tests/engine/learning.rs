@@ -35,10 +35,10 @@ fn answers_teach_as_much_after_the_data_has_grown() {
 
 #[test]
 fn denials_end_the_false_merges_in_a_file_without_duplicates() {
-    // Couples share all but a given name.
+    // Couples share all but a member's number, which may as well name the row.
     let row = |r: u32| {
         [
-            format!("{:x}", draw_bits(r) >> 44),
+            format!("m{:x}", draw_bits(r)),
             format!("family{}", r / 2),
             format!("{:x} Street", draw_bits(r / 2)),
             format!("{:x}@home", draw_bits(!(r / 2))),
