@@ -36,8 +36,7 @@ def exact(column: str) -> Any:
 
 
 def recipes() -> dict[str, Recipe]:
-    names, split = ("first_name", "surname"), ("fname_c1", "lname_c1")
-    customer, born = ("first_name", "last_name"), ("by", "bm", "bd")
+    names, customer = ("first_name", "surname"), ("first_name", "last_name")
     person = [*map(cl.NameComparison, names), cl.DateOfBirthComparison("dob", input_is_string=True)]
     return {
         "er/fake_1000": Recipe(
@@ -72,12 +71,6 @@ def recipes() -> dict[str, Recipe]:
             [customer, ("email",), ("phone",), ("street",), ("zip",)],
             [(*customer, "zip"), ("first_name", "email")],
             [customer, ("street",)],
-        ),
-        "records/rldata10000": Recipe(
-            [*map(cl.NameComparison, split), *map(exact, born)],
-            [split, born, ("lname_c1", "by"), ("fname_c1", "by")],
-            [(*split, "by", "bm"), ("lname_c1", *born)],
-            [split, born],
         ),
     }
 

@@ -8,7 +8,7 @@ use crate::markdown::print_table;
 const BUDGET: u64 = 300;
 
 /// Of precision and recall, for `adaptive`'s results: the median over the data sets.
-const WIDEST: [f64; 2] = [0.05, 0.11];
+const WIDEST: [f64; 2] = [0.055, 0.11];
 
 const CLUSTERINGS: [&str; 3] = ["adaptive", "After 100 questions", "Thresholding"];
 

@@ -171,7 +171,7 @@ impl State<'_> {
                 Some(path) => file_digest(path).with_context(|| path.display().to_string())?,
                 None => kind.map(|kind| kind.file_digest.clone()).unwrap_or_default(),
             };
-            let is_paid = *spec == OracleSpec::Human || kind.is_some_and(OracleKind::is_paid);
+            let is_paid = *spec == OracleSpec::Human || kind.is_some_and(|kind| !kind.is_free());
             anyhow::Ok(Source { oracle, file_digest, is_paid })
         };
         // The `ilp` oracle answers by the whole input.

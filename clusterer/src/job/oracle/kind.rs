@@ -45,6 +45,11 @@ impl OracleKind {
         self.is_people || self.is_billed
     }
 
+    /// Whether its answers are known to cost nothing. Those of a user's own oracle may well be dear.
+    pub fn is_free(&self) -> bool {
+        MACHINES.contains(&&*self.name)
+    }
+
     /// Whether it is `oracle-server human`, which has a cluster browser.
     pub fn is_review_queue(&self) -> bool {
         self.name == PEOPLE
