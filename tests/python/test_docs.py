@@ -13,7 +13,8 @@ from conftest import ROOT, binary
 
 # Installing, testing and benchmarks are steps of .ci/run; engines are not at hand.
 NOT_RUN = re.compile(
-    r"cargo (test|install)|pip install|build-wheel|samecluster-bench|docker |kubectl |pyspark"
+    r"cargo (test|install)|pip install|build-wheel|DATA_FOLDER|"
+    r"samecluster-bench|docker |kubectl |pyspark"
 )
 
 UNTIL_LINK = """until_link() {
