@@ -8,7 +8,7 @@ use super::{Report, page::records};
 
 const PAIRS_SHOWN: usize = 100;
 
-/// So many answers teach the model most of what it will learn, on the public data sets.
+/// After so many answers, from 77% to all of the likely matches are decided rightly on each of 18 public sets.
 const ANSWERS_THAT_TEACH: usize = 100;
 
 pub fn in_words(Report { outcome, .. }: &Report<'_>) -> Option<String> {

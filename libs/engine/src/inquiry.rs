@@ -25,7 +25,7 @@ pub struct Inquiry {
 pub type StopSignal = Arc<dyn Fn() -> bool + Send + Sync>;
 
 /// What is known before anything is asked.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Knowledge {
     /// Earlier answers, which cost nothing, in the order they were given.

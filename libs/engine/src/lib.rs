@@ -63,10 +63,10 @@ pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};
 pub use interner::Interner;
 pub use ledger::Receipt;
 pub use lineage::Lineage;
-pub use model::{Belief, InvalidModel, Matrix, Model, Prior, Scale};
+pub use model::{Belief, InvalidModel, Model, Prior, Scale};
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
-pub use samecluster_matching::{Declared, Field, FieldKind, Unused};
+pub use samecluster_matching::{Declared, Field, FieldKind, Owner, Unused, heading_words};
 pub use settings::{Escalation, InvalidSetting, Reliability, Settings, StrategyName};
 pub use strategy::{
     Aspect, Conclusion, Evidence, FieldUse, Guess, LatestAnswers, LikelyMatch, Ratings,

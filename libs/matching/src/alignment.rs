@@ -8,48 +8,42 @@ const FILLERS: &str = "a al an and at by de el for in la new of on the to with";
 /// Longer values are descriptions, which nobody words alike twice.
 pub const MOST_WORDS: usize = 32;
 
-pub struct Alignment<'a> {
+struct Alignment<'a> {
     /// Of each value, the words without a partner.
     left_over: [Vec<&'a str>; 2],
     /// The furthest that two partners are apart.
     loosest: Relation,
 }
 
-impl<'a> Alignment<'a> {
-    /// If they `are_names`, an initial or a nickname can stand for a word.
-    pub fn of(a: &'a str, b: &'a str, are_names: bool) -> Self {
-        let left_over = [a, b].map(|value| Vec::from_iter(value.split(' ')));
-        let mut alignment = Self { left_over, loosest: Relation::Equal };
-        if alignment.left_over.iter().any(|words| words.len() > MOST_WORDS) {
-            return Self { left_over: Default::default(), loosest: Relation::Different };
-        }
-        alignment.pair(Relation::Equal, str::eq_ignore_ascii_case);
-        alignment.pair_compounds();
-        let are_words = |a: &str, b: &str| !text::has_digit(a) && !text::has_digit(b);
-        alignment
-            .pair(Relation::Variant, |a, b| are_words(a, b) && words::is_transliteration(a, b));
-        alignment.pair(Relation::Typo, |a, b| are_words(a, b) && words::is_typo(a, b));
-        if are_names {
-            alignment.pair(Relation::Variant, words::is_short_form);
-        }
-        alignment
+/// If they `are_names`, an initial or a nickname can stand for a word.
+pub fn relation(a: &str, b: &str, are_names: bool) -> Relation {
+    let left_over = [a, b].map(|value| Vec::from_iter(value.split(' ')));
+    if left_over.iter().any(|words| words.len() > MOST_WORDS) {
+        return Relation::Different;
     }
+    let mut alignment = Alignment { left_over, loosest: Relation::Equal };
+    alignment.pair(Relation::Equal, str::eq_ignore_ascii_case);
+    alignment.pair_compounds();
+    let are_words = |a: &str, b: &str| !text::has_digit(a) && !text::has_digit(b);
+    alignment.pair(Relation::Variant, |a, b| are_words(a, b) && words::is_transliteration(a, b));
+    alignment.pair(Relation::Typo, |a, b| are_words(a, b) && words::is_typo(a, b));
+    alignment.pair(Relation::Variant, |a, b| are_names && words::is_short_form(a, b));
 
-    pub fn relation(&self) -> Relation {
-        let on_both_sides = |test: fn(&str) -> bool| {
-            self.left_over.iter().all(|words| words.iter().any(|word| test(word)))
-        };
-        if on_both_sides(text::has_digit) {
-            Relation::Conflict
-        } else if on_both_sides(|word| !text::is_listed(FILLERS, word)) {
-            Relation::Different
-        } else if self.left_over.iter().any(|words| !words.is_empty()) {
-            self.loosest.max(Relation::Variant)
-        } else {
-            self.loosest
-        }
+    let Alignment { left_over, loosest } = alignment;
+    let on_both_sides =
+        |test: fn(&str) -> bool| left_over.iter().all(|words| words.iter().any(|word| test(word)));
+    if on_both_sides(text::has_digit) {
+        Relation::Conflict
+    } else if on_both_sides(|word| !text::is_listed(FILLERS, word)) {
+        Relation::Different
+    } else if left_over.iter().any(|words| !words.is_empty()) {
+        loosest.max(Relation::Variant)
+    } else {
+        loosest
     }
+}
 
+impl Alignment<'_> {
     fn pair(&mut self, relation: Relation, test: impl Fn(&str, &str) -> bool) {
         let [ours, theirs] = &mut self.left_over;
         ours.retain(|our| {

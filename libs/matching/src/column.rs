@@ -4,7 +4,8 @@ use foldhash::HashSet;
 
 use crate::text;
 
-/// The share of a field's values that must be of a kind. The rest may be typing errors.
+/// The share of a field's values that must be of a kind. The rest may be typing errors. With this a tenth higher
+/// or lower, and the match stage's other bounds doubled or halved with it, no mean on the public sets moves by 0.02.
 const MAJORITY: f64 = 0.8;
 
 /// A field with no more distinct values than this, each of them repeated as often, is a category.
@@ -14,27 +15,25 @@ const MOST_CATEGORIES: usize = 8;
 const SAMPLE: usize = 1000;
 
 pub struct Column<'a> {
-    /// The words of its heading, and all of them as one.
-    heading: Vec<String>,
+    pub heading: Vec<String>,
     /// None is missing.
     pub values: &'a [&'a str],
 }
 
-impl<'a> Column<'a> {
-    pub fn new(heading: &str, values: &'a [&'a str]) -> Self {
-        let mut spaced = String::new();
-        for (letter, before) in heading.chars().zip(" ".chars().chain(heading.chars())) {
-            spaced.extend((before.is_lowercase() && !letter.is_lowercase()).then_some(' '));
-            spaced.push(letter);
-        }
-        let mut heading = Vec::from_iter(text::words(&text::folded(&spaced)).map(str::to_owned));
-        heading.push(heading.concat());
-        Self { heading, values }
+/// In lower case, parted at punctuation and after a small letter that no small letter follows.
+pub fn heading_words(heading: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    for (letter, before) in heading.chars().zip(" ".chars().chain(heading.chars())) {
+        spaced.extend((before.is_lowercase() && !letter.is_lowercase()).then_some(' '));
+        spaced.push(letter);
     }
+    text::words(&text::folded(&spaced)).map(str::to_owned).collect()
+}
 
-    /// Whether its heading has one of some `words`, which spaces part.
+impl<'a> Column<'a> {
+    /// Whether its heading is or has one of some `words`, which spaces part.
     pub fn is_headed(&self, words: &str) -> bool {
-        self.heading.iter().any(|word| text::is_listed(words, word))
+        self.heading.iter().chain([&self.heading.concat()]).any(|it| text::is_listed(words, it))
     }
 
     pub fn sample(&self) -> impl Iterator<Item = &'a str> {
@@ -49,8 +48,9 @@ impl<'a> Column<'a> {
         self.share(test) >= MAJORITY
     }
 
-    pub fn has_any(&self, test: impl Fn(&str) -> bool) -> bool {
-        self.sample().any(test)
+    /// More often than a column of another kind would by chance.
+    pub fn often(&self, test: impl Fn(&str) -> bool) -> bool {
+        self.share(test) > (1.0 - MAJORITY) / 2.0
     }
 
     pub fn has_few_values(&self) -> bool {

@@ -14,7 +14,7 @@ use crate::{
 const LONGEST_SPELLING: usize = 64;
 
 /// A value that no more records have may belong to one entity.
-const ONE_ENTITY: usize = 8;
+pub const ONE_ENTITY: usize = 8;
 
 pub struct Comparer<'a> {
     pub schema: &'a Schema,
@@ -36,8 +36,6 @@ struct Likeness {
     spelling: f32,
     containment: Option<f32>,
     closeness: Option<f32>,
-    /// Of the commoner value.
-    rarity: f32,
 }
 
 impl Comparer<'_> {
@@ -50,7 +48,7 @@ impl Comparer<'_> {
             *level = value.map_or(Level::MISSING, Level::of);
         };
         let (mut agreement, mut compared, mut possible) = (0.0, 0.0, 0.0);
-        let mut verdicts = Verdicts::default();
+        let (mut verdicts, most_rarity) = (Verdicts::default(), f32::from(self.log_records));
         // Further copies of these two make their values common, but no less their own.
         let copies = if a.whole == b.whole {
             self.postings.of(a.whole, 0).len().saturating_sub(2)
@@ -72,14 +70,16 @@ impl Comparer<'_> {
                     self.evidence(field, relation, [ours, theirs], copies),
                 );
             }
-            let likeness = values.map(|(a, b)| self.likeness(field, &a, &b));
+            let likeness = values.as_ref().map(|(a, b)| self.likeness(field, a, b));
             write(likeness.map(|it| it.spelling));
             if field.kind == FieldKind::CATEGORY {
                 continue;
             }
-            write(likeness.map(|it| if it.spelling == 1.0 { it.rarity } else { 0.0 }));
+            write(values.map(|(a, b)| {
+                self.rarity(a.term) as f32 / most_rarity * f32::from(a.term == b.term)
+            }));
             write(likeness.and_then(|it| it.containment.or(it.closeness)));
-            if field.kind.0.role() == Role::Label {
+            if field.kind.0.role == Role::Label {
                 continue;
             }
             possible += field.information;
@@ -95,11 +95,8 @@ impl Comparer<'_> {
         let agreement = agreement / compared.max(f32::MIN_POSITIVE);
         let [words, numbers] = [(&a.words, &b.words), (&a.numbers, &b.numbers)]
             .map(|(a, b)| overlap(a, b, |term| self.rarity(term)));
-        let most_rarity = f32::from(self.log_records);
-        let unshared = |total: f32, overlap: Overlap| (total - overlap.shared) / most_rarity / 2.0;
         let [evidence, conflict, name, place, details, typos, variants] =
             verdicts.levels(most_rarity / PARTS);
-        // Two words that no other record has fill the range.
         let values = [
             // With no text to go by, the fields' own similarities stand in.
             self.tf_idf(a.trigrams(), b.trigrams()).cosine().unwrap_or(agreement),
@@ -112,9 +109,6 @@ impl Comparer<'_> {
             details,
             typos,
             variants,
-            unshared(words.least(), words),
-            unshared(numbers.least(), numbers),
-            unshared(numbers.totals[0].max(numbers.totals[1]), numbers),
             words.heaviest_shared / most_rarity,
             numbers.heaviest_shared / most_rarity,
             words.containment().unwrap_or(agreement),
@@ -151,7 +145,7 @@ impl Comparer<'_> {
         };
         let rarity = rarity_of(a.term).min(rarity_of(b.term));
         let is_rare = rarity + u32::from(fixed_log(ONE_ENTITY)) >= self.log_records.into();
-        let surprise = field.kind.0.surprise();
+        let surprise = field.kind.0.one_in.map(f32::ln);
         let of_value =
             (rarity as f32 / PARTS).max(surprise.filter(|_| is_rare).unwrap_or_default());
         // Words go together, so all but the rarest count half.
@@ -174,21 +168,19 @@ impl Comparer<'_> {
     }
 
     fn likeness(&self, field: &Field, a: &ValueView<'_>, b: &ValueView<'_>) -> Likeness {
-        let rarity =
-            self.rarity(a.term).min(self.rarity(b.term)) as f32 / f32::from(self.log_records);
         let distance = |(a, b): (u32, u32)| {
             (a.abs_diff(b) as f32).ln_1p() / (field.ranks().max(1) as f32).ln_1p()
         };
         let closeness = a.rank.zip(b.rank).map(|ranks| 1.0 - distance(ranks));
         if a.term == b.term || field.kind == FieldKind::CATEGORY {
             let spelling = f32::from(a.term == b.term);
-            return Likeness { spelling, containment: Some(spelling), closeness, rarity };
+            return Likeness { spelling, containment: Some(spelling), closeness };
         }
         let edits = osa::normalized_similarity(start(a.spelling), start(b.spelling));
         let trigrams = self.tf_idf(a.trigrams, b.trigrams);
         // Only equal values are at the full level.
         let spelling = trigrams.cosine().unwrap_or_default().max(edits as f32).min(0.99);
-        Likeness { spelling, containment: trigrams.containment(), closeness, rarity }
+        Likeness { spelling, containment: trigrams.containment(), closeness }
     }
 
     /// The logarithm of the number of records for each one that has the term.

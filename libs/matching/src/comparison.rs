@@ -35,12 +35,6 @@ pub enum Comparison {
     Typos,
     /// The same for those where one value is another form or a part of the other.
     Variants,
-    /// The rarity of the words that one record lacks, for the record that lacks less.
-    UnsharedWords,
-    /// The same for the words with digits, such as sizes and model numbers.
-    UnsharedNumbers,
-    /// The same for the record that lacks more.
-    ExtraNumbers,
     /// The rarity of the rarest word that they share.
     RarestWord,
     /// The same for the words with digits.
@@ -79,7 +73,7 @@ impl Level {
 }
 
 impl Comparison {
-    pub(crate) const OF_WHOLE_RECORDS: [Self; 17] = [
+    pub(crate) const OF_WHOLE_RECORDS: [Self; 14] = [
         Self::Trigrams,
         Self::Words,
         Self::Agreement,
@@ -90,9 +84,6 @@ impl Comparison {
         Self::OtherDetails,
         Self::Typos,
         Self::Variants,
-        Self::UnsharedWords,
-        Self::UnsharedNumbers,
-        Self::ExtraNumbers,
         Self::RarestWord,
         Self::RarestNumber,
         Self::ContainedWords,
@@ -115,18 +106,8 @@ impl Comparison {
     /// Whether it adds up what the single fields' comparisons have found.
     pub fn sums_fields(self) -> bool {
         use Comparison::*;
-        matches!(
-            self,
-            Agreement
-                | Evidence
-                | Conflict
-                | OtherName
-                | OtherPlace
-                | OtherDetails
-                | Typos
-                | Variants
-                | Completeness
-        )
+        self.field().is_none()
+            && !matches!(self, Trigrams | Words | RarestWord | RarestNumber | ContainedWords)
     }
 
     /// `None` if it is of whole records.
@@ -162,9 +143,6 @@ impl Comparison {
             Self::OtherDetails => "other details",
             Self::Typos => "typing errors",
             Self::Variants => "other forms",
-            Self::UnsharedWords => "conflicting words",
-            Self::UnsharedNumbers => "conflicting numbers",
-            Self::ExtraNumbers => "further numbers",
         }
     }
 }

@@ -1,12 +1,13 @@
 //! One column: its kind, its placeholders and how much it tells.
 
+use std::collections::BTreeSet;
+
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use crate::{
     Declared, FieldKind, Number, Table, Unused,
-    column::Column,
-    kinds::{Habits, Relation},
+    kinds::{Habits, Owner, Relation},
     placeholders, text, words,
 };
 
@@ -34,7 +35,7 @@ pub struct Field {
 
 /// The one spelling of a value, unless it is missing.
 pub(crate) fn spelling(kind: FieldKind, value: &str, habits: Habits) -> Option<String> {
-    kind.0.read(text::present(value)?, habits).filter(|spelling| !spelling.is_empty())
+    (kind.0.read)(text::present(value)?, habits).filter(|spelling| !spelling.is_empty())
 }
 
 impl Field {
@@ -49,10 +50,9 @@ impl Field {
         let used = Vec::from_iter(fields.iter().filter(|it| it.1.is_none()).map(|it| &it.0));
         let found: Vec<_> =
             fields.par_iter().map(|it| placeholders::find(table, &it.0, &used)).collect();
-        fields
-            .iter_mut()
-            .zip(found)
-            .for_each(|((field, _), found)| field.placeholders.extend(found));
+        for ((field, _), found) in fields.iter_mut().zip(found) {
+            field.placeholders.extend(found);
+        }
         fields
     }
 
@@ -70,9 +70,10 @@ impl Field {
             present.filter(|(_, value)| !is_declared(value))
         };
         let values = Vec::from_iter(filled().map(|(_, value)| value));
-        let seen = Column::new(name, &values);
+
         let known = declared.kinds.iter().find(|(field, _)| field == name).map(|&(_, kind)| kind);
-        let (kind, habits) = (known.unwrap_or_else(|| FieldKind::of(&seen)), Habits::of(&seen));
+        let (kind, habits) =
+            (known.unwrap_or_else(|| FieldKind::of(name, &values)), Habits::of(&values));
         let placeholders = declared
             .placeholders
             .iter()
@@ -90,12 +91,11 @@ impl Field {
         field.measure(&values, records.len());
 
         let counts_rows = || {
-            let numbers: Option<HashSet<u64>> = values.iter().map(|it| it.parse().ok()).collect();
-            numbers.filter(|numbers| numbers.len() == values.len()).is_some_and(|numbers| {
-                let [least, most] =
-                    [numbers.iter().min(), numbers.iter().max()].map(|it| *it.unwrap_or(&0));
-                most - least < 2 * values.len() as u64
-            })
+            let numbers: Option<BTreeSet<u64>> = values.iter().map(|it| it.parse().ok()).collect();
+            let span = |it: BTreeSet<u64>| {
+                Some(it.last()? - it.first()?).filter(|_| it.len() == values.len())
+            };
+            numbers.and_then(span).is_some_and(|span| span < 2 * values.len() as u64)
         };
         let ends_ids =
             || filled().all(|(record, it)| text::has_digit(it) && table.id(record).ends_with(it));
@@ -112,7 +112,7 @@ impl Field {
     fn measure(&mut self, values: &[&str], records: usize) {
         let mut counts = HashMap::<String, u32>::default();
         let spellings: Vec<_> = values.par_iter().filter_map(|value| self.read(value)).collect();
-        if let Some(magnitude) = self.kind.0.magnitude() {
+        if let Some(magnitude) = self.kind.0.magnitude {
             self.quantities.extend(spellings.iter().filter_map(|spelling| magnitude(spelling)));
             self.quantities.sort_unstable_by(f64::total_cmp);
         }
@@ -133,17 +133,21 @@ impl Field {
 
     /// Values that mean the same have one key. A missing value and a placeholder have none.
     pub fn key(&self, value: &str) -> Option<String> {
-        let unread =
-            || (!self.is_missing(value)).then(|| format!("{UNREAD}{}", words::spelling(value)));
+        let unread = || {
+            (!self.is_missing(value)).then(|| format!("{UNREAD}{}", value.trim().to_lowercase()))
+        };
         self.read(value).map(|spelling| words::joined(&spelling)).or_else(unread)
     }
 
-    /// Whether two keys are equal, or one is a short form of the other.
+    /// Whether two keys are equal, or one is a short form of a name or an address. Other text is another thing
+    /// with a further word.
     pub fn are_compatible(&self, a: &str, b: &str) -> bool {
+        let loosest =
+            if self.kind.owner() == Owner::Anything { Relation::Equal } else { Relation::Variant };
         a == b
             || (!a.starts_with(UNREAD)
                 && !b.starts_with(UNREAD)
-                && self.kind.relate(a, b) <= Relation::Variant)
+                && self.kind.relate(a, b) <= loosest)
     }
 
     /// Whether a value is empty or only stands in for one. One that its kind cannot read is still a value.
@@ -151,13 +155,13 @@ impl Field {
         let is_filler = |it: String| it.is_empty() || self.placeholders.contains(&it);
         text::present(value).is_none_or(|value| {
             self.placeholders.contains(value)
-                || self.kind.0.read(value, self.habits).is_some_and(is_filler)
+                || (self.kind.0.read)(value, self.habits).is_some_and(is_filler)
         })
     }
 
     /// For a kind with an order: where a value lies in it.
     pub fn magnitude(&self, value: &str) -> Option<f64> {
-        self.kind.0.magnitude()?(&self.read(value)?)
+        self.kind.0.magnitude?(&self.read(value)?)
     }
 
     /// How many of the field's values lie below `quantity`, with equal ones counted by half.

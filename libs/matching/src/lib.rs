@@ -17,8 +17,9 @@ mod units;
 mod verdicts;
 mod words;
 
+pub use column::heading_words;
 pub use comparison::{Comparison, Level};
 pub use field::Field;
 pub use index::{Index, Number, Searcher};
-pub use kinds::{FieldKind, UnknownKind};
+pub use kinds::{FieldKind, Owner};
 pub use schema::{Declared, Schema, Table, Unused};

@@ -73,9 +73,8 @@ impl Schema {
         }
         let mut ranked = Vec::from_iter(schema.fields.iter().map(|it| (it.worth, it.column)));
         ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-        let is_surplus = |field: &mut Field| {
-            !ranked.iter().take(MOST_FIELDS).any(|&(_, column)| column == field.column)
-        };
+        ranked.truncate(MOST_FIELDS);
+        let is_surplus = |field: &mut Field| ranked.iter().all(|it| it.1 != field.column);
         let surplus = schema.fields.extract_if(.., is_surplus);
         schema.unused.extend(surplus.map(|field| (field.name, Unused::Surplus)));
         schema

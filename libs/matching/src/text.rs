@@ -1,5 +1,7 @@
 //! Text as it is compared: lower-case ASCII words, and their letter trigrams.
 
+use std::sync::LazyLock;
+
 use unicode_normalization::UnicodeNormalization;
 
 /// In bytes. The rest of a longer value is not read.
@@ -12,36 +14,17 @@ pub const TRIGRAMS: usize = (ALPHABET as usize).pow(3);
 const NULLS: &str = "NA NaN nan NaT <NA> \\N - ? inf -inf";
 
 /// What people and spreadsheets write where there is no value, in any case.
-const FILLERS: [&str; 22] = [
-    "null",
-    "none",
-    "n/a",
-    "unknown",
-    "unk",
-    "tbd",
-    "tbc",
-    "xxx",
-    "--",
-    "missing",
-    "not known",
-    "not available",
-    "not provided",
-    "not given",
-    "no address",
-    "#n/a",
-    "#value!",
-    "#ref!",
-    "#div/0!",
-    "#name?",
-    "#num!",
-    "#null!",
-];
+const FILLERS: &str = "null,none,n/a,unknown,unk,tbd,tbc,xxx,--,missing,not known,not available,not provided,\
+    not given,no address,#n/a,#value!,#ref!,#div/0!,#name?,#num!,#null!";
+
+static MISSING: LazyLock<[Vec<&str>; 2]> =
+    LazyLock::new(|| [NULLS.split(' ').collect(), FILLERS.split(',').collect()]);
 
 /// The trimmed value, unless it is empty or only stands in for one.
 pub fn present(value: &str) -> Option<&str> {
-    let value = value.trim();
-    let is_filler = FILLERS.iter().any(|filler| value.eq_ignore_ascii_case(filler));
-    (!value.is_empty() && !is_filler && !is_listed(NULLS, value)).then_some(value)
+    let (value, [nulls, fillers]) = (value.trim(), &*MISSING);
+    let is_filler = fillers.iter().any(|filler| value.eq_ignore_ascii_case(filler));
+    (!value.is_empty() && !is_filler && !nulls.contains(&value)).then_some(value)
 }
 
 /// Whether a word is in a `list` that spaces part.
@@ -67,6 +50,10 @@ pub fn words(folded: &str) -> impl Iterator<Item = &str> {
 
 pub fn has_digit(word: &str) -> bool {
     word.bytes().any(|byte| byte.is_ascii_digit())
+}
+
+pub fn without_ordinal(word: &str) -> &str {
+    ["st", "nd", "rd", "th"].iter().find_map(|end| word.strip_suffix(end)).unwrap_or(word)
 }
 
 /// Of the word with a space on either side, each as a number below [`TRIGRAMS`].

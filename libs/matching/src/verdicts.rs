@@ -6,7 +6,7 @@ use crate::{
 };
 
 /// The evidence counts from so far below even odds, to twice as far above. More agreement than that
-/// cannot outweigh a conflict.
+/// cannot outweigh a conflict. With 4 the mean precision with no answers is 0.02 lower, and with 9 the F1 0.035.
 const LEAST_EVIDENCE: f32 = 6.0;
 
 #[derive(Default)]
@@ -24,7 +24,7 @@ pub struct Verdicts {
 
 impl Verdicts {
     pub fn add(&mut self, field: &Field, relation: Relation, evidence: f32) {
-        let (role, information) = (field.kind.0.role(), field.information);
+        let (role, information) = (field.kind.0.role, field.information);
         match role {
             Role::Place => self.evidence_of_place = self.evidence_of_place.max(evidence),
             _ => self.evidence += evidence,

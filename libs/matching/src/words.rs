@@ -3,7 +3,7 @@
 use human_name::Name;
 use rapidfuzz::distance::osa;
 
-use crate::{text, units};
+use crate::{kinds::Relation, text, units};
 
 /// Stands where punctuation parted a code such as `xr-100`, which is one word and also two.
 const JOINT: char = '|';
@@ -54,21 +54,26 @@ pub fn codes(spelling: &str) -> impl Iterator<Item = String> {
     spelling.split(' ').filter(|word| word.contains(JOINT)).map(joined)
 }
 
-pub fn edits(a: &str, b: &str) -> usize {
-    osa::distance(a.bytes(), b.bytes())
+/// For values in which one slip is a typing error, and more are another value.
+pub fn by_edits(a: &str, b: &str) -> Relation {
+    if osa::distance(a.bytes(), b.bytes()) <= 1 { Relation::Typo } else { Relation::Different }
 }
 
 /// One slip in a word of four letters or more, and two from eight.
 pub fn is_typo(a: &str, b: &str) -> bool {
     let allowed = (a.len().max(b.len()) / 4).min(2);
-    a.len().abs_diff(b.len()) <= allowed && edits(a, b) <= allowed
+    a.len().abs_diff(b.len()) <= allowed && osa::distance(a.bytes(), b.bytes()) <= allowed
 }
 
-/// Whether one is the other's initial or nickname.
+/// Whether one is the other's initial or nickname. Pauline is no form of Paul.
 pub fn is_short_form(a: &str, b: &str) -> bool {
     let name = |given: &str| Name::parse(&format!("{given} doe"));
+    let is_feminine = |long: &str, short| {
+        long.strip_prefix(short).is_some_and(|end| text::is_listed("ina ine tte ette le la", end))
+    };
     match a.len().min(b.len()) {
         1 => a[..1].eq_ignore_ascii_case(&b[..1]),
+        _ if is_feminine(a, b) || is_feminine(b, a) => false,
         _ => name(a).zip(name(b)).is_some_and(|(a, b)| a.consistent_with(&b)),
     }
 }

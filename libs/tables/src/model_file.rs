@@ -2,7 +2,8 @@
 
 use std::{fs, path::Path};
 
-use samecluster_engine::{Belief, ErrorRates, FieldKind, Matrix, Model, Prior, Scale};
+use nalgebra::DMatrix;
+use samecluster_engine::{Belief, ErrorRates, FieldKind, Model, Prior, Scale};
 use serde::{Deserialize, Serialize, Serializer, ser::Error as _};
 
 use crate::{Error, Output, Result, error::excerpt};
@@ -87,7 +88,10 @@ pub fn encode(model: &Model) -> String {
     let named = |names: &[String], weights: &[f64]| {
         names.iter().cloned().zip(weights.iter().copied()).map(Line).collect()
     };
-    let rows = |belief: &Belief| belief.precision.0.iter().cloned().map(Line).collect();
+    let rows = |belief: &Belief| {
+        let rows = belief.precision.row_iter().enumerate();
+        rows.map(|(at, row)| Line(row.iter().take(at + 1).copied().collect())).collect()
+    };
     let field = |(name, kind): &(String, FieldKind)| {
         Line(Field { name: name.clone(), kind: kind.as_str().to_owned() })
     };
@@ -149,9 +153,12 @@ impl Document {
                 .map_err(|_| format!("the model is damaged: {} is no digest", excerpt(text)))
         };
         let values = |weights: &Weights| weights.iter().map(|Line((_, weight))| *weight).collect();
-        let belief = |weights: &Weights, rows: Triangle| Belief {
-            mean: values(weights),
-            precision: Matrix(rows.into_iter().map(|Line(row)| row).collect()),
+        let belief = |weights: &Weights, rows: Triangle| {
+            // A misshapen one is left empty, which validation refuses.
+            let is_triangle = rows.iter().map(|Line(row)| row.len()).eq(1..=rows.len());
+            let size = if is_triangle { rows.len() } else { 0 };
+            let entry = |row: usize, column| rows[row].0.get(column).copied().unwrap_or_default();
+            Belief { mean: values(weights), precision: DMatrix::from_fn(size, size, entry) }
         };
         let fields = self.fields.into_iter().map(field);
         let prior = Prior {

@@ -59,7 +59,10 @@ impl FieldStatements {
             let (name, kind) = statement
                 .rsplit_once('=')
                 .with_context(|| format!("--field-kinds takes FIELD=KIND, not {statement:?}"))?;
-            anyhow::Ok((names[position(name, names)?].clone(), kind.parse()?))
+            anyhow::Ok((
+                names[position(name, names)?].clone(),
+                kind.parse().map_err(anyhow::Error::msg)?,
+            ))
         };
         let kinds = self.kinds.iter().map(kind).collect::<Result<_, _>>()?;
         let declared = Declared { kinds, placeholders: self.placeholders.clone() };

@@ -3,7 +3,9 @@
 //! This is variance reduction, or V-optimal design: the fall in the variance of the other
 //! candidates' log-odds, each weighted by its pairs and by how near it is to even odds.
 
-use crate::model::{Belief, Example, Matrix, dot, information, sigmoid};
+use nalgebra::{Cholesky, DVector};
+
+use crate::model::{Belief, Example, Matrix, information, sigmoid};
 
 pub struct Learner {
     weights: Vec<f64>,
@@ -21,19 +23,15 @@ impl Learner {
         error_rate: f32,
         sample: impl Iterator<Item = &'a Example>,
     ) -> Self {
-        let mut sensitivity = Matrix::zero(belief.mean.len());
-        for example in sample {
+        let mut sensitivity = Matrix::zeros(belief.mean.len(), belief.mean.len());
+        for example @ Example { features, weight, .. } in sample {
             let chance = sigmoid(example.log_odds(&belief.mean));
-            sensitivity
-                .add_square(&example.features, (example.weight * chance * (1.0 - chance)).into());
+            sensitivity.syger((weight * chance * (1.0 - chance)).into(), features, features, 1.0);
         }
+        sensitivity.fill_upper_triangle_with_lower_triangle();
+        let covariance = Cholesky::new_unchecked(belief.precision.clone()).inverse();
         let evidence = ((1.0 - error_rate) / error_rate).ln();
-        Self {
-            weights: belief.mean.clone(),
-            covariance: belief.precision.inverse(),
-            sensitivity,
-            evidence,
-        }
+        Self { weights: belief.mean.clone(), covariance, sensitivity, evidence }
     }
 
     pub fn log_odds(&self, example: &Example) -> f32 {
@@ -42,20 +40,20 @@ impl Learner {
 
     pub fn gain(&self, example: &Example) -> f32 {
         let (direction, shrinkage) = self.effect(example);
-        (shrinkage * dot(&self.sensitivity.times(&direction), &direction)) as f32
+        (shrinkage * (&self.sensitivity * &direction).dot(&direction)) as f32
     }
 
     /// Takes a question as answered, so that the next one is about something else.
     pub fn anticipate(&mut self, example: &Example) {
         let (direction, shrinkage) = self.effect(example);
-        self.covariance.add_square(&direction, -shrinkage);
+        self.covariance.ger(-shrinkage, &direction, &direction, 1.0);
     }
 
     /// An answer takes a multiple of a vector's square off the covariance (Sherman–Morrison).
-    fn effect(&self, example: &Example) -> (Vec<f64>, f64) {
-        let direction = self.covariance.times(&example.features);
+    fn effect(&self, example: &Example) -> (DVector<f64>, f64) {
+        let direction = &self.covariance * &example.features;
         let information = f64::from(information(self.log_odds(example), self.evidence));
-        let shrinkage = information / (1.0 + information * dot(&direction, &example.features));
+        let shrinkage = information / (1.0 + information * direction.dot(&example.features));
         (direction, shrinkage)
     }
 }

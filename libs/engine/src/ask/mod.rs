@@ -39,9 +39,6 @@ const LEARNING_POWER: f32 = 0.75;
 /// is 0.015 lower. More leaves too few questions for the likely matches when the scores say little.
 const LEARNING_SHARE: f32 = 0.5;
 
-/// After an UNSURE, a further question about the same groups is assumed to be answered this often.
-const AFTER_UNSURE: f32 = 0.25;
-
 /// The clusters as they stand.
 #[derive(Clone, Copy)]
 pub struct Scene<'a> {
@@ -99,7 +96,8 @@ impl Policy {
         let floor = (candidate.pairs_affected * DOUBT_PER_PAIR).min(sigmoid(-SURE));
         let floor = if is_answered { 0.0 } else { floor };
         let doubt = candidate.doubt(candidate.tempered(log_odds), rates).max(floor);
-        doubt * AFTER_UNSURE.powi(unsure[self.tier as usize].into())
+        // After UNSUREs, a further question may well get another: Laplace's rule of succession, for each side.
+        doubt / (1.0 + f32::from(unsure[self.tier as usize])).powi(2)
     }
 }
 

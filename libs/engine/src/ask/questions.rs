@@ -9,9 +9,6 @@ use crate::{Answers, Edits, Legibility, Pair, Tier};
 /// be checked, and 1,000 of them leave 2.6 times the wrong pairs.
 const STAND_INS: usize = 8;
 
-/// A pair with no more fields in common is hard to judge.
-const THIN: usize = 2;
-
 /// The oracle whose turn it is, and what it has been asked.
 #[derive(Clone, Copy)]
 pub struct Audience<'a> {
@@ -47,7 +44,8 @@ impl Audience<'_> {
         let own = pairs.next()?;
         let is_check = self.answers.get(own).is_some();
         let legible = self.legibility.filter(|_| !is_check).and_then(|shared| {
-            let least = if shared(own) <= THIN { shared(own) + 1 } else { 2 * shared(own) };
+            // Other records stand less well for their sides, so they must show far more.
+            let least = shared(own) + shared(own).div_ceil(2).max(1);
             pairs
                 .filter(|&pair| shared(pair) >= least)
                 .min_by_key(|&pair| std::cmp::Reverse(shared(pair)))

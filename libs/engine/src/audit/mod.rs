@@ -8,6 +8,7 @@ mod allocation;
 mod blocks;
 mod findings;
 mod grid;
+mod opinion;
 mod pool;
 mod posterior;
 mod prior;
@@ -18,13 +19,13 @@ use std::{cmp::Ordering, sync::Arc};
 
 pub use findings::{Comparison, Figures, Findings, Interval, Measures, Sampled, Winner};
 use foldhash::HashSet;
+use opinion::Opinion;
 use prior::{Placement, Prior};
 use stratum::{Counts, Stratum};
 
 use crate::{
     Answer, Answers, Clustering, Conclusion, FieldIndex, Graph, Pair, Reliability, Settings,
-    ledger::Ledger,
-    strategy::{Opinion, Strategy},
+    ledger::Ledger, strategy::Strategy,
 };
 
 /// A round holds so many questions, and one more for every few that were answered.

@@ -4,11 +4,12 @@
 //! records that the audited clusterings and `adaptive` all keep together. Pairs within a cell or between
 //! neighbouring cells are drawn more often the likelier they are to match, and all others evenly.
 
+use super::opinion::Opinion;
 use super::{
     Subject,
     blocks::{Block, Members},
 };
-use crate::{Clustering, Graph, Pair, strategy::Opinion};
+use crate::{Clustering, Graph, Pair};
 
 /// About so many pairs of each kind are drawn, for each of the two regions.
 const NEAR_PAIRS: f64 = 100_000.0;

@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
+use super::opinion::Opinion;
 use super::pool::{Drawn, Pool};
-use crate::{Answers, Pair, Verdict, chance, strategy::Opinion};
+use crate::{Answers, Pair, Verdict, chance};
 
 /// Strata are so wide in log-odds, and the outermost take all beyond these.
 const WIDTH: f64 = 2.0;

@@ -44,7 +44,7 @@ pub fn fit(
         let features = terms.iter().map(|term| term.value(levels[term.at]));
         (scores.graph.pair_hash(ends) as f32 <= bar).then(|| Example {
             evidence: if forest.root(ends[0]) == forest.root(ends[1]) { SURE } else { LEFT_APART },
-            ..Example::new([1.0].into_iter().chain(features).collect(), 0.0)
+            ..Example::new([1.0].into_iter().chain(features), 0.0)
         })
     };
     let rows = levels.chunks(levels.len() / pairs.len());

@@ -1,7 +1,5 @@
 //! The records' fields, indexed for one data set.
 
-use std::fmt;
-
 use rayon::prelude::*;
 use samecluster_matching::{Declared, Field, Index, Level, Schema, Searcher, Table};
 
@@ -39,10 +37,8 @@ pub fn read_fields(
     values: FieldValues<'_, '_>,
     declared: &Declared,
 ) -> Vec<Field> {
-    Field::all(&Records(ids, values), fields, declared)
-        .into_iter()
-        .map(|(field, _)| field)
-        .collect()
+    let all = Field::all(&Records(ids, values), fields, declared);
+    all.into_iter().map(|(field, _)| field).collect()
 }
 
 impl FieldIndex {
@@ -114,11 +110,5 @@ impl FieldIndex {
             self.index.compare([pair.low(), pair.high()], hidden, levels)
         });
         levels
-    }
-}
-
-impl fmt::Debug for FieldIndex {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("FieldIndex").finish_non_exhaustive()
     }
 }

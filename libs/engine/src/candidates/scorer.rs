@@ -21,8 +21,9 @@ const STANDARD_ERRORS: f32 = 2.0;
 
 /// What answers add to a merge's log-odds is cut by this times the logarithms of its smaller side and
 /// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. The first
-/// is for scores alone, and the second for the many more weights of fields. With a third of either, camera
-/// ends far worse than unaided at some budgets. With three times the first, large entities stay in scraps.
+/// is for scores alone, and the second for the many more weights of fields. A third of the first leaves 2%
+/// more wrong pairs, and three times it leaves large entities in scraps. With a third of the second, camera ends
+/// far worse than unaided at some budgets.
 const CAUTION: [f32; 2] = [0.08, 0.25];
 
 pub struct Scorer {
@@ -107,7 +108,9 @@ impl Scorer {
             ranking: ranking.clone(),
             prior_of_groups: std::array::from_fn(|at| expected[at] as f32),
             own: OwnFeatures::new(candidates, &weights[LINK..]),
-            of_groups: std::array::from_fn(|at| (weights[at] as f32).max(OF_GROUPS[at].least)),
+            of_groups: std::array::from_fn(|at| {
+                (weights[at] as f32).max(features::LEAST_OF_GROUPS[at])
+            }),
             of_rivals: std::array::from_fn(|at| weights[RIVALS + at] as f32),
         }
     }

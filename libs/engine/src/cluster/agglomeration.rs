@@ -64,11 +64,8 @@ impl Agglomeration {
             let said = connection.said;
             if problem.takes_lessons && said.teaches {
                 let answered = connection.answered.expect("only an answer teaches");
-                self.lessons.push(Lesson {
-                    sides: ends.map(|end| self.subtree(end)),
-                    answered,
-                    said,
-                });
+                let sides = ends.map(|end| self.subtree(end));
+                self.lessons.push(Lesson { sides, answered, said });
                 self.connections.entry(ends).and_modify(|it| it.0.said.teaches = false);
             }
             let is_barred = |bonds: &mut Bonds| {
@@ -114,12 +111,8 @@ impl Agglomeration {
 
         let (mut found, mut eligible) = (Vec::new(), Vec::new());
         for (ours, &root) in (0..).zip(roots) {
-            problem.connections(
-                forest,
-                root,
-                |other| place(other).filter(|&theirs| theirs > ours),
-                &mut found,
-            );
+            let later = |other| place(other).filter(|&theirs| theirs > ours);
+            problem.connections(forest, root, later, &mut found);
             for &(theirs, connection) in &found {
                 let ends = [ours, theirs];
                 self.neighbours[ours as usize].push(theirs);
@@ -178,11 +171,8 @@ impl Agglomeration {
     ) -> f32 {
         let groups = ends.map(|end| self.groups[end as usize].1);
         let by_links = (links.count > 0).then(|| problem.affinity.precedence(links, groups));
-        by_links.unwrap_or(f32::NEG_INFINITY).max(if said.is_picked {
-            SURE
-        } else {
-            f32::NEG_INFINITY
-        })
+        let least = if said.is_picked { SURE } else { f32::NEG_INFINITY };
+        by_links.map_or(least, |precedence| precedence.max(least))
     }
 
     fn subtree(&self, group: u32) -> Subtree {

@@ -115,12 +115,8 @@ impl Clusterer {
                 let mut ties = Vec::new();
                 for &(record, is_divided) in singles {
                     let least = if is_divided { 0.0 } else { f32::NEG_INFINITY };
-                    problem.ties(
-                        record,
-                        least,
-                        |other| !is_everything || other > record,
-                        &mut ties,
-                    );
+                    let is_wanted = |other| !is_everything || other > record;
+                    problem.ties(record, least, is_wanted, &mut ties);
                 }
                 ties.iter_mut().for_each(|tie| tie.ends[1] = forest.root(tie.ends[1]));
                 ties

@@ -94,11 +94,7 @@ impl Forest {
     }
 
     pub fn roots(&self) -> Vec<Record> {
-        (0..)
-            .zip(&self.roots)
-            .filter(|&(record, &root)| record == root)
-            .map(|(record, _)| record)
-            .collect()
+        (0..self.roots.len() as Record).filter(|&record| self.root(record) == record).collect()
     }
 
     /// The distinct roots of some records.

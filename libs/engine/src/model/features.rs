@@ -6,50 +6,25 @@ use samecluster_matching::Level;
 use super::SURE;
 use crate::cluster::{Group, LinkOdds, Links};
 
-/// The standard deviation of a weight before any answer: for an intercept, and for a feature that is
-/// a logarithm or a difference of log-odds. They were chosen for the mean wrong pairs on the public sets.
-const OF_INTERCEPT: f32 = 1.0;
-const OF_SLOPE: f32 = 0.6;
+/// The standard deviation of a weight before any answer. It was chosen for the mean wrong pairs on the public sets.
+const DEVIATION: f32 = 0.6;
 
-pub struct Feature {
-    pub name: &'static str,
-    /// The prior mean of its weight: with scores alone, and with fields.
-    means: [f32; 2],
-    deviation: f32,
-    /// A lower weight is not applied.
-    pub least: f32,
-}
-
-const fn slope(name: &'static str, means: [f32; 2]) -> Feature {
-    Feature { name, means, deviation: OF_SLOPE, least: f32::NEG_INFINITY }
-}
-
-const fn intercept(name: &'static str) -> Feature {
-    Feature { deviation: OF_INTERCEPT, ..slope(name, NONE) }
-}
-
-/// If fewer links made a merge likelier, a growing group would swallow all its neighbours.
-const fn rising(name: &'static str, means: [f32; 2]) -> Feature {
-    Feature { least: 0.0, ..slope(name, means) }
-}
+/// A name, and the prior mean of its weight: with scores alone, and with fields.
+pub type Feature = (&'static str, [f32; 2]);
 
 const NONE: [f32; 2] = [0.0; 2];
 
-pub const OF_GROUPS: [Feature; 3] = [
-    rising("density", [1.0, 0.0]),
-    rising("coverage", [0.3, 0.7]),
-    slope("smaller size", [0.0, -0.7]),
-];
+pub const OF_GROUPS: [Feature; 3] =
+    [("density", [1.0, 0.0]), ("coverage", [0.3, 0.7]), ("smaller size", [0.0, -0.7])];
 
-pub const OF_RIVALS: [Feature; 4] = [
-    slope("behind one", NONE),
-    slope("behind both", [0.0, 0.5]),
-    slope("ahead", NONE),
-    slope("contrast", NONE),
-];
+/// Lower weights are not applied. If fewer links made a merge likelier, a growing group would swallow all its neighbours.
+pub const LEAST_OF_GROUPS: [f32; OF_GROUPS.len()] = [0.0, 0.0, f32::NEG_INFINITY];
+
+pub const OF_RIVALS: [Feature; 4] =
+    [("behind one", NONE), ("behind both", [0.0, 0.5]), ("ahead", NONE), ("contrast", NONE)];
 
 pub const OF_LINK: [Feature; 4] =
-    [intercept("intercept"), slope("prior", NONE), intercept("unlisted"), slope("score", NONE)];
+    [("intercept", NONE), ("prior", NONE), ("unlisted", NONE), ("score", NONE)];
 
 /// Where the weights of each kind of feature begin. Those of groups come first.
 pub const RIVALS: usize = OF_GROUPS.len();
@@ -59,7 +34,7 @@ pub const TERMS: usize = LINK + OF_LINK.len();
 /// The mean and standard deviation of each of those weights.
 pub fn expectations(has_fields: bool) -> impl Iterator<Item = (f32, f32)> {
     let all = OF_GROUPS.iter().chain(&OF_RIVALS).chain(&OF_LINK);
-    all.map(move |feature| (feature.means[usize::from(has_fields)], feature.deviation))
+    all.map(move |(_, means)| (means[usize::from(has_fields)], DEVIATION))
 }
 
 /// A candidate pair.

@@ -2,14 +2,12 @@
 //! knows no ids and no graph.
 
 pub mod features;
-mod matrix;
 mod regression;
 mod scale;
 mod terms;
 
-pub use matrix::{Matrix, dot};
-pub use regression::{Belief, Example, information, sigmoid};
-use samecluster_matching::{Comparison, FieldKind, Schema};
+pub use regression::{Belief, Example, Matrix, information, sigmoid};
+use samecluster_matching::{Comparison, FieldKind};
 pub use scale::{Converter, Scale};
 pub use terms::{DEFAULT_INTERCEPT, TERM_DEVIATION, Tables, Term};
 
@@ -76,25 +74,12 @@ impl Prior {
     pub fn feature_names(&self) -> Vec<String> {
         let general =
             features::OF_GROUPS.iter().chain(&features::OF_RIVALS).chain(&features::OF_LINK);
-        general.map(|feature| feature.name.to_owned()).chain(self.term_names()).collect()
+        general.map(|&(name, _)| name.to_owned()).chain(self.term_names()).collect()
     }
 }
 
 impl Model {
-    /// Whether it can be applied to records with these fields, and with or without a matcher's pairs.
-    pub(crate) fn check_input(
-        &self,
-        has_scores: bool,
-        schema: Option<&Schema>,
-    ) -> Result<(), InvalidModel> {
-        self.validate()?;
-        let mut indexed = schema.into_iter().flat_map(|schema| &schema.fields);
-        self.check_fits(has_scores, |name, kind| {
-            indexed.next().is_some_and(|it| (&*it.name, it.kind) == (name, kind))
-        })
-    }
-
-    /// `has_field` is asked about each of the model's fields, in order.
+    /// Whether it can be applied with or without a matcher's pairs. `has_field` is asked about each of its fields, in order.
     pub fn check_fits(
         &self,
         has_scores: bool,

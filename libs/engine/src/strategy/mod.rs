@@ -8,7 +8,7 @@ mod solved;
 
 use std::{any::Any, sync::Arc};
 
-pub(crate) use adaptive::{Adaptive, Opinion};
+pub(crate) use adaptive::Adaptive;
 pub use adaptive::{
     Aspect, Evidence, FieldUse, Guess, LatestAnswers, LikelyMatch, Ratings, TrackRecord,
 };
@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// A result, and what the strategy knows about it.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 #[non_exhaustive]
 pub struct Conclusion {
     pub clustering: Clustering,

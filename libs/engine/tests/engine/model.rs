@@ -61,6 +61,6 @@ fn a_model_is_refused_for_another_kind_of_input() {
         matches!(refusal(&narrower, &of_pairs), InvalidModel::MissingField(name) if name == "field 3")
     );
     let mut damaged = Model::clone(&of_pairs);
-    damaged.weights.precision.0[2][2] = -1.0;
+    damaged.weights.precision[(2, 2)] = -1.0;
     assert!(matches!(refusal(&paired, &Arc::new(damaged)), InvalidModel::Damaged(_)));
 }

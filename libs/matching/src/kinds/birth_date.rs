@@ -1,57 +1,36 @@
-use super::{Habits, Kind, Relation, Role, date::Date};
+//! A date that never changes.
+
+use super::{Habits, Kind, Owner, Role, date::DATE};
 use crate::column::Column;
 
-const HEADINGS: &str = "dob born birth birthdate birthday geburtsdatum geboren naissance nacimiento nascimento \
-    nascita geboortedatum";
+pub const BIRTH_DATE: Kind = Kind {
+    name: "birth-date",
+    role: Role::Name,
+    owner: Owner::Person,
+    headings: "dob born birth birthdate birthday geburtsdatum geboren naissance nacimiento nascimento nascita \
+        geboortedatum",
+    is_in: |column, is_headed| {
+        (DATE.is_in)(column, false) && (is_headed || is_from_long_ago(column))
+    },
+    relate: |a, b| (DATE.relate)(a, b).strictly(),
+    // The days of sixty years.
+    one_in: Some(365.0 * 60.0),
+    ..DATE
+};
 
-/// Dates that mostly lie before this year are not those of orders or visits.
-const BEFORE_DATABASES: u32 = 2000;
-
-/// A date that never changes.
-pub struct BirthDate;
-
-impl Kind for BirthDate {
-    fn name(&self) -> &'static str {
-        "birth-date"
-    }
-
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let year = |value| Date.read(value, Habits::default())?.get(..4)?.parse::<u32>().ok();
-        let is_from_long_ago = || {
-            let mut years = Vec::from_iter(column.sample().filter_map(year));
-            years.sort_unstable();
-            years.get(years.len() / 2).is_some_and(|&median| median < BEFORE_DATABASES)
-        };
-        Date.is_in(column) && (column.is_headed(HEADINGS) || is_from_long_ago())
-    }
-
-    fn read(&self, value: &str, habits: Habits) -> Option<String> {
-        Date.read(value, habits)
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        match Date.relate(a, b) {
-            Relation::Different => Relation::Conflict,
-            close => close,
-        }
-    }
-
-    fn magnitude(&self) -> Option<fn(&str) -> Option<f64>> {
-        Date.magnitude()
-    }
-
-    fn surprise(&self) -> Option<f32> {
-        Some((365.0_f32 * 60.0).ln())
-    }
+/// Dates that mostly lie in the last century are not those of orders or visits.
+fn is_from_long_ago(column: &Column<'_>) -> bool {
+    let dates = column.sample().filter_map(|value| (DATE.read)(value, Habits::default()));
+    dates
+        .filter(|date| !date.is_empty())
+        .map(|date| if date.starts_with('1') { 1 } else { -1 })
+        .sum::<i32>()
+        > 0
 }
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "birth-date",
         &[("DateOfBirth", &["2015-06-24", "2019-01-02"]), ("ngay", &["24/06/1971", "03/01/1963"])],

@@ -1,30 +1,18 @@
-use super::{Kind, Relation, Role};
-use crate::column::Column;
+//! One of a few values, such as a source or a gender.
 
-/// One of a few values, such as a source or a gender.
-pub struct Category;
+use super::{Kind, Relation, Role, TEXT};
 
-impl Kind for Category {
-    fn name(&self) -> &'static str {
-        "category"
-    }
-
-    fn role(&self) -> Role {
-        Role::Label
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        column.has_few_values()
-    }
-
-    fn relate(&self, _: &str, _: &str) -> Relation {
-        Relation::Different
-    }
-}
+pub const CATEGORY: Kind = Kind {
+    name: "category",
+    role: Role::Label,
+    is_in: |column, _| column.has_few_values(),
+    relate: |_, _| Relation::Different,
+    ..TEXT
+};
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "category",
         &[("source", &["acm", "dblp"].repeat(50))],

@@ -1,51 +1,40 @@
-use super::{Habits, Kind, Relation, Role};
+//! A number or code that belongs to one entity, such as a barcode or a model number.
+
+use super::{Kind, Relation, TEXT};
 use crate::{column::Column, text};
 
-const HEADINGS: &str = "barcode ean gtin upc isbn issn sku mpn model modelno serial vin ssn nino passport vat iban \
-    doi size flat apartment apt unit";
-
-/// A number or code that belongs to one entity, such as a barcode or a model number.
-pub struct Code;
-
-impl Kind for Code {
-    fn name(&self) -> &'static str {
-        "code"
-    }
-
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let is_code = |value: &str| {
-            let value = text::normalised(value);
-            text::has_digit(&value)
-                && value.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_./".contains(&it))
-        };
-        (is_headed(column) && column.mostly(|value| value.split(' ').count() <= 3))
+pub const CODE: Kind = Kind {
+    name: "code",
+    headings: "barcode ean gtin upc isbn issn sku mpn model modelno serial vin ssn nino passport vat iban doi size \
+        flat apartment apt unit",
+    is_in: |column, is_headed| {
+        (is_headed && column.mostly(|value| value.split(' ').count() <= 3))
             || (column.mostly(is_code) && (is_numbering(column) || !column.has_few_values()))
-    }
-
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
-        let folded = text::folded(value);
-        let code = String::from_iter(text::words(folded.strip_suffix(".0").unwrap_or(&folded)));
-        let is_filler = code.len() > 4 && is_filler(&code);
-        Some(if is_filler { "" } else { code.trim_start_matches('0') }.to_owned())
-    }
-
-    /// Neighbouring codes go to other things, so one changed character is no typing error.
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        let is_part = |part: &str, whole: &str| part.len() > 4 && whole.contains(part);
+    },
+    read: |value, _| read(value),
+    // Neighbouring codes go to other things, so one changed character is no typing error.
+    relate: |a, b| {
+        let is_part = |part: &str, whole: &str| part.len() >= LONG && whole.contains(part);
         if is_part(a, b) || is_part(b, a) { Relation::Typo } else { Relation::Conflict }
-    }
+    },
+    one_in: Some(10_u32.pow(LONG as u32) as f32),
+    ..TEXT
+};
 
-    fn surprise(&self) -> Option<f32> {
-        Some(1e5_f32.ln())
-    }
+/// A year or an amount is shorter than this, and the shortest of the common codes, an American ZIP, is not.
+pub const LONG: usize = 5;
+
+fn is_code(value: &str) -> bool {
+    let value = text::normalised(value);
+    text::has_digit(&value)
+        && value.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_./".contains(&it))
 }
 
-pub fn is_headed(column: &Column<'_>) -> bool {
-    column.is_headed(HEADINGS)
+pub fn read(value: &str) -> Option<String> {
+    let folded = text::folded(value);
+    let code = String::from_iter(text::words(folded.strip_suffix(".0").unwrap_or(&folded)));
+    let zeros = code[..code.len().checked_sub(1)?].bytes().take_while(|&it| it == b'0').count();
+    Some(if is_filler(&code) { "" } else { &code[zeros..] }.to_owned())
 }
 
 /// Its numbers are those of houses, episodes or orders, and no amounts.
@@ -53,14 +42,16 @@ pub fn is_numbering(column: &Column<'_>) -> bool {
     column.is_headed("number no nr num") && !column.is_headed("of")
 }
 
-/// One character again and again, or the digits in order.
+/// Only zeros or only nines. One digit again and again, or the digits in order, must be too many for chance.
 pub fn is_filler(code: &str) -> bool {
-    code.bytes().all(|byte| code.as_bytes()[0] == byte) || "01234567890".contains(code)
+    let repeats = |digit: u8| code.bytes().all(|byte| byte == digit);
+    (code.len() >= LONG && (repeats(b'0') || repeats(b'9')))
+        || (code.len() > LONG + 1 && (repeats(code.as_bytes()[0]) || "01234567890".contains(code)))
 }
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "code",
         &[
@@ -73,7 +64,10 @@ fn examples() {
             ("XR-100", "ｘｒ１００", Some(Equal)),
             ("GSW883B", "GSW833B", Some(Conflict)),
             ("K38085", "K38085US", Some(Typo)),
+            ("00", "2", Some(Conflict)),
+            ("23456", "11111", Some(Conflict)),
             ("XR-100", "999999999", None),
+            ("XR-100", "123456789", None),
         ],
     );
 }

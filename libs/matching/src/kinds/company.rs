@@ -1,59 +1,37 @@
-use super::{Habits, Kind, Relation, Role};
-use crate::{alignment::Alignment, column::Column, text, words};
+//! An organisation's name. Its legal form does not count.
 
-const HEADINGS: &str =
-    "company organisation organization employer business firm firma supplier vendor empresa";
+use super::{Kind, TEXT, text::worded};
+use crate::{text, words};
+
 const LEGAL_FORMS: &str = "ltd limited plc llc llp inc incorporated corp corporation co company gmbh ag kg bv nv sa \
     sarl srl spa oy ab pty";
 const ASIAN_FORMS: [&str; 8] =
     ["株式会社", "有限会社", "合同会社", "(株)", "(有)", "股份有限公司", "有限公司", "주식회사"];
 
-/// A column of companies has a legal form in more than this share of its values.
-const LEGAL_SHARE: f64 = 0.1;
-
-/// An organisation's name. Its legal form does not count.
-pub struct Company;
-
-impl Kind for Company {
-    fn name(&self) -> &'static str {
-        "company"
-    }
-
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let has_legal_form = |value: &str| {
-            let value = text::normalised(value);
-            ASIAN_FORMS.iter().any(|form| value.contains(form))
-                || words::spelling(&value.replace('.', "")).split(' ').any(is_legal_form)
-        };
-        column.is_headed(HEADINGS) || column.share(has_legal_form) > LEGAL_SHARE
-    }
-
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
+pub const COMPANY: Kind = Kind {
+    name: "company",
+    headings: "company organisation organization employer business firm firma supplier vendor empresa",
+    is_in: |column, is_headed| is_headed || column.often(has_legal_form),
+    read: |value, _| {
         let value = text::normalised(value).replace('.', "");
         let spelling =
             words::spelling(&ASIAN_FORMS.iter().fold(value, |it, form| it.replace(form, " ")));
-        let own = spelling
-            .split(' ')
-            .filter(|word| !is_legal_form(word) && !["the", "and"].contains(word));
-        Some(Vec::from_iter(own).join(" "))
-    }
+        let is_own =
+            |word: &&str| !text::is_listed(LEGAL_FORMS, word) && !["the", "and"].contains(word);
+        worded(Vec::from_iter(spelling.split(' ').filter(is_own)).join(" "))
+    },
+    ..TEXT
+};
 
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        Alignment::of(a, b, false).relation()
-    }
-}
-
-fn is_legal_form(word: &str) -> bool {
-    text::is_listed(LEGAL_FORMS, word)
+fn has_legal_form(value: &str) -> bool {
+    let value = text::normalised(value).replace('.', "");
+    ASIAN_FORMS.iter().any(|form| value.contains(form))
+        || words::spelling(&value).split(' ').any(|word| text::is_listed(LEGAL_FORMS, word))
 }
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "company",
         &[("name", &["Pemford Books Ltd", "Tidy Tyres"]), ("employer", &["Tidy Tyres"])],

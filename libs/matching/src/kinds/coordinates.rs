@@ -1,50 +1,32 @@
-use super::{Habits, Kind, Relation, Role};
-use crate::column::Column;
+//! A latitude, a longitude or both, in degrees.
 
-const HEADINGS: &str = "lat lon lng long latitude longitude coordinates";
+use super::{Kind, Relation, place::PLACE};
 
 /// In degrees: about five kilometres.
 const ONE_TOWN: f64 = 0.05;
 
-/// A latitude, a longitude or both, in degrees.
-pub struct Coordinates;
-
-impl Kind for Coordinates {
-    fn name(&self) -> &'static str {
-        "coordinates"
-    }
-
-    fn role(&self) -> Role {
-        Role::Place
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let is_point = |value: &str| {
-            value.matches('.').count() == 2 && degrees(value).is_some_and(|it| it.len() == 2)
-        };
-        column.mostly(is_point)
-            || (column.is_headed(HEADINGS) && column.mostly(|it| degrees(it).is_some()))
-    }
-
-    /// Failed geocoding gives zero.
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
-        let mut degrees = degrees(value)?;
-        if degrees.iter().all(|&it| it == 0.0) {
-            degrees.clear();
-        }
-        Some(Vec::from_iter(degrees.iter().map(|it| format!("{it:.5}"))).join(" "))
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
+pub const COORDINATES: Kind = Kind {
+    name: "coordinates",
+    headings: "lat lon lng long latitude longitude coordinates",
+    is_in: |column, is_headed| {
+        let is_point = |value: &str, count| count == 2 && value.matches('.').count() == 2;
+        column
+            .mostly(|value| degrees(value).is_some_and(|it| is_headed || is_point(value, it.len())))
+    },
+    read: |value, _| {
+        let degrees = degrees(value)?;
+        // Failed geocoding gives zero.
+        let found = degrees.iter().filter(|_| degrees.iter().any(|&it| it != 0.0));
+        Some(Vec::from_iter(found.map(|it| format!("{it:.5}"))).join(" "))
+    },
+    relate: |a, b| {
         let [a, b] = [a, b].map(|it| degrees(it).unwrap_or_default());
         let is_near = a.iter().zip(b).all(|(a, b)| (a - b).abs() < ONE_TOWN);
         if is_near { Relation::Typo } else { Relation::Different }
-    }
-
-    fn magnitude(&self) -> Option<fn(&str) -> Option<f64>> {
-        Some(|spelling| spelling.split(' ').next()?.parse().ok())
-    }
-}
+    },
+    magnitude: Some(|spelling| spelling.split(' ').next()?.parse().ok()),
+    ..PLACE
+};
 
 /// One number or two.
 fn degrees(value: &str) -> Option<Vec<f64>> {
@@ -55,7 +37,7 @@ fn degrees(value: &str) -> Option<Vec<f64>> {
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "coordinates",
         &[("lat", &["41.98", "-2.36"]), ("where", &["41.98, 2.82", "51.38,-2.36"])],

@@ -1,4 +1,6 @@
-use super::{Habits, Kind, Relation, Role};
+//! The day of an event, in any of the common formats.
+
+use super::{Habits, Kind, Relation, Role, TEXT};
 use crate::{column::Column, text, words};
 
 const MONTHS: &str = "jan feb mar apr may jun jul aug sep oct nov dec";
@@ -10,43 +12,23 @@ const FILLERS: [[u32; 3]; 4] = [[1900, 1, 1], [1899, 12, 30], [1899, 12, 31], [1
 /// Years of two digits from this one up are in the 1900s, as in spreadsheets.
 const FIRST_SHORT_YEAR: u32 = 30;
 
-/// The day of an event, in any of the common formats.
-pub struct Date;
-
-impl Kind for Date {
-    fn name(&self) -> &'static str {
-        "date"
-    }
-
-    fn role(&self) -> Role {
-        Role::Detail
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        column.mostly(|value| parse(value, Habits::default()).is_some())
-    }
-
-    fn read(&self, value: &str, habits: Habits) -> Option<String> {
-        let [year, month, day] = parse(value, habits)?;
-        let is_filler =
-            month == 0 || year <= 1 || year == 9999 || FILLERS.contains(&[year, month, day]);
+pub const DATE: Kind = Kind {
+    name: "date",
+    role: Role::Detail,
+    is_in: |column, _| column.mostly(|value| parse(value, Habits::default()).is_some()),
+    read: |value, habits| {
+        let date @ [year, month, day] = parse(value, habits)?;
+        let is_filler = month == 0 || year <= 1 || year == 9999 || FILLERS.contains(&date);
         Some(if is_filler { String::new() } else { format!("{year:04}{month:02}{day:02}") })
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
+    },
+    relate: |a, b| {
         let is_swapped = a[..4] == b[..4] && a[4..6] == b[6..] && a[6..] == b[4..6];
         // A year of two digits may have been put in the wrong century.
-        if is_swapped || a[2..] == b[2..] || words::edits(a, b) <= 1 {
-            Relation::Typo
-        } else {
-            Relation::Different
-        }
-    }
-
-    fn magnitude(&self) -> Option<fn(&str) -> Option<f64>> {
-        Some(|spelling| spelling.parse().ok())
-    }
-}
+        if is_swapped || a[2..] == b[2..] { Relation::Typo } else { words::by_edits(a, b) }
+    },
+    magnitude: Some(|spelling| spelling.parse().ok()),
+    ..TEXT
+};
 
 /// Whether more of its dates can only be read with the month first than with the day first.
 pub fn is_month_first(column: &Column<'_>) -> bool {
@@ -75,10 +57,7 @@ fn parse(value: &str, habits: Habits) -> Option<[u32; 3]> {
     if parts.next().is_some_and(|time| !time.contains(':')) {
         return None;
     }
-    let small = |part: &str| {
-        let digits = ["st", "nd", "rd", "th"].iter().find_map(|it| part.strip_suffix(it));
-        Some(digits.unwrap_or(part)).filter(|it| it.len() <= 2)?.parse().ok()
-    };
+    let small = |part| Some(text::without_ordinal(part)).filter(|it| it.len() <= 2)?.parse().ok();
     let year = |part: &str| match (part.len(), part.parse().ok()?) {
         (4, year) => Some(year),
         (2, year) => Some(year + if year < FIRST_SHORT_YEAR { 2000 } else { 1900 }),
@@ -102,7 +81,7 @@ fn parse(value: &str, habits: Habits) -> Option<[u32; 3]> {
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "date",
         &[("seen", &["2021-06-24", "24/6/2020", "June 24, 2019"])],

@@ -1,30 +1,21 @@
-use super::{Kind, Relation, Role};
-use crate::{alignment::MOST_WORDS, column::Column};
+//! Several sentences. Nobody words those alike twice, and their numbers are of many things.
 
-/// Several sentences. Nobody words those alike twice, and their numbers are of many things.
-pub struct Description;
+use super::{Kind, Relation, Role, TEXT};
+use crate::alignment::MOST_WORDS;
 
-impl Kind for Description {
-    fn name(&self) -> &'static str {
-        "description"
-    }
-
-    fn role(&self) -> Role {
-        Role::Detail
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        !column.mostly(|value| value.split_whitespace().count() <= MOST_WORDS)
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
+pub const DESCRIPTION: Kind = Kind {
+    name: "description",
+    role: Role::Detail,
+    is_in: |column, _| !column.mostly(|value| value.split_whitespace().count() <= MOST_WORDS),
+    relate: |a, b| {
         if a.contains(b) || b.contains(a) { Relation::Variant } else { Relation::Different }
-    }
-}
+    },
+    ..TEXT
+};
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "description",
         &[("about", &[&"A firm in 12 High Street. ".repeat(6)])],

@@ -1,11 +1,7 @@
-use super::{Kind, Relation, Role};
-use crate::{alignment::Alignment, column::Column, text, words};
+//! A first name. Initials and nicknames are forms of it.
 
-const HEADINGS: &str =
-    "first firstname fname given givenname forename vorname prenom voornaam fornavn";
-
-/// A column of given names has more than this share of the common ones, and one of surnames has less.
-pub const COMMON_SHARE: f64 = 0.1;
+use super::{Kind, Owner, TEXT};
+use crate::{alignment, text, words};
 
 const COMMON: &str = "adam ahmed alan alexander alice amanda amelia amy ana andrea andrew angela ann anna anne \
     anthony antonio barbara betty brian carlos carmen carol catherine charles charlotte chris \
@@ -19,31 +15,17 @@ const COMMON: &str = "adam ahmed alan alexander alice amanda amelia amy ana andr
     ronald rosa ruth ryan samuel sandra sara sarah sharon simon sofia sophie stephanie stephen \
     steven susan thomas timothy victoria william";
 
-/// A first name. Initials and nicknames are forms of it.
-pub struct GivenName;
-
-impl Kind for GivenName {
-    fn name(&self) -> &'static str {
-        "given-name"
-    }
-
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let is_common = |value: &str| is_common(&words::spelling(value));
+pub const GIVEN_NAME: Kind = Kind {
+    name: "given-name",
+    owner: Owner::Person,
+    headings: "first firstname fname given givenname forename vorname prenom voornaam fornavn",
+    is_in: |column, is_headed| {
         !column.mostly(text::has_digit)
-            && (column.is_headed(HEADINGS) || column.share(is_common) > COMMON_SHARE)
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        match Alignment::of(a, b, true).relation() {
-            Relation::Different => Relation::Conflict,
-            close => close,
-        }
-    }
-}
+            && (is_headed || column.often(|value| is_common(&words::spelling(value))))
+    },
+    relate: |a, b| alignment::relation(a, b, true).strictly(),
+    ..TEXT
+};
 
 pub fn is_common(word: &str) -> bool {
     text::is_listed(COMMON, word)
@@ -51,7 +33,7 @@ pub fn is_common(word: &str) -> bool {
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "given-name",
         &[("FirstName", &["Rusona", "Sprie"]), ("col_2", &["Maria", "Ole", "David"])],
@@ -63,6 +45,8 @@ fn examples() {
             ("Monica", "Moniac", Some(Typo)),
             ("Colin", "Grace", Some(Conflict)),
             ("Colin", "G", Some(Conflict)),
+            ("Paul", "Pauline", Some(Conflict)),
+            ("Dan", "Daniel", Some(Variant)),
         ],
     );
 }

@@ -23,35 +23,35 @@ mod text;
 
 use std::{fmt, str::FromStr};
 
-use crate::{column::Column, words};
+use text::TEXT;
+
+use crate::column::{Column, heading_words};
 
 /// One meaning of a field.
-pub(crate) trait Kind: Sync {
-    fn name(&self) -> &'static str;
-
-    fn role(&self) -> Role;
-
-    /// Whether the column holds this kind, given that it holds none of those listed before.
-    fn is_in(&self, column: &Column<'_>) -> bool;
-
+pub(crate) struct Kind {
+    pub name: &'static str,
+    pub role: Role,
+    pub owner: Owner,
+    /// Words that its columns' names have, with spaces between them.
+    pub headings: &'static str,
+    /// Whether a column holds it, given whether that has such a name, and holds no kind that is listed before.
+    pub is_in: fn(&Column<'_>, bool) -> bool,
     /// The one spelling of all that mean the same. It is empty for a placeholder, and `None` for a value of another kind.
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
-        Some(words::spelling(value))
-    }
-
+    pub read: fn(&str, Habits) -> Option<String>,
     /// Of two spellings that differ.
-    fn relate(&self, a: &str, b: &str) -> Relation;
-
+    pub relate: fn(&str, &str) -> Relation,
     /// For a kind with an order: where a spelling lies in it.
-    fn magnitude(&self) -> Option<fn(&str) -> Option<f64>> {
-        None
-    }
+    pub magnitude: Option<fn(&str) -> Option<f64>>,
+    /// For nearly unique values: how rarely strangers share one, which a small file cannot show by its counts.
+    pub one_in: Option<f32>,
+}
 
-    /// For a kind whose values are nearly unique: the logarithm of the odds against two strangers sharing
-    /// one. A small file cannot show that by its counts.
-    fn surprise(&self) -> Option<f32> {
-        None
-    }
+/// Whose a value is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owner {
+    Person,
+    Household,
+    Anything,
 }
 
 /// What a field says about an entity.
@@ -87,69 +87,84 @@ pub(crate) struct Habits {
 }
 
 #[derive(Clone, Copy)]
-pub struct FieldKind(pub(crate) &'static dyn Kind);
+pub struct FieldKind(pub(crate) &'static Kind);
 
-#[derive(Debug)]
-pub struct UnknownKind(String);
+impl Relation {
+    /// For a value that one entity has only one of.
+    fn strictly(self) -> Self {
+        if self == Self::Different { Self::Conflict } else { self }
+    }
+}
 
 impl FieldKind {
-    pub const CATEGORY: Self = Self(&category::Category);
-    const PHONE: Self = Self(&phone::Phone);
-    pub const TEXT: Self = Self(&text::Text);
+    pub const CATEGORY: Self = Self(&category::CATEGORY);
+    pub const TEXT: Self = Self(&TEXT);
 
     /// In the order in which they are tried on a column.
     pub const ALL: &[Self] = &[
-        Self(&description::Description),
-        Self(&suffix::Suffix),
-        Self(&email::Email),
-        Self(&birth_date::BirthDate),
-        Self(&date::Date),
-        Self(&coordinates::Coordinates),
-        Self(&postcode::Postcode),
-        Self::PHONE,
-        Self(&quantity::Quantity),
-        Self(&reference::Reference),
-        Self(&code::Code),
-        Self(&address::Address),
-        Self(&place::Place),
-        Self(&given_name::GivenName),
-        Self(&surname::Surname),
-        Self(&company::Company),
-        Self(&full_name::FullName),
+        Self(&description::DESCRIPTION),
+        Self(&suffix::SUFFIX),
+        Self(&email::EMAIL),
+        Self(&birth_date::BIRTH_DATE),
+        Self(&date::DATE),
+        Self(&coordinates::COORDINATES),
+        Self(&postcode::POSTCODE),
+        Self(&phone::PHONE),
+        Self(&quantity::QUANTITY),
+        Self(&reference::REFERENCE),
+        Self(&code::CODE),
+        Self(&address::ADDRESS),
+        Self(&place::PLACE),
+        Self(&given_name::GIVEN_NAME),
+        Self(&surname::SURNAME),
+        Self(&company::COMPANY),
+        Self(&full_name::FULL_NAME),
         Self::CATEGORY,
         Self::TEXT,
     ];
 
-    pub(crate) fn of(column: &Column<'_>) -> Self {
-        Self::ALL.iter().copied().find(|kind| kind.0.is_in(column)).unwrap_or(Self::TEXT)
+    /// Of a column with this name. None of the `values` is empty.
+    pub fn of(name: &str, values: &[&str]) -> Self {
+        let column = Column { heading: heading_words(name), values };
+        let is_in = |kind: &Self| (kind.0.is_in)(&column, column.is_headed(kind.0.headings));
+        Self::ALL.iter().copied().find(is_in).unwrap_or(Self::TEXT)
+    }
+
+    /// Whether some kind's columns have this word in their names.
+    pub fn is_heading(word: &str) -> bool {
+        Self::ALL.iter().any(|kind| crate::text::is_listed(kind.0.headings, word))
     }
 
     pub fn as_str(self) -> &'static str {
-        self.0.name()
+        self.0.name
+    }
+
+    pub fn owner(self) -> Owner {
+        self.0.owner
     }
 
     /// Whether it is a part of an address, as a street, a town and a postcode are.
     pub fn is_of_address(self) -> bool {
-        self.0.role() == Role::Place && self != Self::PHONE
+        self.0.role == Role::Place && self != Self(&phone::PHONE)
     }
 
     pub fn is_ordered(self) -> bool {
-        self.0.magnitude().is_some()
+        self.0.magnitude.is_some()
     }
 
     /// Whether its words also count in the text of the whole record.
     pub(crate) fn is_pooled(self) -> bool {
-        !self.is_ordered() && self.0.role() != Role::Label
+        !self.is_ordered() && self.0.role != Role::Label
     }
 
     pub(crate) fn relate(self, a: &str, b: &str) -> Relation {
-        if a.eq_ignore_ascii_case(b) { Relation::Equal } else { self.0.relate(a, b) }
+        if a.eq_ignore_ascii_case(b) { Relation::Equal } else { (self.0.relate)(a, b) }
     }
 }
 
 impl Habits {
-    pub(crate) fn of(column: &Column<'_>) -> Self {
-        Self { is_month_first: date::is_month_first(column) }
+    pub(crate) fn of(values: &[&str]) -> Self {
+        Self { is_month_first: date::is_month_first(&Column { heading: Vec::new(), values }) }
     }
 }
 
@@ -166,23 +181,14 @@ impl fmt::Debug for FieldKind {
 }
 
 impl FromStr for FieldKind {
-    type Err = UnknownKind;
+    type Err = String;
 
-    fn from_str(name: &str) -> Result<Self, UnknownKind> {
+    fn from_str(name: &str) -> Result<Self, String> {
         let spelled = name.trim().to_lowercase().replace([' ', '_'], "-");
-        let found = Self::ALL.iter().find(|kind| kind.as_str() == spelled);
-        found.copied().ok_or_else(|| UnknownKind(name.to_owned()))
+        let found = Self::ALL.iter().copied().find(|kind| kind.as_str() == spelled);
+        found.ok_or_else(|| format!("{name:?} is no kind of field; choose from {:?}", Self::ALL))
     }
 }
-
-impl fmt::Display for UnknownKind {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let all = Vec::from_iter(FieldKind::ALL.iter().map(|kind| kind.as_str())).join(", ");
-        write!(formatter, "{:?} is no kind of field; choose from {all}", self.0)
-    }
-}
-
-impl std::error::Error for UnknownKind {}
 
 /// Checks a kind against its table of examples: columns that hold it, and pairs of values with their
 /// relation, which is `None` if the second is missing.
@@ -191,12 +197,12 @@ impl std::error::Error for UnknownKind {}
 fn check(name: &str, columns: &[(&str, &[&str])], pairs: &[(&str, &str, Option<Relation>)]) {
     let kind: FieldKind = name.parse().unwrap();
     for &(heading, values) in columns {
-        assert_eq!(FieldKind::of(&Column::new(heading, values)), kind, "{heading}: {values:?}");
+        assert_eq!(FieldKind::of(heading, values), kind, "{heading}: {values:?}");
     }
     let read = |value| crate::field::spelling(kind, value, Habits::default());
     for &(a, b, relation) in pairs {
         let (a, b) = (read(a).unwrap(), read(b));
-        let [a, b] = [Some(a), b].map(|it| it.map(|it| words::joined(&it)));
+        let [a, b] = [Some(a), b].map(|it| it.map(|it| crate::words::joined(&it)));
         let both_ways =
             a.as_deref().zip(b.as_deref()).map(|(a, b)| [kind.relate(a, b), kind.relate(b, a)]);
         assert_eq!(both_ways, relation.map(|it| [it; 2]), "{a:?} and {b:?}");

@@ -1,56 +1,40 @@
-use super::{Habits, Kind, Relation, Role, code};
-use crate::{column::Column, text, words};
+//! A phone number. A household shares one, so it counts with the address.
 
-const HEADINGS: &str = "phone telephone tel mobile cell fax telefon telefono handy msisdn";
+use super::{
+    Kind, Relation,
+    code::{self, CODE},
+    place::PLACE,
+};
+use crate::{text, words};
 
 /// So many digits at the end are the same with and without the country's code. A library that parses
 /// numbers would need the country, which files do not state.
 const OWN_DIGITS: usize = 9;
 
-/// A phone number. A household shares one, so it counts with the address.
-pub struct Phone;
-
-impl Kind for Phone {
-    fn name(&self) -> &'static str {
-        "phone"
-    }
-
-    fn role(&self) -> Role {
-        Role::Place
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let is_dialled = |value: &str| {
-            let value = text::folded(value);
-            (7..=17).contains(&digits(&value).len())
-                && value.bytes().all(|it| it.is_ascii_digit() || b" +-/.()x".contains(&it))
-        };
-        let is_spaced =
-            |value: &str| value.contains(['+', ' ', '(']) || value.matches('-').count() > 1;
+pub const PHONE: Kind = Kind {
+    name: "phone",
+    headings: "phone telephone tel mobile cell fax telefon telefono handy msisdn",
+    is_in: |column, is_headed| {
+        let is_spaced = |it: &str| it.contains(['+', ' ', '(']) || it.matches('-').count() > 1;
         column.mostly(is_dialled)
-            && (column.is_headed(HEADINGS)
-                || (column.has_any(is_spaced) && !code::is_headed(column)))
-    }
-
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
-        let folded = text::folded(value);
-        let digits = digits(folded.trim_end_matches(".0").split(['x', '#']).next()?);
+            && (is_headed || (column.sample().any(is_spaced) && !column.is_headed(CODE.headings)))
+    },
+    read: |value, _| {
+        let digits = digits(text::folded(value).trim_end_matches(".0").split(['x', '#']).next()?);
         let own = &digits[digits.len().saturating_sub(OWN_DIGITS)..];
-        (own.len() > 4)
-            .then(|| if code::is_filler(own) { "" } else { own.trim_start_matches('0') }.into())
-    }
+        code::read(own).filter(|_| own.len() >= code::LONG)
+    },
+    relate: |a, b| {
+        if a.ends_with(b) || b.ends_with(a) { Relation::Variant } else { words::by_edits(a, b) }
+    },
+    one_in: Some(1e6),
+    ..PLACE
+};
 
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        match words::edits(a, b) {
-            _ if a.ends_with(b) || b.ends_with(a) => Relation::Variant,
-            1 => Relation::Typo,
-            _ => Relation::Different,
-        }
-    }
-
-    fn surprise(&self) -> Option<f32> {
-        Some(1e6_f32.ln())
-    }
+fn is_dialled(value: &str) -> bool {
+    let value = text::folded(value);
+    (7..=17).contains(&digits(&value).len())
+        && value.bytes().all(|it| it.is_ascii_digit() || b" +-/.()x".contains(&it))
 }
 
 fn digits(value: &str) -> String {
@@ -59,7 +43,7 @@ fn digits(value: &str) -> String {
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "phone",
         &[("cell", &["3125550142", "3125550177"]), ("contact", &["07315 711474", "+447600652929"])],

@@ -1,33 +1,19 @@
-use super::{Kind, Relation, Role};
-use crate::{alignment::Alignment, column::Column};
+//! A town, a region or a country.
 
-const HEADINGS: &str = "place town city village suburb locality county state province region country stadt ort ville \
-    ciudad citta cidade";
+use super::{Kind, Role, surname::SURNAME};
 
-/// A town, a region or a country.
-pub struct Place;
-
-impl Kind for Place {
-    fn name(&self) -> &'static str {
-        "place"
-    }
-
-    fn role(&self) -> Role {
-        Role::Place
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        column.is_headed(HEADINGS)
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        Alignment::of(a, b, false).relation().min(Relation::Different)
-    }
-}
+pub const PLACE: Kind = Kind {
+    name: "place",
+    role: Role::Place,
+    headings: "place town city village suburb locality county state province region country stadt ort ville ciudad \
+        citta cidade",
+    is_in: |_, is_headed| is_headed,
+    ..SURNAME
+};
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "place",
         &[("Home Town", &["Moss", "Oslo"])],

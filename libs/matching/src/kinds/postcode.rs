@@ -1,47 +1,32 @@
-use super::{Habits, Kind, Relation, Role, code::Code};
-use crate::{column::Column, text, words};
+//! A postal code.
 
-const HEADINGS: &str = "zip zipcode postcode postal plz postleitzahl cep cap pincode";
+use super::{Kind, code, place::PLACE};
+use crate::{text, words};
 
-/// A postal code.
-pub struct Postcode;
-
-impl Kind for Postcode {
-    fn name(&self) -> &'static str {
-        "postcode"
-    }
-
-    fn role(&self) -> Role {
-        Role::Place
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        // The British and the Canadian end alike.
-        let has_letters = |value: &str| {
-            let shape = String::from_iter(value.chars().map(|it| match it {
-                '0'..='9' => '9',
-                _ if it.is_ascii_alphabetic() => 'A',
-                _ => it,
-            }));
-            shape.len() <= 8 && (shape.ends_with(" 9AA") || shape.ends_with(" 9A9"))
-        };
-        (column.is_headed(HEADINGS) && column.mostly(text::has_digit)) || column.mostly(has_letters)
-    }
-
-    fn read(&self, value: &str, habits: Habits) -> Option<String> {
+pub const POSTCODE: Kind = Kind {
+    name: "postcode",
+    headings: "zip zipcode postcode postal plz postleitzahl cep cap pincode",
+    is_in: |column, is_headed| {
+        (is_headed && column.mostly(text::has_digit)) || column.mostly(has_letters)
+    },
+    read: |value, _| {
         // The four digits after an American one are often left out.
         let short = value.split_once('-').filter(|(zip, more)| zip.len() == 5 && more.len() == 4);
-        Code.read(short.map_or(value, |(zip, _)| zip), habits)
-    }
+        code::read(short.map_or(value, |(zip, _)| zip))
+    },
+    relate: words::by_edits,
+    ..PLACE
+};
 
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        if words::edits(a, b) <= 1 { Relation::Typo } else { Relation::Different }
-    }
+/// As the British and the Canadian do, which end alike.
+fn has_letters(value: &str) -> bool {
+    matches!(value.as_bytes(), [.., b' ', b'0'..=b'9', letter, last]
+        if value.len() <= 8 && letter.is_ascii_alphabetic() && last.is_ascii_alphanumeric())
 }
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "postcode",
         &[("ZIP", &["60621", "2134"]), ("pc", &["ZB12 5JT", "K1A 0B1"])],
@@ -49,7 +34,7 @@ fn examples() {
             ("02134", "2134.0", Some(Equal)),
             ("60621", "60621-1234", Some(Equal)),
             ("ZA9 2DT", "za92dt", Some(Equal)),
-            ("60621", "85029", Some(Different)),
+            ("23456", "44444", Some(Different)),
             ("60621", "00000", None),
         ],
     );

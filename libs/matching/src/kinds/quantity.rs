@@ -1,47 +1,34 @@
-use super::{Habits, Kind, Relation, Role, code};
-use crate::{column::Column, text, units};
+//! A number, perhaps with a unit.
 
-/// Whole numbers from this many digits up are codes, not amounts.
-const DIGITS_OF_A_CODE: usize = 5;
+use super::{
+    Kind, Relation, Role, TEXT,
+    code::{self, CODE},
+};
+use crate::{text, units};
 
-/// A number, perhaps with a unit.
-pub struct Quantity;
-
-impl Kind for Quantity {
-    fn name(&self) -> &'static str {
-        "quantity"
-    }
-
-    fn role(&self) -> Role {
-        Role::Detail
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
+pub const QUANTITY: Kind = Kind {
+    name: "quantity",
+    role: Role::Detail,
+    is_in: |column, _| {
         let is_code = |value: &str| {
             let digits = value.strip_suffix(".0").unwrap_or(value);
-            digits.len() >= DIGITS_OF_A_CODE && digits.bytes().all(|byte| byte.is_ascii_digit())
+            digits.len() >= code::LONG && digits.bytes().all(|byte| byte.is_ascii_digit())
         };
         let are_plain = !column.has_few_values()
-            && !code::is_headed(column)
+            && !column.is_headed(CODE.headings)
             && !code::is_numbering(column)
             && !column.mostly(is_code);
         column.mostly(|value| amount(value).is_some_and(|(_, unit)| are_plain || !unit.is_empty()))
-    }
-
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
-        amount(value).map(|(number, unit)| format!("{number}{unit}"))
-    }
-
-    /// A price may change, but another size is another product.
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        let has_unit = |spelling: &str| spelling.ends_with(char::is_alphabetic);
-        if has_unit(a) && has_unit(b) { Relation::Conflict } else { Relation::Different }
-    }
-
-    fn magnitude(&self) -> Option<fn(&str) -> Option<f64>> {
-        Some(|spelling| spelling.trim_end_matches(char::is_alphabetic).parse().ok())
-    }
-}
+    },
+    read: |value, _| amount(value).map(|(number, unit)| format!("{number}{unit}")),
+    // A price may change, but another size is another product.
+    relate: |a, b| {
+        let have_units = [a, b].iter().all(|it| it.ends_with(char::is_alphabetic));
+        if have_units { Relation::Conflict } else { Relation::Different }
+    },
+    magnitude: Some(|spelling| spelling.trim_end_matches(char::is_alphabetic).parse().ok()),
+    ..TEXT
+};
 
 /// With its unit, if any. It may have a currency sign.
 fn amount(value: &str) -> Option<(f64, &'static str)> {
@@ -57,7 +44,7 @@ fn amount(value: &str) -> Option<(f64, &'static str)> {
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "quantity",
         &[("price", &["$1,299.00", "7,5", "-33.4263"]), ("pack", &["500 g", "1kg"])],

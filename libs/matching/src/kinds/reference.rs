@@ -1,49 +1,29 @@
+//! A code that may only name its row, such as an order number. A difference is then no conflict.
+
 use foldhash::HashSet;
 
 use super::{
-    Habits, Kind, Relation, Role,
-    code::{self, Code},
+    Kind, Relation, Role,
+    code::{self, CODE},
 };
-use crate::column::Column;
 
-/// A code that may only name its row, such as an order number. A difference is then no conflict.
-pub struct Reference;
-
-impl Kind for Reference {
-    fn name(&self) -> &'static str {
-        "reference"
-    }
-
-    fn role(&self) -> Role {
-        Role::Label
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        let never_repeats = || {
-            let mut seen = HashSet::default();
-            let mut codes =
-                column.values.iter().filter_map(|value| Code.read(value, Habits::default()));
-            codes.all(|code| code.is_empty() || seen.insert(code))
-        };
-        Code.is_in(column) && !code::is_headed(column) && never_repeats()
-    }
-
-    fn read(&self, value: &str, habits: Habits) -> Option<String> {
-        Code.read(value, habits)
-    }
-
-    fn relate(&self, _: &str, _: &str) -> Relation {
-        Relation::Different
-    }
-
-    fn surprise(&self) -> Option<f32> {
-        Code.surprise()
-    }
-}
+pub const REFERENCE: Kind = Kind {
+    name: "reference",
+    role: Role::Label,
+    is_in: |column, is_headed_as_code| {
+        let (mut seen, mut codes) =
+            (HashSet::default(), column.values.iter().filter_map(|it| code::read(it)));
+        !is_headed_as_code
+            && (CODE.is_in)(column, false)
+            && codes.all(|it| it.is_empty() || seen.insert(it))
+    },
+    relate: |_, _| Relation::Different,
+    ..CODE
+};
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "reference",
         &[("order", &["A-1001", "A-1002", "B-77"])],

@@ -1,33 +1,21 @@
-use super::{Habits, Kind, Relation, Role};
-use crate::{column::Column, words};
+//! A generation after a name.
 
-/// A generation after a name.
-pub struct Suffix;
+use super::{Kind, Owner, Relation, TEXT};
+use crate::{text, words};
 
-impl Kind for Suffix {
-    fn name(&self) -> &'static str {
-        "suffix"
-    }
-
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
+pub const SUFFIX: Kind = Kind {
+    name: "suffix",
+    owner: Owner::Person,
+    is_in: |column, _| {
         column.mostly(|value| generation(&words::spelling(value)).is_some())
-            && column.has_any(|value| {
-                matches!(&*words::spelling(value), "jr" | "sr" | "junior" | "senior")
-            })
-    }
-
-    fn read(&self, value: &str, _: Habits) -> Option<String> {
-        generation(&words::spelling(value)).map(Into::into)
-    }
-
-    fn relate(&self, _: &str, _: &str) -> Relation {
-        Relation::Conflict
-    }
-}
+            && column
+                .sample()
+                .any(|it| text::is_listed("jr sr junior senior", &words::spelling(it)))
+    },
+    read: |value, _| generation(&words::spelling(value)).map(Into::into),
+    relate: |_, _| Relation::Conflict,
+    ..TEXT
+};
 
 pub fn generation(word: &str) -> Option<&'static str> {
     match word {
@@ -41,7 +29,7 @@ pub fn generation(word: &str) -> Option<&'static str> {
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "suffix",
         &[("gen", &["Jr", "Sr.", "III"])],

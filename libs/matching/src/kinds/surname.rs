@@ -1,33 +1,21 @@
-use super::{Kind, Relation, Role};
-use crate::{alignment::Alignment, column::Column, text};
+//! A family name. It may change with a marriage, so another one is no conflict.
 
-const HEADINGS: &str = "last lastname lname surname family familyname nachname apellido apellidos cognome sobrenome \
-    achternaam etternavn";
+use super::{Kind, Owner, Relation, TEXT};
+use crate::{alignment, text};
 
-/// A family name. It may change with a marriage, so another one is no conflict.
-pub struct Surname;
-
-impl Kind for Surname {
-    fn name(&self) -> &'static str {
-        "surname"
-    }
-
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, column: &Column<'_>) -> bool {
-        column.is_headed(HEADINGS) && !column.mostly(text::has_digit)
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        Alignment::of(a, b, false).relation().min(Relation::Different)
-    }
-}
+pub const SURNAME: Kind = Kind {
+    name: "surname",
+    owner: Owner::Household,
+    headings: "last lastname lname surname family familyname nachname apellido apellidos cognome sobrenome \
+        achternaam etternavn",
+    is_in: |column, is_headed| is_headed && !column.mostly(text::has_digit),
+    relate: |a, b| alignment::relation(a, b, false).min(Relation::Different),
+    ..TEXT
+};
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "surname",
         &[("last_name", &["Berg", "Lund"])],

@@ -1,30 +1,29 @@
-use super::{Kind, Relation, Role};
-use crate::{alignment::Alignment, column::Column};
+//! Any other words. Numbers among them are sizes or models, so other numbers are a conflict.
 
-/// Any other words. Numbers among them are sizes or models, so other numbers are a conflict.
-pub struct Text;
+use super::{Kind, Owner, Role};
+use crate::{alignment, words};
 
-impl Kind for Text {
-    fn name(&self) -> &'static str {
-        "text"
-    }
+/// The other kinds say where they differ from this one.
+pub const TEXT: Kind = Kind {
+    name: "text",
+    role: Role::Name,
+    owner: Owner::Anything,
+    headings: "",
+    is_in: |_, _| true,
+    read: |value, _| worded(words::spelling(value)),
+    relate: |a, b| alignment::relation(a, b, false),
+    magnitude: None,
+    one_in: None,
+};
 
-    fn role(&self) -> Role {
-        Role::Name
-    }
-
-    fn is_in(&self, _: &Column<'_>) -> bool {
-        true
-    }
-
-    fn relate(&self, a: &str, b: &str) -> Relation {
-        Alignment::of(a, b, false).relation()
-    }
+/// A value without words, such as `+++`, is no placeholder.
+pub fn worded(spelling: String) -> Option<String> {
+    Some(spelling).filter(|it| !it.is_empty())
 }
 
 #[test]
 fn examples() {
-    use Relation::*;
+    use super::Relation::*;
     super::check(
         "text",
         &[("title", &["Angle grinder", "Inf", "7"])],

@@ -13,7 +13,8 @@ use crate::{
 /// An answer outweighs so many of the next lower authority.
 const RANK: f64 = 1000.0;
 
-/// Among equal answers, the prior's log-odds decide. At their most they add this share of a weight.
+/// Among equal answers, the prior's log-odds decide. They add at most this share of a weight, which must be
+/// under a third, or one answer could outweigh two.
 const TIE_BREAK: f64 = 0.3;
 
 /// A graph whose values are the answers' signed weights.

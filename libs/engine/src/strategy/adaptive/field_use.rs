@@ -1,6 +1,6 @@
 //! What the fields did for a result, for those who must explain it.
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use samecluster_matching::{Comparison, FieldKind};
 
@@ -136,11 +136,5 @@ impl FieldUse {
             Evidence { aspect, level: levels[at].value(), log_odds }
         };
         self.aspects().map(evidence).collect()
-    }
-}
-
-impl fmt::Debug for FieldUse {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("FieldUse").field("weights", &self.weights).finish_non_exhaustive()
     }
 }

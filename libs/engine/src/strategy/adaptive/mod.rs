@@ -7,7 +7,6 @@ mod contradictions;
 mod field_use;
 mod latest;
 mod likely_rest;
-mod opinion;
 mod resolution;
 mod risk;
 mod session;
@@ -21,7 +20,6 @@ pub use field_use::{Aspect, Evidence, FieldUse};
 use latest::Latest;
 pub use latest::LatestAnswers;
 pub use likely_rest::LikelyMatch;
-pub use opinion::Opinion;
 use resolution::{Resolution, Setup};
 pub use risk::{Guess, Ratings};
 use session::Session;
@@ -61,7 +59,13 @@ impl Adaptive {
         let (fields, threshold) = (knowledge.fields.as_ref(), settings.given_threshold());
         let (candidates, cut, model) = match knowledge.model.as_deref().cloned() {
             Some(mut model) => {
-                model.check_input(graph.pair_count() > 0, fields.map(|fields| fields.schema()))?;
+                let mut indexed = fields.iter().flat_map(|fields| &fields.schema().fields);
+                let is_next = |name: &str, kind| {
+                    indexed.next().is_some_and(|it| it.name == name && it.kind == kind)
+                };
+                model
+                    .validate()
+                    .and_then(|()| model.check_fits(graph.pair_count() > 0, is_next))?;
                 model.prior.scale.threshold = threshold.unwrap_or(model.prior.scale.threshold);
                 let cut = Cut { score: model.prior.scale.threshold, reason: CutReason::Given };
                 (Candidates::with_prior(graph, fields, model.prior.clone()), cut, model)

@@ -115,10 +115,7 @@ impl Setup {
         let example = |lesson: &Lesson| {
             let mut levels = Vec::new();
             let link = self.candidates.link_between(lesson.answered, &mut levels)?;
-            Some((
-                Example::new(self.candidates.own_features(&link).collect(), link.prior),
-                lesson.said,
-            ))
+            Some((Example::new(self.candidates.own_features(&link), link.prior), lesson.said))
         };
         let lessons = if self.candidates.has_fields() { lessons } else { &[] };
         let Model { ranking, error_rates, .. } = &self.model;

@@ -64,18 +64,13 @@ pub fn estimate(resolution: &Resolution, scene: Scene<'_>) -> Result<f64, Guess>
         let (mut finder, mut sum) = (Finder::default(), 0.0);
         for &root in roots {
             let order = |root| (scene.forest.group(root).size, graph.pair_hash([root; 2]), root);
-            finder.find(
-                scene,
-                root,
-                |other| order(other) < order(root),
-                |it| {
-                    // Each pair counts at the one merge that joins it, however many others rest on that.
-                    let pairs = f64::from(it.sides[0].size) * f64::from(it.sides[1].size);
-                    let doubt =
-                        Candidate { rivalry: 0.0, ..it }.doubt(it.log_odds, model.error_rates);
-                    sum += pairs * f64::from(doubt) / chance(root);
-                },
-            );
+            let is_smaller = |other| order(other) < order(root);
+            finder.find(scene, root, is_smaller, |it| {
+                // Each pair counts at the one merge that joins it, however many others rest on that.
+                let pairs = f64::from(it.sides[0].size) * f64::from(it.sides[1].size);
+                let doubt = Candidate { rivalry: 0.0, ..it }.doubt(it.log_odds, model.error_rates);
+                sum += pairs * f64::from(doubt) / chance(root);
+            });
         }
         sum
     };
@@ -134,25 +129,22 @@ fn rate(
     let Group { size, sources, .. } = forest.group(root);
     let (mut confidences, mut worst_split, mut worst_merge) =
         (vec![1.0; size as usize], 0.0_f32, 0.0_f32);
-    finder.find(
-        scene,
-        root,
-        // A smaller cluster may also have the better claim to a partner.
-        |other| forest.group(other).size >= size || forest.group(other).sources & sources != 0,
-        |it| {
-            let is_settled = edits.verdict(Pair::new(it.pair[0], it.pair[1])).is_some();
-            let doubt = if is_settled { 0.0 } else { it.doubt(it.log_odds, problem.error_rates) };
-            if it.kind == Kind::Split {
-                let (start, part) = (forest.position(it.sides[0].root), it.sides[0].size);
-                let misplaced =
-                    if 2 * part < size { start..start + part as usize } else { 0..size as usize };
-                confidences[misplaced].iter_mut().for_each(|confidence| *confidence *= 1.0 - doubt);
-                worst_split = worst_split.max(doubt);
-            } else {
-                worst_merge = worst_merge.max(doubt);
-            }
-        },
-    );
+    // A smaller cluster may also have the better claim to a partner.
+    let is_rival =
+        |other| forest.group(other).size >= size || forest.group(other).sources & sources != 0;
+    finder.find(scene, root, is_rival, |it| {
+        let is_settled = edits.verdict(Pair::new(it.pair[0], it.pair[1])).is_some();
+        let doubt = if is_settled { 0.0 } else { it.doubt(it.log_odds, problem.error_rates) };
+        if it.kind == Kind::Split {
+            let (start, part) = (forest.position(it.sides[0].root), it.sides[0].size);
+            let misplaced =
+                if 2 * part < size { start..start + part as usize } else { 0..size as usize };
+            confidences[misplaced].iter_mut().for_each(|confidence| *confidence *= 1.0 - doubt);
+            worst_split = worst_split.max(doubt);
+        } else {
+            worst_merge = worst_merge.max(doubt);
+        }
+    });
     confidences.iter_mut().for_each(|confidence| *confidence *= 1.0 - worst_merge);
     (confidences, worst_split)
 }

@@ -142,9 +142,9 @@ impl Session {
                 self.contradicted.push_back(smaller);
             }
             self.resolution.statements.add(pair, said);
-            self.resolution
-                .training
-                .extend(example.filter(|_| said.teaches).map(|example| (example, said)));
+            if let Some(example) = example.filter(|_| said.teaches) {
+                self.resolution.training.push(example, said);
+            }
             self.heard += 1;
         }
     }

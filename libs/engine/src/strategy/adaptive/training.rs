@@ -15,20 +15,15 @@ pub struct Training {
     said: Vec<Said>,
 }
 
-impl Extend<(Example, Said)> for Training {
-    fn extend<I: IntoIterator<Item = (Example, Said)>>(&mut self, examples: I) {
-        for (example, said) in examples {
-            self.examples.push(example);
-            self.said.push(said);
-        }
-    }
-}
-
 impl Training {
     pub fn of(examples: Vec<(Example, Said)>) -> Self {
-        let mut training = Self::default();
-        training.extend(examples);
-        training
+        let (examples, said) = examples.into_iter().unzip();
+        Self { examples, said }
+    }
+
+    pub fn push(&mut self, example: Example, said: Said) {
+        self.examples.push(example);
+        self.said.push(said);
     }
 
     pub fn len(&self) -> usize {
