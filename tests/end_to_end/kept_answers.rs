@@ -94,6 +94,39 @@ fn an_answer_outlives_a_corrected_value_a_new_column_and_the_loss_of_its_fingerp
 }
 
 #[test]
+fn a_relative_who_takes_over_an_id_is_no_correction() {
+    let household = |people: &[&str]| {
+        let rows = people
+            .iter()
+            .zip('a'..)
+            .map(|(it, id)| format!(" / {id},{it},Berg,12 Mill Road,Moss,07315 711474"));
+        format!("id,first,born,last,street,town,phone{}", String::from_iter(rows))
+    };
+    let [ida, ole] = ["Ida,1971-03-04", "Ole,1968-11-30"];
+    let folder = Scratch::with(&[PAIR, ("records.csv", &household(&[ida, "Iad,1971-03-04"]))]);
+    review(&folder, "", "different").gives("a | b");
+    for corrected in ["Ida,1971-08-04", "Marie,1971-03-04"] {
+        replace(&folder, &household(&[ida, corrected]));
+        rerun(&folder, "").gives("a | b").has_no_warning();
+    }
+    replace(&folder, &household(&[ida, ole]));
+    rerun(&folder, "").gives("a b").warns("1 stored answers and edits were set aside");
+    review(&folder, "--dataset crm", "different").gives("a | b");
+    replace(&folder, &household(&[ida, "Iad,1971-03-04"]));
+    review(&folder, "--dataset crm", "same").gives("a b");
+}
+
+#[test]
+fn answers_about_lone_pairs_outlive_new_scores() {
+    let folder = Scratch::with(&[("pairs.csv", "left,right,score / 1,7,0.6 / 2,4,0.6")]);
+    let (job, page) = folder.open(&format!("run pairs.csv {PEOPLE}"));
+    (0..2).for_each(|_| page.act(&page.next_card(), "different"));
+    Trial(job.wait()).gives("1 | 2 | 4 | 7");
+    folder.write("pairs.csv", "left,right,score\n1,7,0.7\n2,4,0.8\n");
+    folder.run("pairs.csv").gives("1 | 2 | 4 | 7").has_no_warning();
+}
+
+#[test]
 fn stored_answers_follow_renumbered_records() {
     let folder = bergs();
     review(&folder, "", "different").gives("a | b");

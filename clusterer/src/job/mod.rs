@@ -24,6 +24,7 @@ pub use error::{JobError, cause_of};
 pub use input::{
     Input, InputBuilder,
     audited::Audited,
+    earlier_knowledge::mentions,
     files::Files,
     layout::layout,
     saved_model::check_has_model,

@@ -2,7 +2,7 @@ use std::sync::OnceLock;
 
 use samecluster_engine::{Dataset, Declared, FieldIndex, Ids, Interner, Model, Record, Texts};
 
-use crate::fingerprint::{self, Fingerprint, Weights};
+use crate::fingerprint::{Fingerprint, Worth};
 
 /// So many records show how well each field tells records apart.
 const SAMPLE: usize = 1000;
@@ -26,7 +26,7 @@ pub struct Fields {
     ids: Interner,
     values: Texts,
     /// For fingerprints, which are taken once all records are here.
-    weights: OnceLock<Vec<Weights>>,
+    worths: OnceLock<Vec<Worth>>,
 }
 
 impl Fields {
@@ -67,14 +67,15 @@ impl Fields {
 
     /// Empty for a record without values.
     pub fn fingerprint(&self, id: &str) -> Fingerprint {
-        let weights = self.weights.get_or_init(|| {
+        let worths = self.worths.get_or_init(|| {
             let rows = (0..self.ids().len() as u32).step_by(self.ids().len() / SAMPLE + 1);
-            let of =
-                |position| fingerprint::weights(rows.clone().map(|row| self.value(row, position)));
-            (0..self.names.len()).map(of).collect()
+            let of = |(at, name): (usize, &String)| {
+                Worth::of(name, rows.clone().map(|row| self.value(row, at)))
+            };
+            self.names.iter().enumerate().map(of).collect()
         });
-        let fields = self.values_of(id).into_iter().flatten().zip(&self.names).zip(weights);
-        Fingerprint::of_fields(fields.map(|((value, name), &weights)| (&**name, value, weights)))
+        let fields = self.values_of(id).into_iter().flatten().zip(&self.names).zip(worths);
+        Fingerprint::of_fields(fields.map(|((value, name), &worth)| (&**name, value, worth)))
     }
 
     /// The ids that have values.

@@ -18,7 +18,7 @@ pub use cell::Cell;
 pub use error::{Error, Result};
 pub use fields::{Fields, InvalidFields};
 pub use file_digest::file_digest;
-pub use fingerprint::{Fingerprint, Likeness};
+pub use fingerprint::{Fingerprint, Likeness, Worth};
 pub use notice::Notice;
 pub use read::{
     IdStyle, InvalidThreshold, PairColumns, ReadOptions, Reader, RecordsFile, RowCount,

@@ -9,7 +9,7 @@ use samecluster_tables::{self as tables, AnswerLog, Likeness, Vote};
 
 use crate::{
     commands::answers_by_id::{AnswersById, known_of},
-    job::{Event, Input, Job, Journal, Sightings, answer_from_wire},
+    job::{Event, Input, Job, Journal, Sightings, answer_from_wire, answer_to_wire, mentions},
 };
 
 /// The file of `--answers-out`.
@@ -30,16 +30,13 @@ impl AnswersOut {
     /// Starts with the earlier answers that the file lacks, so that it alone serves the next run.
     pub fn open(path: &Path, job: &Job) -> tables::Result<Self> {
         let (log, mut contents) = (AnswerLog::open(path)?, Contents::default());
-        tables::Reader::default().votes(path, |vote| {
-            let mut mentions = [vote.left, vote.right].into_iter().zip(vote.fingerprints);
-            let is_taken = |mention| {
-                let found = Sightings::default().find(mention, job.input.recogniser());
-                matches!(found, Some((_, Likeness::Other)))
-            };
-            if !mentions.any(is_taken) {
-                contents.enter(&vote);
-            }
-        })?;
+        let (mut rows, records) = (Vec::new(), job.input.recogniser());
+        tables::Reader::default().votes(path, |vote| rows.push(answer_to_wire(vote)))?;
+        let sightings = Sightings::of(rows.iter().flat_map(mentions), records);
+        let is_taken = |mention| sightings.in_place(mention, records) == Some(Likeness::Other);
+        for row in rows.iter().filter(|row| !mentions(row).into_iter().any(is_taken)) {
+            contents.enter(&answer_from_wire(row));
+        }
         let out = Self { input: job.input.clone(), file: Mutex::new((log, contents)) };
         let stored = job.history.iter().flat_map(|event| &event.answers);
         out.add_lacking(job.input.earlier.rows.iter().chain(stored))?;

@@ -25,7 +25,7 @@ pub struct Earlier {
     pub reused: usize,
 }
 
-fn mentions(row: &KnownAnswer) -> [Mention<'_>; 2] {
+pub fn mentions(row: &KnownAnswer) -> [Mention<'_>; 2] {
     [(&row.left_id, &row.left_fingerprint), (&row.right_id, &row.right_fingerprint)]
 }
 
@@ -35,13 +35,9 @@ impl Earlier {
         recogniser: Recogniser<'_>,
     ) -> anyhow::Result<(Self, Answers)> {
         let sightings = Sightings::of(rows.iter().flat_map(mentions), recogniser);
-        let judge = |mention: Mention<'_>| {
-            let (_, likeness) = sightings.find(mention, recogniser)?;
-            Some(if sightings.moved(mention).is_some() { Likeness::Other } else { likeness })
-        };
         let mut likenesses = HashMap::default();
         for mention in rows.iter().flat_map(mentions) {
-            likenesses.entry(mention).or_insert_with(|| judge(mention));
+            likenesses.entry(mention).or_insert_with(|| sightings.in_place(mention, recogniser));
         }
         let likeness = |mention: Mention<'_>| likenesses[&mention];
         let is_taken = |&mention: &Mention<'_>| likeness(mention) == Some(Likeness::Other);

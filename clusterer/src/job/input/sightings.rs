@@ -33,6 +33,12 @@ impl Sought<'_> {
     fn likeness(&self) -> Option<Likeness> {
         Some(self.earlier.likeness(self.now.as_ref()?))
     }
+
+    fn is_taken(&self) -> bool {
+        self.now.as_ref().is_some_and(|now| {
+            self.earlier.likeness(now) == Likeness::Other || self.earlier.is_relative_of(now, 1)
+        })
+    }
 }
 
 impl Sightings {
@@ -45,13 +51,19 @@ impl Sightings {
         }));
         let moves = moves(&sought, records);
         let rewritten = if moves.is_empty() { rewritten(&sought) } else { Vec::new() };
-        Self { moves, rewritten, is_rescored: is_rescored(&sought) }
+        Self { moves, rewritten, is_rescored: is_rescored(&sought, records) }
     }
 
     /// Its record, if that was found under another id.
     pub fn moved(&self, (id, fingerprint): Mention<'_>) -> Option<Option<Record>> {
         let moves = Some(&self.moves).filter(|moves| !moves.is_empty())?;
         moves.get(&(id.into(), fingerprint.into())).copied()
+    }
+
+    /// Whether the record that has the id now is the one that had it, for those who follow no moves.
+    pub fn in_place(&self, mention: Mention<'_>, records: Recogniser<'_>) -> Option<Likeness> {
+        let (_, likeness) = self.find(mention, records)?;
+        Some(if self.moved(mention).is_some() { Likeness::Other } else { likeness })
     }
 
     /// The record that has the id now, and whether it is the one that had it.
@@ -68,6 +80,10 @@ impl Sightings {
         let (now, has_fields) = (records.whole_fingerprint(record), earlier.has_fields());
         let likeness = earlier.likeness(&now);
         let rest = earlier.without(&self.rewritten);
+        // Where ids have moved, that is a likelier cause than a correction.
+        if rest.is_relative_of(&now, self.moves.is_empty().into()) {
+            return Some((record, Likeness::Other));
+        }
         let is_explained = match has_fields {
             true => !rest.has_fields() || rest.likeness(&now) >= Likeness::Changed,
             false => self.is_rescored && likeness != Likeness::Other,
@@ -76,8 +92,9 @@ impl Sightings {
     }
 }
 
-/// Two small files may share a lone pair by chance, so some record must have had more partners.
-fn is_rescored(sought: &[Sought<'_>]) -> bool {
+/// Other files share lone pairs of numbered rows by chance, and sorted ones share them all. So some record must
+/// have had more partners, or the pairs must lie at several distances.
+fn is_rescored(sought: &[Sought<'_>], Recogniser { dataset, .. }: Recogniser<'_>) -> bool {
     let has_partners = |it: &&Sought<'_>| {
         it.earlier.partner_count() > 0 && it.now.as_ref().is_some_and(|now| now.partner_count() > 0)
     };
@@ -85,8 +102,13 @@ fn is_rescored(sought: &[Sought<'_>]) -> bool {
         .iter()
         .filter(has_partners)
         .partition(|it| it.likeness() >= Some(Likeness::Rescored));
+    let distance = |it: &&Sought<'_>| {
+        let record = dataset.ids.find(it.mention.0)?;
+        Some(dataset.graph.neighbours(record).next()?.0.abs_diff(record))
+    };
     kept.len() as f64 >= KEPT_WHEN_RESCORED * (kept.len() + lost.len()) as f64
-        && kept.iter().any(|it| it.earlier.partner_count() > 1)
+        && (kept.iter().any(|it| it.earlier.partner_count() > 1)
+            || HashSet::from_iter(kept.iter().filter_map(distance)).len() > 1)
 }
 
 /// Only the records that are known again count, or other data would pass for a rewrite of every field.
@@ -108,15 +130,14 @@ fn moves(
     sought: &[Sought<'_>],
     Recogniser { dataset, fields, .. }: Recogniser<'_>,
 ) -> HashMap<(String, String), Option<Record>> {
-    let is_taken = |it: &Sought<'_>| it.likeness() == Some(Likeness::Other);
     let mut missing = HashMap::<u16, Vec<_>>::default();
     for it in sought.iter().filter(|it| it.likeness() != Some(Likeness::Unchanged)) {
-        if let Some(rarest) = it.earlier.digests().next() {
+        if let Some(rarest) = it.earlier.rarest_digest() {
             missing.entry(rarest).or_default().push(it);
         }
     }
     let mut moves = HashMap::default();
-    if !missing.values().flatten().any(|it| is_taken(it)) {
+    if !missing.values().flatten().any(|it| it.is_taken()) {
         return moves;
     }
     let seen_at = |record: Record| {
@@ -126,7 +147,7 @@ fn moves(
         Vec::from_iter(found.map(|&it| (it, record)))
     };
     let found: Vec<_> = dataset.graph.records().into_par_iter().flat_map_iter(seen_at).collect();
-    if found.iter().any(|(it, _)| is_taken(it)) {
+    if found.iter().any(|(it, _)| it.is_taken()) {
         for (&Sought { mention: (id, fingerprint), .. }, record) in found {
             let entry = moves.entry((id.into(), fingerprint.into()));
             entry.and_modify(|it| *it = None).or_insert(Some(record));

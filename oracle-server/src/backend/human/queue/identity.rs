@@ -2,7 +2,7 @@
 
 use samecluster_proto::v1::{AskingJob, Field, Question};
 use samecluster_store::Transaction;
-use samecluster_tables::{Fingerprint, Likeness};
+use samecluster_tables::{Fingerprint, Likeness, Worth};
 use sha2::{Digest, Sha256};
 use sqlx::query_as;
 
@@ -52,9 +52,9 @@ fn is_repeat(stored: &Question, asked: &Question) -> bool {
         let now = Some(of_fields(fields))
             .filter(Fingerprint::has_fields)
             .or_else(|| Fingerprint::parse(text));
-        Fingerprint::parse(&earlier)
-            .zip(now)
-            .is_some_and(|(earlier, now)| earlier.likeness(&now) == Likeness::Other)
+        Fingerprint::parse(&earlier).zip(now).is_some_and(|(earlier, now)| {
+            earlier.likeness(&now) == Likeness::Other || earlier.is_relative_of(&now, 1)
+        })
     };
     stored.guidelines == asked.guidelines
         && !sides(stored).into_iter().zip(fingerprints(stored)).any(is_other)
@@ -68,7 +68,8 @@ fn sides(question: &Question) -> [(&str, &[Field], &str); 2] {
 }
 
 fn of_fields(fields: &[Field]) -> Fingerprint {
-    Fingerprint::of_fields(fields.iter().map(|field| (&*field.name, &*field.value, [1, 1])))
+    let worth = |field: &Field| Worth::of(&field.name, [&*field.value].into_iter());
+    Fingerprint::of_fields(fields.iter().map(|field| (&*field.name, &*field.value, worth(field))))
 }
 
 /// In a named data set it covers the ids. Otherwise it covers the records too, and records that say
