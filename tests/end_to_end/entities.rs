@@ -44,6 +44,18 @@ fn each_field_has_its_commonest_real_value_and_an_address_stays_whole() {
 }
 
 #[test]
+fn each_of_two_addresses_stays_whole_and_odd_values_are_kept() {
+    let folder = customers();
+    let header = "id,billing_address_1,billing_address_2,billing_zip,shipping_street,shipping_zip,size,company";
+    let records = "a,12 Mill Road,,23456,,,0,Limited / b,3 Park Lane,Rear,,9 Quay St,11111,0, / c,12 Mill Rd,,23456,,,, / d,,,00000,,,2,+++";
+    folder.write("records.csv", format!("{header} / {records}").replace(" / ", "\n"));
+    let (rows, names) = (merged(&folder, ""), header.split(',').skip(1));
+    let values = |row: &Row| Vec::from_iter(names.clone().map(|name| &*row[name])).join(",");
+    assert_eq!(values(&rows[0]), "12 Mill Road,,23456,9 Quay St,11111,0,Limited");
+    assert_eq!(values(&rows[1]), ",,,,,2,'+++");
+}
+
+#[test]
 fn users_choose_for_each_field_and_see_where_values_came_from() {
     let folder = customers();
     let row = |choices: &str| {

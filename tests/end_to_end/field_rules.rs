@@ -36,6 +36,20 @@ fn a_conflict_parts_whole_clusters_and_a_missing_value_is_none() {
 }
 
 #[test]
+fn only_a_short_form_of_a_name_is_no_difference() {
+    let folder = chain();
+    for (field, values, clusters) in [
+        ("first_name", ["Paul", "P."], "a b"),
+        ("first_name", ["Paul", "Pauline"], "a | b"),
+        ("title", ["Cola", "Cola Zero"], "a | b"),
+    ] {
+        folder.write("pairs.csv", "left,right,score\na,b,0.999\n");
+        folder.write("records.csv", format!("id,{field}\na,{}\nb,{}\n", values[0], values[1]));
+        folder.run(&format!("{INPUT} --apart-if-different {field}")).gives(clusters);
+    }
+}
+
+#[test]
 fn agreement_joins_unless_something_keeps_the_records_apart() {
     let (folder, together) = (chain(), "--together-if-same email");
     folder.run(&format!("{INPUT} {together}")).gives("a b c d | e");

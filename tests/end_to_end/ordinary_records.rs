@@ -52,6 +52,10 @@ fn spellings_join_and_relatives_and_placeholders_do_not() {
 fn a_kind_can_be_declared_and_a_slip_is_refused() {
     let folder = family();
     folder.run("--records records.csv --field-kinds BORN=date").says("born as date");
+    folder.run("--records records.csv --model-out model.json").0.succeeded();
+    folder
+        .run("--records records.csv --model model.json --field-kinds born=date")
+        .is_refused("was learned with \"born\" as birth-date, not as date");
     for (kinds, cause) in [
         ("born=birthday", "\"birthday\" is no kind of field; choose from"),
         ("bron=date", "there is no field \"bron\""),
@@ -108,12 +112,23 @@ fn rows_are_numbered_only_where_no_id_or_record_could_be_lost() {
     let folder = Scratch::with(&[
         ("keyed.csv", "customer_id,name / c1,Ida Berg / c2,Ole Lund"),
         ("bare.csv", "Ida Berg,1971-03-04 / Ole Lund,1990-11-30"),
+        ("streets.csv", "r1,Ida Berg,Moss / r2,Ole Lund,12 Mill Road"),
+        ("lanes.csv", "Ida Berg,Mill Road / Ole Lund,12 Mill Road / Eva Dahl,Park Lane"),
         ("plain.csv", "name,phone_number / Ida Berg,07315 711474 / Ole Lund,07906 660147"),
         ("titled.csv", "Customers; /  / Name;Ort / Ida Berg;Moss / Ole Lund;Oslo"),
         ("foreign.csv", "navn,født / Ida Berg,1971-03-04 / Ole Lund,1990-11-30"),
         ("pairs.csv", "left,right,score / 0,1,0.9"),
     ]);
     folder.run("--records bare.csv").is_refused("or pass --no-header");
+    for flags in
+        ["streets.csv", "streets.csv --id-column none", "bare.csv --id-column none", "lanes.csv"]
+    {
+        folder.run(&format!("--records {flags}")).is_refused("If it is a record, pass --no-header");
+    }
+    folder.run("--records streets.csv --no-header").gives("r1 | r2");
+    folder
+        .run("--records lanes.csv --id-column none")
+        .says("below the header \"Ida Berg,Mill Road\"");
     for flags in ["--records keyed.csv", "pairs.csv --records plain.csv"] {
         folder.run(flags).is_refused("or `none` to number the rows");
     }

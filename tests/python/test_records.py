@@ -30,10 +30,22 @@ def test_a_lone_table_of_records_is_clustered_with_or_without_ids(client):
     assert numbered["id"].cast(int).to_list() == list(range(1, 1001))
 
 
-def test_pairs_under_unknown_names_are_not_taken_for_records():
-    pairs = pd.DataFrame({"one": ["a", "b"], "other": ["b", "c"], "how_near": [0.9, 0.1]})
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"one": ["a", "b"], "other": ["b", "c"], "how_near": [0.9, 0.1]},
+        {"one": ["a", "b"], "other": ["b", "c"]},
+        {"one": ["r1", "r3"], "other": ["r2", "r4"], "percent": [90, 10], "by": ["x", "y"]},
+    ],
+)
+def test_pairs_under_unknown_names_are_not_taken_for_records(columns):
     with pytest.raises(samecluster.InvalidInput, match="left_column"):
-        samecluster.cluster(pairs)
+        samecluster.cluster(pd.DataFrame(columns))
+
+
+def test_two_columns_of_names_are_records():
+    people = pd.DataFrame({"first": ["Ida", "Ole"], "last": ["Berg", "Lund"]})
+    assert len(samecluster.cluster(people).clusters) == 2
 
 
 def test_rules_and_merged_rows_are_the_same_in_the_call_and_on_a_server(client):

@@ -11,6 +11,7 @@ SOURCE_SEPARATOR = "-__-"
 INDEX_MARK = {"samecluster:index": "true"}
 
 ABOUT_PAIRS = ("left_column", "right_column", "score_column", "score_scale", "left_source")
+SAMPLE = 1000
 NEVER_RECORDS = ("file", "splink", "numpy")
 
 # The columns that only pairs or another tool's clusters have.
@@ -130,7 +131,18 @@ def _holds_records(table: pa.Table) -> bool:
     is_like_pairs = len(own) <= 3 and any(pa.types.is_floating(field.type) for field in own)
     has_text = any(field.type in (pa.string(), pa.large_string()) for field in own)
     is_marked = any(NOT_OF_RECORDS.fullmatch(field.name) for field in own)
-    return has_text and not is_like_pairs and not is_marked
+    return has_text and not is_like_pairs and not is_marked and not _starts_with_two_ids(table)
+
+
+def _starts_with_two_ids(table: pa.Table) -> bool:
+    """Two columns of single words that are spelled alike but for their digits, or share many."""
+    if table.num_columns < 2 or table.field(0).name.lower().endswith("id"):
+        return False
+    columns = [column.to_pylist() for column in table.slice(0, SAMPLE).columns[:2]]
+    if not all(re.fullmatch(r"\S+", str(value)) for column in columns for value in column):
+        return False
+    left, right = ({re.sub(r"[0-9a-f-]*\d[0-9a-f-]*", "0", str(it)) for it in c} for c in columns)
+    return 4 * len(left & right) >= min(len(left), len(right))
 
 
 def chosen_columns(pairs: Any, columns: Columns) -> dict[str, str]:

@@ -173,6 +173,7 @@ impl InputBuilder {
             let has_pairs = dataset.graph.pair_count() > 0 || settings.only_new_pairs;
             saved_model::check_has_model(settings)?;
             model.check_fits(has_pairs, |name, _| fields.iter().any(|field| *field == name))?;
+            saved_model::check_kinds(model, &field_knowledge.declared)?;
         }
 
         let mut knowledge = Knowledge::default();

@@ -8,7 +8,10 @@ use samecluster_engine::{Field, Record};
 use samecluster_proto::v1::Entity;
 
 use super::Outcome;
-use crate::job::{Input, input::value_choices::Choice};
+use crate::job::{
+    Input,
+    input::value_choices::{Choice, ValueChoices},
+};
 
 /// A member's value in one field.
 struct Offer<'a> {
@@ -73,17 +76,13 @@ fn offers<'a>(field: &Field, values: impl Iterator<Item = &'a str>) -> Vec<Optio
 impl Cluster<'_> {
     /// A value for each field, and where it came from.
     fn merge(&self) -> (Vec<String>, Vec<String>) {
-        let (choices, fields) =
-            (&self.input.value_choices.of_fields, &self.input.field_knowledge.readers);
+        let ValueChoices { of_fields: choices, together, .. } = &self.input.value_choices;
         let id = |member: usize| self.input.dataset.ids.get(self.members[member]);
         // An address of two records' parts may be nobody's, so the first choice that was made decides for all.
-        let address = Vec::from_iter(
-            (0..fields.len())
-                .filter(|&at| fields[at].kind.is_of_address() && choices[at] != Choice::All),
-        );
-        let choice =
-            address.iter().map(|&at| choices[at]).find(|&choice| choice != Choice::Commonest);
-        let resident = self.best(&address, choice.unwrap_or_default());
+        let donor = |fields: &[usize]| {
+            let choice = fields.iter().map(|&at| choices[at]).find(|&it| it != Choice::Commonest);
+            self.best(fields, choice.unwrap_or_default())
+        };
         let merged = |(at, offers): (usize, &Vec<Option<Offer<'_>>>)| {
             if choices[at] == Choice::All {
                 let mut distinct = IndexMap::new();
@@ -95,9 +94,7 @@ impl Cluster<'_> {
                 let (texts, ids): (Vec<_>, Vec<_>) = distinct.into_values().unzip();
                 return (serde_json::json!(texts).to_string(), serde_json::json!(ids).to_string());
             }
-            let member =
-                if address.contains(&at) { resident } else { self.best(&[at], choices[at]) };
-            let chosen = member
+            let chosen = donor(&together[at])
                 .and_then(|member| Some((offers[member].as_ref()?.text.into(), id(member).into())));
             chosen.unwrap_or_default()
         };

@@ -66,9 +66,12 @@ impl Reader {
             let id = self.record_key(&table, true)?.id;
             match table.header().get(id) {
                 Some(name) => _ = self.record_id_column.get_or_insert_with(|| name.clone()),
-                None => self
-                    .notices
-                    .note(table.file_error("the ids are the rows' numbers, from 1").to_string()),
+                None => {
+                    let header = excerpt(&table.header().join(","));
+                    let cause =
+                        format!("the ids are the rows' numbers, from 1, below the header {header}");
+                    self.notices.note(table.file_error(cause).to_string());
+                }
             }
             unused_mappings.retain(|it| {
                 !it.split_once('=').is_some_and(|(from, to)| {

@@ -1,6 +1,6 @@
 use std::path::Path;
 
-use samecluster_engine::DatasetBuilder;
+use samecluster_engine::{DatasetBuilder, FieldKind};
 
 use super::{
     IdStyle, Reader,
@@ -70,6 +70,9 @@ impl Reader {
         let mut key = self.record_key(&table, true)?;
         if let Some(source) = source {
             key.source = Origin::Named(source.to_owned());
+        }
+        if key.id == ROW_NUMBER {
+            self.check_header(&mut table)?;
         }
         let records = RecordTable::new(&table, key, |_, _| true);
         table.select(records.columns().collect());
@@ -150,6 +153,35 @@ impl Reader {
         self.ids.is_none()
             && self.options.id_column.is_none()
             && !table.header().iter().any(|name| is_id(name) || is_like_a_value(name))
+    }
+
+    /// With no id column to show that the first row is the header, it may be a record, which would be lost. It
+    /// must name a common field, or be unlike the rows below it.
+    fn check_header(&self, table: &mut Table) -> Result<()> {
+        let header = table.header().to_vec();
+        let is_common = |name: &String| COMMON_FIELDS.iter().any(|it| is_named(name, it));
+        if table.is_frame || header.iter().any(is_common) {
+            return Ok(());
+        }
+        let (preview, mut is_unlike, mut is_like) = (table.preview()?, false, false);
+        let without_digits = |text: &str| text.replace(char::is_numeric, "");
+        for (at, name) in header.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+            let values =
+                Vec::from_iter(preview.column(at).map(Cell::text).filter(|it| !it.is_empty()));
+            is_like |=
+                is_like_a_value(name) && values.first().is_some_and(|it| is_like_a_value(it));
+            is_like |= values.iter().any(|it| without_digits(it) == without_digits(name));
+            is_unlike |= FieldKind::is_heading(&name.to_lowercase())
+                || (!values.is_empty() && values.iter().all(|it| is_like_a_value(it)));
+        }
+        if !is_like && (is_unlike || self.options.id_column.is_some()) {
+            return Ok(());
+        }
+        let advice = if is_like { "" } else { ", and if it is the header, --id-column none" };
+        let found = excerpt(&header.join(","));
+        Err(table.error(format_args!(
+            "{found} names no `id` column. If it is a record, pass --no-header{advice}"
+        )))
     }
 
     fn map_fields(&self, names: &mut [String]) -> std::result::Result<(), String> {
