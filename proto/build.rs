@@ -9,7 +9,7 @@ const JSON: &str = "#[derive(serde::Serialize, serde::Deserialize)]";
 
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=samecluster");
-    let files = ["oracle", "clusterer", "review", "browser"]
+    let files = ["oracle", "clusterer", "review", "browser", "dataset"]
         .map(|name| format!("samecluster/v1/{name}.proto"));
     let descriptors = protox::compile(files, ["."])?;
     let out_dir = PathBuf::from(env::var("OUT_DIR")?);

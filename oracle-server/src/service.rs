@@ -1,7 +1,9 @@
 use std::sync::Arc;
 
 use samecluster_proto::v1::{
-    DescribeRequest, DescribeResponse, SameClusterRequest, SameClusterResponse,
+    DescribeRequest, DescribeResponse, EraseRequest, EraseResponse, SameClusterRequest,
+    SameClusterResponse,
+    erasure_service_server::{self, ErasureService, ErasureServiceServer},
     oracle_service_server::{self, OracleService, OracleServiceServer},
 };
 use samecluster_service::Server;
@@ -38,9 +40,11 @@ impl Oracle {
 
     /// Serves until `stop`, then gives open streams the server's drain timeout to end.
     pub async fn serve(self, server: Server, stop: CancellationToken) -> anyhow::Result<()> {
-        let mut names = vec![oracle_service_server::SERVICE_NAME];
+        let mut names =
+            vec![oracle_service_server::SERVICE_NAME, erasure_service_server::SERVICE_NAME];
         let routes = self.backend.add_services(Routes::default(), &mut names);
         let backend = self.backend.clone();
+        let routes = routes.add_service(ErasureServiceServer::new(Erasure(backend.clone())));
         let routes = routes.add_service(OracleServiceServer::new(self));
         server.serve(routes, &names, stop, backend.ready(), async {}).await
     }
@@ -69,5 +73,17 @@ impl OracleService for Oracle {
             self.logs_failures,
             request,
         )))
+    }
+}
+
+struct Erasure(Arc<dyn Backend>);
+
+#[tonic::async_trait]
+impl ErasureService for Erasure {
+    async fn erase(
+        &self,
+        request: Request<EraseRequest>,
+    ) -> Result<Response<EraseResponse>, Status> {
+        self.0.erase(request.get_ref()).await.map(Response::new)
     }
 }

@@ -24,6 +24,7 @@ mod inquiry;
 mod interner;
 mod ledger;
 mod lineage;
+mod living;
 mod model;
 mod natural_order;
 mod numbering;
@@ -63,10 +64,13 @@ pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};
 pub use interner::Interner;
 pub use ledger::Receipt;
 pub use lineage::Lineage;
+pub use living::{LikelyEntity, Matcher, Population, Region};
 pub use model::{Belief, InvalidModel, Model, Prior, Scale};
 pub use pair::{Pair, Record, Verdict};
 pub use quality::{Accuracy, Quality, disagreements};
-pub use samecluster_matching::{Declared, Field, FieldKind, Owner, Unused, heading_words};
+pub use samecluster_matching::{
+    Declared, Field, FieldKind, Number, Owner, Table, Unused, heading_words,
+};
 pub use settings::{Escalation, InvalidSetting, Reliability, Settings, StrategyName};
 pub use strategy::{
     Aspect, Conclusion, Evidence, FieldUse, Guess, LatestAnswers, LikelyMatch, Ratings,

@@ -25,12 +25,13 @@ pub struct Lineage {
 
 impl Lineage {
     /// Ids pass to clusters by largest overlap. A new id is drawn from the whole earlier result, not
-    /// counted up: the earlier file does not say which ids were retired before it.
-    pub fn trace(ids: &Ids, clustering: &Clustering, previous: &Truth) -> Self {
+    /// counted up: the earlier file does not say which ids were retired before it. Where an earlier result can
+    /// come again, a `salt` keeps those from coming again too.
+    pub fn trace(ids: &Ids, clustering: &Clustering, previous: &Truth, salt: u64) -> Self {
         let digest = |text: &str| chance::bits(0, text.bytes().map(u64::from));
         let row = |(id, entity)| chance::bits(digest(id), [digest(previous.entity_name(entity))]);
         let (generation, overlaps) = rayon::join(
-            || previous.iter().map(row).fold(0, u64::wrapping_add),
+            || previous.iter().map(row).fold(salt, u64::wrapping_add),
             || overlaps(ids, clustering, previous),
         );
 
@@ -122,7 +123,7 @@ mod tests {
             previous.insert(&record.to_string(), cluster).unwrap();
         }
         let clustering = Clustering::from_labels(vec![0, 1, 1, 2, 2, 2, 3, 4]);
-        let lineage = Lineage::trace(&builder.build().ids, &clustering, &previous);
+        let lineage = Lineage::trace(&builder.build().ids, &clustering, &previous, 0);
         let [split_off, fresh] = &lineage.new[..] else { panic!("{lineage:?}") };
         assert_eq!(lineage.names, [split_off, "x", "y", "kept", fresh]);
         assert_eq!(lineage.retired, ["z"]);

@@ -46,6 +46,9 @@ struct Entry {
     lengths: [f32; 2],
 }
 
+/// A record that is not stored, as the index now reads it.
+pub struct Probe(Profile);
+
 /// Working memory for searches.
 #[derive(Default)]
 pub struct Searcher {
@@ -85,7 +88,7 @@ impl Index {
             };
             let profiles: Vec<_> = batch.par_iter().map(profile).collect();
             for (&record, profile) in batch.iter().zip(profiles) {
-                index.add(table.id(record), profile);
+                index.add(record, table.id(record), profile);
             }
         }
         index
@@ -100,25 +103,27 @@ impl Index {
         &self.comparisons
     }
 
-    /// `values` has one for each column of the table that the schema is of.
-    pub fn insert(&mut self, id: &str, values: &[&str]) -> Number {
-        self.add(id, Profile::new(&self.schema, |column| values[column]))
+    /// In place of any record with this number. `values` has one for each column of the schema's table.
+    pub fn put(&mut self, record: Number, id: &str, values: &[&str]) {
+        self.remove(record);
+        self.add(record, id, Profile::new(&self.schema, |column| values[column]));
     }
 
-    fn add(&mut self, id: &str, profile: Profile<u64>) -> Number {
-        let (record, draw) = (self.profiles.len() as Number, draw(id));
+    fn add(&mut self, record: Number, id: &str, profile: Profile<u64>) {
+        let (at, draw) = (record as usize, draw(id));
         let profile = profile.numbered(|term| self.postings.number(term));
         let views = profile.views();
         for &term in views.iter().flatten() {
             self.postings.add(term, Posting { record, layer: layer(draw) });
         }
-        self.entries.push(Entry { draw, lengths: views.map(|terms| (terms.len() as f32).sqrt()) });
-        self.profiles.push(Some(profile));
+        self.entries.resize(self.entries.len().max(at + 1), Entry::default());
+        self.profiles.resize(self.entries.len(), None);
+        self.entries[at] = Entry { draw, lengths: views.map(|terms| (terms.len() as f32).sqrt()) };
+        self.profiles[at] = Some(profile);
         self.record_count += 1;
-        record
     }
 
-    /// Returns whether the record was there. Its number is not given out again.
+    /// Returns whether the record was there.
     pub fn remove(&mut self, record: Number) -> bool {
         let Some(profile) = self.profiles.get_mut(record as usize).and_then(Option::take) else {
             return false;
@@ -128,19 +133,28 @@ impl Index {
         true
     }
 
-    /// The stored records that most resemble one that is not stored, each with its comparison.
-    pub fn query(&self, searcher: &mut Searcher, values: &[&str]) -> Vec<(Number, Vec<Level>)> {
+    pub fn probe(&self, values: &[&str]) -> Probe {
         let mut unseen = HashMap::default();
-        let profile = Profile::new(&self.schema, |column| values[column]).numbered(|term| {
+        Probe(Profile::new(&self.schema, |column| values[column]).numbered(|term| {
             let next = self.postings.term_count() + unseen.len() as u32;
             self.postings.find(term).unwrap_or_else(|| *unseen.entry(term).or_insert(next))
-        });
-        let compared = |record| {
-            let mut levels = vec![Level::MISSING; self.comparisons.len()];
-            self.comparer().compare(&profile, self.profile(record), None, &mut levels);
-            (record, levels)
-        };
-        self.search(searcher, &profile, None).into_iter().map(compared).collect()
+        }))
+    }
+
+    /// As [`neighbours`](Self::neighbours).
+    pub fn neighbours_of(&self, searcher: &mut Searcher, probe: &Probe) -> Vec<Number> {
+        self.search(searcher, &probe.0, None)
+    }
+
+    /// As [`compare`](Self::compare).
+    pub fn compare_with(
+        &self,
+        probe: &Probe,
+        record: Number,
+        hidden: Option<usize>,
+        levels: &mut [Level],
+    ) {
+        self.comparer().compare(&probe.0, self.profile(record), hidden, levels);
     }
 
     /// The other records that most resemble a stored one, ascending.
@@ -178,7 +192,7 @@ impl Index {
         profile: &Profile,
         own: Option<Number>,
     ) -> Vec<Number> {
-        searcher.scores.resize(self.entries.len(), 0);
+        searcher.scores.resize(self.entries.len().max(searcher.scores.len()), 0);
         let own_draw = own.map_or(1, |record| self.entries[record as usize].draw);
         let mut found = Vec::new();
         for (view, mut terms) in profile.views().into_iter().enumerate() {

@@ -73,9 +73,11 @@ fn inserts_and_removals_in_any_order_give_the_index_of_the_records_that_remain()
     let (rows, _) = people(400);
     let kept = Rows(rows.0[..300].to_vec());
     let (whole, mut living) = (Index::of(kept.schema(), &kept), Index::new(kept.schema()));
-    let mut numbers =
-        Vec::from_iter((0..400).rev().map(|at| living.insert(&rows.0[at].0, &rows.values(at))));
-    numbers.reverse();
+    let numbers = Vec::from_iter((0..400).rev());
+    for at in (0..400).rev() {
+        living.put(numbers[at], "earlier", &rows.values(at / 2));
+        living.put(numbers[at], &rows.0[at].0, &rows.values(at));
+    }
     assert!(numbers[300..].iter().all(|&number| living.remove(number)));
     assert!(!living.remove(numbers[300]));
 
@@ -104,7 +106,7 @@ fn a_query_finds_a_misspelt_record_until_that_is_removed() {
     let mut values = rows.values(17);
     values[1] = &misspelt;
     let mut finds =
-        |index: &Index| index.query(&mut searcher, &values).iter().any(|hit| hit.0 == 17);
+        |index: &Index| index.neighbours_of(&mut searcher, &index.probe(&values)).contains(&17);
     assert!(finds(&index));
     index.remove(17);
     assert!(!finds(&index));

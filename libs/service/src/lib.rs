@@ -1,5 +1,6 @@
 //! What both servers share: start-up, telemetry, health, shutdown and wire conversions.
 
+mod anonymiser;
 mod auth;
 mod client;
 mod completions;
@@ -10,6 +11,7 @@ mod server;
 pub mod telemetry;
 pub mod wire;
 
+pub use anonymiser::Anonymiser;
 pub use auth::{Token, bearer_token};
 pub use client::{Access, Bearer, Connection, install_tls_provider, parse_address};
 pub use completions::CompletionsArgs;

@@ -105,6 +105,25 @@ impl Database {
         Ok(())
     }
 
+    /// Rewrites a SQLite file and empties its log, so that no byte of a deleted or changed row is left in either.
+    pub async fn scrub(&self) -> sqlx::Result<()> {
+        if self.is_postgres {
+            return Ok(());
+        }
+        sqlx::raw_sql("VACUUM").execute(&self.writers).await?;
+        match sqlx::query_scalar("PRAGMA wal_checkpoint(TRUNCATE)").fetch_one(&self.writers).await?
+        {
+            0_i64 => Ok(()),
+            _ => Err(sqlx::Error::Protocol(
+                "another process keeps its log from being emptied".into(),
+            )),
+        }
+    }
+
+    pub fn is_postgres(&self) -> bool {
+        self.is_postgres
+    }
+
     /// Leaves a SQLite store as one file, without its write-ahead log.
     pub async fn close(&self) {
         self.readers.close().await;

@@ -136,6 +136,20 @@ impl Fingerprint {
         Self(parts)
     }
 
+    /// Of a record that is seen without the others, from each field's name and value.
+    pub fn of_lone_record<'a>(fields: impl IntoIterator<Item = (&'a str, &'a str)>) -> Self {
+        Self::of_fields(
+            fields
+                .into_iter()
+                .map(|(name, value)| (name, value, Worth::of(name, [value].into_iter()))),
+        )
+    }
+
+    /// Whether the record that has this one's id `now` is another.
+    pub fn is_replaced_by(&self, now: &Self) -> bool {
+        self.likeness(now) == Likeness::Other || self.is_relative_of(now, 1)
+    }
+
     /// `partners` are ids and scores, the best first.
     pub fn with_partners<'a>(mut self, partners: impl IntoIterator<Item = (&'a str, f64)>) -> Self {
         for (id, score) in partners {

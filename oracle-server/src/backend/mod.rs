@@ -9,10 +9,10 @@ mod truth;
 mod votes;
 
 pub use ilp::{Ilp, IlpSource};
-pub use llm::{Llm, LlmArgs};
+pub use llm::{Llm, LlmArgs, erase_replies};
 pub use machine::{Lookup, Machine, Rehearsal};
 pub use pending::Pending;
-use samecluster_proto::v1::DescribeResponse;
+use samecluster_proto::v1::{DescribeResponse, EraseRequest, EraseResponse};
 use tonic::{Status, service::Routes};
 pub use truth::TruthFile;
 pub use votes::Votes;
@@ -35,6 +35,11 @@ pub trait Backend: Send + Sync + 'static {
     /// Adds gRPC services of the backend's own, and their names.
     fn add_services(&self, routes: Routes, _names: &mut Vec<&'static str>) -> Routes {
         routes
+    }
+
+    /// Removes all that it keeps of some records. By default it keeps nothing.
+    async fn erase(&self, _: &EraseRequest) -> Result<EraseResponse, Status> {
+        Ok(EraseResponse::default())
     }
 
     /// Answers one job's questions until they end.

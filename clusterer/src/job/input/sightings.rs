@@ -35,9 +35,7 @@ impl Sought<'_> {
     }
 
     fn is_taken(&self) -> bool {
-        self.now.as_ref().is_some_and(|now| {
-            self.earlier.likeness(now) == Likeness::Other || self.earlier.is_relative_of(now, 1)
-        })
+        self.now.as_ref().is_some_and(|now| self.earlier.is_replaced_by(now))
     }
 }
 

@@ -41,9 +41,24 @@ pub fn read_fields(
     all.into_iter().map(|(field, _)| field).collect()
 }
 
+/// With a `model`, the fields that it weighs are used, and are read as it read them.
+pub fn schema_for(
+    table: &dyn Table,
+    fields: &[(usize, &str)],
+    declared: &Declared,
+    model: Option<&Model>,
+) -> Schema {
+    let Some(Model { prior, .. }) = model else { return Schema::infer(table, fields, declared) };
+    let found = prior
+        .fields
+        .iter()
+        .filter_map(|(wanted, _)| fields.iter().find(|(_, name)| name == wanted));
+    let declared = Declared { kinds: prior.fields.clone(), ..declared.clone() };
+    Schema::infer(table, &Vec::from_iter(found.copied()), &declared)
+}
+
 impl FieldIndex {
-    /// `fields` has the position and name of each field that may be used. With a `model`, those
-    /// that it weighs are used, and are read as it read them.
+    /// `fields` has the position and name of each field that may be used.
     pub fn new(
         dataset: &Dataset,
         fields: &[(usize, &str)],
@@ -51,17 +66,7 @@ impl FieldIndex {
         (declared, model): (&Declared, Option<&Model>),
     ) -> Self {
         let table = Records(&dataset.ids, values);
-        let schema = match model {
-            None => Schema::infer(&table, fields, declared),
-            Some(Model { prior, .. }) => {
-                let found = prior
-                    .fields
-                    .iter()
-                    .filter_map(|(wanted, _)| fields.iter().find(|(_, name)| name == wanted));
-                let declared = Declared { kinds: prior.fields.clone(), ..declared.clone() };
-                Schema::infer(&table, &Vec::from_iter(found.copied()), &declared)
-            }
-        };
+        let schema = schema_for(&table, fields, declared, model);
         Self { index: Index::of(schema, &table), is_settled: Vec::new() }
     }
 
@@ -81,7 +86,7 @@ impl FieldIndex {
         finds(pair.low(), pair.high()) || finds(pair.high(), pair.low())
     }
 
-    pub(super) fn width(&self) -> usize {
+    fn width(&self) -> usize {
         self.index.comparisons().len()
     }
 

@@ -9,7 +9,7 @@ mod threshold;
 
 use std::sync::Arc;
 
-pub use fields::{FieldIndex, FieldValues, read_fields};
+pub use fields::{FieldIndex, FieldValues, read_fields, schema_for};
 use rayon::prelude::*;
 use samecluster_matching::Level;
 pub use scorer::{Ranking, Scorer};
@@ -62,7 +62,13 @@ impl Candidates {
         let mut prior = Prior { fields: named.collect(), ..of_scores.prior.clone() };
         (prior.field_weights, prior.field_share) =
             field_prior::fit(&of_scores, &Term::all(&prior.comparisons()), &pairs, &levels);
-        (Arc::new(Self::of_fields(listed, fields, prior, (pairs, levels))), cut)
+        (
+            Arc::new(Self {
+                fields: Some(fields.clone()),
+                ..Self::compared(listed, prior, (pairs, levels))
+            }),
+            cut,
+        )
     }
 
     /// `fields` must be those of the prior.
@@ -71,10 +77,9 @@ impl Candidates {
         fields: Option<&Arc<FieldIndex>>,
         prior: Prior,
     ) -> Arc<Self> {
-        Arc::new(match fields.filter(|_| !prior.fields.is_empty()) {
-            Some(fields) => Self::of_fields(listed, fields, prior, fields.candidates(listed)),
-            None => Self { prior: prior.clone(), ..Self::of_scores(listed, prior.scale) },
-        })
+        let fields = fields.filter(|_| !prior.fields.is_empty()).cloned();
+        let links = fields.as_ref().map(|fields| fields.candidates(listed)).unwrap_or_default();
+        Arc::new(Self { fields, ..Self::compared(listed, prior, links) })
     }
 
     fn of_scores(listed: &Arc<Graph>, scale: Scale) -> Self {
@@ -98,21 +103,23 @@ impl Candidates {
         }
     }
 
-    fn of_fields(
+    /// With fields, the links are the `pairs`. Other pairs cannot be compared.
+    pub fn compared(
         listed: &Arc<Graph>,
-        fields: &Arc<FieldIndex>,
         prior: Prior,
         (pairs, levels): (Vec<Pair>, Vec<Level>),
     ) -> Self {
+        if prior.fields.is_empty() {
+            return Self { prior: prior.clone(), ..Self::of_scores(listed, prior.scale) };
+        }
         let (terms, scale) = (Term::all(&prior.comparisons()), prior.scale);
         let numbered = pairs.iter().enumerate().map(|(at, &pair)| (pair, at as f64));
         let unrated = Self {
             graph: Arc::new(listed.with_pairs(numbered.collect())),
             tables: Tables::new(&terms, &prior.field_weights[1..]),
+            width: prior.comparisons().len(),
             prior,
             terms,
-            fields: Some(fields.clone()),
-            width: fields.width(),
             ..Self::of_scores(listed, scale)
         };
         let rate = |(&pair, levels): (&Pair, &[Level])| unrated.rate(pair, levels);
@@ -124,7 +131,7 @@ impl Candidates {
     }
 
     pub fn has_fields(&self) -> bool {
-        self.fields.is_some()
+        self.width > 0
     }
 
     /// A pair's prior, and the lead of its score.
@@ -149,9 +156,9 @@ impl Candidates {
     /// The one that has this `value` in the graph.
     #[inline]
     pub fn link(&self, value: f64) -> Link<'_> {
-        let (prior, score_lead) = match self.fields {
-            Some(_) => self.rated[value as usize],
-            None => (self.converter.log_odds(value), Some(0.0)),
+        let (prior, score_lead) = match self.has_fields() {
+            true => self.rated[value as usize],
+            false => (self.converter.log_odds(value), Some(0.0)),
         };
         Link {
             prior,

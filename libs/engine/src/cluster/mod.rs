@@ -161,6 +161,19 @@ impl Clusterer {
         }
     }
 
+    /// Joins each of some groups of single records, whatever their links say.
+    pub fn keep(&mut self, groups: impl Iterator<Item = Vec<Record>>) {
+        let merges = |group: Vec<Record>| {
+            let into = self.forest.subtree(group[0]);
+            group
+                .into_iter()
+                .skip(1)
+                .map(move |it| (it, Merge { into, edge: [it, into.root], ..Merge::default() }))
+        };
+        let merges = Vec::from_iter(groups.flat_map(merges));
+        self.forest.apply(&merges);
+    }
+
     /// Makes every merge that some distinct single `records` lead to.
     pub fn settle<A: Affinity>(&mut self, problem: Problem<'_, A>, records: Vec<Record>) {
         let Components { members, divided } = self.components(problem, records, Extent::Whole);

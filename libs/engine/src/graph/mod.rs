@@ -25,6 +25,11 @@ impl Graph {
         Self::of((0..ids.len() as Record).into_par_iter().map(hash).collect(), pairs)
     }
 
+    /// The same for a few records, in any order.
+    pub(crate) fn among<'a>(ids: impl Iterator<Item = &'a str>, pairs: Vec<(Pair, f64)>) -> Self {
+        Self::of(ids.map(|id| chance::digest(id) as u32).collect(), vec![pairs])
+    }
+
     /// The same records with other pairs.
     pub(crate) fn with_pairs(&self, pairs: Vec<(Pair, f64)>) -> Self {
         Self::of(self.id_hashes.clone(), vec![pairs])

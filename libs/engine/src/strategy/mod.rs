@@ -8,7 +8,7 @@ mod solved;
 
 use std::{any::Any, sync::Arc};
 
-pub(crate) use adaptive::Adaptive;
+pub(crate) use adaptive::{Adaptive, Setup, evidence};
 pub use adaptive::{
     Aspect, Evidence, FieldUse, Guess, LatestAnswers, LikelyMatch, Ratings, TrackRecord,
 };

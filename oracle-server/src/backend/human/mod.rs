@@ -14,7 +14,7 @@ use browser_service::Browsers;
 use queue::{Queue, QueueError};
 use review_service::Reviews;
 use samecluster_proto::v1::{
-    DescribeResponse,
+    DescribeResponse, EraseRequest, EraseResponse,
     browser_service_server::{self, BrowserServiceServer},
     review_service_server::{self, ReviewServiceServer},
 };
@@ -127,6 +127,10 @@ impl Backend for Human {
         routes
             .add_service(ReviewServiceServer::new(Reviews(self.queue.clone())))
             .add_service(BrowserServiceServer::new(Browsers(self.queue.clone())))
+    }
+
+    async fn erase(&self, request: &EraseRequest) -> Result<EraseResponse, Status> {
+        Ok(self.queue.erase(request).await?)
     }
 
     async fn serve(&self, questions: &mut Questions, replies: &mut Replies) -> Result<(), Status> {

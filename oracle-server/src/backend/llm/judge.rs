@@ -44,6 +44,8 @@ pub struct Judge {
 #[derive(Default)]
 pub struct Asker {
     pub job: String,
+    /// Its name, if it has one.
+    dataset: String,
     /// Each request holds it to read. To write is to wait until all have been billed.
     pub billing: RwLock<()>,
 }
@@ -56,8 +58,8 @@ pub enum Outcome {
 }
 
 impl Asker {
-    pub fn new(job: String) -> Self {
-        Self { job, ..Self::default() }
+    pub fn new(job: String, dataset: String) -> Self {
+        Self { job, dataset, ..Self::default() }
     }
 }
 
@@ -106,6 +108,9 @@ impl Judge {
         let _turn = turn.lock().await;
         let (key, payer) =
             (&keys[usize::from(prompt.has_context)], digest(&json!([asker.job, ids])));
+        if !asker.dataset.is_empty() {
+            self.store.attribute(&keys, &asker.dataset, ids).await.map_err(store_failure)?;
+        }
         match self.store.find(&keys, self.requests.reply_tokens).await.map_err(store_failure)? {
             // Its job may have crashed before it stored the bill.
             Some(paid) if paid.payer == payer => Ok(Outcome::Answered(self.bought(&paid))),
@@ -153,7 +158,7 @@ impl Judge {
     }
 }
 
-fn digest(value: &Value) -> String {
+pub fn digest(value: &Value) -> String {
     hex::encode(Sha256::digest(value.to_string()))
 }
 

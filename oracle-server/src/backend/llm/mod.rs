@@ -20,7 +20,7 @@ use foldhash::HashMap;
 use futures::{StreamExt, stream::FuturesUnordered};
 use judge::{Asker, Judge, Outcome};
 use opentelemetry::context::FutureExt;
-use samecluster_proto::v1::DescribeResponse;
+use samecluster_proto::v1::{DescribeResponse, EraseRequest, EraseResponse};
 use samecluster_service::Token;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tonic::Status;
@@ -113,6 +113,10 @@ impl Backend for Llm {
         }
     }
 
+    async fn erase(&self, request: &EraseRequest) -> Result<EraseResponse, Status> {
+        self.judge.store.erase(request).await.map_err(judge::store_failure)
+    }
+
     async fn serve(&self, questions: &mut Questions, replies: &mut Replies) -> Result<(), Status> {
         let gone = self.stop.child_token();
         let _ends_the_waiting = gone.drop_guard_ref();
@@ -130,7 +134,7 @@ impl Backend for Llm {
                     waiting.retain(|open: &OpenQuestion| !batch.withdrawn_ids.contains(&open.question.id));
                     batch.withdrawn_ids.iter().filter_map(|id| wanted.get(id)).for_each(CancellationToken::cancel);
                     if asker.is_none() && !batch.questions.is_empty() {
-                        asker = Some(Arc::new(Asker::new(named(batch.job.id)?)));
+                        asker = Some(Arc::new(Asker::new(named(batch.job.id)?, batch.job.dataset)));
                     }
                     waiting.extend(batch.questions);
                 }
@@ -166,6 +170,17 @@ impl Backend for Llm {
         }
         Ok(())
     }
+}
+
+/// For a store of replies that no model is running on.
+pub async fn erase_replies(
+    store: &samecluster_store::Location,
+    request: &EraseRequest,
+) -> anyhow::Result<EraseResponse> {
+    let store = store::Store::open(store).await?;
+    let erased = store.erase(request).await;
+    store.close().await;
+    Ok(erased?)
 }
 
 /// A stream that names no job has caps of its own.

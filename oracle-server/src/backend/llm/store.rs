@@ -1,6 +1,7 @@
 //! The answers that were paid for, and what each job has spent.
 
 use samecluster_engine::Verdict;
+use samecluster_proto::v1::{EraseRequest, EraseResponse};
 use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
 use samecluster_store::{Database, Location, Schema, Transaction, now};
 use sqlx::{query, query_as};
@@ -9,7 +10,10 @@ use super::bill::{Bill, Tariff};
 
 const SCHEMA: Schema = Schema {
     versions_table: "llm_versions",
-    migrations: &[include_str!("../../../migrations/llm/1_answers.sql")],
+    migrations: &[
+        include_str!("../../../migrations/llm/1_answers.sql"),
+        include_str!("../../../migrations/llm/2_subjects.sql"),
+    ],
 };
 
 /// Apart from those of the job store and the review queue, which may share the database.
@@ -99,9 +103,53 @@ impl Store {
         transaction.commit().await
     }
 
+    /// Notes that any answer under the `keys` is about two records of a `dataset`.
+    pub async fn attribute(
+        &self,
+        keys: &[String; 2],
+        dataset: &str,
+        ids: [&String; 2],
+    ) -> sqlx::Result<()> {
+        let (mut transaction, [a, b]) =
+            (self.0.write(LOCK).await?, ids.map(|id| subject(dataset, id)));
+        let insert = query(
+            "INSERT INTO llm_subjects VALUES ($1, $3), ($1, $4), ($2, $3), ($2, $4) ON CONFLICT DO NOTHING",
+        );
+        insert.bind(a).bind(b).bind(&keys[0]).bind(&keys[1]).execute(&mut *transaction).await?;
+        transaction.commit().await
+    }
+
+    pub async fn erase(&self, request: &EraseRequest) -> sqlx::Result<EraseResponse> {
+        let (mut transaction, mut count) = (self.0.write(LOCK).await?, 0);
+        for subject in request.record_ids.iter().map(|id| subject(&request.dataset, id)) {
+            let answers = query(
+                "DELETE FROM llm_answers WHERE question IN (SELECT question FROM llm_subjects WHERE subject = $1)",
+            );
+            count += answers.bind(&subject).execute(&mut *transaction).await?.rows_affected();
+            let notes = query(
+                "DELETE FROM llm_subjects WHERE question IN (SELECT question FROM llm_subjects WHERE subject = $1)",
+            );
+            notes.bind(&subject).execute(&mut *transaction).await?;
+        }
+        transaction.commit().await?;
+        self.0.scrub().await?;
+        Ok(EraseResponse {
+            erased: vec![format!("The language model's store has lost {count} replies.")],
+            beyond_reach: vec![
+                "The model's provider keeps what its terms allow. Replies from release 2, or under another dataset's \
+                 name, stay in the store as a verdict under a digest."
+                    .into(),
+            ],
+        })
+    }
+
     pub async fn close(&self) {
         self.0.close().await;
     }
+}
+
+fn subject(dataset: &str, id: &str) -> String {
+    super::judge::digest(&serde_json::json!([dataset, id]))
 }
 
 /// Returns the job's new totals.

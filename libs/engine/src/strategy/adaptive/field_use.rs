@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use samecluster_matching::{Comparison, FieldKind};
+use samecluster_matching::{Comparison, FieldKind, Level};
 
 use crate::{
     Clustering, Pair, Record, UnionFind, candidates::Scorer, chance::SAMPLE, cluster::Affinity,
@@ -72,28 +72,11 @@ impl FieldUse {
         };
         let contrast =
             |at| Some(mean(&matches, at) - mean(&near_misses, at)).filter(|it| it.is_finite());
-        used.weights = used
-            .aspects()
+        used.weights = aspects(scorer)
             .enumerate()
             .map(|(at, (aspect, _))| (aspect, contrast(at).unwrap_or_default()))
             .collect();
         Some(used)
-    }
-
-    /// Each with the position and kind of its first comparison. Those that only add up the fields are
-    /// counted with the fields.
-    fn aspects(&self) -> impl Iterator<Item = (Aspect, (usize, Comparison))> {
-        let prior = &self.scorer.candidates.prior;
-        let mut firsts = Vec::from_iter(prior.comparisons().into_iter().enumerate());
-        firsts.retain(|(_, comparison)| !comparison.sums_fields());
-        firsts.dedup_by(|a, b| a.1.field().is_some() && a.1.field() == b.1.field());
-        firsts.into_iter().map(|first @ (_, comparison)| {
-            let (name, kind) = match comparison.field() {
-                Some(field) => (prior.fields[field].0.clone(), Some(prior.fields[field].1)),
-                None => (comparison.as_str().to_owned(), None),
-            };
-            (Aspect { name, kind }, first)
-        })
     }
 
     /// The pairs that the fields proposed, each with its chance.
@@ -123,18 +106,36 @@ impl FieldUse {
             .then(|| sigmoid(self.scorer.of_link([pair.low(), pair.high()], value).log_odds).into())
     }
 
-    /// A field adds what the log-odds would lose if it were missing.
     pub fn evidence(&self, pair: Pair) -> Vec<Evidence> {
-        let Scorer { candidates, .. } = &*self.scorer;
-        let levels = candidates.compare(pair, None);
-        let parts = self.scorer.parts(&levels);
-        let evidence = |(aspect, (at, comparison)): (Aspect, (usize, Comparison))| {
-            let log_odds = comparison.field().map_or(parts[at], |field| {
-                let without = self.scorer.parts(&candidates.compare(pair, Some(field)));
-                parts.iter().sum::<f32>() - without.iter().sum::<f32>()
-            });
-            Evidence { aspect, level: levels[at].value(), log_odds }
-        };
-        self.aspects().map(evidence).collect()
+        evidence(&self.scorer, |hidden| self.scorer.candidates.compare(pair, hidden))
     }
+}
+
+/// Each with the position and kind of its first comparison. Those that only add up the fields are
+/// counted with the fields.
+fn aspects(scorer: &Scorer) -> impl Iterator<Item = (Aspect, (usize, Comparison))> {
+    let prior = &scorer.candidates.prior;
+    let mut firsts = Vec::from_iter(prior.comparisons().into_iter().enumerate());
+    firsts.retain(|(_, comparison)| !comparison.sums_fields());
+    firsts.dedup_by(|a, b| a.1.field().is_some() && a.1.field() == b.1.field());
+    firsts.into_iter().map(|first @ (_, comparison)| {
+        let (name, kind) = match comparison.field() {
+            Some(field) => (prior.fields[field].0.clone(), Some(prior.fields[field].1)),
+            None => (comparison.as_str().to_owned(), None),
+        };
+        (Aspect { name, kind }, first)
+    })
+}
+
+/// A field adds what the log-odds would lose if it were missing. `compare` gives two records' levels without one.
+pub fn evidence(scorer: &Scorer, compare: impl Fn(Option<usize>) -> Vec<Level>) -> Vec<Evidence> {
+    let levels = compare(None);
+    let parts = scorer.parts(&levels);
+    let evidence = |(aspect, (at, comparison)): (Aspect, (usize, Comparison))| {
+        let log_odds = comparison.field().map_or(parts[at], |field| {
+            parts.iter().sum::<f32>() - scorer.parts(&compare(Some(field))).iter().sum::<f32>()
+        });
+        Evidence { aspect, level: levels[at].value(), log_odds }
+    };
+    aspects(scorer).map(evidence).collect()
 }

@@ -16,11 +16,12 @@ mod training;
 
 use std::{cell::RefCell, sync::Arc};
 
-pub use field_use::{Aspect, Evidence, FieldUse};
+pub use field_use::{Aspect, Evidence, FieldUse, evidence};
 use latest::Latest;
 pub use latest::LatestAnswers;
 pub use likely_rest::LikelyMatch;
-use resolution::{Resolution, Setup};
+use resolution::Resolution;
+pub use resolution::Setup;
 pub use risk::{Guess, Ratings};
 use session::Session;
 pub use track_record::TrackRecord;

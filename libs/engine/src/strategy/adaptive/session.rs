@@ -3,10 +3,7 @@
 
 use std::collections::VecDeque;
 
-use super::{
-    resolution::{Resolution, Setup},
-    statements::Standing,
-};
+use super::resolution::{Resolution, Setup};
 use crate::{
     Answer, Answers, Pair, Record, Tier, Verdict,
     ask::{Asker, Audience, Policy},
@@ -153,11 +150,7 @@ impl Session {
         if self.revised.is_empty() {
             return;
         }
-        let Standing { asked, brought } = setup.standing(answers);
-        self.resolution.statements = setup.rules();
-        for (pair, said) in asked.into_iter().chain(brought) {
-            self.resolution.statements.add(pair, said);
-        }
+        self.resolution.statements = setup.statements(answers);
         for pair in self.revised.drain(..) {
             self.asker.close(pair);
             [pair.low(), pair.high()].into_iter().for_each(|end| self.contradicted.push_front(end));

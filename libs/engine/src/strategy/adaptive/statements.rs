@@ -1,7 +1,10 @@
 //! What each answer and constraint means for the clusters, by its authority.
 
 use super::{contradictions, resolution::Setup};
-use crate::{Answer, Answers, Authority, Pair, chance, cluster::Said};
+use crate::{
+    Answer, Answers, Authority, Pair, chance,
+    cluster::{Said, Statements},
+};
 
 /// Answers, ascending and with no contradiction among those that bind.
 pub struct Standing {
@@ -36,6 +39,13 @@ impl Setup {
         let [a, b] = [pair.low(), pair.high()]
             .map(|record| u64::from(self.candidates.graph.id_hash(record)));
         chance::bits(same.into(), [a.min(b), a.max(b)])
+    }
+
+    /// The constraints and the answers.
+    pub fn statements(&self, answers: &Answers) -> Statements {
+        let (mut statements, Standing { asked, brought }) = (self.rules(), self.standing(answers));
+        asked.into_iter().chain(brought).for_each(|(pair, said)| statements.add(pair, said));
+        statements
     }
 
     pub fn standing(&self, answers: &Answers) -> Standing {

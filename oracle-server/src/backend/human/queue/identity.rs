@@ -2,7 +2,7 @@
 
 use samecluster_proto::v1::{AskingJob, Field, Question};
 use samecluster_store::Transaction;
-use samecluster_tables::{Fingerprint, Likeness, Worth};
+use samecluster_tables::Fingerprint;
 use sha2::{Digest, Sha256};
 use sqlx::query_as;
 
@@ -52,9 +52,9 @@ fn is_repeat(stored: &Question, asked: &Question) -> bool {
         let now = Some(of_fields(fields))
             .filter(Fingerprint::has_fields)
             .or_else(|| Fingerprint::parse(text));
-        Fingerprint::parse(&earlier).zip(now).is_some_and(|(earlier, now)| {
-            earlier.likeness(&now) == Likeness::Other || earlier.is_relative_of(&now, 1)
-        })
+        Fingerprint::parse(&earlier)
+            .zip(now)
+            .is_some_and(|(earlier, now)| earlier.is_replaced_by(&now))
     };
     stored.guidelines == asked.guidelines
         && !sides(stored).into_iter().zip(fingerprints(stored)).any(is_other)
@@ -68,8 +68,7 @@ fn sides(question: &Question) -> [(&str, &[Field], &str); 2] {
 }
 
 fn of_fields(fields: &[Field]) -> Fingerprint {
-    let worth = |field: &Field| Worth::of(&field.name, [&*field.value].into_iter());
-    Fingerprint::of_fields(fields.iter().map(|field| (&*field.name, &*field.value, worth(field))))
+    Fingerprint::of_lone_record(fields.iter().map(|field| (&*field.name, &*field.value)))
 }
 
 /// In a named data set it covers the ids. Otherwise it covers the records too, and records that say

@@ -6,6 +6,7 @@ mod ballot;
 mod decisions;
 mod disputes;
 mod edits;
+mod erasure;
 mod identity;
 mod invitations;
 mod leasing;
