@@ -100,7 +100,7 @@ pub async fn audit(args: Args) -> anyhow::Result<ExitCode> {
         ..common.files(asking.answers_out.as_ref())
     };
     let input = common.read(&files, &mut settings)?;
-    let input = asking::index(input, &settings, common, pairs.is_some())?;
+    let input = asking::index(input.build(&settings)?, common, pairs.is_some())?;
     let job = Prepared::new(asking, &input, &settings).await?;
     let deliver = |outcome, trace_id| {
         deliver(&args, Report { input: &input, settings: &settings, outcome: &outcome, trace_id })

@@ -72,8 +72,8 @@ pub struct CommonArgs {
     #[arg(long, value_name = "FILE", help_heading = KNOWN)]
     pub answers: Vec<PathBuf>,
 
-    /// A name for the data set: people are then asked about a pair of its ids once, even if the
-    /// records' fields change
+    /// A name under which `run` keeps the records, answers, edits, model and cluster ids in the state file,
+    /// and brings them up to date with each new input
     #[arg(long, value_name = "NAME", help_heading = KNOWN)]
     dataset: Option<String>,
 

@@ -5,16 +5,19 @@ mod audit;
 mod caller;
 mod common_args;
 mod entity_args;
+mod erase;
 mod eval;
 mod explain;
 mod generate;
 mod job_args;
+mod matching;
 mod more_columns;
 mod progress_bar;
 mod remote;
 mod run;
 mod serve;
 mod state;
+mod stored_dataset;
 
 use std::process::ExitCode;
 
@@ -25,6 +28,7 @@ const EXAMPLES: &str = "Examples:
   clusterer run pairs.csv --out clusters.csv
   clusterer run pairs.csv --oracle truth:truth.csv --budget 200 --out clusters.csv
   clusterer run --records records.csv --out clusters.csv
+  clusterer run --records today.csv --dataset crm --out clusters.csv --changes-out changes.csv
   clusterer eval clusters.csv --truth truth.csv
   clusterer run pairs.csv --records records.csv --oracle human --budget 200
   clusterer browse pairs.csv --records records.csv --out clusters.csv
@@ -51,9 +55,15 @@ enum Command {
         after_help = "Example:\n  clusterer browse pairs.csv --records records.csv --out clusters.csv"
     )]
     Browse(Box<run::Args>),
+    /// Find the likely entities of new records in a dataset, without changing it
+    #[command(after_help = "Example:\n  clusterer match new.csv --dataset crm")]
+    Match(Box<matching::Args>),
+    /// Remove records from a dataset and from the folder's other stores, for good
+    #[command(after_help = "Example:\n  clusterer erase C000123 --dataset crm")]
+    Erase(Box<erase::Args>),
     /// Measure any clustering's precision and recall, by asking about a random sample
     Audit(Box<audit::Args>),
-    /// Serve ClustererService over gRPC
+    /// Serve jobs and datasets over gRPC
     #[command(after_help = "Example:\n  clusterer serve --oracle main=http://127.0.0.1:50052")]
     Serve(Box<serve::Args>),
     /// Send a job to a running `clusterer serve`
@@ -87,6 +97,10 @@ pub fn main() -> ExitCode {
         match command {
             Command::Run(args) => run::run(*args).await,
             Command::Browse(args) => run::browse(*args).await.map(|()| ExitCode::SUCCESS),
+            Command::Match(args) => {
+                matching::match_records(*args).await.map(|()| ExitCode::SUCCESS)
+            }
+            Command::Erase(args) => erase::erase(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Audit(args) => audit::audit(*args).await,
             Command::Serve(args) => serve::serve(*args).await.map(|()| ExitCode::SUCCESS),
             Command::Submit(args) => remote::submit(*args).await.map(|()| ExitCode::SUCCESS),

@@ -7,8 +7,9 @@ use samecluster_service::{Server, ServerArgs, parse_seconds, stop_signal};
 use samecluster_store::Location;
 
 use crate::{
+    memory::{Allowance, default_allowance},
     oracles::{Embedded, OracleAccess, OracleSpec},
-    service::{self, Allowance, Config},
+    service::{self, Config},
     store::JobStore,
 };
 
@@ -126,7 +127,7 @@ pub async fn serve(args: Args) -> anyhow::Result<()> {
     if args.store.as_file().is_some() {
         store.expire_all_leases().await?;
     }
-    let memory = args.max_memory.map_or_else(service::default_allowance, |size| size.0);
+    let memory = args.max_memory.map_or_else(default_allowance, |size| size.0);
     tracing::info!(bytes = memory, "memory allowance");
     // Beside the store, since a container's /tmp may be memory.
     let store_folder = args

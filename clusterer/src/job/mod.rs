@@ -25,6 +25,8 @@ pub use input::{
     Input, InputBuilder,
     audited::Audited,
     earlier_knowledge::mentions,
+    field_choice::is_same_field,
+    field_knowledge::FieldKnowledge,
     files::Files,
     layout::layout,
     saved_model::check_has_model,
@@ -41,11 +43,16 @@ pub use journal::{
 };
 pub use lifecycle::{Running, start};
 use limits::Limits;
-pub use oracle::{JobOracle, kind::OracleKind, link::batches, oracle_kind};
+pub use oracle::{
+    JobOracle,
+    kind::OracleKind,
+    link::{batches, traced},
+    oracle_kind,
+};
 pub use outcome::{
     Outcome, SecondTurn, StopReason,
     cluster_ids::ClusterIds,
-    entities::entities,
+    entities::{entities, merged_row},
     tally::{Durations, Percentiles, Tally},
 };
 pub use preview::preview;

@@ -4,8 +4,10 @@ use samecluster_proto::v1::JobSettings;
 use tokio::time::Instant;
 use tonic::Status;
 
-use super::memory::{Allowance, Size};
-use crate::oracles::OracleAddress;
+use crate::{
+    memory::{Allowance, Size},
+    oracles::OracleAddress,
+};
 
 const A_YEAR: Duration = Duration::from_secs(365 * 86_400);
 

@@ -11,8 +11,12 @@ use samecluster_proto::v1::{self, CreateJobRequest, TableRole};
 use samecluster_tables::{ReadOptions, Reader, RecordsFile, RowCount, ScoreScale};
 use tonic::Status;
 
-use super::{Config, memory::Size, model_upload::ModelUpload, spool::Parts};
-use crate::job::{Files, Input, JobSettings};
+use super::{Config, model_upload::ModelUpload, spool::Parts};
+use crate::{
+    dataset::Batch,
+    job::{Files, Input, JobSettings},
+    memory::Size,
+};
 
 const MOST_TABLES: usize = 100;
 const MISPLACED: &str =
@@ -81,6 +85,45 @@ pub fn read(
     let pairs = (input.dataset.graph.pair_count() + input.earlier.rows.len()) as u64;
     config.check(Size { pairs, records: input.dataset.ids.len() as u64, ..Size::default() })?;
     Ok(input)
+}
+
+/// Blocks. Records that are not to be `stored` need no ids.
+pub fn batch(rows: v1::Rows, is_stored: bool) -> Result<Batch, Status> {
+    let files = Files { wants_fields: true, ..files(&rows.tables)? };
+    let others =
+        [&files.must_link, &files.cannot_link, &files.previous, &files.audited, &files.against];
+    if others.iter().any(|table| table.is_some())
+        || !(rows.records.is_empty() && rows.pairs.is_empty() && rows.answers.is_empty())
+    {
+        return Err(Status::invalid_argument(
+            "a dataset takes either rows, or tables of pairs, records and answers",
+        ));
+    }
+    let unread = Unread(Arc::new(Mutex::new(Cursor::new(rows.table_data))));
+    let reader = Reader::of_frames(options(rows.reading.unwrap_or_default())?, move || {
+        Box::new(unread.clone())
+    });
+    let input = files.read(reader, &mut JobSettings::default(), |_, _| ());
+    let input = input.map_err(|cause| Status::invalid_argument(format!("{cause:#}")))?;
+    if is_stored
+        && !files.records.is_empty()
+        && input.reader.record_id_column().is_none_or(str::is_empty)
+    {
+        return Err(Status::invalid_argument(
+            "a dataset's records need ids of their own; name their column with --id-column",
+        ));
+    }
+    Ok(Batch::of(&input.dataset.build(), &input.fields, input.answers))
+}
+
+/// Each table reads on where the last has ended.
+#[derive(Clone)]
+struct Unread(Arc<Mutex<Cursor<Vec<u8>>>>);
+
+impl Read for Unread {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).read(buffer)
+    }
 }
 
 /// Each has the name of its role.

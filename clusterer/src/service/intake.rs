@@ -12,13 +12,13 @@ use tonic::{Status, Streaming};
 
 use super::{
     Config, frames,
-    memory::Size,
     spool::Spool,
     upload::{self, Upload},
     worker::Worker,
 };
 use crate::{
     job::{self, JobSettings},
+    memory::Size,
     store::{Created, NewJob},
 };
 

@@ -1,11 +1,12 @@
-//! ClustererService.
+//! ClustererService, and the server that has it and DatasetService.
 
 mod config;
+mod datasets;
 mod frames;
 mod intake;
-mod memory;
 mod model_upload;
 mod probation;
+mod puts;
 mod spool;
 mod supervision;
 mod upload;
@@ -17,10 +18,10 @@ use std::time::{Duration, Instant};
 pub use config::Config;
 use futures::{StreamExt, TryStreamExt, stream::BoxStream};
 use intake::Intake;
-pub use memory::{Allowance, default_allowance};
 use samecluster_proto::v1::{
     self, JobState,
     clusterer_service_server::{self, ClustererService, ClustererServiceServer},
+    dataset_service_server::{self, DatasetServiceServer},
 };
 use samecluster_service::{
     HEARTBEAT, Server,
@@ -62,12 +63,16 @@ pub async fn serve(
     let server = server.with_health(store.troubles.health());
     let worker = Worker::new(store, config, stop.clone());
     let patrolling = worker.clone();
-    let patrol = tokio::spawn(async move { patrolling.patrol().await });
+    let patrol = tokio::spawn(async move {
+        let datasets = patrolling.stop.run_until_cancelled(patrolling.datasets.patrol());
+        tokio::join!(patrolling.patrol(), datasets).0
+    });
+    let datasets = DatasetServiceServer::new(datasets::Keeping(worker.clone()));
     let service =
         Clusterer { worker, intake: Intake::default(), previews: Semaphore::new(PREVIEWS_AT_ONCE) };
     let (routes, names) = (
-        Routes::new(ClustererServiceServer::new(service)),
-        [clusterer_service_server::SERVICE_NAME],
+        Routes::new(ClustererServiceServer::new(service)).add_service(datasets),
+        [clusterer_service_server::SERVICE_NAME, dataset_service_server::SERVICE_NAME],
     );
     server.serve(routes, &names, stop, async {}, async { patrol.await.unwrap_or_default() }).await
 }
@@ -118,7 +123,13 @@ impl Clusterer {
             reserved => reserved,
         };
         let settings = JobSettings::from_wire(&job.settings.clone().unwrap_or_default())?;
-        let input = self.worker.load(&job.id, &settings).await??;
+        let input = match self.worker.dataset_of(job).await? {
+            Some(dataset) => {
+                let (input, _) = dataset.snapshot().await?;
+                tokio::task::block_in_place(|| input.build(&settings))?
+            }
+            None => self.worker.load(&job.id, &settings).await??,
+        };
         let history: Vec<Event> = self.worker.store.journal(&job.id).try_collect().await?;
         let clustering =
             tokio::task::block_in_place(|| job::preview(&input, &settings, &history))?.clustering;

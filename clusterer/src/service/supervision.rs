@@ -12,6 +12,7 @@ use super::{
     worker::{TICK, Worker},
 };
 use crate::{
+    dataset::{Dataset, DatasetError, Keeper, Mark, persist},
     job::{self, Input, Job, JobError, JobSettings, Outcome, Progress, Running, StopReason},
     store::{Lease, StoreError},
 };
@@ -65,7 +66,7 @@ impl Worker {
         (input, started): (Option<Input>, oneshot::Sender<watch::Receiver<Progress>>),
         cancel: &CancellationToken,
     ) -> Result<Ending, StoreError> {
-        let (input, running) = match self.start(lease, status, input, cancel).await {
+        let (input, running, living) = match self.start(lease, status, input, cancel).await {
             Ok(started) => started,
             Err(error) => return Ok(Ending::Without(JobState::Failed, format!("{error:#}"))),
         };
@@ -76,7 +77,15 @@ impl Worker {
             let ended = tokio::time::timeout(TICK, &mut outcome).await;
             wire::show_progress(status, &progress.borrow_and_update());
             match ended {
-                Ok(Ok(outcome)) => return Ok(Ending::Result(input, outcome.into())),
+                Ok(Ok(outcome)) => {
+                    if let Some((dataset, mark)) = &living
+                        && let Err(error) =
+                            refresh(dataset, *mark, lease, (&input, &outcome)).await?
+                    {
+                        return Ok(Ending::Without(JobState::Failed, error.to_string()));
+                    }
+                    return Ok(Ending::Result(input, outcome.into()));
+                }
                 Ok(Err(JobError::Journal(_))) => return Err(StoreError::LeaseLost),
                 Ok(Err(error)) => return Ok(Ending::Without(JobState::Failed, error.to_string())),
                 Err(_) if *status == stored => {}
@@ -94,32 +103,52 @@ impl Worker {
         status: &v1::Job,
         input: Option<Input>,
         cancel: &CancellationToken,
-    ) -> anyhow::Result<(Arc<Input>, Running)> {
+    ) -> anyhow::Result<(Arc<Input>, Running, Option<(Arc<Dataset>, Mark)>)> {
         let stored = status.settings.as_ref().context("the stored job has no settings")?;
         let settings = JobSettings::from_wire(stored)?;
         let [oracle, second] = self.config.oracles_of(stored).map_err(anyhow::Error::msg)?;
-        let input = Arc::new(match input {
-            Some(input) => input,
-            None => lease.persist(|| self.load(&status.id, &settings)).await??,
-        });
-        let job = Job {
+        let (dataset, history) =
+            (persist(lease, || self.dataset_of(status)).await??, lease.history().await?);
+        let (input, mark) = match (input, &dataset) {
+            (Some(input), _) => (input, None),
+            (None, None) => (lease.persist(|| self.load(&status.id, &settings)).await??, None),
+            (None, Some(dataset)) => {
+                let (input, mark) = persist(lease, || dataset.snapshot()).await??;
+                (tokio::task::block_in_place(|| input.build(&settings))?, Some(mark))
+            }
+        };
+        let input = Arc::new(input);
+        let mut job = Job {
             id: status.id.clone(),
-            input: input.clone(),
-            settings,
             oracle: oracle.map(Into::into),
             second_oracle: second.map(Into::into),
             journals: vec![Arc::new(lease.clone())],
-            history: lease.history().await?,
+            history,
             time_spent: lease.time_spent(),
-            observer: None,
-            editing: job::Editing::default(),
-            cluster_ids: Default::default(),
             is_served: true,
             patience: self.config.oracle_patience,
             first_patience: self.config.oracle_patience,
+            ..Job::without_oracle(&input, &settings)
         };
-        Ok((input, job::start(job, &lease.trace.context(), cancel.clone())))
+        if let Some(dataset) = &dataset {
+            Keeper::attach((dataset, status.id.clone()), &mut job, Some(lease)).await?;
+        }
+        Ok((input, job::start(job, &lease.trace.context(), cancel.clone()), dataset.zip(mark)))
     }
+}
+
+/// Makes a job's result its dataset's.
+async fn refresh(
+    dataset: &Dataset,
+    mark: Mark,
+    lease: &Lease,
+    result: (&Input, &Outcome),
+) -> Result<Result<(), DatasetError>, StoreError> {
+    let adopt = || async {
+        dataset.adopt(mark, &lease.job_id, result).await?;
+        dataset.prepare(&lease.trace.context()).await
+    };
+    persist(lease, adopt).await
 }
 
 async fn succeed(

@@ -4,8 +4,11 @@ use samecluster_service::wire::verdict_from_wire;
 use samecluster_tables::Fields;
 use tonic::Status;
 
-use super::{Config, memory::Size, model_upload::ModelUpload};
-use crate::job::{Input, InputBuilder, JobSettings};
+use super::{Config, model_upload::ModelUpload};
+use crate::{
+    job::{Input, InputBuilder, JobSettings},
+    memory::Size,
+};
 
 /// A data set as its parts arrive. Errors count pairs and records from 1 across all parts.
 #[derive(Default)]

@@ -8,7 +8,7 @@ use std::{
 
 use futures::{FutureExt as _, TryStreamExt};
 use opentelemetry::context::FutureExt;
-use samecluster_proto::v1::JobState;
+use samecluster_proto::v1::{self, JobState};
 use tokio::sync::{Notify, oneshot};
 use tokio_util::{
     sync::CancellationToken,
@@ -17,13 +17,14 @@ use tokio_util::{
 
 use super::{
     Config,
-    memory::Reservation,
     probation::{self, Probation, Quarantine},
     supervision::end_without_result,
     upload::Upload,
 };
 use crate::{
+    dataset::{Dataset, DatasetError, Datasets},
     job::{Input, JobSettings},
+    memory::Reservation,
     store::{JobStore, Lease, Part, StoreError, Unheld},
 };
 
@@ -37,6 +38,7 @@ const CANCELLED_IN_QUEUE: &str =
 #[derive(Clone)]
 pub struct Worker {
     pub store: JobStore,
+    pub datasets: Datasets,
     pub config: Arc<Config>,
     pub stop: CancellationToken,
     pub has_work: Arc<Notify>,
@@ -52,6 +54,7 @@ impl Worker {
     pub fn new(store: JobStore, config: Config, stop: CancellationToken) -> Self {
         let (has_work, has_cancellation, tasks, running) = Default::default();
         Self {
+            datasets: Datasets::new(store.clone(), Some(config.memory.jobs.clone())),
             store,
             config: Arc::new(config),
             stop,
@@ -158,6 +161,18 @@ impl Worker {
 
     fn running(&self) -> MutexGuard<'_, HashSet<String>> {
         self.running.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// The one that the job asks about, if it has no upload.
+    pub async fn dataset_of(&self, job: &v1::Job) -> Result<Option<Arc<Dataset>>, DatasetError> {
+        let Some(settings) = job.settings.as_ref().filter(|_| !job.dataset_id.is_empty()) else {
+            return Ok(None);
+        };
+        let found =
+            self.datasets.find(&settings.dataset).await?.filter(|(it, _)| it.id == job.dataset_id);
+        found
+            .map(|(it, _)| Some(it))
+            .ok_or_else(|| DatasetError::NotFound("its dataset was dropped".into()))
     }
 
     /// The job's upload, as it was checked when it came. The outer error may pass.

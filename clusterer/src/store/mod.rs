@@ -1,7 +1,8 @@
-//! Jobs in SQLite or PostgreSQL. Any replica reads any job; only the holder of its lease writes.
+//! Jobs and datasets in SQLite or PostgreSQL. Any replica reads any job; only the holder of its lease writes.
 
 mod admission;
 mod claims;
+mod datasets;
 mod lease;
 mod troubles;
 
@@ -10,6 +11,7 @@ use std::{sync::Arc, time::Duration};
 pub use admission::{Created, NewJob};
 use bytesize::ByteSize;
 pub use claims::Unheld;
+pub use datasets::StoredStep;
 use futures::{Stream, TryStreamExt};
 pub use lease::Lease;
 use prost::Message;
@@ -26,6 +28,7 @@ const SCHEMA: Schema = Schema {
     migrations: &[
         include_str!("../../migrations/1_jobs.sql"),
         include_str!("../../migrations/2_admission.sql"),
+        include_str!("../../migrations/3_datasets.sql"),
     ],
 };
 
@@ -84,7 +87,7 @@ impl JobStore {
         self.database.close().await;
     }
 
-    fn is_served(&self) -> bool {
+    pub fn is_served(&self) -> bool {
         !self.lease.is_zero()
     }
 

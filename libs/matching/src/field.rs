@@ -1,6 +1,6 @@
 //! One column: its kind, its placeholders and how much it tells.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
@@ -30,7 +30,7 @@ pub struct Field {
     /// Its information, times the share of the records that have a value.
     pub(crate) worth: f32,
     /// For a kind with an order: all its values, ascending.
-    quantities: Vec<f64>,
+    quantities: Arc<[f64]>,
 }
 
 /// The one spelling of a value, unless it is missing.
@@ -86,7 +86,7 @@ impl Field {
             placeholders: placeholders.collect(),
             information: 0.0,
             worth: 0.0,
-            quantities: Vec::new(),
+            quantities: Arc::default(),
         };
         field.measure(&values, records.len());
 
@@ -113,8 +113,9 @@ impl Field {
         let mut counts = HashMap::<String, u32>::default();
         let spellings: Vec<_> = values.par_iter().filter_map(|value| self.read(value)).collect();
         if let Some(magnitude) = self.kind.0.magnitude {
-            self.quantities.extend(spellings.iter().filter_map(|spelling| magnitude(spelling)));
-            self.quantities.sort_unstable_by(f64::total_cmp);
+            let mut quantities = Vec::from_iter(spellings.iter().filter_map(|it| magnitude(it)));
+            quantities.par_sort_unstable_by(f64::total_cmp);
+            self.quantities = quantities.into();
         }
         let filled = spellings.len() as f64;
         spellings.into_iter().for_each(|spelling| *counts.entry(spelling).or_default() += 1);

@@ -4,9 +4,6 @@ use samecluster_engine::{Dataset, Declared, FieldIndex, Ids, Interner, Model, Re
 
 use crate::fingerprint::{Fingerprint, Worth};
 
-/// So many records show how well each field tells records apart.
-const SAMPLE: usize = 1000;
-
 /// In bytes, for all of a record's fields: a question with two must fit one gRPC message.
 const LONGEST_RECORD: usize = 1 << 20;
 
@@ -49,14 +46,19 @@ impl Fields {
             let is_repeat = known.zip(values).all(|(known, value)| known == value);
             return if is_repeat { Ok(()) } else { Err(InvalidFields::Conflict(id.to_owned())) };
         }
-        let bytes =
-            values.clone().zip(&self.names).map(|(value, name)| value.len() + name.len() + 8).sum();
-        if bytes > LONGEST_RECORD {
-            return Err(InvalidFields::TooLong(bytes));
-        }
+        Self::check_length(&self.names, values.clone())?;
         self.ids.intern(id);
         values.for_each(|value| self.values.push(value));
         Ok(())
+    }
+
+    /// Of one record.
+    pub fn check_length<'a>(
+        names: &[String],
+        values: impl Iterator<Item = &'a str>,
+    ) -> Result<(), InvalidFields> {
+        let bytes = values.zip(names).map(|(value, name)| value.len() + name.len() + 8).sum();
+        if bytes > LONGEST_RECORD { Err(InvalidFields::TooLong(bytes)) } else { Ok(()) }
     }
 
     /// The record's values, in the order of [`names`](Self::names).
@@ -68,7 +70,7 @@ impl Fields {
     /// Empty for a record without values.
     pub fn fingerprint(&self, id: &str) -> Fingerprint {
         let worths = self.worths.get_or_init(|| {
-            let rows = (0..self.ids().len() as u32).step_by(self.ids().len() / SAMPLE + 1);
+            let rows = (0..self.ids().len() as u32).step_by(self.ids().len() / Worth::SAMPLE + 1);
             let of = |(at, name): (usize, &String)| {
                 Worth::of(name, rows.clone().map(|row| self.value(row, at)))
             };

@@ -74,6 +74,9 @@ fn parts_of(value: &str) -> [Option<String>; 2] {
 }
 
 impl Worth {
+    /// So many records show how well a field tells records apart.
+    pub const SAMPLE: usize = 1000;
+
     /// A part's weight is one more than the bits by which it tells the values apart: its collision entropy.
     pub fn of<'a>(name: &str, values: impl Iterator<Item = &'a str>) -> Self {
         let values = Vec::from_iter(values.map(str::trim).filter(|value| !value.is_empty()));

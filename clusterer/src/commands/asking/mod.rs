@@ -23,10 +23,8 @@ use tokio_util::sync::CancellationToken;
 
 use super::{common_args::CommonArgs, progress_bar};
 use crate::{
-    job::{
-        self, Input, InputBuilder, Job, JobOracle, JobSettings, Observer, Outcome, Publisher,
-        StopReason,
-    },
+    dataset::{Dataset, Keeper},
+    job::{self, Input, Job, JobOracle, JobSettings, Observer, Outcome, Publisher, StopReason},
     oracles::{Embedded, OracleSpec},
     report,
     store::JobStore,
@@ -41,6 +39,8 @@ pub struct Prepared<'a> {
     link: Option<String>,
     /// Until there is a result to keep, Ctrl-C simply ends the process.
     stop: Option<CancellationToken>,
+    /// The one that keeps its answers, and what marks them there.
+    pub dataset: Option<(Arc<Dataset>, String)>,
 }
 
 struct Ready {
@@ -51,14 +51,8 @@ struct Ready {
 }
 
 /// Refuses a job that has neither scored pairs nor fields to go by.
-pub fn index(
-    input: InputBuilder,
-    settings: &JobSettings,
-    common: &CommonArgs,
-    has_pairs: bool,
-) -> anyhow::Result<Arc<Input>> {
+pub fn index(input: Input, common: &CommonArgs, has_pairs: bool) -> anyhow::Result<Arc<Input>> {
     let _spinner = progress_bar::spinner("indexing the records");
-    let input = input.build(settings)?;
     let has_evidence = input.field_index().is_some_and(|index| !index.schema().fields.is_empty());
     if let (false, Some(file), 2..) = (has_pairs, common.records.first(), input.dataset.ids.len()) {
         anyhow::ensure!(
@@ -152,7 +146,7 @@ impl<'a> Prepared<'a> {
             first_patience: args.access.oracle_patience.unwrap_or_default(),
             ..Job::without_oracle(input, settings)
         };
-        Ok(Self { args, job, embedded, link, stop })
+        Ok(Self { args, job, embedded, link, stop, dataset: None })
     }
 
     /// The file behind a `truth` oracle.
@@ -183,7 +177,8 @@ impl<'a> Prepared<'a> {
             }
         };
         // A run without stores is a function of its input, and so are its clusters' ids.
-        let goes_on = (has_queue || ready.store.is_some()) && !self.job.settings.is_audit();
+        let goes_on = (has_queue || ready.store.is_some() || self.dataset.is_some())
+            && !self.job.settings.is_audit();
         if let Some(out) =
             outputs[0].as_ref().filter(|_| goes_on && self.job.input.previous.is_none())
         {
@@ -273,6 +268,9 @@ impl<'a> Prepared<'a> {
         let store = state::attach(job, args, with_fields, truth.as_deref(), &mut trace).await?;
         // Stored answers are input too, and finding them takes a look at all the rest.
         let stop = stop.map_or_else(stop_signal, Ok)?;
+        if let Some((dataset, token)) = &self.dataset {
+            Keeper::attach((dataset, token.clone()), job, None).await?;
+        }
         if let Some(path) = &args.answers_out {
             job.journals.push(Arc::new(answers_out::AnswersOut::open(path, job)?));
         }

@@ -9,6 +9,8 @@ use crate::{
     report::Format,
 };
 
+const DAILY: &str = "Keeping a --dataset up to date";
+
 #[derive(Debug, clap::Args)]
 pub struct Args {
     /// Where to write id,cluster_id: .csv, .tsv, .jsonl, .parquet or .xlsx [default: standard output]
@@ -44,7 +46,23 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
 
-    #[command(flatten)]
+    /// Also write each record that has come, changed, gone or moved since the last run, with its old and new cluster
+    #[arg(long, value_name = "FILE", requires = "dataset", help_heading = DAILY)]
+    pub changes_out: Option<PathBuf>,
+
+    /// The input has only new and changed records and pairs, so those that it lacks stay
+    #[arg(long, requires = "dataset", help_heading = DAILY)]
+    pub only_additions: bool,
+
+    /// Take an input that deletes or re-identifies over a fifth of the dataset
+    #[arg(long, requires = "dataset", help_heading = DAILY)]
+    pub allow_large_change: bool,
+
+    /// Cluster all records anew, and not only the entities around the changes
+    #[arg(long, requires = "dataset", help_heading = DAILY)]
+    pub refresh: bool,
+
+    #[command(flatten, next_help_heading = None)]
     pub job: JobArgs,
 
     #[command(flatten, next_help_heading = None)]
@@ -67,8 +85,15 @@ impl Args {
         self.asking.shows_fields() || self.with_fields || self.wants_page()
     }
 
-    pub fn outputs(&self) -> [&Option<PathBuf>; 5] {
-        [&self.out, &self.pairs_out, &self.report, &self.model_out, &self.entities.entities_out]
+    pub fn outputs(&self) -> [&Option<PathBuf>; 6] {
+        [
+            &self.out,
+            &self.pairs_out,
+            &self.report,
+            &self.model_out,
+            &self.entities.entities_out,
+            &self.changes_out,
+        ]
     }
 
     /// Refuses what can be refused before any work.

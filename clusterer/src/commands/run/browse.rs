@@ -25,7 +25,7 @@ pub async fn browse(mut args: Args) -> anyhow::Result<()> {
     }
     let fields = keep_columns(&mut args, &out)?;
     let (args, is_open) = (Arc::new(args), AtomicBool::new(false));
-    let (input, mut settings) = super::read(&args, true)?;
+    let (input, mut settings, daily) = super::read(&args, true).await?;
     settings.time_limit = None;
     let is_field = |column: &&String| {
         input
@@ -42,10 +42,18 @@ pub async fn browse(mut args: Args) -> anyhow::Result<()> {
         );
     }
     let mut job = Prepared::to_browse(&args.asking, &input, &settings).await?;
-    job.keep_ids_of(&out);
+    match &daily {
+        Some(daily) => daily.keep_answers_of(&mut job),
+        None => job.keep_ids_of(&out),
+    }
+    let daily = Arc::new(daily);
+    let own_daily = daily.clone();
     let (own_args, input, settings) = (args.clone(), input.clone(), settings.clone());
     let publish = move |outcome: &Outcome| {
-        if !is_open.swap(true, Ordering::Relaxed)
+        // A dataset has the result, whatever the file holds.
+        if let Some(daily) = &*own_daily {
+            super::wait_for(daily.adopt(&input, outcome))?;
+        } else if !is_open.swap(true, Ordering::Relaxed)
             && out.exists()
             && is_current(&out, &input, outcome)?
         {
@@ -56,7 +64,11 @@ pub async fn browse(mut args: Args) -> anyhow::Result<()> {
         eprintln!("wrote {} clusters to {}", outcome.clustering.cluster_count(), out.display());
         Ok(())
     };
-    job.browse(&args.job.common, args.shows_fields(), Box::new(publish)).await
+    let browsed = job.browse(&args.job.common, args.shows_fields(), Box::new(publish)).await;
+    if let Some(daily) = &*daily {
+        daily.close().await;
+    }
+    browsed
 }
 
 /// Turns on the flags that give the outputs the columns that they have. Returns the fields in `out`.

@@ -26,6 +26,7 @@ pub fn check(args: &Args, input: &Input, settings: &JobSettings) -> tables::Resu
         TableWriter::check(path, 0)?;
         TableWriter::check_fields(path, &input.fields)?;
     }
+    args.changes_out.as_deref().map(|path| TableWriter::check(path, 0)).transpose()?;
     let questions = settings.engine.budget.map_or(0, |budget| budget.min(records as u64) as usize);
     let pairs = input.dataset.graph.pair_count() + input.knowledge.answers.len() + questions;
     args.pairs_out.as_deref().map_or(Ok(()), |path| TableWriter::check(path, pairs))

@@ -28,7 +28,8 @@ impl FieldChoice {
             );
             position(chosen, names)?;
         }
-        let is_in = |list: &[String], name: &str| list.iter().any(|chosen| matches(chosen, name));
+        let is_in =
+            |list: &[String], name: &str| list.iter().any(|chosen| is_same_field(chosen, name));
         let is_chosen = |name: &str| {
             (self.used.is_empty() || is_in(&self.used, name))
                 && !is_in(&self.ignored, name)
@@ -47,7 +48,7 @@ pub fn shown_order(first: &[String], names: &[String]) -> anyhow::Result<Vec<usi
 }
 
 pub fn position(chosen: &str, names: &[String]) -> anyhow::Result<usize> {
-    names.iter().position(|name| matches(chosen, name)).with_context(|| {
+    names.iter().position(|name| is_same_field(chosen, name)).with_context(|| {
         format!(
             "there is no field {chosen:?}; the records have {:?}",
             &names[..names.len().min(50)]
@@ -55,6 +56,6 @@ pub fn position(chosen: &str, names: &[String]) -> anyhow::Result<usize> {
     })
 }
 
-fn matches(chosen: &str, name: &str) -> bool {
+pub fn is_same_field(chosen: &str, name: &str) -> bool {
     chosen.trim().to_lowercase() == name.trim().to_lowercase()
 }

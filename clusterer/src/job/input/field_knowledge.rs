@@ -25,8 +25,8 @@ pub struct FieldKnowledge {
     /// One for each field, if the job has rules or merges rows.
     pub readers: Vec<Field>,
     /// The positions of each rule's fields.
-    apart: Vec<usize>,
-    together: Vec<Vec<usize>>,
+    pub apart: Vec<usize>,
+    pub together: Vec<Vec<usize>>,
 }
 
 impl FieldStatements {

@@ -49,6 +49,8 @@ pub struct Input {
     pub records_from_constraints: u64,
     /// An earlier result, whose ids the clusters inherit.
     pub previous: Option<Truth>,
+    /// For drawing the ids of new clusters.
+    pub id_salt: u64,
     /// Whether that result stands in for the old pairs, by the settings or by the look of the pairs.
     pub has_only_new_pairs: bool,
     /// The must-links by which that result stands in for the old pairs.
@@ -57,6 +59,8 @@ pub struct Input {
     pub reader: Reader,
     /// Whether a table of records was given.
     pub has_records: bool,
+    /// From whoever has put it together.
+    pub remarks: Vec<Notice>,
     own_notices: OnceLock<Vec<Notice>>,
     /// Set for an audit.
     pub audited: Option<Audited>,
@@ -83,10 +87,19 @@ pub struct InputBuilder {
     pub clusters: GivenClusters,
     pub reader: Reader,
     pub has_records: bool,
+    /// In place of those that these records alone would give.
+    pub readers: Option<Vec<samecluster_engine::Field>>,
+    pub id_salt: u64,
+    /// A dataset has all its pairs, may lack a source for now, and keeps the answers about records that are gone.
+    is_of_dataset: bool,
     links: Vec<(String, String, bool)>,
 }
 
 impl InputBuilder {
+    pub fn of_dataset() -> Self {
+        Self { is_of_dataset: true, ..Self::default() }
+    }
+
     /// A must-link if `together`, or else a cannot-link.
     pub fn add_link(&mut self, left: &str, right: &str, together: bool) -> Result<(), String> {
         if left.is_empty() || right.is_empty() {
@@ -146,8 +159,14 @@ impl InputBuilder {
             let sources = self.number_sources(ids, &settings.duplicate_free_sources)?;
             constraints = constraints.with_duplicate_free(sources);
         }
-        let field_knowledge =
-            settings.about_fields.resolve(&self.fields, ids, settings.with_entities)?;
+        let no_ids = Default::default();
+        let reads_all = settings.with_entities && self.readers.is_none();
+        let mut field_knowledge = settings.about_fields.resolve(
+            &self.fields,
+            if self.readers.is_some() { &no_ids } else { ids },
+            reads_all,
+        )?;
+        field_knowledge.readers = self.readers.take().unwrap_or(field_knowledge.readers);
         let constraints = field_knowledge.with_apart_rules(constraints, &self.fields, ids)?;
         let mut value_choices =
             ValueChoices::parse(&settings.entity_values, &field_knowledge.readers)?;
@@ -159,7 +178,8 @@ impl InputBuilder {
             bail!(InvalidSetting::ConstraintsUnsupported(strategy));
         }
 
-        let lacks_old_pairs = |previous| only_new_pairs::lacks_old_pairs(&dataset, previous);
+        let lacks_old_pairs =
+            |previous| !self.is_of_dataset && only_new_pairs::lacks_old_pairs(&dataset, previous);
         let has_only_new_pairs =
             settings.only_new_pairs || self.previous.as_ref().is_some_and(lacks_old_pairs);
         ensure!(
@@ -184,7 +204,10 @@ impl InputBuilder {
             fields: &self.fields,
             has_all_pairs: !has_only_new_pairs,
         };
-        let (earlier, answers) = Earlier::read(&self.answers, recogniser)?;
+        let (mut earlier, answers) = Earlier::read(&self.answers, recogniser)?;
+        if self.is_of_dataset {
+            earlier.strangers.unused = 0;
+        }
         knowledge.answers =
             if settings.takes_edits() { answers } else { earlier.edits.standing().over(&answers) };
         Ok(Input {
@@ -199,9 +222,11 @@ impl InputBuilder {
             has_only_new_pairs,
             records_from_constraints,
             previous: self.previous,
+            id_salt: self.id_salt,
             carried_links: Vec::new(),
             reader: self.reader,
             has_records: self.has_records,
+            remarks: Vec::new(),
             own_notices: OnceLock::new(),
             is_old: Vec::new(),
             chosen_fields,
@@ -245,6 +270,12 @@ impl Input {
         let (names, values) = (self.fields.names(), Vec::from_iter(values));
         let field = |&at: &usize| Field { name: names[at].clone(), value: values[at].to_owned() };
         self.shown_order.iter().map(field).collect()
+    }
+
+    /// For a result that was not made from this input, so that no report indexes its fields.
+    pub fn without_evidence(mut self) -> Self {
+        (self.chosen_fields, self.knowledge.model) = Default::default();
+        self
     }
 
     pub fn has_chosen_fields(&self) -> bool {

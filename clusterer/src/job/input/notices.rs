@@ -11,7 +11,7 @@ const TWO_TABLES: &str = "if the sides are two tables, give --left-source and --
 impl Input {
     /// Warnings come last.
     pub fn notices(&self, settings: &JobSettings) -> Vec<Notice> {
-        let mut all = self.reader.notices();
+        let mut all = [self.reader.notices(), self.remarks.clone()].concat();
         let own = self.own_notices.get_or_init(|| {
             let lists = [
                 self.about_pairs(settings),

@@ -29,7 +29,7 @@ impl InputBuilder {
         };
         let numbers: Vec<_> = ids.iter().map(number).collect();
         let is_unused = |name: &&String| !numbers.iter().flatten().any(|&n| names[n] == **name);
-        if let Some(name) = names.iter().find(is_unused) {
+        if let Some(name) = names.iter().find(is_unused).filter(|_| !self.is_of_dataset) {
             bail!(
                 "no record is from the source {name:?}; a record's source is its `source_dataset` \
                  or `source` field, or else the part of its id before \":\" or \"-__-\""

@@ -18,7 +18,7 @@ impl ClusterIds {
     pub fn trace(&self, input: &Input, clustering: &Clustering) -> Option<Lineage> {
         let output = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let earlier = output.as_ref().or(input.previous.as_ref())?;
-        Some(Lineage::trace(&input.dataset.ids, clustering, earlier))
+        Some(Lineage::trace(&input.dataset.ids, clustering, earlier, input.id_salt))
     }
 
     /// The output holds this now.

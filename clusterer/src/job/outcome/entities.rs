@@ -44,19 +44,32 @@ pub fn entities<'a>(
         .for_each(|record| all[clustering.cluster_of(record) as usize].push(record));
     let value = input.fields.by_record(ids);
     (0..).zip(all).map(move |(cluster, members)| {
-        let offers =
-            input.field_knowledge.readers.iter().map(|field| {
-                offers(field, members.iter().map(|&member| value(member, field.column)))
-            });
-        let (values, origins) =
-            Cluster { input, members: &members, offers: offers.collect() }.merge();
-        Entity {
-            cluster_id: outcome.cluster_name(cluster).into_owned(),
-            record_ids: members.iter().map(|&member| ids.get(member).to_owned()).collect(),
-            values,
-            origins: if with_origins { origins } else { Vec::new() },
-        }
+        merged_row(input, (outcome.cluster_name(cluster).into(), &members), &value, with_origins)
     })
+}
+
+/// `value` gives a record's value in the field with some position.
+pub fn merged_row<'a>(
+    input: &'a Input,
+    (cluster_id, members): (String, &[Record]),
+    value: &impl Fn(Record, usize) -> &'a str,
+    with_origins: bool,
+) -> Entity {
+    let offers = input
+        .field_knowledge
+        .readers
+        .iter()
+        .map(|field| offers(field, members.iter().map(|&member| value(member, field.column))));
+    let (values, origins) = Cluster { input, members, offers: offers.collect() }.merge();
+    Entity {
+        cluster_id,
+        record_ids: members
+            .iter()
+            .map(|&member| input.dataset.ids.get(member).to_owned())
+            .collect(),
+        values,
+        origins: if with_origins { origins } else { Vec::new() },
+    }
 }
 
 fn offers<'a>(field: &Field, values: impl Iterator<Item = &'a str>) -> Vec<Option<Offer<'a>>> {

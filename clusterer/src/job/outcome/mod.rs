@@ -19,7 +19,7 @@ use samecluster_engine::{
 use samecluster_proto::v1::Optimum;
 
 use self::{representatives::representatives, tally::Tally};
-use super::{Job, Progress, Recalled, journal::resume::Resumed};
+use super::{Input, Job, JobSettings, Progress, Recalled, journal::resume::Resumed};
 
 pub struct Outcome {
     pub clustering: Clustering,
@@ -81,9 +81,42 @@ pub enum StopReason {
 
 impl Outcome {
     /// With nothing yet on how the job went.
-    pub(super) fn new(job: &Job, mut conclusion: Conclusion, resumed: &Resumed) -> Self {
-        let answers = resumed.inquiry.answers_and_edits();
-        let (graph, threshold) = (&job.input.dataset.graph, job.settings.engine.threshold);
+    pub(super) fn new(job: &Job, conclusion: Conclusion, resumed: &Resumed) -> Self {
+        Self {
+            lineage: job.cluster_ids.trace(&job.input, &conclusion.clustering),
+            edits: resumed.recall.edits.standing_edits().count(),
+            recalled: resumed.recall.summary(),
+            ..Self::of((&job.input, &job.settings), conclusion, resumed.inquiry.answers_and_edits())
+        }
+    }
+
+    /// For clusters that no job has made.
+    pub fn without_questions(
+        input: &Input,
+        settings: &JobSettings,
+        conclusion: Conclusion,
+        lineage: Lineage,
+    ) -> Self {
+        let (edits, stop_reason) = (&input.earlier.edits, StopReason::NoOracle);
+        let outcome = Self::of(
+            (input, settings),
+            conclusion,
+            edits.standing().over(&input.knowledge.answers),
+        );
+        Self {
+            lineage: Some(lineage),
+            edits: edits.standing_edits().count(),
+            stop_reason,
+            ..outcome
+        }
+    }
+
+    fn of(
+        (input, settings): (&Input, &JobSettings),
+        mut conclusion: Conclusion,
+        answers: Answers,
+    ) -> Self {
+        let (graph, threshold) = (&input.dataset.graph, settings.engine.threshold);
         conclusion.suppressed_links.sort_by_key(|link| !link.is_tie);
         Self {
             lower_bound: conclusion.lower_bound,
@@ -95,23 +128,23 @@ impl Outcome {
             guess: conclusion.guess,
             model: conclusion.model.take(),
             latest_answers: conclusion.latest_answers,
-            representatives: (job.settings.with_representatives)
-                .then(|| representatives(&job.input, &conclusion)),
+            representatives: (settings.with_representatives)
+                .then(|| representatives(input, &conclusion)),
             likely_rest: conclusion.likely_rest,
             ratings: conclusion.ratings,
             findings: conclusion.findings,
             cut: conclusion.cut,
             suppressed_links: conclusion.suppressed_links,
             field_use: conclusion.field_use,
-            overruled: match job.settings.is_audit() {
+            overruled: match settings.is_audit() {
                 true => Vec::new(),
                 false => answers.overruled_by(&conclusion.clustering),
             },
-            lineage: job.cluster_ids.trace(&job.input, &conclusion.clustering),
+            lineage: None,
             clustering: conclusion.clustering,
             answers,
-            edits: resumed.recall.edits.standing_edits().count(),
-            recalled: resumed.recall.summary(),
+            edits: 0,
+            recalled: Recalled::default(),
             stop_reason: StopReason::Complete,
             progress: Progress::default(),
             tally: Tally::default(),

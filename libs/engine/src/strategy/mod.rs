@@ -53,6 +53,17 @@ pub struct Conclusion {
     pub first_oracle: Option<TrackRecord>,
 }
 
+impl std::str::FromStr for Guess {
+    type Err = ();
+
+    fn from_str(name: &str) -> Result<Self, ()> {
+        [Self::NoAnswers, Self::FewAnswers, Self::Contradicted]
+            .into_iter()
+            .find(|it| it.as_str() == name)
+            .ok_or(())
+    }
+}
+
 impl From<Clustering> for Conclusion {
     fn from(clustering: Clustering) -> Self {
         Self {

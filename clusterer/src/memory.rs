@@ -32,6 +32,7 @@ pub struct Allowance {
     pub uploads: Pool,
 }
 
+#[derive(Clone)]
 pub struct Pool {
     bytes: u64,
     kibibytes: Arc<Semaphore>,
@@ -65,6 +66,11 @@ impl Size {
             + if weighs_fields { index } else { 0 }
     }
 
+    /// For a dataset between two refreshes: its rows, its entities and its index.
+    pub fn to_hold(self) -> u64 {
+        Self { pairs: self.pairs / 2, ..self }.to_run() / 4 * 3
+    }
+
     pub fn to_read(self) -> u64 {
         (1 << 20) + 50 * self.pairs + 60 * self.records + 2 * self.text_bytes
     }
@@ -92,6 +98,10 @@ impl Allowance {
 impl Pool {
     fn new(bytes: u64) -> Self {
         Self { bytes, kibibytes: Arc::new(Semaphore::new(kibibytes(bytes) as usize)) }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.bytes
     }
 
     pub fn holds(&self, bytes: u64) -> bool {
