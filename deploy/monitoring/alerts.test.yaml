@@ -46,3 +46,13 @@ tests:
         exp_alerts:
           - exp_labels: {job_id: stalled, severity: warning}
             exp_annotations: {summary: Job stalled has had no answer from its second oracle for 30 minutes}
+  - interval: 1m
+    input_series:
+      - {series: 'samecluster_dataset_unplaced{dataset="stuck"}', values: "7+0x80"}
+      - {series: 'samecluster_dataset_unplaced{dataset="busy"}', values: "7+0x20 0 7+0x19 0 7+0x20"}
+    alert_rule_test:
+      - eval_time: 45m
+        alertname: SameclusterDatasetBehind
+        exp_alerts:
+          - exp_labels: {dataset: stuck, severity: warning}
+            exp_annotations: {summary: Records of the dataset stuck have had no entity for 30 minutes}

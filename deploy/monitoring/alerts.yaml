@@ -27,3 +27,9 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "Job {{ $labels.job_id }} has spent 90% of its budget"
+      - alert: SameclusterDatasetBehind
+        expr: min by (dataset) (min_over_time(samecluster_dataset_unplaced[30m])) > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Records of the dataset {{ $labels.dataset }} have had no entity for 30 minutes"

@@ -9,7 +9,7 @@ use crate::{
     support::{databases::OwnPostgres, jobs::*, unreliable::*, *},
 };
 
-enum Store {
+pub enum Store {
     Sqlite(Scratch),
     Postgres(OwnPostgres),
 }
@@ -28,7 +28,15 @@ struct Site {
 }
 
 impl Store {
-    fn location(&self) -> String {
+    /// An SQLite file is as full as its only `server` finds it.
+    pub fn fill_disk(&self, server: &Process, is_full: bool) {
+        match self {
+            Self::Sqlite(_) => server.fill_disk(is_full),
+            Self::Postgres(database) => database.fill_disk(is_full),
+        }
+    }
+
+    pub fn location(&self) -> String {
         match self {
             Self::Sqlite(folder) => folder.path("jobs.db"),
             Self::Postgres(server) => server.url(),
@@ -91,10 +99,7 @@ impl Site {
 
     /// For a while, and at times until a server is killed.
     fn fill_disk(&mut self) {
-        let fill = |site: &Self, is_full| match &site.store {
-            Store::Sqlite(_) => site.servers[0].fill_disk(is_full),
-            Store::Postgres(server) => server.fill_disk(is_full),
-        };
+        let fill = |site: &Self, is_full| site.store.fill_disk(&site.servers[0], is_full);
         fill(self, true);
         std::thread::sleep(Duration::from_millis(self.draw(600)));
         if self.draw(3) == 0 {
@@ -267,7 +272,7 @@ impl Site {
     }
 
     fn survive(mut self, kinds: usize) {
-        let faults = std::env::var("SAMECLUSTER_FAULTS").map_or(25, |count| count.parse().unwrap());
+        let faults = fault_count();
         let jobs = [
             ("adaptive", true),
             ("query-pivot", false),
@@ -282,6 +287,10 @@ impl Site {
             self.run_job(strategy, may_revise);
         }
     }
+}
+
+pub fn fault_count() -> usize {
+    std::env::var("SAMECLUSTER_FAULTS").map_or(25, |count| count.parse().unwrap())
 }
 
 fn pair_of(answer: &v1::KnownAnswer) -> Pair {

@@ -39,7 +39,11 @@ fn every_rpc_and_route_but_health_needs_its_token() {
         prost_types::FileDescriptorSet::decode(samecluster_proto::DESCRIPTORS).unwrap().file;
     let mut calls = Vec::new();
     for service in files.iter().flat_map(|file| &file.service) {
-        let process = if service.name() == "ClustererService" { &server } else { &oracle };
+        let process = if ["ClustererService", "DatasetService"].contains(&service.name()) {
+            &server
+        } else {
+            &oracle
+        };
         let tokens = if service.name() == "ReviewService" {
             [&reviewers_token, SECRET]
         } else {

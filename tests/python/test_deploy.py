@@ -7,6 +7,8 @@ import re
 import shutil
 import subprocess
 import uuid
+from contextlib import ExitStack
+from queue import Queue
 from urllib.parse import urlencode
 from urllib.request import urlopen
 
@@ -18,7 +20,9 @@ import yaml
 from conftest import PEOPLE, ROOT, binary, eventually
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from samecluster import Client
+from samecluster.dataset import datasets_at
 from samecluster.v1 import oracle_pb2, review_pb2, review_pb2_grpc
+from samecluster.v1.dataset_pb2 import PutRecordsRequest, Rows
 
 DEPLOY = ROOT / "deploy"
 TOKEN = "c" * 32
@@ -165,7 +169,7 @@ def test_the_compose_file_is_valid_and_completes_a_job(host):
     assert submit(server, budget=20).wait().status().questions == 20
 
 
-def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp_path):
+def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp_path, request):
     both = deployments(".")
     for variable in both[1]["spec"]["template"]["spec"]["containers"][0]["env"]:
         if variable["name"] == "SAMECLUSTER_ORACLES":
@@ -187,6 +191,18 @@ def test_the_dashboard_and_alerts_find_their_data_in_a_real_run(host, start, tmp
     host.review(9)
     pairs = pd.read_csv(PEOPLE / "pairs.csv")
     Client(servers[1].address, TOKEN).submit(pairs, oracle="first", budget=5, escalate_to="main")
+
+    # Rows that are held for more have no entities yet.
+    crm = Client(servers[1].address, TOKEN).create_dataset("crm")
+    crm.put(pd.read_csv(PEOPLE / "records.csv"))
+    crm.match({"surname": "Berg"})
+    held = Queue()
+    held.put(PutRecordsRequest(dataset="crm", rows=Rows(records=[{"id": "late"}]), hold=True))
+    ends = ExitStack()
+    request.addfinalizer(ends.close)
+    stub, headers = ends.enter_context(datasets_at(crm.connection))
+    ends.callback(stub.PutRecords(iter(held.get, None), metadata=headers).cancel)
+    ends.callback(held.put, None)
 
     dashboard = json.loads((DEPLOY / "monitoring/dashboard.json").read_text())
     rules = yaml.safe_load((DEPLOY / "monitoring/alerts.yaml").read_text())["groups"][0]["rules"]

@@ -47,7 +47,8 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_commands_succeed(page, tmp_path, model):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    for folder in ("examples", "proto"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
     for name in ("clusterer", "oracle-server"):
         (tmp_path / name).symlink_to(binary(name))
     path = os.pathsep.join([str(tmp_path), os.path.dirname(sys.executable), os.environ["PATH"]])

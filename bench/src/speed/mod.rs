@@ -3,6 +3,7 @@
 mod fields;
 mod ids;
 mod large;
+mod living;
 mod oracles;
 mod process;
 mod reviewers;
@@ -46,6 +47,7 @@ enum Part {
     Shapes,
     Leiden,
     Oracles,
+    Living,
     // Last, because a child's peak memory starts from its parent's.
     Reviewers,
 }
@@ -60,6 +62,7 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
             Part::Shapes => shapes::print(bench)?,
             Part::Leiden => shapes::beside_leiden(bench)?,
             Part::Oracles => oracles::print(bench, &args.data.join("er/historical_50k"))?,
+            Part::Living => living::print(bench)?,
             Part::Reviewers => reviewers::print(bench)?,
         }
     }

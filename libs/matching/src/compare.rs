@@ -50,11 +50,8 @@ impl Comparer<'_> {
         let (mut agreement, mut compared, mut possible) = (0.0, 0.0, 0.0);
         let (mut verdicts, most_rarity) = (Verdicts::default(), f32::from(self.log_records));
         // Further copies of these two make their values common, but no less their own.
-        let copies = if a.whole == b.whole {
-            self.postings.of(a.whole, 0).len().saturating_sub(2)
-        } else {
-            0
-        };
+        let copies =
+            if a.whole == b.whole { self.postings.count(a.whole).saturating_sub(2) } else { 0 };
         for (at, field) in self.schema.fields.iter().enumerate() {
             let values = a.value(at).zip(b.value(at)).filter(|_| hidden != Some(at));
             if let Some((ours, theirs)) = &values {
@@ -140,7 +137,7 @@ impl Comparer<'_> {
             0 => self.rarity(term),
             _ => self
                 .log_records
-                .saturating_sub(fixed_log(self.postings.of(term, 0).len().saturating_sub(copies)))
+                .saturating_sub(fixed_log(self.postings.count(term).saturating_sub(copies)))
                 .into(),
         };
         let rarity = rarity_of(a.term).min(rarity_of(b.term));

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::{
     Comparison, Level, Schema, Table,
     compare::Comparer,
-    postings::{PARTS, Posting, Postings, fixed_log},
+    postings::{MOST_POSTINGS, PARTS, Posting, Postings, fixed_log},
     profile::Profile,
 };
 
@@ -25,36 +25,23 @@ const BITS_PER_LAYER: u32 = 2;
 /// it, the candidates allow a mean F1 of 0.97 after 1,000 answers on the public sets.
 pub const NEIGHBOURS: usize = 8;
 
-/// A search reads no more postings than this in a layer.
-const MOST_POSTINGS: usize = 3000;
+/// Twice the most records that a search can meet, as a power of two.
+const SLOTS: usize = (2 * MOST_POSTINGS).next_power_of_two();
 
-/// No result depends on the records' numbers or on the order in which they came.
+/// No result depends on the records' numbers or on the order in which they came. Only a term that was once too
+/// common to search by stays so.
 pub struct Index {
     schema: Schema,
     comparisons: Vec<Comparison>,
     profiles: Vec<Option<Profile>>,
-    entries: Vec<Entry>,
+    /// From each record's id. It picks the layer, and breaks ties.
+    draws: Vec<u32>,
     postings: Postings,
     record_count: usize,
 }
 
-#[derive(Clone, Copy, Default)]
-struct Entry {
-    /// From the id. It picks the layer, and breaks ties.
-    draw: u32,
-    /// For each view, the root of the number of terms.
-    lengths: [f32; 2],
-}
-
 /// A record that is not stored, as the index now reads it.
 pub struct Probe(Profile);
-
-/// Working memory for searches.
-#[derive(Default)]
-pub struct Searcher {
-    scores: Vec<u32>,
-    touched: Vec<Number>,
-}
 
 /// The same on every machine and in every release, which the hash tables' hash is not.
 fn draw(id: &str) -> u32 {
@@ -63,7 +50,7 @@ fn draw(id: &str) -> u32 {
 }
 
 fn layer(draw: u32) -> u8 {
-    (draw.trailing_zeros() / BITS_PER_LAYER) as u8
+    (draw.trailing_zeros().min(30) / BITS_PER_LAYER) as u8
 }
 
 impl Index {
@@ -72,7 +59,7 @@ impl Index {
             comparisons: Comparison::all(schema.fields.iter().map(|field| field.kind)),
             schema,
             profiles: Vec::new(),
-            entries: Vec::new(),
+            draws: Vec::new(),
             postings: Postings::default(),
             record_count: 0,
         }
@@ -112,13 +99,13 @@ impl Index {
     fn add(&mut self, record: Number, id: &str, profile: Profile<u64>) {
         let (at, draw) = (record as usize, draw(id));
         let profile = profile.numbered(|term| self.postings.number(term));
-        let views = profile.views();
-        for &term in views.iter().flatten() {
-            self.postings.add(term, Posting { record, layer: layer(draw) });
+        for terms in profile.views() {
+            let posting = Posting::new(record, layer(draw), terms.len());
+            terms.into_iter().for_each(|term| self.postings.add(term, posting));
         }
-        self.entries.resize(self.entries.len().max(at + 1), Entry::default());
-        self.profiles.resize(self.entries.len(), None);
-        self.entries[at] = Entry { draw, lengths: views.map(|terms| (terms.len() as f32).sqrt()) };
+        self.draws.resize(self.draws.len().max(at + 1), 0);
+        self.profiles.resize(self.draws.len(), None);
+        self.draws[at] = draw;
         self.profiles[at] = Some(profile);
         self.record_count += 1;
     }
@@ -142,8 +129,8 @@ impl Index {
     }
 
     /// As [`neighbours`](Self::neighbours).
-    pub fn neighbours_of(&self, searcher: &mut Searcher, probe: &Probe) -> Vec<Number> {
-        self.search(searcher, &probe.0, None)
+    pub fn neighbours_of(&self, probe: &Probe) -> Vec<Number> {
+        self.search(&probe.0, None)
     }
 
     /// As [`compare`](Self::compare).
@@ -161,8 +148,8 @@ impl Index {
     ///
     /// # Panics
     /// If the record is not there.
-    pub fn neighbours(&self, searcher: &mut Searcher, record: Number) -> Vec<Number> {
-        self.search(searcher, self.profile(record), Some(record))
+    pub fn neighbours(&self, record: Number) -> Vec<Number> {
+        self.search(self.profile(record), Some(record))
     }
 
     /// Writes a level for each of the [`comparisons`](Self::comparisons). A `hidden` field counts as
@@ -186,33 +173,31 @@ impl Index {
         }
     }
 
-    fn search(
-        &self,
-        searcher: &mut Searcher,
-        profile: &Profile,
-        own: Option<Number>,
-    ) -> Vec<Number> {
-        searcher.scores.resize(self.entries.len().max(searcher.scores.len()), 0);
-        let own_draw = own.map_or(1, |record| self.entries[record as usize].draw);
-        let mut found = Vec::new();
-        for (view, mut terms) in profile.views().into_iter().enumerate() {
-            terms.retain(|&term| self.postings.of(term, 0).len() > usize::from(own.is_some()));
+    fn search(&self, profile: &Profile, own: Option<Number>) -> Vec<Number> {
+        let (own_draw, mut found) =
+            (own.map_or(1, |record| self.draws[record as usize]), Vec::new());
+        for mut terms in profile.views() {
+            terms.retain(|&term| self.postings.count(term) > usize::from(own.is_some()));
             for at in 0..=layer(0) {
-                let is_too_common = self.score(searcher, &terms, at);
-                let scored = searcher.touched.drain(..).filter_map(|record| {
-                    let score = std::mem::take(&mut searcher.scores[record as usize]);
-                    let Entry { draw, lengths } = self.entries[record as usize];
-                    // Each record orders its equals differently, or all would choose the same few.
-                    let order = (draw ^ own_draw).wrapping_mul(0x9e37_79b1);
-                    (Some(record) != own)
-                        .then(|| (Reverse((score as f32 / lengths[view]).to_bits()), order, record))
-                });
-                let mut hits = Vec::from_iter(scored);
+                let (mut hits, is_too_common) = self.score(&terms, at);
+                hits.retain(|&(record, _)| Some(record) != own);
                 let wanted = if at == 0 { NEIGHBOURS } else { NEIGHBOURS / 2 };
-                if hits.len() > wanted {
-                    hits.select_nth_unstable(wanted);
+                let mut best = [0.0_f32; NEIGHBOURS];
+                for &(_, score) in &hits {
+                    if score > best[wanted - 1] {
+                        best[wanted - 1] = score;
+                        best.sort_unstable_by(|a, b| b.total_cmp(a));
+                    }
                 }
-                found.extend(hits.iter().take(wanted).map(|&(.., record)| record));
+                hits.retain(|&(_, score)| score >= best[wanted - 1]);
+                // Each record orders its equals differently, or all would choose the same few.
+                let order = |record: Number| {
+                    (self.draws[record as usize] ^ own_draw).wrapping_mul(0x9e37_79b1)
+                };
+                hits.sort_by_cached_key(|&(record, score)| {
+                    (Reverse(score.to_bits()), order(record), record)
+                });
+                found.extend(hits.iter().take(wanted).map(|&(record, _)| record));
                 if at >= layer(own_draw) && !is_too_common {
                     break;
                 }
@@ -223,32 +208,48 @@ impl Index {
         found
     }
 
-    /// Adds up the squared rarity of the terms that each record of a layer shares, from the rarest
-    /// for as long as the work allows. Returns whether even the rarest was too common for that.
-    fn score(&self, searcher: &mut Searcher, terms: &[u32], layer: u8) -> bool {
-        let lists = terms
-            .iter()
-            .map(|&term| (self.postings.of(term, layer), self.postings.log_frequency(term)));
-        let mut lists = Vec::from_iter(lists);
+    /// Adds up the squared rarity of the terms that each record of a layer shares, from the rarest for as long as
+    /// the work allows, over the root of its number of terms. Also returns whether even the rarest was too common.
+    fn score(&self, terms: &[u32], layer: u8) -> (Vec<(Number, f32)>, bool) {
+        let list =
+            |&term: &u32| Some((self.postings.of(term, layer)?, self.postings.log_frequency(term)));
+        let mut lists = Vec::from_iter(terms.iter().filter_map(list));
         lists.sort_unstable_by_key(|(list, _)| list.len());
         let (mut allowance, top) = (MOST_POSTINGS, fixed_log(self.record_count) + PARTS as u16);
+        // A hash table of positions among the hits, from 1, which is small enough to stay in the cache.
+        let (mut slots, mut hits) =
+            ([0_u16; SLOTS], Vec::<(Posting, u32)>::with_capacity(MOST_POSTINGS));
+        let mut is_cut_short = lists.len() < terms.len();
         // Equally long lists are read all or not at all, since their order is arbitrary.
         for equals in lists.chunk_by(|a, b| a.0.len() == b.0.len()) {
             let Some(rest) = allowance.checked_sub(equals.len() * equals[0].0.len()) else {
-                return searcher.touched.len() <= 1;
+                is_cut_short = true;
+                break;
             };
             allowance = rest;
             for &(list, log_frequency) in equals {
                 let weight = u32::from(top - log_frequency).pow(2);
-                for posting in list {
-                    let score = &mut searcher.scores[posting.record as usize];
-                    if *score == 0 {
-                        searcher.touched.push(posting.record);
+                for &posting in list {
+                    let mut slot =
+                        (posting.record.wrapping_mul(0x9e37_79b1) >> 16) as usize % SLOTS;
+                    loop {
+                        match hits.get_mut(usize::from(slots[slot]).wrapping_sub(1)) {
+                            Some((hit, score)) if { hit.record } == { posting.record } => {
+                                break *score += weight;
+                            }
+                            Some(_) => slot = (slot + 1) % SLOTS,
+                            None => {
+                                hits.push((posting, weight));
+                                break slots[slot] = hits.len() as u16;
+                            }
+                        }
                     }
-                    *score += weight;
                 }
             }
         }
-        false
+        let scored = hits
+            .iter()
+            .map(|&(hit, score)| (hit.record, score as f32 / f32::from(hit.terms()).sqrt()));
+        (scored.collect(), is_cut_short && hits.len() <= 1)
     }
 }

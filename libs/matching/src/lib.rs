@@ -20,6 +20,6 @@ mod words;
 pub use column::heading_words;
 pub use comparison::{Comparison, Level};
 pub use field::Field;
-pub use index::{Index, Number, Probe, Searcher};
+pub use index::{Index, Number, Probe};
 pub use kinds::{FieldKind, Owner};
 pub use schema::{Declared, Schema, Table, Unused};

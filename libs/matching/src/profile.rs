@@ -38,8 +38,10 @@ pub struct Profile<Term = u32> {
 
 #[derive(Clone, Copy, Debug)]
 struct Value<Term> {
-    term: Option<Term>,
-    rank: Option<u32>,
+    /// It counts only if there is a spelling.
+    term: Term,
+    /// `u32::MAX` for none.
+    rank: u32,
     spelling_end: u32,
     trigrams_end: u32,
 }
@@ -96,7 +98,12 @@ impl Profile<u64> {
             );
             let [spelling_end, trigrams_end] =
                 [spellings.len(), trigrams.len()].map(|end| end as u32);
-            values.push(Value { term, rank, spelling_end, trigrams_end });
+            values.push(Value {
+                term: term.unwrap_or(0),
+                rank: rank.unwrap_or(u32::MAX),
+                spelling_end,
+                trigrams_end,
+            });
         }
         paired.sort_by(|a, b| b.0.total_cmp(&a.0));
         paired.truncate(PAIRED_FIELDS);
@@ -121,7 +128,7 @@ impl Profile<u64> {
         let [words, numbers, keys] = [&self.words, &self.numbers, &self.keys]
             .map(|terms| distinct(terms.iter().map(|&term| number(term))).into());
         let values = self.values.iter().map(|&Value { term, rank, spelling_end, trigrams_end }| {
-            Value { term: term.map(&mut number), rank, spelling_end, trigrams_end }
+            Value { term: number(term), rank, spelling_end, trigrams_end }
         });
         let Self { spellings, trigrams, .. } = self;
         Profile {
@@ -138,15 +145,15 @@ impl Profile<u64> {
 
 impl Profile {
     pub fn is_blank(&self) -> bool {
-        self.values.iter().all(|value| value.term.is_none())
+        self.spellings.is_empty()
     }
 
     pub fn value(&self, field: usize) -> Option<ValueView<'_>> {
         let (value, before) = (&self.values[field], self.values[..field].last());
         let (spelling, trigrams) = before.map_or((0, 0), |it| (it.spelling_end, it.trigrams_end));
-        Some(ValueView {
-            term: value.term?,
-            rank: value.rank,
+        (spelling < value.spelling_end).then(|| ValueView {
+            term: value.term,
+            rank: Some(value.rank).filter(|&rank| rank != u32::MAX),
             spelling: &self.spellings[spelling as usize..value.spelling_end as usize],
             trigrams: &self.trigrams[trigrams as usize..value.trigrams_end as usize],
         })

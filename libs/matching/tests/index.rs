@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use samecluster_matching::{Comparison, Index, Level, Number, Schema, Searcher, Table, Unused};
+use samecluster_matching::{Comparison, Index, Level, Number, Schema, Table, Unused};
 
 struct Rows(Vec<(String, Vec<String>)>);
 
@@ -54,16 +54,13 @@ fn levels(index: &Index, pair: [Number; 2]) -> Vec<Level> {
 #[test]
 fn the_neighbours_of_a_record_include_one_of_its_entity() {
     let (rows, entities) = people(1000);
-    let (index, mut searcher) = (Index::of(rows.schema(), &rows), Searcher::default());
+    let index = Index::of(rows.schema(), &rows);
     let entity = |record: Number| entities[record as usize];
     let has_match =
         |&record: &Number| entities.iter().filter(|&&it| it == entity(record)).count() > 1;
     let matched = Vec::from_iter((0..1000).filter(has_match));
     let reached = matched.iter().filter(|&&record| {
-        index
-            .neighbours(&mut searcher, record)
-            .into_iter()
-            .any(|other| entity(other) == entity(record))
+        index.neighbours(record).into_iter().any(|other| entity(other) == entity(record))
     });
     assert!(100 * reached.count() >= 99 * matched.len());
 }
@@ -81,12 +78,10 @@ fn inserts_and_removals_in_any_order_give_the_index_of_the_records_that_remain()
     assert!(numbers[300..].iter().all(|&number| living.remove(number)));
     assert!(!living.remove(numbers[300]));
 
-    let mut searcher = Searcher::default();
     for record in 0..300 {
-        let (expected, renumbered) =
-            (whole.neighbours(&mut searcher, record), |at: Number| numbers[at as usize]);
+        let (expected, renumbered) = (whole.neighbours(record), |at: Number| numbers[at as usize]);
         assert_eq!(
-            BTreeSet::from_iter(living.neighbours(&mut searcher, renumbered(record))),
+            BTreeSet::from_iter(living.neighbours(renumbered(record))),
             BTreeSet::from_iter(expected.iter().copied().map(renumbered)),
         );
         for other in expected {
@@ -101,12 +96,11 @@ fn inserts_and_removals_in_any_order_give_the_index_of_the_records_that_remain()
 #[test]
 fn a_query_finds_a_misspelt_record_until_that_is_removed() {
     let (rows, _) = people(300);
-    let (mut index, mut searcher) = (Index::of(rows.schema(), &rows), Searcher::default());
+    let mut index = Index::of(rows.schema(), &rows);
     let misspelt = format!("{}x", rows.value(17, 1));
     let mut values = rows.values(17);
     values[1] = &misspelt;
-    let mut finds =
-        |index: &Index| index.neighbours_of(&mut searcher, &index.probe(&values)).contains(&17);
+    let finds = |index: &Index| index.neighbours_of(&index.probe(&values)).contains(&17);
     assert!(finds(&index));
     index.remove(17);
     assert!(!finds(&index));

@@ -1,6 +1,7 @@
 mod certificates;
 pub mod collector;
 pub mod databases;
+pub mod datasets;
 pub mod jobs;
 pub mod model;
 mod page;

@@ -3,6 +3,7 @@
 from .client import Client
 from .complaints import GuessWarning, InputWarning, InvalidInput
 from .connection import ServerError
+from .dataset import Dataset
 from .findings import Findings
 from .job import Job, JobFailed
 from .local import Result, audit, cluster
@@ -12,6 +13,7 @@ from .settings import LocalOptions, Options, Settings
 
 __all__ = [
     "Client",
+    "Dataset",
     "Findings",
     "GuessWarning",
     "InputWarning",

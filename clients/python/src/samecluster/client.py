@@ -1,17 +1,21 @@
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 from typing_extensions import Unpack
 
 from .complaints import GuessWarning, InputWarning, in_keywords, refusals
 from .connection import Connection, ServerError
+from .dataset import Dataset, datasets_at
 from .findings import Findings
 from .form import Form
 from .job import Job, Progress
-from .settings import Options
+from .model import Model
+from .settings import Options, Tuning, as_in_the_protocol
 from .tables import Columns
-from .upload import Upload
+from .upload import Upload, job_settings
 from .v1 import clusterer_pb2 as pb
+from .v1.dataset_pb2 import CreateDatasetRequest, ListDatasetsRequest
 
 
 class Client(Connection):
@@ -100,6 +104,32 @@ class Client(Connection):
     def job(self, job_id: str) -> Job:
         """An earlier job. Its clusters come as an Arrow table with ids as text."""
         return Job(self, job_id)
+
+    def create_dataset(
+        self,
+        name: str,
+        *,
+        fields: Sequence[str] = (),
+        model: Model | None = None,
+        **settings: Unpack[Tuning],
+    ) -> Dataset:
+        """Or returns the one that has these settings already. `fields` are those that they name."""
+        request = CreateDatasetRequest(
+            name=name,
+            settings=job_settings(as_in_the_protocol(settings)),
+            field_names=fields,
+            model_data=model.contents if model else b"",
+        )
+        with datasets_at(self) as (stub, headers):
+            stub.CreateDataset(request, metadata=headers)
+        return Dataset(self, name)
+
+    def dataset(self, name: str) -> Dataset:
+        return Dataset(self, name)
+
+    def datasets(self) -> list[str]:
+        with datasets_at(self) as (stub, headers):
+            return list(stub.ListDatasets(ListDatasetsRequest(), metadata=headers).names)
 
     def _start(self, upload: Upload, request_id: str) -> Job:
         job_id, layout = self._create(upload, request_id)

@@ -60,7 +60,12 @@ class Connection:
 
     @contextmanager
     def open(self) -> Iterator[tuple[ClustererServiceStub, Metadata]]:
-        """A stub, and headers with the token and the caller's trace context."""
+        with self.channel() as (channel, headers):
+            yield ClustererServiceStub(channel), headers
+
+    @contextmanager
+    def channel(self) -> Iterator[tuple[grpc.Channel, Metadata]]:
+        """A channel, and headers with the token and the caller's trace context."""
         url = urlsplit(self.address)
         if url.scheme == "https":
             credentials = grpc.ssl_channel_credentials(self.ca, self.key, self.cert)
@@ -72,6 +77,6 @@ class Connection:
             headers["authorization"] = f"Bearer {self.token.strip()}"
         try:
             with channel:
-                yield ClustererServiceStub(channel), tuple(headers.items())
+                yield channel, tuple(headers.items())
         except grpc.RpcError as error:
             raise ServerError(f"{self.address}: {error.details()}", error.code()) from None

@@ -108,6 +108,10 @@ class LocalOptions(Tuning, Reading, Knowledge, total=False):
     model: Model | File | None
     state: File | None
     ignore_stored: bool
+    changes_out: File
+    only_additions: bool
+    allow_large_change: bool
+    refresh: bool
     truth: Any
     with_fields: bool
     report: File

@@ -1,4 +1,4 @@
-"""A job's tables and settings as the messages of CreateJob."""
+"""A job's tables and settings as the messages of CreateJob, or as a dataset's rows."""
 
 import io
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from .tables import (
     to_arrow,
 )
 from .v1 import clusterer_pb2 as pb
+from .v1.dataset_pb2 import Rows
 
 # The server takes 4 MiB in a message, and holds one batch at a time.
 PIECE_BYTES = 1 << 20
@@ -37,7 +38,7 @@ class Upload:
         self.model: Model | None = given.pop("model", None)
         if not isinstance(self.model, Model | None):
             raise TypeError("on a Client, model is a Model; Model.load(path) reads one")
-        self.settings = _settings(given)
+        self.settings = job_settings(given)
         self.tables: list[Table] = []
         pairs, records = pairs_and_records(pairs, records, columns, options)
         sources = by_source(records)
@@ -76,8 +77,24 @@ class Upload:
             for start in range(0, len(written), PIECE_BYTES):
                 yield pb.CreateJobRequest(table_data=written[start : start + PIECE_BYTES])
 
+    def pieces(self) -> Iterator[Rows]:
+        """Each table in slices that fit a message, the records first."""
+        tables = sorted(self.tables, key=lambda it: it.description.role != pb.TABLE_ROLE_RECORDS)
+        for description, table in tables:
+            for data in _slices(table):
+                yield Rows(tables=[description], reading=self.reading, table_data=data)
 
-def _settings(given: dict[str, Any]) -> pb.JobSettings:
+
+def _slices(table: pa.Table) -> Iterator[bytes]:
+    if table.nbytes <= PIECE_BYTES or table.num_rows == 1:
+        yield from [b"".join(_stream(table))] if table.num_rows else []
+    else:
+        half = table.num_rows // 2
+        yield from _slices(table.slice(0, half))
+        yield from _slices(table.slice(half))
+
+
+def job_settings(given: dict[str, Any]) -> pb.JobSettings:
     if not isinstance(given.get("oracle"), str | None):
         raise TypeError(
             "on a Client, oracle is the name of one of the server's oracles; give a function or a "

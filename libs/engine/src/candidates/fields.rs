@@ -1,7 +1,7 @@
 //! The records' fields, indexed for one data set.
 
 use rayon::prelude::*;
-use samecluster_matching::{Declared, Field, Index, Level, Schema, Searcher, Table};
+use samecluster_matching::{Declared, Field, Index, Level, Schema, Table};
 
 use crate::{Dataset, Graph, Ids, Model, Pair, Record};
 
@@ -81,8 +81,7 @@ impl FieldIndex {
 
     /// Whether either record is among the other's nearest.
     pub fn proposes(&self, pair: Pair) -> bool {
-        let searcher = &mut Searcher::default();
-        let mut finds = |record, other| self.index.neighbours(searcher, record).contains(&other);
+        let finds = |record, other| self.index.neighbours(record).contains(&other);
         finds(pair.low(), pair.high()) || finds(pair.high(), pair.low())
     }
 
@@ -93,16 +92,16 @@ impl FieldIndex {
     /// The listed pairs and each record with its nearest, ascending, and their levels.
     pub(super) fn candidates(&self, listed: &Graph) -> (Vec<Pair>, Vec<Level>) {
         let is_open = |&record: &Record| self.is_settled.get(record as usize) != Some(&true);
-        let nearest = |searcher: &mut Searcher, record| {
-            let others = self.index.neighbours(searcher, record).into_iter();
+        let nearest = |record| {
+            let others = self.index.neighbours(record).into_iter();
             others.filter(is_open).map(move |other| Pair::new(record, other))
         };
         let records = listed.records().into_par_iter().filter(is_open);
-        let mut pairs: Vec<_> =
-            records.map_init(Searcher::default, nearest).flatten_iter().collect();
+        let mut pairs: Vec<_> = records.flat_map_iter(nearest).collect();
         pairs.extend(listed.pairs().map(|(pair, _)| pair));
         pairs.par_sort_unstable();
         pairs.dedup();
+        pairs.shrink_to_fit();
         let levels = self.compare(&pairs, None);
         (pairs, levels)
     }

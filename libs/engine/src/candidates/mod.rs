@@ -38,8 +38,8 @@ pub struct Candidates {
     pub tables: Tables,
     fields: Option<Arc<FieldIndex>>,
     converter: Converter,
-    /// Each link's prior, and the lead of its score.
-    rated: Vec<(f32, Option<f32>)>,
+    /// Each link's prior, and the lead of its score or NaN.
+    rated: Vec<[f32; 2]>,
     /// `width` for each link.
     levels: Vec<Level>,
     width: usize,
@@ -113,21 +113,20 @@ impl Candidates {
             return Self { prior: prior.clone(), ..Self::of_scores(listed, prior.scale) };
         }
         let (terms, scale) = (Term::all(&prior.comparisons()), prior.scale);
-        let numbered = pairs.iter().enumerate().map(|(at, &pair)| (pair, at as f64));
         let unrated = Self {
-            graph: Arc::new(listed.with_pairs(numbered.collect())),
             tables: Tables::new(&terms, &prior.field_weights[1..]),
             width: prior.comparisons().len(),
             prior,
             terms,
             ..Self::of_scores(listed, scale)
         };
-        let rate = |(&pair, levels): (&Pair, &[Level])| unrated.rate(pair, levels);
-        Self {
-            rated: pairs.par_iter().zip(levels.par_chunks(unrated.width)).map(rate).collect(),
-            levels,
-            ..unrated
-        }
+        let rate = |(&pair, levels): (&Pair, &[Level])| {
+            let (prior, score_lead) = unrated.rate(pair, levels);
+            [prior, score_lead.unwrap_or(f32::NAN)]
+        };
+        let rated = pairs.par_iter().zip(levels.par_chunks(unrated.width)).map(rate).collect();
+        let numbered = pairs.into_iter().enumerate().map(|(at, pair)| (pair, at as f64));
+        Self { graph: Arc::new(listed.with_pairs(numbered.collect())), rated, levels, ..unrated }
     }
 
     pub fn has_fields(&self) -> bool {
@@ -156,10 +155,12 @@ impl Candidates {
     /// The one that has this `value` in the graph.
     #[inline]
     pub fn link(&self, value: f64) -> Link<'_> {
-        let (prior, score_lead) = match self.has_fields() {
-            true => self.rated[value as usize],
-            false => (self.converter.log_odds(value), Some(0.0)),
+        let [prior, lead] = if self.has_fields() {
+            self.rated[value as usize]
+        } else {
+            [self.converter.log_odds(value), 0.0]
         };
+        let score_lead = Some(lead).filter(|lead| !lead.is_nan());
         Link {
             prior,
             score_lead,

@@ -1,10 +1,10 @@
 //! The links of some records, found and compared as a whole run would.
 
-use std::{cell::RefCell, sync::Arc};
+use std::sync::Arc;
 
 use indexmap::IndexSet;
 use rayon::prelude::*;
-use samecluster_matching::{Level, Number, Probe, Searcher};
+use samecluster_matching::{Level, Number, Probe};
 
 use super::{Matcher, Population};
 use crate::{
@@ -16,11 +16,6 @@ use crate::{
 pub const OUTSIDER: Number = Number::MAX;
 
 pub type Set<T> = IndexSet<T, foldhash::fast::RandomState>;
-
-thread_local! {
-    /// It is as large as the index, so it is kept.
-    static SEARCHER: RefCell<Searcher> = RefCell::default();
-}
 
 pub struct Search<'a> {
     pub matcher: &'a Matcher,
@@ -112,9 +107,7 @@ impl<'a> Search<'a> {
 
     fn neighbours(&self, record: Number) -> Vec<Number> {
         let index = &self.matcher.index;
-        SEARCHER.with_borrow_mut(|searcher| match self.probe(record) {
-            Some(probe) => index.neighbours_of(searcher, probe),
-            None => index.neighbours(searcher, record),
-        })
+        self.probe(record)
+            .map_or_else(|| index.neighbours(record), |probe| index.neighbours_of(probe))
     }
 }

@@ -38,7 +38,7 @@ def opened(options: Mapping[str, Any], folder: Path) -> Iterator[Oracles]:
     keyword, queue = STORES["human"]
     if Path(queue).exists() and QUEUE not in os.environ:
         defaults[keyword] = Path(queue).absolute()
-    if Path(STATE).exists() and _asks_nobody(options.get("oracle")):
+    if options.get("dataset") or (Path(STATE).exists() and _asks_nobody(options.get("oracle"))):
         defaults["state"] = Path(STATE).absolute()
     # Both places get the same token.
     token = options.get("oracle_token", "")

@@ -29,12 +29,14 @@ TABLES = {"truth", *Knowledge.__annotations__}
 PATHS = {"answers_out", "guidelines_file", "image_root", "pairs_out", "queue", "report", "state"}
 PATHS |= {"oracle_ca", "oracle_cert", "oracle_key", "review_tls_cert", "review_tls_key"}
 PATHS |= {"llm_ca", "llm_key_file", "llm_store", "model", "model_out", "entities_out"}
+PATHS |= {"changes_out"}
 # These never become flags as they are.
 OWN = {"batch_size", "escalate_to", "oracle", "oracle_token", "progress", "workers"}
 OWN |= {"with_entities"}
 NOT_FOR_AUDITS = {
     *("answers_out", "cannot_link", "duplicate_free_sources", "min_gain", "must_link"),
     *("apart_if_different", "together_if_same"),
+    *("allow_large_change", "changes_out", "only_additions", "refresh"),
     *("entities_out", "entity_values", "with_entities", "with_origins"),
     *("escalate_to", "escalation_budget", "model", "model_out"),
     *("only_new_pairs", "pairs_out", "previous", "query_probability", "report", "strategy"),
@@ -67,7 +69,7 @@ class Request:
         return cls(pairs, sources, _checked(options), form)
 
     def for_audit(self, options: dict[str, Any]) -> "Request":
-        if self.options.get("only_new_pairs"):
+        if self.options.get("only_new_pairs") or self.options.get("only_additions"):
             raise ValueError("an audit needs all the pairs; give them to samecluster.audit")
         kept = {name: value for name, value in self.options.items() if name not in NOT_FOR_AUDITS}
         if self.options.get("escalate_to") is not None:

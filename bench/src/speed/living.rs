@@ -1,0 +1,216 @@
+//! A living dataset of generated people, through gRPC.
+
+use std::{
+    fs::File,
+    io::{BufRead, BufReader},
+    path::Path,
+    process::{Child, Stdio},
+    time::{Duration, Instant},
+};
+
+use anyhow::{Context, ensure};
+use futures::{TryStreamExt, stream};
+use samecluster_proto::v1::{self, dataset_service_client::DatasetServiceClient};
+use tonic::transport::Channel;
+use wait4::Wait4;
+
+use super::{
+    Workload,
+    process::{Bench, quantile},
+    workloads::PEOPLE,
+};
+use crate::{command, markdown::print_table};
+
+const NAME: &str = "people";
+const BATCH: usize = 1000;
+const BETWEEN_MATCHES: Duration = Duration::from_millis(5);
+
+struct Server {
+    /// Until it is stopped.
+    process: Option<Child>,
+    client: DatasetServiceClient<Channel>,
+    field_names: Vec<String>,
+}
+
+pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
+    let (runtime, mut rows) = (tokio::runtime::Runtime::new()?, Vec::new());
+    for (count, workload) in [(PEOPLE / 10, Workload::FewerPeople), (PEOPLE, Workload::People)] {
+        let file = bench.prepare(workload)?.join("records.csv");
+        rows.push(runtime.block_on(measure(&file, count as usize))?);
+        eprintln!("{:?}", rows[rows.len() - 1]);
+    }
+    let header = [
+        "People",
+        "First load",
+        "Puts a second",
+        "A match meanwhile: median, 99th percentile",
+        "A day",
+        "A refresh",
+        "A restart",
+        "Peak memory: serving, with a refresh",
+    ];
+    print_table("A living dataset", &header, rows);
+    Ok(())
+}
+
+async fn measure(file: &Path, count: usize) -> anyhow::Result<Vec<String>> {
+    let (folder, hundredth) = (tempfile::tempdir()?, count / 100);
+    let mut rows = BufReader::new(File::open(file)?).lines().map_while(Result::ok).map(|line| {
+        let mut cells = line.split(',').map(str::to_owned);
+        let id = cells.next().unwrap_or_default();
+        v1::Record { id, values: cells.collect(), ..Default::default() }
+    });
+    let field_names = rows.next().context("the file is empty")?.values;
+    let mut server = Server::start(folder.path(), &field_names).await?;
+    let create = v1::CreateDatasetRequest { name: NAME.into(), ..Default::default() };
+    server.client.create_dataset(create).await?;
+    let [old, later, strangers] =
+        [2, 2, 1].map(|share| Vec::from_iter(rows.by_ref().take(share * hundredth)));
+
+    let started = Instant::now();
+    server.put(old.clone().into_iter().chain(rows), true).await?;
+    server.find(&strangers[0]).await?;
+    let load = started.elapsed().as_secs_f64();
+
+    let (started, mut waits) = (Instant::now(), Vec::new());
+    tokio::select! {
+        done = server.put(later.into_iter(), false) => done?,
+        failure = server.keep_finding(&strangers, &mut waits) => failure?,
+    }
+    let rate = (2 * hundredth) as f64 / started.elapsed().as_secs_f64();
+    let [median, worst] = [0.5, 0.99].map(|share| quantile(waits.iter().copied(), share));
+
+    let started = Instant::now();
+    server.live_a_day(&old, &strangers, hundredth / 3).await?;
+    let day = started.elapsed().as_secs_f64();
+
+    let first_peak = server.stop()?;
+    let started = Instant::now();
+    server = Server::start(folder.path(), &field_names).await?;
+    server.find(&strangers[0]).await?;
+    let restart = started.elapsed().as_secs_f64();
+    let serving = server.peak_so_far()?;
+
+    let started = Instant::now();
+    server.client.refresh_dataset(v1::RefreshDatasetRequest { dataset: NAME.into() }).await?;
+    let (refresh, peak) = (started.elapsed().as_secs_f64(), server.stop()?.max(first_peak));
+    Ok(vec![
+        count.to_string(),
+        format!("{load:.1} s"),
+        format!("{rate:.0}"),
+        format!("{median:.1} ms, {worst:.1} ms"),
+        format!("{day:.1} s"),
+        format!("{refresh:.1} s"),
+        format!("{restart:.1} s"),
+        format!("{:.0} MB, {:.0} MB", serving / 1e6, peak / 1e6),
+    ])
+}
+
+impl Server {
+    async fn start(folder: &Path, field_names: &[String]) -> anyhow::Result<Self> {
+        let mut command = command::clusterer()?;
+        command.args(["serve", "--listen=127.0.0.1:0", "--store=store.db"]).current_dir(folder);
+        let mut process = command.stderr(Stdio::piped()).spawn()?;
+        let log = BufReader::new(process.stderr.take().context("no log")?);
+        let mut entries = log
+            .lines()
+            .map_while(Result::ok)
+            .filter_map(|line| serde_json::from_str::<serde_json::Value>(&line).ok());
+        let listening = entries
+            .find(|entry| entry["message"] == "listening")
+            .context("the server has ended")?;
+        std::thread::spawn(move || entries.count());
+        let url = format!("http://{}", listening["address"].as_str().unwrap_or_default());
+        let client = DatasetServiceClient::new(Channel::from_shared(url)?.connect_lazy());
+        Ok(Self { process: Some(process), client, field_names: field_names.into() })
+    }
+
+    /// By a kill. Returns its peak bytes.
+    fn stop(&mut self) -> anyhow::Result<f64> {
+        let mut process = self.process.take().context("it has stopped")?;
+        process.kill()?;
+        Ok(process.wait4()?.rusage.maxrss as f64)
+    }
+
+    fn peak_so_far(&self) -> anyhow::Result<f64> {
+        let id = self.process.as_ref().context("it has stopped")?.id();
+        let status = std::fs::read_to_string(format!("/proc/{id}/status"))?;
+        let peak = status.split_whitespace().skip_while(|&word| word != "VmHWM:").nth(1);
+        Ok(1024.0 * peak.context("no peak")?.parse::<f64>()?)
+    }
+
+    async fn put(
+        &self,
+        mut records: impl Iterator<Item = v1::Record> + Send + 'static,
+        hold: bool,
+    ) -> anyhow::Result<()> {
+        let field_names = self.field_names.clone();
+        let requests = std::iter::from_fn(move || {
+            let (records, field_names) =
+                (Vec::from_iter(records.by_ref().take(BATCH)), field_names.clone());
+            (!records.is_empty()).then(|| v1::PutRecordsRequest {
+                dataset: NAME.into(),
+                rows: Some(v1::Rows { field_names, records, ..Default::default() }),
+                hold,
+            })
+        });
+        let mut replies =
+            self.client.clone().put_records(stream::iter(requests)).await?.into_inner();
+        while let Some(reply) = replies.try_next().await? {
+            let is_placed = reply.assignments.iter().all(|it| !it.cluster_id.is_empty());
+            ensure!(is_placed, "a record has no entity");
+        }
+        Ok(())
+    }
+
+    async fn find(&self, record: &v1::Record) -> anyhow::Result<()> {
+        let (field_names, records) = (self.field_names.clone(), vec![record.clone()]);
+        let rows = Some(v1::Rows { field_names, records, ..Default::default() });
+        let request = v1::MatchRecordsRequest { dataset: NAME.into(), rows, ..Default::default() };
+        self.client.clone().match_records(request).await?;
+        Ok(())
+    }
+
+    /// Notes the milliseconds of each.
+    async fn keep_finding(
+        &self,
+        records: &[v1::Record],
+        waits: &mut Vec<f64>,
+    ) -> anyhow::Result<()> {
+        for record in records.iter().cycle() {
+            let started = Instant::now();
+            self.find(record).await?;
+            waits.push(1e3 * started.elapsed().as_secs_f64());
+            tokio::time::sleep(BETWEEN_MATCHES).await;
+        }
+        Ok(())
+    }
+
+    /// So many records come, as many move house, and as many go.
+    async fn live_a_day(
+        &self,
+        old: &[v1::Record],
+        new: &[v1::Record],
+        count: usize,
+    ) -> anyhow::Result<()> {
+        let street = self.field_names.iter().position(|it| it == "street").context("no street")?;
+        let moved = old.iter().zip(old.iter().rev()).take(count).map(|(record, other)| {
+            let mut record = record.clone();
+            record.values[street].clone_from(&other.values[street]);
+            record
+        });
+        self.put(Vec::from_iter(moved.chain(new[..count].iter().cloned())).into_iter(), false)
+            .await?;
+        let record_ids = old[count..2 * count].iter().map(|it| it.id.clone()).collect();
+        let request =
+            v1::DeleteRecordsRequest { dataset: NAME.into(), record_ids, pairs: Vec::new() };
+        self.client.clone().delete_records(request).await?;
+        Ok(())
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = self.stop();
+    }
+}
