@@ -58,7 +58,7 @@ impl Size {
     /// The factors lie a quarter above what `adaptive` takes on a clique, on single pairs and on generated people.
     pub fn to_run(self) -> u64 {
         let Self { pairs, records, text_bytes, weighs_fields } = self;
-        let index = 1000 * records + 8 * text_bytes.min(WEIGHED_BYTES * records);
+        let index = 1900 * records + 8 * text_bytes.min(WEIGHED_BYTES * records);
         (4 << 20)
             + 100 * pairs
             + 250 * records
@@ -68,7 +68,7 @@ impl Size {
 
     /// For a dataset between two refreshes: its rows, its entities and its index.
     pub fn to_hold(self) -> u64 {
-        Self { pairs: self.pairs / 2, ..self }.to_run() / 4 * 3
+        Self { pairs: self.pairs / 2, ..self }.to_run() / 5 * 3
     }
 
     pub fn to_read(self) -> u64 {

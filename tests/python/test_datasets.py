@@ -12,17 +12,18 @@ IDA = {"given_name": "Idalia", "surname": "Bergqvist", "born": "1981-03-04", "to
 
 @pytest.fixture
 def people():
-    return pd.read_csv(PEOPLE / "records.csv").rename(columns={"id": "customer_id"})
+    return pd.read_csv(PEOPLE / "records.csv")
 
 
 def test_a_dataset_is_filled_matched_asked_watched_and_erased(client, people):
     crm = client.create_dataset("crm", fields=["born"], apart_if_different=["born"])
-    placed = crm.put(people)
-    assert len(people.merge(placed, on="customer_id")) == len(people)
+    customers = people.rename(columns={"id": "customer"})
+    placed = crm.put(customers, id_column="customer")
+    assert len(customers.merge(placed, on="customer")) == len(people)
     assert client.datasets() == ["crm"]
 
     assert crm.match(IDA) == []
-    entity = crm.put(pd.DataFrame([{"customer_id": 9001, **IDA}]))["cluster_id"][0]
+    entity = crm.put(pd.DataFrame([{"id": 9001, **IDA}]))["cluster_id"][0]
     assert crm.match(IDA)[0].entity_id == entity
     found = crm.match_all(pl.DataFrame([{**IDA, "born": "1950-11-30"}, IDA]))
     assert found.select("row", "cluster_id", "nearest_id").rows() == [(1, entity, "9001")]
@@ -70,7 +71,7 @@ def test_the_call_keeps_its_dataset_in_the_working_directory(people, tmp_path, m
     first = samecluster.cluster(people, dataset="crm").clusters
     second = samecluster.cluster(people[1:], dataset="crm", changes_out="changes.csv").clusters
     changes = pd.read_csv("changes.csv")
-    assert changes[["id", "change"]].values.tolist()[0] == [people["customer_id"][0], "deleted"]
+    assert changes[["id", "change"]].values.tolist()[0] == [people["id"][0], "deleted"]
     assert len(first.merge(second)) == len(people) - len(changes)
     with pytest.raises(InvalidInput, match="allow_large_change="):
         samecluster.cluster(people[:50], dataset="crm")

@@ -29,6 +29,8 @@ struct Server {
     /// Until it is stopped.
     process: Option<Child>,
     client: DatasetServiceClient<Channel>,
+    /// With a connection of its own, as another program would have.
+    matcher: DatasetServiceClient<Channel>,
     field_names: Vec<String>,
 }
 
@@ -47,7 +49,7 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
         "A day",
         "A refresh",
         "A restart",
-        "Peak memory: serving, with a refresh",
+        "Peak memory: until the restart, in the refresh",
     ];
     print_table("A living dataset", &header, rows);
     Ok(())
@@ -89,11 +91,10 @@ async fn measure(file: &Path, count: usize) -> anyhow::Result<Vec<String>> {
     server = Server::start(folder.path(), &field_names).await?;
     server.find(&strangers[0]).await?;
     let restart = started.elapsed().as_secs_f64();
-    let serving = server.peak_so_far()?;
 
     let started = Instant::now();
     server.client.refresh_dataset(v1::RefreshDatasetRequest { dataset: NAME.into() }).await?;
-    let (refresh, peak) = (started.elapsed().as_secs_f64(), server.stop()?.max(first_peak));
+    let (refresh, peak) = (started.elapsed().as_secs_f64(), server.stop()?);
     Ok(vec![
         count.to_string(),
         format!("{load:.1} s"),
@@ -102,7 +103,7 @@ async fn measure(file: &Path, count: usize) -> anyhow::Result<Vec<String>> {
         format!("{day:.1} s"),
         format!("{refresh:.1} s"),
         format!("{restart:.1} s"),
-        format!("{:.0} MB, {:.0} MB", serving / 1e6, peak / 1e6),
+        format!("{:.0} MB, {:.0} MB", first_peak / 1e6, peak / 1e6),
     ])
 }
 
@@ -121,8 +122,10 @@ impl Server {
             .context("the server has ended")?;
         std::thread::spawn(move || entries.count());
         let url = format!("http://{}", listening["address"].as_str().unwrap_or_default());
-        let client = DatasetServiceClient::new(Channel::from_shared(url)?.connect_lazy());
-        Ok(Self { process: Some(process), client, field_names: field_names.into() })
+        let endpoint = Channel::from_shared(url)?;
+        let [client, matcher] =
+            [(); 2].map(|()| DatasetServiceClient::new(endpoint.connect_lazy()));
+        Ok(Self { process: Some(process), client, matcher, field_names: field_names.into() })
     }
 
     /// By a kill. Returns its peak bytes.
@@ -130,13 +133,6 @@ impl Server {
         let mut process = self.process.take().context("it has stopped")?;
         process.kill()?;
         Ok(process.wait4()?.rusage.maxrss as f64)
-    }
-
-    fn peak_so_far(&self) -> anyhow::Result<f64> {
-        let id = self.process.as_ref().context("it has stopped")?.id();
-        let status = std::fs::read_to_string(format!("/proc/{id}/status"))?;
-        let peak = status.split_whitespace().skip_while(|&word| word != "VmHWM:").nth(1);
-        Ok(1024.0 * peak.context("no peak")?.parse::<f64>()?)
     }
 
     async fn put(
@@ -167,7 +163,7 @@ impl Server {
         let (field_names, records) = (self.field_names.clone(), vec![record.clone()]);
         let rows = Some(v1::Rows { field_names, records, ..Default::default() });
         let request = v1::MatchRecordsRequest { dataset: NAME.into(), rows, ..Default::default() };
-        self.client.clone().match_records(request).await?;
+        self.matcher.clone().match_records(request).await?;
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! Reading a dataset: an entity's merged row, and the likely entities of a record that is not stored.
 
-use std::sync::{LazyLock, atomic::Ordering};
+use std::sync::atomic::Ordering;
 
 use opentelemetry::Context;
 use samecluster_engine::{Evidence, Number, Population, Region};
@@ -9,13 +9,8 @@ use samecluster_proto::v1::{
 };
 use tokio::task::block_in_place;
 
-use super::{Batch, Dataset, DatasetError, Result, State};
+use super::{Batch, Dataset, DatasetError, Result, State, threads};
 use crate::job::{JobSettings, merged_row};
-
-/// In the common pool, a match would wait for the whole of a put's search.
-static MATCHERS: LazyLock<rayon::ThreadPool> = LazyLock::new(|| {
-    rayon::ThreadPoolBuilder::new().build().expect("the system starts a few threads")
-});
 
 #[derive(Clone, Copy)]
 pub struct MatchLimits {
@@ -37,16 +32,21 @@ impl Dataset {
         limits: MatchLimits,
         version: u64,
     ) -> Result<Vec<RecordMatches>> {
-        if self.state().version < version && !self.is_busy.load(Ordering::Relaxed) {
+        let version_and_index = || {
+            let state = self.state();
+            (state.version, state.live.is_some())
+        };
+        let (own_version, mut has_index) = version_and_index();
+        if own_version < version && !self.is_busy.load(Ordering::Relaxed) {
             self.turn().await?;
+            has_index = version_and_index().1;
         }
-        if self.state().live.is_none() {
+        if !has_index {
             self.prepare(&Context::new()).await?;
         }
         let of = |record: &v1::Record| {
-            // The pool's threads take no lock, since one that waits for its work starts on another match.
             let state = &*self.state();
-            let entities = MATCHERS.install(|| state.matches(batch, record, limits))?;
+            let entities = threads::at_once(|| state.matches(batch, record, limits))?;
             Ok(RecordMatches { record_id: record.id.clone(), entities })
         };
         block_in_place(|| batch.records.iter().map(of).collect())

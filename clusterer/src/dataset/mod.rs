@@ -17,11 +17,9 @@ mod room;
 mod state;
 mod step;
 mod telemetry;
+mod threads;
 
-use std::sync::{
-    PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard,
-    atomic::{AtomicBool, Ordering},
-};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub use answers::{Age, latest};
 pub use batch::Batch;
@@ -29,6 +27,7 @@ pub use erasure::erase_at;
 pub use keeper::{Keeper, persist};
 use live::Live;
 pub use lookup::MatchLimits;
+use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 pub use refresh::Mark;
 pub use registry::Datasets;
 use room::Room;
@@ -50,6 +49,7 @@ pub struct Dataset {
     pub id: String,
     pub name: String,
     store: JobStore,
+    /// A fair lock, or a long put would keep the matches out.
     state: RwLock<State>,
     /// Only its holder changes the state.
     turn: Mutex<()>,
@@ -86,11 +86,11 @@ pub type Result<T> = std::result::Result<T, DatasetError>;
 impl Dataset {
     /// It may be between two steps, unless the caller has the [`turn`](Self::turn).
     pub fn state(&self) -> RwLockReadGuard<'_, State> {
-        self.state.read().unwrap_or_else(PoisonError::into_inner)
+        self.state.read()
     }
 
     fn state_mut(&self) -> RwLockWriteGuard<'_, State> {
-        self.state.write().unwrap_or_else(PoisonError::into_inner)
+        self.state.write()
     }
 
     pub async fn turn(&self) -> Result<Turn<'_>> {
@@ -167,6 +167,9 @@ impl Turn<'_> {
             for records in contents.records.chunks(RECORDS_PER_LOCK) {
                 let mut state = dataset.state_mut();
                 records.iter().for_each(|record| state.put(record));
+                RwLockWriteGuard::unlock_fair(state);
+                // A match that has just woken may be waiting for this very core.
+                std::thread::yield_now();
             }
             contents.deleted.iter().for_each(|id| dataset.state_mut().delete(id));
             dataset.state_mut().finish_step(contents, &changes)

@@ -7,7 +7,7 @@ use samecluster_engine::{Lineage, Number, Population, Region};
 use samecluster_proto::v1::EntityChange;
 use tokio::task::block_in_place;
 
-use super::{Dataset, DatasetError, Result, State, Step, entities::Move};
+use super::{Dataset, DatasetError, Result, State, Step, entities::Move, threads};
 
 /// With up to so many records a refresh takes a second or two, and a put waits for one that is due.
 const QUICK_TO_REFRESH: usize = 20_000;
@@ -40,8 +40,10 @@ impl Dataset {
                 return Ok(());
             }
             turn.index()?;
-            let changes =
-                block_in_place(|| self.state().placed(&self.id)).map_err(DatasetError::Unusable)?;
+            let changes = block_in_place(|| {
+                let state = &*self.state();
+                threads::after_matches(|| state.placed(&self.id)).map_err(DatasetError::Unusable)
+            })?;
             if turn.add(Step { is_placed: true, ..Step::default() }, changes).await? {
                 return Ok(());
             }

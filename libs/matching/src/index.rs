@@ -120,6 +120,11 @@ impl Index {
         true
     }
 
+    /// Frees what only searches need. From now on it only compares stored records.
+    pub fn end_searches(&mut self) {
+        self.postings.drop_lists();
+    }
+
     pub fn probe(&self, values: &[&str]) -> Probe {
         let mut unseen = HashMap::default();
         Probe(Profile::new(&self.schema, |column| values[column]).numbered(|term| {

@@ -25,6 +25,8 @@ pub struct Postings {
     terms: Vec<Holders>,
     lists: Vec<List>,
     log_counts: Vec<u16>,
+    /// In place of the terms and the lists, once those are dropped.
+    counts: Vec<u32>,
 }
 
 /// Most terms have one record, and need no list.
@@ -65,7 +67,13 @@ impl Posting {
 impl Default for Postings {
     fn default() -> Self {
         let (terms, log_counts) = (vec![Holders::None; TRIGRAMS], vec![0; TRIGRAMS]);
-        Self { numbers: HashMap::default(), terms, lists: Vec::new(), log_counts }
+        Self {
+            numbers: HashMap::default(),
+            terms,
+            lists: Vec::new(),
+            log_counts,
+            counts: Vec::new(),
+        }
     }
 }
 
@@ -125,6 +133,14 @@ impl Postings {
         self.log_counts[term as usize] = fixed_log(list.count as usize);
     }
 
+    /// Keeps the counts, and the numbers of terms that two records can share.
+    pub fn drop_lists(&mut self) {
+        self.counts = (0..self.term_count()).map(|term| self.count(term) as u32).collect();
+        (self.terms, self.lists) = Default::default();
+        self.numbers.retain(|_, term| self.counts[*term as usize] > 1);
+        self.numbers.shrink_to_fit();
+    }
+
     /// Those from a `layer` up, unless they are too many.
     pub fn of(&self, term: u32, layer: u8) -> Option<&[Posting]> {
         let (postings, lowest) = match self.terms.get(term as usize) {
@@ -144,7 +160,8 @@ impl Postings {
     pub fn count(&self, term: u32) -> usize {
         match self.terms.get(term as usize) {
             Some(&Holders::Listed(at)) => self.lists[at as usize].count as usize,
-            other => usize::from(matches!(other, Some(Holders::One(_)))),
+            Some(other) => usize::from(matches!(other, Holders::One(_))),
+            None => self.counts.get(term as usize).map_or(0, |&count| count as usize),
         }
     }
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 from typing_extensions import Unpack
@@ -12,7 +12,7 @@ from .complaints import refusals
 from .connection import Connection, Metadata
 from .form import Form
 from .job import Job
-from .settings import Reading, Settings, as_in_the_protocol
+from .settings import Options, Reading, Settings, as_in_the_protocol
 from .tables import SOURCE_SEPARATOR, Columns, library_of, to_arrow
 from .upload import Upload, job_settings
 from .v1 import clusterer_pb2 as jobs
@@ -57,7 +57,7 @@ class Dataset:
         **reading: Unpack[Reading],
     ) -> Any:
         """Inserts or updates tables as `Client.cluster` takes them, and gives each `cluster_id`."""
-        upload = Upload(pairs, records, columns, {**reading, "answers": answers})
+        upload = Upload(pairs, records, columns, cast(Options, {**reading, "answers": answers}))
         pieces = list(upload.pieces())
         requests = (
             pb.PutRecordsRequest(dataset=self.name, rows=rows, hold=at < len(pieces))
@@ -100,7 +100,7 @@ class Dataset:
         **reading: Unpack[Reading],
     ) -> Any:
         """A row for each likely entity of each `row` of a table, counted from 0."""
-        upload = Upload(None, to_arrow(records), None, {**reading})
+        upload = Upload(None, to_arrow(records), None, cast(Options, reading))
         found = [
             {
                 "row": row,

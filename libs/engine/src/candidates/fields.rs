@@ -1,5 +1,8 @@
 //! The records' fields, indexed for one data set.
 
+use std::sync::OnceLock;
+
+use parking_lot::RwLock;
 use rayon::prelude::*;
 use samecluster_matching::{Declared, Field, Index, Level, Schema, Table};
 
@@ -9,7 +12,11 @@ use crate::{Dataset, Graph, Ids, Model, Pair, Record};
 pub type FieldValues<'a, 'v> = &'a (dyn Fn(Record, usize) -> &'v str + Sync);
 
 pub struct FieldIndex {
-    index: Index,
+    schema: Schema,
+    index: RwLock<Index>,
+    /// Each record with its nearest, ascending.
+    proposed: OnceLock<Vec<Pair>>,
+    record_count: Record,
     /// Empty, or for each record whether only a listed pair may lead to it.
     is_settled: Vec<bool>,
 }
@@ -67,7 +74,9 @@ impl FieldIndex {
     ) -> Self {
         let table = Records(&dataset.ids, values);
         let schema = schema_for(&table, fields, declared, model);
-        Self { index: Index::of(schema, &table), is_settled: Vec::new() }
+        let (index, record_count) =
+            (Index::of(schema.clone(), &table).into(), dataset.ids.len() as Record);
+        Self { schema, index, record_count, proposed: OnceLock::new(), is_settled: Vec::new() }
     }
 
     /// Proposes no pair with a record for which `is_settled`, but still weighs its listed pairs.
@@ -76,43 +85,52 @@ impl FieldIndex {
     }
 
     pub fn schema(&self) -> &Schema {
-        self.index.schema()
+        &self.schema
     }
 
     /// Whether either record is among the other's nearest.
     pub fn proposes(&self, pair: Pair) -> bool {
-        let finds = |record, other| self.index.neighbours(record).contains(&other);
-        finds(pair.low(), pair.high()) || finds(pair.high(), pair.low())
+        self.proposed().binary_search(&pair).is_ok()
     }
 
-    fn width(&self) -> usize {
-        self.index.comparisons().len()
+    fn proposed(&self) -> &[Pair] {
+        self.proposed.get_or_init(|| {
+            let index = &mut *self.index.write();
+            let is_open = |&record: &Record| self.is_settled.get(record as usize) != Some(&true);
+            let nearest = |record| {
+                let others = index.neighbours(record).into_iter();
+                others.filter(is_open).map(move |other| Pair::new(record, other))
+            };
+            let records = (0..self.record_count).into_par_iter().filter(is_open);
+            let pairs = records.flat_map_iter(nearest).collect();
+            index.end_searches();
+            distinct(pairs)
+        })
     }
 
-    /// The listed pairs and each record with its nearest, ascending, and their levels.
+    /// The listed and the proposed pairs, ascending, and their levels.
     pub(super) fn candidates(&self, listed: &Graph) -> (Vec<Pair>, Vec<Level>) {
-        let is_open = |&record: &Record| self.is_settled.get(record as usize) != Some(&true);
-        let nearest = |record| {
-            let others = self.index.neighbours(record).into_iter();
-            others.filter(is_open).map(move |other| Pair::new(record, other))
-        };
-        let records = listed.records().into_par_iter().filter(is_open);
-        let mut pairs: Vec<_> = records.flat_map_iter(nearest).collect();
-        pairs.extend(listed.pairs().map(|(pair, _)| pair));
-        pairs.par_sort_unstable();
-        pairs.dedup();
-        pairs.shrink_to_fit();
+        let pairs = distinct(
+            self.proposed().iter().copied().chain(listed.pairs().map(|it| it.0)).collect(),
+        );
         let levels = self.compare(&pairs, None);
         (pairs, levels)
     }
 
     /// The levels of each pair, one pair after another.
     pub(super) fn compare(&self, pairs: &[Pair], hidden: Option<usize>) -> Vec<Level> {
-        let mut levels = vec![Level::MISSING; pairs.len() * self.width()];
-        let rows = levels.par_chunks_mut(self.width()).zip(pairs).with_min_len(256);
-        rows.for_each(|(levels, pair)| {
-            self.index.compare([pair.low(), pair.high()], hidden, levels)
-        });
+        let index = &*self.index.read();
+        let width = index.comparisons().len();
+        let mut levels = vec![Level::MISSING; pairs.len() * width];
+        let rows = levels.par_chunks_mut(width).zip(pairs).with_min_len(256);
+        rows.for_each(|(levels, pair)| index.compare([pair.low(), pair.high()], hidden, levels));
         levels
     }
+}
+
+fn distinct(mut pairs: Vec<Pair>) -> Vec<Pair> {
+    pairs.par_sort_unstable();
+    pairs.dedup();
+    pairs.shrink_to_fit();
+    pairs
 }
