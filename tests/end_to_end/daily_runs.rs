@@ -66,9 +66,10 @@ fn a_day_finds_new_changed_and_missing_rows_and_keeps_the_other_ids() {
 
     folder.write(
         "new.csv",
-        "Surname,given_name,born\nBergqvist,Idalia,1981-03-04\nNobody,Known,1900-01-02\n",
+        "Surname,plan,given_name,born\nBergqvist,gold,Idalia,1981-03-04\nNobody,free,Known,1900-01-02\n",
     );
-    let found = rows(&Trial::of(folder.root(), "match new.csv --dataset crm").0.succeeded().stdout);
+    let found =
+        rows(&Trial::of(folder.root(), "match new.csv --dataset crm").warns("plan").0.stdout);
     assert_eq!([&found[0]["cluster_id"], &found[1]["cluster_id"]], [&first["ida"], ""]);
     Trial::of(folder.root(), "match new.csv --dataset shop").is_refused("shop");
     run(&like(&today, &today.records[..100]), "--allow-large-change").0.succeeded();

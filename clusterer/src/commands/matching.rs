@@ -71,6 +71,10 @@ pub async fn match_records(args: Args) -> anyhow::Result<()> {
     batch.records.truncate(input.fields.ids().len());
 
     let (store, dataset) = args.dataset.open().await?;
+    let others = batch.leave_out_others(dataset.state().records.names());
+    if !others.is_empty() {
+        eprintln!("warning: the dataset has no fields {others:?}, so those were left out");
+    }
     let (limits, spinner) = (
         MatchLimits { entities: args.limit, least_probability: args.least_probability },
         progress_bar::spinner("matching"),

@@ -95,6 +95,18 @@ impl Batch {
         taken.into_iter().collect()
     }
 
+    /// Keeps only the fields among some `names`, unless it has none of them. Returns the others.
+    pub fn leave_out_others(&mut self, names: &[String]) -> Vec<String> {
+        let is_known = Vec::from_iter(self.columns(names).into_iter().map(|at| at < names.len()));
+        let has_known = is_known.contains(&true);
+        let take_others = |cells: &mut Vec<String>| {
+            let mut is_known = is_known.iter();
+            Vec::from_iter(cells.extract_if(.., |_| has_known && is_known.next() == Some(&false)))
+        };
+        self.records.iter_mut().for_each(|record| drop(take_others(&mut record.values)));
+        take_others(&mut self.field_names)
+    }
+
     /// What differs from a dataset, under a `header` that gains any new fields. If the batch `is_all`, the
     /// records and pairs that it lacks are deleted.
     pub fn difference(&self, state: &State, mut header: Header, is_all: bool) -> Step {

@@ -269,8 +269,9 @@ fn refuse_large_loss(state: &State, step: &Step) -> anyhow::Result<()> {
     const ADVICE: &str = "Nothing was changed. If it has only additions, give --only-additions; if it is right, give --allow-large-change";
     ensure!(
         !is_large(deleted + reidentified, records),
-        "of the {records} records in the dataset {name:?}, this input lacks {deleted} and has other records under the \
-         ids of {reidentified}, such as {example:?}. It may be cut short or renumbered. {ADVICE}"
+        "this input would delete or replace {} of the {records} records in the dataset {name:?}, such as \
+         {example:?}. It may be cut short or renumbered. {ADVICE}",
+        deleted + reidentified
     );
     let lost = step.deleted_pairs.len().saturating_sub(step.pairs.len());
     ensure!(
