@@ -2,7 +2,7 @@
 
 use samecluster_engine::{Comparison, Figures, Subject, Winner};
 
-use super::{Case, least_held, percent, share};
+use super::{Case, judge, percent, share};
 use crate::markdown::print_table;
 
 const BUDGET: u64 = 100;
@@ -19,17 +19,23 @@ pub fn print(title: &str, cases: &[Case], seeds: u64) -> anyhow::Result<Vec<Stri
         let mut row = vec![name.clone(), theirs.to_string()];
         for clustering in [&case.unaided.clustering, &case.asked.clustering] {
             let ours = case.data.wrong_pairs(clustering)?;
-            let subject =
-                Subject { clustering: clustering.clone(), other: Some(case.thresholding.clone()) };
+            let subject = || Subject {
+                clustering: clustering.clone(),
+                other: Some(case.thresholding.clone()),
+            };
             let comparison = |figures: Figures| match figures {
                 Figures::Comparison(comparison) => comparison,
                 Figures::Measures(_) => None,
             };
-            let found =
-                Vec::from_iter(case.audits(subject, BUDGET, seeds)?.into_iter().map(comparison));
-            let held = share(&found, |found| {
-                found.is_some_and(|found| found.advantage.holds(theirs as f64 - ours as f64))
-            });
+            let (held, found, is_enough) = judge(seeds, |seeds| {
+                let found = Vec::from_iter(
+                    case.audits(subject(), BUDGET, seeds)?.into_iter().map(comparison),
+                );
+                let held = share(&found, |found| {
+                    found.is_some_and(|found| found.advantage.holds(theirs as f64 - ours as f64))
+                });
+                Ok((held, found))
+            })?;
             let named =
                 Vec::from_iter(found.iter().map(|found| found.and_then(Comparison::better)));
             let better = (ours != theirs).then_some(if ours < theirs {
@@ -48,7 +54,7 @@ pub fn print(title: &str, cases: &[Case], seeds: u64) -> anyhow::Result<Vec<Stri
                     percent(wrong)
                 ));
             }
-            if held < least_held(seeds) {
+            if !is_enough {
                 failures.push(format!("{name}: the margin's interval held in {}", percent(held)));
             }
             row.push(format!("{ours}; {}", [right, wrong, held].map(percent).join(", ")));

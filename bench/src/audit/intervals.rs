@@ -2,7 +2,7 @@
 
 use samecluster_engine::{Clustering, Figures, Interval, Subject};
 
-use super::{Case, least_held, percent, share, sight::Sight};
+use super::{Case, judge, percent, share, sight::Sight};
 use crate::markdown::print_table;
 
 const BUDGET: u64 = 300;
@@ -22,8 +22,8 @@ pub fn print(title: &str, cases: &[Case], seeds: u64) -> anyhow::Result<Vec<Stri
         for ((name, clustering), all_widths) in
             CLUSTERINGS.iter().zip(clusterings).zip(&mut all_widths)
         {
-            let (held, widths) = measure(case, clustering, seeds)?;
-            if held < least_held(seeds) {
+            let (held, widths, is_enough) = judge(seeds, |seeds| measure(case, clustering, seeds))?;
+            if !is_enough {
                 failures.push(format!(
                     "{}, {name}: an interval held in {}",
                     case.data.name,

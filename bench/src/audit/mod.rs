@@ -99,6 +99,20 @@ fn least_held(seeds: u64) -> f64 {
     0.9 - (error(seeds) - error(SEEDS)).max(0.0)
 }
 
+/// A share of seeds from `measure`, what else that gives, and whether the share is enough. Among so many short
+/// runs a few fall short by chance, so those are judged on a full one.
+fn judge<T>(
+    mut seeds: u64,
+    measure: impl Fn(u64) -> anyhow::Result<(f64, T)>,
+) -> anyhow::Result<(f64, T, bool)> {
+    let (mut held, mut rest) = measure(seeds)?;
+    if held < least_held(seeds) && seeds < SEEDS {
+        seeds = SEEDS;
+        (held, rest) = measure(seeds)?;
+    }
+    Ok((held, rest, held >= least_held(seeds)))
+}
+
 fn share<T>(all: &[T], test: impl Fn(&T) -> bool) -> f64 {
     all.iter().filter(|item| test(item)).count() as f64 / all.len() as f64
 }

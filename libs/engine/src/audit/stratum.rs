@@ -1,5 +1,6 @@
 //! Pairs that are about equally likely to match, and the random order in which they are asked about.
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::opinion::Opinion;
@@ -14,6 +15,9 @@ const HIGHEST: f64 = 7.0;
 /// A pair that stands for several may be drawn again, which costs no question. So many draws for
 /// each pair in the pool have shown all that it can.
 const DRAWS_PER_PAIR: u64 = 4;
+
+/// The golden ratio's share of a whole turn, which is 2⁶⁴.
+const GOLDEN_TURN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 pub struct Stratum {
     /// What `adaptive` expects of its pairs, on average.
@@ -65,14 +69,14 @@ impl Stratum {
     }
 
     /// From a random start, in strides of the golden ratio: each draw is even over the stratum, any
-    /// number of them lie well apart, and no place comes twice.
+    /// number of them lie well apart, and no place comes twice. A stride of whole places could be
+    /// near a simple fraction, and then the draws would bunch.
     pub fn draws(&self, seed: u64) -> impl Iterator<Item = Pair> {
-        let total = self.pair_count();
-        let golden = (total as f64 * (5_f64.sqrt() - 1.0) / 2.0) as u64;
-        let stride = (golden..).find(|&stride| are_coprime(stride, total)).unwrap_or(1);
-        let start =
-            chance::bits(seed, [self.pairs[0].low().into(), self.pairs[0].high().into()]) % total;
-        std::iter::successors(Some(start), move |place| Some((place + stride) % total))
+        let (total, mut seen) = (self.pair_count(), HashSet::default());
+        let start = chance::bits(seed, [self.pairs[0].low().into(), self.pairs[0].high().into()]);
+        std::iter::successors(Some(start), |turn| Some(turn.wrapping_add(GOLDEN_TURN)))
+            .map(move |turn| ((u128::from(turn) * u128::from(total)) >> 64) as u64)
+            .filter(move |&place| seen.insert(place))
             .take(total.min(DRAWS_PER_PAIR * self.pairs.len() as u64) as usize)
             .map(|place| self.pairs[self.ends.partition_point(|&end| end <= place)])
     }
@@ -101,11 +105,4 @@ impl Counts {
     pub fn decided(self) -> u64 {
         self.same + self.different
     }
-}
-
-fn are_coprime(mut a: u64, mut b: u64) -> bool {
-    while b != 0 {
-        (a, b) = (b, a % b);
-    }
-    a == 1
 }
