@@ -1,6 +1,10 @@
 //! The fault series for a dataset: puts and deletions go on at every replica while seeded faults strike.
 
-use std::{sync::Mutex, thread, time::Duration};
+use std::{
+    sync::{Mutex, PoisonError},
+    thread,
+    time::Duration,
+};
 
 use samecluster_engine::chance;
 
@@ -9,6 +13,15 @@ use crate::{
     fault_series::{Store, fault_count},
     support::{databases::OwnPostgres, datasets::*, jobs::Client, *},
 };
+
+/// Ends the writers when it is dropped, so that a test that fails does not wait for them for ever.
+struct Addresses<'a>(&'a Mutex<Vec<String>>);
+
+impl Drop for Addresses<'_> {
+    fn drop(&mut self) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+}
 
 fn survive(store: &Store, replicas: u64) {
     let start = || Process::serve(&mut clusterer(&["serve", "--store", &store.location()]));
@@ -35,6 +48,7 @@ fn survive(store: &Store, replicas: u64) {
         (added, deleted)
     };
     let written = thread::scope(|scope| {
+        let addresses = Addresses(&urls);
         let writers =
             Vec::from_iter((0..servers.len()).map(|replica| scope.spawn(move || write(replica))));
         for fault in 0..fault_count() as u64 {
@@ -51,14 +65,15 @@ fn survive(store: &Store, replicas: u64) {
                 _ => {
                     drop(servers.remove(victim));
                     servers.insert(victim, start());
-                    urls.lock().unwrap()[victim] = servers[victim].url();
+                    let url = servers[victim].url();
+                    urls.lock().unwrap()[victim] = url;
                 }
             }
         }
         for server in &servers {
             eventually("the store", || Dataset::of(server).put(like(&all, &[])).ok());
         }
-        urls.lock().unwrap().clear();
+        drop(addresses);
         Vec::from_iter(writers.into_iter().map(|writer| writer.join().unwrap()))
     });
 

@@ -89,12 +89,11 @@ fn of_two_edits_that_were_planned_side_by_side_only_one_is_stored() {
         let calls = editors
             .each_ref()
             .map(|page| scope.spawn(|| page.call(&page.job(), Some(split.clone())).is_ok()));
-        let heard = std::iter::from_fn(|| client.wait(news.message()).unwrap());
-        let queries = heard.filter_map(|response| match response.kind {
+        let mut query = || match client.wait(news.message()).unwrap().unwrap().kind {
             Some(News::Query(query)) => Some(query.id),
             _ => None,
-        });
-        for query_id in Vec::from_iter(queries.take(2)) {
+        };
+        for query_id in [(); 2].map(|()| eventually("a query", &mut query)) {
             let kind = Some(Replied::Plan(v1::Edit {
                 pairs: vec![Default::default()],
                 ..Default::default()

@@ -170,7 +170,8 @@ impl Site {
         let id = eventually("the store", || self.client().create(job(strategy)).ok()).id;
         let (mut asked_when_stored, mut seen, mut revisions) =
             (HashMap::new(), Vec::new(), HashMap::new());
-        loop {
+        // Faults end with the questions, or they could keep the last answers from ever being stored.
+        while (self.relays[0].asked().len() as u64) < BUDGET {
             let goal = self.relays[0].asked().len() as u64 + self.draw(20);
             eventually("questions", || {
                 (self.relays[0].asked().len() as u64 >= goal.min(BUDGET)).then_some(())
@@ -230,7 +231,7 @@ impl Site {
         let asked = |site: &Self| site.relays.each_ref().map(Relay::asked);
         let count = |site: &Self| asked(site).iter().map(|pairs| pairs.len() as u64).sum::<u64>();
         let (mut asked_when_stored, mut seen, mut strikes) = (HashMap::new(), Vec::new(), [0; 2]);
-        loop {
+        while count(self) < BUDGETS.iter().sum() {
             let goal = count(self) + self.draw([50, 12][self.turn()]);
             eventually("questions", || {
                 (count(self) >= goal.min(BUDGETS.iter().sum())).then_some(())

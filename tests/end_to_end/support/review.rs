@@ -122,9 +122,11 @@ impl Asker {
 
     pub fn answers(&mut self, count: usize) -> Vec<v1::Answer> {
         let mut answers = Vec::new();
-        while answers.len() < count {
-            answers.extend(self.client.wait(self.responses.message()).unwrap().unwrap().answers);
-        }
+        self.client.wait(async {
+            while answers.len() < count {
+                answers.extend(self.responses.message().await.unwrap().unwrap().answers);
+            }
+        });
         answers
     }
 }

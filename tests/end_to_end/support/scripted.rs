@@ -14,7 +14,7 @@ use tokio::{
 use tokio_stream::wrappers::UnboundedReceiverStream;
 use tonic::{Request, Response, Status, Streaming, service::Routes};
 
-use super::{PATIENCE, serve_grpc};
+use super::{PATIENCE, eventually, serve_grpc};
 
 type Responses<T> = UnboundedReceiverStream<Result<T, Status>>;
 
@@ -51,8 +51,10 @@ impl Scripted {
 
     /// The next that is no heartbeat.
     pub fn request(&self) -> v1::SameClusterRequest {
-        let mut requests = std::iter::repeat_with(|| self.requests.recv_timeout(PATIENCE).unwrap());
-        requests.find(|request| *request != v1::SameClusterRequest::default()).unwrap()
+        eventually("a request", || {
+            Some(self.requests.recv_timeout(PATIENCE).unwrap())
+                .filter(|request| *request != v1::SameClusterRequest::default())
+        })
     }
 
     pub fn answer(&self, question_id: u64, verdict: v1::Verdict) {
@@ -67,12 +69,10 @@ impl Scripted {
 
     pub fn consult(&self, kind: v1::browser_query::Kind) -> v1::browser_reply::Kind {
         self.tell(attend_response::Kind::Query(v1::BrowserQuery { id: 1, kind: Some(kind) }));
-        loop {
-            let said = self.said.recv_timeout(PATIENCE).unwrap();
-            if let Some(attend_request::Kind::Reply(reply)) = said.kind {
-                return reply.kind.unwrap();
-            }
-        }
+        eventually("a reply", || match self.said.recv_timeout(PATIENCE).unwrap().kind {
+            Some(attend_request::Kind::Reply(reply)) => reply.kind,
+            _ => None,
+        })
     }
 
     pub fn tell(&self, news: attend_response::Kind) {
