@@ -9,3 +9,9 @@ CREATE TABLE shown_questions (
     question BIGINT NOT NULL,
     PRIMARY KEY (view_id, question)
 );
+
+-- For each job, the last attempt that had a record which has been erased since. A queue and a model's store may share it.
+CREATE TABLE IF NOT EXISTS ended_attempts (
+    job TEXT PRIMARY KEY,
+    attempt BIGINT NOT NULL
+);

@@ -139,3 +139,18 @@ fn thirty_days_with_ten_answers_each_end_as_well_as_one_run_with_all() {
     );
     assert!(scores[0] > scores[1] - 0.01 && renamed < (last.len() - touched.len()) / 100);
 }
+
+#[test]
+fn a_distance_means_the_same_in_every_batch() {
+    let folder = Scratch::with(&[
+        ("all.csv", "left,right,distance / a,b,2 / c,d,30 / e,f,40"),
+        ("near.csv", "left,right,distance / g,h,3 / i,j,4"),
+        ("far.csv", "left,right,distance / k,l,35 / m,n,900"),
+    ]);
+    for flags in ["--dataset plain", "--dataset given --threshold 10"] {
+        folder.run(&format!("all.csv {flags}")).gives("a b | c | d | e | f");
+        folder.run(&format!("near.csv {flags} --only-additions")).has_no_warning();
+        let last = folder.run(&format!("far.csv {flags} --only-additions"));
+        last.gives("a b | c | d | e | f | g h | i j | k | l | m | n");
+    }
+}

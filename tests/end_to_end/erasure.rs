@@ -1,6 +1,14 @@
 //! After an erasure, no byte of any store has the person's values.
 
-use crate::support::{datasets::*, model::*, results::ids_of, review::human, *};
+use samecluster_proto::v1::{EraseRequest, erasure_service_client::ErasureServiceClient};
+
+use crate::support::{
+    datasets::*,
+    model::*,
+    results::ids_of,
+    review::{Asker, human},
+    *,
+};
 
 const ERASED: [&str; 3] = ["Zenobia", "Quackenbush", "Wyvernstead"];
 const RECORDS: &str = "id,name,town / z,Zenobia Quackenbush,Wyvernstead / y,Zeno Quack,Moss / a,Ida Berg,Lund / b,I Borg,Hamar";
@@ -88,4 +96,32 @@ fn a_server_erases_at_its_remote_oracle_while_a_question_is_open() {
 
     drop(oracle);
     assert!(dataset.erase("y").unwrap_err().message().contains("erase them again"));
+}
+
+#[test]
+fn a_question_that_was_on_its_way_during_an_erasure_is_not_kept() {
+    let (folder, model) = (Scratch::new(), Model::start(|_| Reply::text("unsure")));
+    let flags = format!("llm {} --llm-store {}", model.flags(), folder.path("llm.db"));
+    let llm = Process::serve(&mut oracle_server(&Vec::from_iter(flags.split_whitespace())));
+    for oracle in [human(&folder.path("queue.db"), &[]), llm] {
+        let [mut stale, resumed] = [3, 4].map(|attempt| {
+            let mut asker = Asker::new(&oracle, NAME);
+            (asker.job.id, asker.job.attempt) = ("job".into(), attempt);
+            asker
+        });
+        let request = EraseRequest {
+            dataset: NAME.into(),
+            record_ids: vec!["a1".into()],
+            last_attempts: [("job".into(), 3)].into(),
+        };
+        stale
+            .client
+            .wait(ErasureServiceClient::new(stale.client.channel.clone()).erase(request))
+            .unwrap();
+        stale.ask([1], ERASED[0]);
+        assert_eq!(stale.refusal().code(), tonic::Code::Aborted);
+        resumed.ask([2], "Hamar");
+        eventually("the question", || holding(&folder, &["Hamar"]).pop());
+    }
+    assert_eq!(holding(&folder, &ERASED), [""; 0]);
 }

@@ -127,6 +127,20 @@ fn answers_about_lone_pairs_outlive_new_scores() {
 }
 
 #[test]
+fn the_user_says_whether_answers_about_sorted_lone_pairs_hold_after_new_scores() {
+    let folder = Scratch::with(&[("pairs.csv", "left,right,score / 1,2,0.6 / 3,4,0.6")]);
+    let (job, page) = folder.open(&format!("run pairs.csv {PEOPLE}"));
+    (0..2).for_each(|_| page.act(&page.next_card(), "different"));
+    Trial(job.wait()).gives("1 | 2 | 3 | 4");
+    folder.write("pairs.csv", "left,right,score\n1,2,0.7\n3,4,0.8\n");
+    folder.run("pairs.csv").is_refused("2 stored answers name these pairs");
+    let export = finish(oracle_server(&["export"]).current_dir(folder.root())).succeeded();
+    folder.write("answers.csv", export.stdout);
+    folder.run("pairs.csv --answers answers.csv").gives("1 | 2 | 3 | 4");
+    folder.run("pairs.csv --dataset june").gives("1 2 | 3 4");
+}
+
+#[test]
 fn stored_answers_follow_renumbered_records() {
     let folder = bergs();
     review(&folder, "", "different").gives("a | b");

@@ -6,7 +6,6 @@ use samecluster_oracle_server::backend::{
     erase_replies,
     human::{QueueArgs, queue::Rules},
 };
-use samecluster_proto::v1::EraseRequest;
 use samecluster_service::parse_address;
 use samecluster_store::Location;
 use samecluster_tables::SOURCE_SEPARATOR;
@@ -49,13 +48,9 @@ pub async fn erase(args: Args) -> anyhow::Result<()> {
         let keyed = id.replacen(':', SOURCE_SEPARATOR, 1);
         if dataset.state().records.number(&keyed).is_some() { keyed } else { id.clone() }
     };
-    let request = EraseRequest {
-        dataset: args.dataset.dataset.clone(),
-        record_ids: args.ids.iter().map(spelled).collect(),
-    };
-    let own = dataset.erase(&request.record_ids, &trace).await;
+    let own = dataset.erase(&Vec::from_iter(args.ids.iter().map(spelled)), &trace).await;
     store.close().await;
-    let (mut own, mut others) = (own?, Vec::new());
+    let ((mut own, request), mut others) = (own?, Vec::new());
 
     let is_there = |location: &Location| location.as_file().is_none_or(|file| file.exists());
     if is_there(&args.queue.queue) {

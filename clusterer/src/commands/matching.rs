@@ -67,7 +67,8 @@ pub async fn match_records(args: Args) -> anyhow::Result<()> {
         &mut JobSettings::default(),
         progress_bar::reading,
     )?;
-    let mut batch = Batch::of(&input.dataset.build(), &input.fields, Vec::new());
+    let mut batch =
+        Batch::of(&input.dataset.build(), (&input.fields, input.reader.scoring()), Vec::new());
     batch.records.truncate(input.fields.ids().len());
 
     let (store, dataset) = args.dataset.open().await?;

@@ -6,7 +6,7 @@ use indexmap::{IndexMap, IndexSet};
 use samecluster_engine::{Dataset, InvalidInput, LONGEST_ID, Table};
 use samecluster_proto::v1::{self, KnownAnswer, RecordPair, ScoredPair};
 use samecluster_service::wire::verdict_from_wire;
-use samecluster_tables::Fields;
+use samecluster_tables::{Fields, Scoring};
 
 use super::{
     answers::Age,
@@ -21,6 +21,8 @@ pub struct Batch {
     /// One without values keeps those that it has.
     pub records: Vec<v1::Record>,
     pub pairs: Vec<ScoredPair>,
+    /// How their scores were read.
+    pub scoring: Scoring,
     pub answers: Vec<KnownAnswer>,
 }
 
@@ -28,7 +30,7 @@ impl Batch {
     /// Of what was read from tables. The records that have fields come first, in their order there.
     pub fn of(
         Dataset { ids, graph, .. }: &Dataset,
-        fields: &Fields,
+        (fields, scoring): (&Fields, Scoring),
         answers: Vec<KnownAnswer>,
     ) -> Self {
         let record = |id: &str| v1::Record {
@@ -46,6 +48,7 @@ impl Batch {
             field_names: fields.names().to_vec(),
             records: records.collect(),
             pairs: pairs.collect(),
+            scoring,
             answers,
         }
     }
@@ -107,10 +110,16 @@ impl Batch {
         take_others(&mut self.field_names)
     }
 
+    /// One of its scores, on the scale of the dataset that has this `header`.
+    pub fn score_in(&self, header: &Header, score: f64) -> f64 {
+        header.reach.map_or(score, |reach| self.scoring.at_reach(score, reach))
+    }
+
     /// What differs from a dataset, under a `header` that gains any new fields. If the batch `is_all`, the
     /// records and pairs that it lacks are deleted.
     pub fn difference(&self, state: &State, mut header: Header, is_all: bool) -> Step {
         let (stored, columns) = (&state.records, self.columns(&header.field_names));
+        header.reach = header.reach.or(self.scoring.reach().filter(|_| !self.pairs.is_empty()));
         let known = header.field_names.len();
         header.field_names.extend(
             columns
@@ -153,7 +162,7 @@ impl Batch {
         let mut pairs = IndexMap::<_, f64, foldhash::fast::RandomState>::default();
         for pair in self.pairs.iter().filter(|it| it.left_id != it.right_id) {
             let score = pairs.entry(ends(pair)).or_default();
-            *score = score.max(pair.score);
+            *score = score.max(self.score_in(&header, pair.score));
         }
         for record in stored.all().take_while(|_| is_all) {
             let id = stored.id(record);

@@ -14,17 +14,17 @@ use super::{Dataset, Result, Step};
 use crate::{
     job::{Event, cause_of, new_id, traced},
     oracles::OracleAddress,
-    service::is_active,
 };
-
-/// For the questions that a job had sent before it was restarted to reach its oracle, where they can be erased.
-const QUESTIONS_ON_THEIR_WAY: Duration = Duration::from_secs(1);
 
 const ORACLE_PATIENCE: Duration = Duration::from_secs(120);
 
 impl Dataset {
-    /// From its own store. A repeat finishes what a failure has left undone.
-    pub async fn erase(&self, ids: &[String], trace: &Context) -> Result<EraseRecordsResponse> {
+    /// From its own store. A repeat finishes what a failure has left undone. Also returns the request for its oracles.
+    pub async fn erase(
+        &self,
+        ids: &[String],
+        trace: &Context,
+    ) -> Result<(EraseRecordsResponse, EraseRequest)> {
         let (known, answers) = self
             .write(|state| {
                 let known = Vec::from_iter(HashSet::from_iter(
@@ -41,14 +41,14 @@ impl Dataset {
         jobs.retain(|job| {
             job.settings.as_ref().is_some_and(|settings| settings.dataset == self.name)
         });
-        // They have the records in memory.
-        let running =
-            Vec::from_iter(jobs.iter().filter(|job| job.dataset_id == self.id && is_active(job)));
-        for job in &running {
-            self.store.restart(&job.id).await?;
-        }
-        if !running.is_empty() {
-            tokio::time::sleep(QUESTIONS_ON_THEIR_WAY).await;
+        let mut request = EraseRequest {
+            dataset: self.name.clone(),
+            record_ids: ids.into(),
+            ..Default::default()
+        };
+        // They may have the records in memory.
+        for job in jobs.iter().filter(|job| job.dataset_id == self.id) {
+            request.last_attempts.insert(job.id.clone(), self.store.restart(&job.id).await?);
         }
 
         let (anonymiser, erased) = (Anonymiser::new(ids, &new_id()), HashSet::from_iter(ids));
@@ -96,7 +96,7 @@ impl Dataset {
         beyond_reach.extend(
             uploads.map(|job| format!("The job {} has an upload of its own; delete it.", job.id)),
         );
-        Ok(EraseRecordsResponse {
+        let response = EraseRecordsResponse {
             erased: vec![format!(
                 "The dataset has lost {} records with their pairs. {answers} answers and rows of edits no longer name \
                  them, and still hold for the other records.",
@@ -104,7 +104,8 @@ impl Dataset {
             )],
             beyond_reach,
             unknown_record_ids: ids.iter().filter(|id| !known.contains(id)).cloned().collect(),
-        })
+        };
+        Ok((response, request))
     }
 }
 

@@ -115,7 +115,8 @@ impl State {
             *values.get_mut(at).ok_or_else(unknown).map_err(DatasetError::Invalid)? = value;
         }
         let ends = batch.pairs.iter().flat_map(|it| {
-            [(&it.left_id, &it.right_id, it.score), (&it.right_id, &it.left_id, it.score)]
+            let score = batch.score_in(&self.header, it.score);
+            [(&it.left_id, &it.right_id, score), (&it.right_id, &it.left_id, score)]
         });
         let scores = ends
             .filter(|it| *it.0 == record.id)

@@ -64,6 +64,9 @@ pub struct Header {
     /// The file of a saved model that each refresh starts from, if any.
     #[prost(bytes, tag = "5")]
     pub first_model: Vec<u8>,
+    /// If the matcher gives distances: the one that all of them are measured against, whichever table they come in.
+    #[prost(double, optional, tag = "6")]
+    pub reach: Option<f64>,
 }
 
 /// What a job on all records has left.

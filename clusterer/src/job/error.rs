@@ -20,6 +20,11 @@ pub enum JobError {
     Replaced { oracle: String },
     #[error("the time limit passed without any answer: {fault}")]
     NeverAnswered { fault: String },
+    #[error(
+        "{0} stored answers name these pairs, but the scores have changed, and nothing else shows whether the records are \
+         the same; if they are, export the answers and pass them with --answers, and if not, give this data a name with --dataset"
+    )]
+    Undecidable(usize),
     #[error("cannot store the answers: {0:#}")]
     Journal(anyhow::Error),
     #[error("{0:#}")]

@@ -82,6 +82,8 @@ pub struct Job {
     pub cluster_ids: ClusterIds,
     /// Whether a server runs it, for a client.
     pub is_served: bool,
+    /// There, the epoch of its lease.
+    pub attempt: u64,
     /// How long the oracle may stay away, and how long before it has been reached once.
     pub patience: Duration,
     pub first_patience: Duration,
@@ -120,6 +122,7 @@ impl Job {
             editing: Editing::default(),
             cluster_ids: ClusterIds::default(),
             is_served: false,
+            attempt: 0,
             patience: Duration::ZERO,
             first_patience: Duration::ZERO,
         }

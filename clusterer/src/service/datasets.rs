@@ -5,7 +5,7 @@ use std::{sync::Arc, time::Instant};
 use futures::{StreamExt, stream};
 use opentelemetry::Context;
 use samecluster_engine::Table;
-use samecluster_proto::v1::{self, EraseRequest, JobState, dataset_service_server::DatasetService};
+use samecluster_proto::v1::{self, JobState, dataset_service_server::DatasetService};
 use samecluster_service::{
     HEARTBEAT,
     telemetry::{self, TraceHeaders},
@@ -274,8 +274,9 @@ impl DatasetService for Keeping {
     ) -> Reply<v1::EraseRecordsResponse> {
         let (trace, v1::EraseRecordsRequest { dataset, record_ids }) =
             (trace_of(&request), request.into_inner());
-        let mut response = self.dataset(&dataset).await?.erase(&record_ids, &trace).await?;
-        let (request, mut failure) = (EraseRequest { dataset, record_ids }, None);
+        let (mut response, request) =
+            self.dataset(&dataset).await?.erase(&record_ids, &trace).await?;
+        let mut failure = None;
         for oracle in self.0.config.oracles.values().flatten() {
             match erase_at(oracle, &request, &trace).await {
                 Ok(done) => {

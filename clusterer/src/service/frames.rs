@@ -113,7 +113,7 @@ pub fn batch(rows: v1::Rows, is_stored: bool) -> Result<Batch, Status> {
             "a dataset's records need ids of their own; name their column with --id-column",
         ));
     }
-    Ok(Batch::of(&input.dataset.build(), &input.fields, input.answers))
+    Ok(Batch::of(&input.dataset.build(), (&input.fields, input.reader.scoring()), input.answers))
 }
 
 /// Each table reads on where the last has ended.

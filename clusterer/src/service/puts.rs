@@ -42,7 +42,7 @@ pub fn batch(rows: v1::Rows, is_stored: bool) -> Result<Batch, Status> {
     {
         record.id = format!("{at}");
     }
-    let batch = Batch { field_names, records, pairs, answers };
+    let batch = Batch { field_names, records, pairs, answers, ..Batch::default() };
     batch.check().map_err(DatasetError::Invalid)?;
     Ok(batch)
 }

@@ -126,6 +126,7 @@ impl Worker {
             history,
             time_spent: lease.time_spent(),
             is_served: true,
+            attempt: lease.epoch(),
             patience: self.config.oracle_patience,
             first_patience: self.config.oracle_patience,
             ..Job::without_oracle(&input, &settings)

@@ -5,7 +5,7 @@ use samecluster_proto::v1::{EntityChange, WatchChangesResponse};
 use samecluster_store::Transaction;
 use sqlx::{query, query_as, query_scalar};
 
-use super::{JobStore, Result, decode};
+use super::{JobStore, Part, Result, decode};
 
 const STEPS_PER_READ: i64 = 16;
 
@@ -128,6 +128,7 @@ impl JobStore {
         id: &str,
         amend: impl Fn(u64, &mut M) -> bool,
     ) -> Result<()> {
+        const { assert!(Part::Journal as i64 == 2, "the statement names the kind by its number") };
         let statements = [
             "SELECT id, content FROM job_parts WHERE job = $1 AND kind = 2 AND id > $2 ORDER BY id LIMIT $3",
             "UPDATE job_parts SET content = $3 WHERE job = $1 AND id = $2",
@@ -164,10 +165,16 @@ impl JobStore {
         }
     }
 
-    /// Takes an active job from its holder, who can store and ask nothing more. Some server then resumes it.
-    pub async fn restart(&self, job_id: &str) -> Result<()> {
-        let restart = "UPDATE jobs SET epoch = epoch + 1, lease_expires_at = 0, is_held = 0 WHERE id = $1 AND is_active = 1";
-        self.change(job_id, restart).await
+    /// Takes a job from any holder, who can store and ask nothing more. Some server resumes it if it is active. Returns
+    /// an epoch that no earlier holder's is above, and every later one's is.
+    pub async fn restart(&self, job_id: &str) -> Result<u64> {
+        let mut transaction = self.write(job_id).await?;
+        let restart = query_scalar(
+            "UPDATE jobs SET epoch = epoch + 1, lease_expires_at = 0, is_held = 0 WHERE id = $1 RETURNING epoch",
+        );
+        let epoch: Option<i64> = restart.bind(job_id).fetch_optional(&mut *transaction).await?;
+        transaction.commit().await?;
+        Ok(epoch.unwrap_or_default() as u64)
     }
 
     /// Returns whether the store is a file, of which nothing deleted or changed is then left.

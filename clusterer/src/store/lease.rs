@@ -36,6 +36,10 @@ impl Lease {
         Self { store: store.clone(), epoch, job_id: job_id.to_owned(), trace, started_at }
     }
 
+    pub fn epoch(&self) -> u64 {
+        self.epoch as u64
+    }
+
     pub fn duration(&self) -> Duration {
         self.store.lease
     }

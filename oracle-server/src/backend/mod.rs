@@ -1,5 +1,6 @@
 //! Where answers come from.
 
+mod fence;
 pub mod human;
 mod ilp;
 mod llm;

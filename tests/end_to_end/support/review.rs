@@ -84,8 +84,8 @@ impl Reviewer {
 pub struct Asker {
     requests: mpsc::UnboundedSender<v1::SameClusterRequest>,
     responses: Streaming<v1::SameClusterResponse>,
-    client: Client,
-    job: v1::AskingJob,
+    pub client: Client,
+    pub job: v1::AskingJob,
 }
 
 impl Asker {
@@ -112,6 +112,18 @@ impl Asker {
         self.requests
             .send(v1::SameClusterRequest { questions, job, ..Default::default() })
             .unwrap();
+    }
+
+    /// Waits for the stream to fail.
+    pub fn refusal(&mut self) -> Status {
+        self.client.wait(async {
+            loop {
+                match self.responses.message().await {
+                    Ok(response) => assert!(response.unwrap().answers.is_empty()),
+                    Err(status) => break status,
+                }
+            }
+        })
     }
 
     pub fn withdraw(&self, id: u64) {

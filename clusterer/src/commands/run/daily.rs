@@ -193,12 +193,16 @@ fn header(
     if wire.guidelines.is_empty() {
         wire.guidelines.clone_from(&state.header.settings.guidelines);
     }
+    let reach = state.header.reach.filter(|_| args.only_additions);
+    if let Some((threshold, reach)) = wire.threshold.as_mut().zip(reach) {
+        *threshold = given.reader.scoring().at_reach(*threshold, reach);
+    }
     let is_in = |names: &[String], name: &str| names.iter().any(|it| job::is_same_field(it, name));
     names.retain(|name| args.only_additions || is_in(given.fields.names(), name));
     let new =
         Vec::from_iter(given.fields.names().iter().filter(|name| !is_in(&names, name)).cloned());
     let model = given.knowledge.model.as_deref().map(model_file::encode).unwrap_or_default();
-    let mut header = Header::new(&wire, [names, new].concat(), model.into())?;
+    let mut header = Header { reach, ..Header::new(&wire, [names, new].concat(), model.into())? };
     for (pair, together) in given.knowledge.constraints.given_links() {
         if together { &mut header.must_link } else { &mut header.cannot_link }
             .push(job::pair_to_wire(pair, &given.dataset.ids));
@@ -218,7 +222,11 @@ async fn take_in(
         !is_numbered || !args.only_additions,
         "--only-additions needs records with ids of their own; see --id-column"
     );
-    let batch = Batch::of(&given.dataset, &given.fields, given.earlier.rows.clone());
+    let batch = Batch::of(
+        &given.dataset,
+        (&given.fields, given.reader.scoring()),
+        given.earlier.rows.clone(),
+    );
     let plan = |state: &State| {
         let step =
             batch.difference(state, header(args, given, settings, state)?, !args.only_additions);

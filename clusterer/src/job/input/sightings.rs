@@ -18,8 +18,16 @@ pub struct Sightings {
     moves: HashMap<(String, String), Option<Record>>,
     /// The places of the parts that have changed in most records, as when dates get another format.
     rewritten: Vec<u32>,
-    /// Whether these are the same pairs with other scores.
-    is_rescored: bool,
+    pub rescoring: Rescoring,
+}
+
+/// Whether these are the same pairs of records without fields, with other scores.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Rescoring {
+    #[default]
+    No,
+    Undecidable,
+    Yes,
 }
 
 /// A mention that has a fingerprint, beside the record that has its id now, if any.
@@ -49,7 +57,7 @@ impl Sightings {
         }));
         let moves = moves(&sought, records);
         let rewritten = if moves.is_empty() { rewritten(&sought) } else { Vec::new() };
-        Self { moves, rewritten, is_rescored: is_rescored(&sought, records) }
+        Self { moves, rewritten, rescoring: rescoring(&sought, records) }
     }
 
     /// Its record, if that was found under another id.
@@ -84,7 +92,7 @@ impl Sightings {
         }
         let is_explained = match has_fields {
             true => !rest.has_fields() || rest.likeness(&now) >= Likeness::Changed,
-            false => self.is_rescored && likeness != Likeness::Other,
+            false => self.rescoring == Rescoring::Yes && likeness != Likeness::Other,
         };
         Some((record, if is_explained { likeness.max(Likeness::Changed) } else { likeness }))
     }
@@ -92,7 +100,7 @@ impl Sightings {
 
 /// Other files share lone pairs of numbered rows by chance, and sorted ones share them all. So some record must
 /// have had more partners, or the pairs must lie at several distances.
-fn is_rescored(sought: &[Sought<'_>], Recogniser { dataset, .. }: Recogniser<'_>) -> bool {
+fn rescoring(sought: &[Sought<'_>], Recogniser { dataset, .. }: Recogniser<'_>) -> Rescoring {
     let has_partners = |it: &&Sought<'_>| {
         it.earlier.partner_count() > 0 && it.now.as_ref().is_some_and(|now| now.partner_count() > 0)
     };
@@ -104,9 +112,15 @@ fn is_rescored(sought: &[Sought<'_>], Recogniser { dataset, .. }: Recogniser<'_>
         let record = dataset.ids.find(it.mention.0)?;
         Some(dataset.graph.neighbours(record).next()?.0.abs_diff(record))
     };
-    kept.len() as f64 >= KEPT_WHEN_RESCORED * (kept.len() + lost.len()) as f64
-        && (kept.iter().any(|it| it.earlier.partner_count() > 1)
-            || HashSet::from_iter(kept.iter().filter_map(distance)).len() > 1)
+    if (kept.len() as f64) < KEPT_WHEN_RESCORED * (kept.len() + lost.len()) as f64 {
+        Rescoring::No
+    } else if kept.iter().any(|it| it.earlier.partner_count() > 1)
+        || HashSet::from_iter(kept.iter().filter_map(distance)).len() > 1
+    {
+        Rescoring::Yes
+    } else {
+        Rescoring::Undecidable
+    }
 }
 
 /// Only the records that are known again count, or other data would pass for a rewrite of every field.

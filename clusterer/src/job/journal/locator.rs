@@ -9,7 +9,10 @@ use samecluster_tables::Likeness;
 use super::{edit_rows, recall::Recollection};
 use crate::job::{
     Input,
-    input::{recognition::Mention, sightings::Sightings},
+    input::{
+        recognition::Mention,
+        sightings::{Rescoring, Sightings},
+    },
 };
 
 #[derive(Default)]
@@ -81,6 +84,20 @@ impl Locator {
             self.set_aside.insert([decision.left_id.clone(), decision.right_id.clone()]);
         }
         pair
+    }
+
+    /// Its pair, if nothing tells whether that has new scores or is another file's.
+    pub fn undecidable(&self, decision: &Decision, input: &Input) -> Option<Pair> {
+        let is_rescored = |mention| {
+            self.sightings
+                .find(mention, input.recogniser())
+                .is_some_and(|it| it.1 == Likeness::Rescored)
+        };
+        let is_open = self.sightings.rescoring == Rescoring::Undecidable
+            && decision.dataset.is_empty()
+            && decision.verdict != 0
+            && mentions(decision).into_iter().all(is_rescored);
+        input.dataset.ids.find_pair(&decision.left_id, &decision.right_id).filter(|_| is_open)
     }
 
     /// The edit with this job's ids, if most of its records are known again or it was made on this input.

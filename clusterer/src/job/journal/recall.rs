@@ -101,6 +101,7 @@ impl Recall {
         let is_first = self.guidelines.is_none();
         if is_first {
             self.locator = Locator::new(&heard, &job.input);
+            self.refuse_undecidable(&heard, job, inquiry.answers())?;
         }
         let answers = heard.answers.into_iter().map(|(it, authority)| (it, Some(authority)));
         let answers = answers.chain(heard.decisions.into_iter().map(|it| (it, None)));
@@ -144,6 +145,22 @@ impl Recall {
             self.take_edits(edits, (job, inquiry), &mut effect).await?;
         }
         Ok(effect)
+    }
+
+    /// Either guess could be wrong for every answer, so the user must say. On a server they are other users' answers.
+    fn refuse_undecidable(
+        &self,
+        heard: &Recollection,
+        job: &Job,
+        given: &Answers,
+    ) -> Result<(), JobError> {
+        let all = heard.answers.iter().map(|(it, _)| it).chain(&heard.decisions);
+        let pairs = Vec::from_iter(all.map(|it| self.locator.undecidable(it, &job.input)));
+        let lacking = Vec::from_iter(pairs.iter().flatten().filter(|&&it| given.get(it).is_none()));
+        match 2 * lacking.len() > pairs.len() && job.settings.takes_edits() && !job.is_served {
+            true => Err(JobError::Undecidable(HashSet::from_iter(lacking).len())),
+            false => Ok(()),
+        }
     }
 
     async fn take_answers(

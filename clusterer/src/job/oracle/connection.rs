@@ -41,6 +41,7 @@ impl<'a> Connection<'a> {
         Self {
             asking: AskingJob {
                 id: job.id.clone(),
+                attempt: job.attempt,
                 budget_limit: job.settings.budget_of(inquiry.tier()),
                 budget_spent: inquiry.questions_asked(),
                 dataset: job.settings.dataset.clone(),

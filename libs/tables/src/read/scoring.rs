@@ -41,6 +41,19 @@ impl Scoring {
         self.scale == ScoreScale::Probability || self.is_membership
     }
 
+    /// For distances, which are the only scores that are read by the others in their table.
+    pub fn reach(self) -> Option<f64> {
+        (self.scale == ScoreScale::Distance && !self.is_membership).then_some(self.reach)
+    }
+
+    /// What a score would be if its table had the `other` reach.
+    pub fn at_reach(self, score: f64, other: f64) -> f64 {
+        let Some(own) = self.reach().filter(|&own| own != other) else { return score };
+        // Rounded, so that a distance has one score whichever table it came in.
+        let value = format!("{:.11e}", distance(score, own)).parse().unwrap_or_default();
+        Self { reach: other, ..self }.score(value)
+    }
+
     /// A threshold in the user's units, as a score.
     pub fn threshold(self, value: f64) -> Result<f64, InvalidThreshold> {
         let (own, refuse) = (self.of_thresholds(), |cause| Err(InvalidThreshold { value, cause }));
@@ -81,8 +94,7 @@ impl Scoring {
             Cosine if score >= LEAST_PLAIN_COSINE => score,
             Cosine => score / LEAST_PLAIN_COSINE * (1.0 + LEAST_PLAIN_COSINE) - 1.0,
             Percent => score * 100.0,
-            Distance if score >= 1.0 - TAIL => (1.0 - score) * reach,
-            Distance => ((1.0 - TAIL).powi(2) / score + 2.0 * TAIL - 1.0) * reach,
+            Distance => distance(score, reach),
             LogOdds => odds.ln(),
             MatchWeight => odds.log2(),
             Odds => odds,
@@ -127,6 +139,15 @@ impl Scoring {
     fn of_thresholds(self) -> Self {
         if self.has_plain_threshold { Self { scale: ScoreScale::Similarity, ..self } } else { self }
     }
+}
+
+fn distance(score: f64, reach: f64) -> f64 {
+    reach
+        * if score >= 1.0 - TAIL {
+            1.0 - score
+        } else {
+            (1.0 - TAIL).powi(2) / score + 2.0 * TAIL - 1.0
+        }
 }
 
 #[cfg(test)]

@@ -169,6 +169,7 @@ impl From<QueueError> for Status {
             QueueError::NotLeased(_) | QueueError::Outdated(_) => {
                 Self::failed_precondition(message)
             }
+            QueueError::Fenced => Self::aborted(message),
             QueueError::JobGone => Self::not_found(message),
             QueueError::Invalid(_) => Self::invalid_argument(message),
             QueueError::Database(_) => Self::unavailable(message),

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use foldhash::{HashMap, HashSet};
 use samecluster_engine::Verdict;
-use samecluster_proto::v1::{Answer, Question, Usage};
+use samecluster_proto::v1::{Answer, AskingJob, Question, Usage};
 use samecluster_service::wire::verdict_to_wire;
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
@@ -41,11 +41,8 @@ pub struct Judge {
 }
 
 /// What the questions of one stream share.
-#[derive(Default)]
 pub struct Asker {
-    pub job: String,
-    /// Its name, if it has one.
-    dataset: String,
+    pub job: AskingJob,
     /// Each request holds it to read. To write is to wait until all have been billed.
     pub billing: RwLock<()>,
 }
@@ -55,12 +52,6 @@ pub enum Outcome {
     /// A cap does not allow it.
     Declined,
     Unwanted,
-}
-
-impl Asker {
-    pub fn new(job: String, dataset: String) -> Self {
-        Self { job, dataset, ..Self::default() }
-    }
 }
 
 impl Judge {
@@ -107,9 +98,11 @@ impl Judge {
         let (turn, keys) = (self.turn(&by_fields), [by_fields, by_ids]);
         let _turn = turn.lock().await;
         let (key, payer) =
-            (&keys[usize::from(prompt.has_context)], digest(&json!([asker.job, ids])));
-        if !asker.dataset.is_empty() {
-            self.store.attribute(&keys, &asker.dataset, ids).await.map_err(store_failure)?;
+            (&keys[usize::from(prompt.has_context)], digest(&json!([asker.job.id, ids])));
+        if !asker.job.dataset.is_empty()
+            && !self.store.attribute(&keys, &asker.job, ids).await.map_err(store_failure)?
+        {
+            return Err(Status::aborted(crate::backend::fence::REFUSAL));
         }
         match self.store.find(&keys, self.requests.reply_tokens).await.map_err(store_failure)? {
             // Its job may have crashed before it stored the bill.

@@ -20,7 +20,7 @@ use foldhash::HashMap;
 use futures::{StreamExt, stream::FuturesUnordered};
 use judge::{Asker, Judge, Outcome};
 use opentelemetry::context::FutureExt;
-use samecluster_proto::v1::{DescribeResponse, EraseRequest, EraseResponse};
+use samecluster_proto::v1::{AskingJob, DescribeResponse, EraseRequest, EraseResponse};
 use samecluster_service::Token;
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use tonic::Status;
@@ -134,7 +134,8 @@ impl Backend for Llm {
                     waiting.retain(|open: &OpenQuestion| !batch.withdrawn_ids.contains(&open.question.id));
                     batch.withdrawn_ids.iter().filter_map(|id| wanted.get(id)).for_each(CancellationToken::cancel);
                     if asker.is_none() && !batch.questions.is_empty() {
-                        asker = Some(Arc::new(Asker::new(named(batch.job.id)?, batch.job.dataset)));
+                        let job = AskingJob { id: named(batch.job.id)?, ..batch.job };
+                        asker = Some(Arc::new(Asker { job, billing: Default::default() }));
                     }
                     waiting.extend(batch.questions);
                 }

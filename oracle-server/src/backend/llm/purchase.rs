@@ -133,10 +133,10 @@ impl Purchase<'_> {
         let (bytes, job) = (request.body.to_string().len() as u64, &self.asker.job);
         let most = tariff.bill([bytes, requests.reply_tokens.into()]);
         let mut billing = self.asker.billing.read().await;
-        if !store.reserve(job, most, *tariff).await? {
+        if !store.reserve(&job.id, most, *tariff).await? {
             drop(billing);
             let alone = self.asker.billing.write().await;
-            if self.unwanted.is_cancelled() || !store.reserve(job, most, *tariff).await? {
+            if self.unwanted.is_cancelled() || !store.reserve(&job.id, most, *tariff).await? {
                 return Ok(Ok(Outcome::Declined));
             }
             billing = alone.downgrade();

@@ -1,12 +1,13 @@
 //! The answers that were paid for, and what each job has spent.
 
 use samecluster_engine::Verdict;
-use samecluster_proto::v1::{EraseRequest, EraseResponse};
+use samecluster_proto::v1::{AskingJob, EraseRequest, EraseResponse};
 use samecluster_service::wire::{verdict_from_wire, verdict_to_wire};
 use samecluster_store::{Database, Location, Schema, Transaction, now};
 use sqlx::{query, query_as};
 
 use super::bill::{Bill, Tariff};
+use crate::backend::fence;
 
 const SCHEMA: Schema = Schema {
     versions_table: "llm_versions",
@@ -71,17 +72,20 @@ impl Store {
         Ok(is_allowed)
     }
 
-    /// Replaces what was `reserved` by the bill of an answer and stores that, or gives it back.
+    /// Replaces what was `reserved` by the bill of an answer and stores that, or gives it back. An answer about a record that
+    /// was erased meanwhile is not stored.
     pub async fn settle(
         &self,
-        job: &str,
+        job: &AskingJob,
         reserved: Bill,
         answer: Option<(&str, &Paid)>,
     ) -> sqlx::Result<()> {
         let mut transaction = self.0.write(LOCK).await?;
         let bill = answer.map(|(_, paid)| paid.bill).unwrap_or_default();
-        charge(&mut transaction, job, bill, reserved).await?;
-        if let Some((key, paid)) = answer {
+        charge(&mut transaction, &job.id, bill, reserved).await?;
+        if let Some((key, paid)) = answer
+            && (job.dataset.is_empty() || is_attributed(&mut transaction, key).await?)
+        {
             let outdated = query("DELETE FROM llm_answers WHERE question = $1 AND cut_off_at > 0");
             outdated.bind(key).execute(&mut *transaction).await?;
             query(
@@ -103,24 +107,29 @@ impl Store {
         transaction.commit().await
     }
 
-    /// Notes that any answer under the `keys` is about two records of a `dataset`.
+    /// Notes that any answer under the `keys` is about two records of the job's data set. Returns false if the job is
+    /// fenced off.
     pub async fn attribute(
         &self,
         keys: &[String; 2],
-        dataset: &str,
+        job: &AskingJob,
         ids: [&String; 2],
-    ) -> sqlx::Result<()> {
+    ) -> sqlx::Result<bool> {
         let (mut transaction, [a, b]) =
-            (self.0.write(LOCK).await?, ids.map(|id| subject(dataset, id)));
+            (self.0.write(LOCK).await?, ids.map(|id| subject(&job.dataset, id)));
+        if fence::bars(&mut transaction, job).await? {
+            return Ok(false);
+        }
         let insert = query(
             "INSERT INTO llm_subjects VALUES ($1, $3), ($1, $4), ($2, $3), ($2, $4) ON CONFLICT DO NOTHING",
         );
         insert.bind(a).bind(b).bind(&keys[0]).bind(&keys[1]).execute(&mut *transaction).await?;
-        transaction.commit().await
+        transaction.commit().await.map(|()| true)
     }
 
     pub async fn erase(&self, request: &EraseRequest) -> sqlx::Result<EraseResponse> {
         let (mut transaction, mut count) = (self.0.write(LOCK).await?, 0);
+        fence::raise(&mut transaction, request).await?;
         for subject in request.record_ids.iter().map(|id| subject(&request.dataset, id)) {
             let answers = query(
                 "DELETE FROM llm_answers WHERE question IN (SELECT question FROM llm_subjects WHERE subject = $1)",
@@ -150,6 +159,11 @@ impl Store {
 
 fn subject(dataset: &str, id: &str) -> String {
     super::judge::digest(&serde_json::json!([dataset, id]))
+}
+
+async fn is_attributed(transaction: &mut Transaction, key: &str) -> sqlx::Result<bool> {
+    let note = query("SELECT 1 FROM llm_subjects WHERE question = $1 LIMIT 1").bind(key);
+    Ok(note.fetch_optional(&mut **transaction).await?.is_some())
 }
 
 /// Returns the job's new totals.

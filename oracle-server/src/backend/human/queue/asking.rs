@@ -10,6 +10,7 @@ use samecluster_store::{Transaction, millis, now};
 use sqlx::{query, query_as, query_scalar};
 
 use super::{Queue, QueueError, Result, ballot::Standing, identity, voting::recount};
+use crate::backend::fence;
 
 /// A stream that is not renewed for this long belonged to a process that died.
 pub(super) const STREAM_LIFE_MILLIS: i64 = 30_000;
@@ -69,6 +70,9 @@ impl Queue {
             return Ok(Vec::new());
         }
         let mut transaction = self.write().await?;
+        if fence::bars(&mut transaction, job).await? {
+            return Err(QueueError::Fenced);
+        }
         let (mut decisions, mut newly_open) = (Vec::with_capacity(questions.len()), 0_i64);
         for &question in questions {
             let content = Question {
@@ -94,7 +98,7 @@ impl Queue {
             .bind(i64::from(Standing::of(self.rules.votes, self.rules.needs_agreement, &[]).openings()))
             .bind(i64::from(self.rules.needs_agreement))
             .bind(i64::from(question.left_context.is_some()))
-.bind(key.variant_of)
+            .bind(key.variant_of)
             .fetch_one(&mut *transaction)
             .await?;
             self.show_within(&mut transaction, row.0).await?;

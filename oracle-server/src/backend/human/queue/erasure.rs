@@ -8,6 +8,7 @@ use samecluster_store::Transaction;
 use sqlx::{query, query_as};
 
 use super::{Queue, Result, decode, random_token, stored};
+use crate::backend::fence;
 
 const PAGE: i64 = 200;
 
@@ -29,6 +30,7 @@ impl Queue {
         let (dataset, ids) =
             (request.dataset.replace('\0', ""), HashSet::from_iter(&request.record_ids));
         let mut transaction = self.write().await?;
+        fence::raise(&mut transaction, request).await?;
         let [removed, stripped] = erase_questions(&mut transaction, &dataset, &ids).await?;
         let edits = erase_from_edits(&mut transaction, &dataset, &ids).await?;
         // A reply that is on its way to a page may show them.

@@ -84,6 +84,8 @@ pub enum QueueError {
     Outdated(&'static str),
     #[error("{0}")]
     Invalid(&'static str),
+    #[error("{}", crate::backend::fence::REFUSAL)]
+    Fenced,
     #[error("the queue's database failed: {0}")]
     Database(String),
 }

@@ -187,7 +187,7 @@ impl IntoResponse for QueueError {
             Self::UnknownToken => StatusCode::UNAUTHORIZED,
             Self::NotAdmin | Self::LacksRight(_) => StatusCode::FORBIDDEN,
             Self::JobGone => StatusCode::GONE,
-            Self::NotLeased(_) | Self::Outdated(_) => StatusCode::CONFLICT,
+            Self::NotLeased(_) | Self::Outdated(_) | Self::Fenced => StatusCode::CONFLICT,
             Self::Invalid(_) => StatusCode::BAD_REQUEST,
             Self::Database(_) => {
                 tracing::error!(error = %self, "a review request failed");
