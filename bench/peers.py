@@ -1,9 +1,6 @@
 """The tools that the speed benchmark runs beside samecluster: PEER FOLDER OUT."""
 
-import json
 import sys
-import time
-from pathlib import Path
 
 
 def threshold(folder: str, out: str) -> None:
@@ -34,8 +31,8 @@ def threshold(folder: str, out: str) -> None:
     clusters.to_parquet(out, overwrite=True)
 
 
-def score(folder: str, out: str) -> None:
-    """Splink trains a model on generated people and scores their pairs, as its tutorial does."""
+def people(folder: str, out: str) -> None:
+    """Splink trains a model on generated people, scores their pairs and clusters them, as its tutorial does."""
     import duckdb
     import splink.comparison_library as cl
     from splink import DuckDBAPI, Linker, SettingsCreator, block_on
@@ -66,11 +63,9 @@ def score(folder: str, out: str) -> None:
     linker.training.estimate_u_using_random_sampling(max_pairs=1e6)
     for columns in (("given_name", "surname"), ("street",)):
         linker.training.estimate_parameters_using_expectation_maximisation(block_on(*columns))
-    started = time.perf_counter()
-    predictions = linker.inference.predict().as_duckdbpyrelation()
-    predictions.select("id_l, id_r, match_probability").to_parquet(out, overwrite=True)
-    report = {"prediction_seconds": time.perf_counter() - started}
-    Path(out).with_name("report.json").write_text(json.dumps(report))
+    predictions = linker.inference.predict(threshold_match_probability=0.2)
+    clusters = linker.clustering.cluster_pairwise_predictions_at_threshold(predictions, 0.95)
+    clusters.as_duckdbpyrelation().select("id, cluster_id").to_parquet(out, overwrite=True)
 
 
 def leiden(folder: str, out: str) -> None:
@@ -88,4 +83,4 @@ def leiden(folder: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    {"threshold": threshold, "score": score, "leiden": leiden}[sys.argv[1]](*sys.argv[2:])
+    {"threshold": threshold, "people": people, "leiden": leiden}[sys.argv[1]](*sys.argv[2:])

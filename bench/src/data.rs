@@ -92,7 +92,12 @@ impl Data {
             builder.add_pair(ids.get(pair.low()), ids.get(pair.high()), score)?;
         }
         let dataset = builder.build();
-        let index = records.index(&dataset, 0..records.names().len(), (&Default::default(), None));
+        let index = records.index(
+            (&dataset.ids, &[]),
+            0..records.names().len(),
+            (&Default::default(), None),
+            Arc::default(),
+        );
         Ok(Some(Self { dataset, field_index: Some(Arc::new(index)), ..self.clone() }))
     }
 

@@ -178,3 +178,18 @@ def test_spark_connect(clients):
     command = [sys.executable, "-c", CONNECT, clients[0].address]
     done = subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=300)
     assert done.stdout.endswith("[2, 3]\n"), done.stderr
+
+
+@pytest.mark.parametrize("id_column", ["ID", "key"])
+def test_a_column_named_id_in_capitals_and_a_short_float_at_the_threshold(
+    id_column, session, clients
+):
+    pairs = session.createDataFrame(
+        [("a", "b", 0.7), ("b", "c", 0.2)], "left string, right string, score float"
+    )
+    records = session.createDataFrame([(id_, id_) for id_ in "abcd"], "ID string, key string")
+    settings = {"strategy": "components", "threshold": 0.7, "id_column": id_column}
+    clusters = spark.cluster(
+        pairs, clients, run_id="r", score_floor=0.7, records=records, **settings
+    )
+    assert partition(clusters.collect()) == partition(zip("abcd", "1123", strict=True))

@@ -103,17 +103,16 @@ pub fn ratio_on_one_core(runs: [&Run; 2]) -> anyhow::Result<f64> {
 impl Run {
     /// `clusterer run` from file to file.
     pub fn clusterer(pairs: &Path, flags: &[&str]) -> anyhow::Result<Self> {
+        let extension = pairs.extension().unwrap_or_default().to_string_lossy();
+        Self::of_flags(&extension, &[&[&*pairs.to_string_lossy()], flags].concat())
+    }
+
+    /// The same with any input, to a file with this `extension`.
+    pub fn of_flags(extension: &str, flags: &[&str]) -> anyhow::Result<Self> {
         let mut run = Self { command: command::clusterer()?, scratch: tempfile::tempdir()? };
-        let out = run.out().with_extension(pairs.extension().unwrap_or_default());
-        let report = run.scratch.path().join("report.json");
-        run.command
-            .arg("run")
-            .arg(pairs)
-            .args(flags)
-            .arg("--out")
-            .arg(out)
-            .arg("--report")
-            .arg(report);
+        let (out, report) =
+            (run.out().with_extension(extension), run.scratch.path().join("report.json"));
+        run.command.arg("run").args(flags).arg("--out").arg(out).arg("--report").arg(report);
         Ok(run)
     }
 

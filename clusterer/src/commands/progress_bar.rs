@@ -7,15 +7,15 @@ use samecluster_engine::Tier;
 use samecluster_tables::Reader;
 use tokio::sync::watch;
 
-use crate::job::{JobSettings, Phase, Progress};
+use crate::job::{Input, JobSettings, Phase, Progress};
 
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
 const PLAIN: &str = "{spinner} {elapsed} {msg}";
 
 /// Follows a job until it ends.
-pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, settings: &JobSettings) {
-    let (bar, records) = (spinner("starting"), HumanCount(records as u64));
+pub async fn show(mut progress: watch::Receiver<Progress>, input: &Input, settings: &JobSettings) {
+    let (bar, records) = (spinner("starting"), HumanCount(input.dataset.ids.len() as u64));
     if bar.is_hidden() {
         return;
     }
@@ -31,7 +31,16 @@ pub async fn show(mut progress: watch::Receiver<Progress>, records: usize, setti
         bar.set_length(budget.unwrap_or_default());
         bar.set_position(count.answered());
         bar.set_message(match now.hindrance() {
-            _ if now.phase == Phase::Matching => format!("grouping {records} records"),
+            _ if now.phase == Phase::Matching => match input.meter.read() {
+                Some(it) if it.total == 0 => it.step.into(),
+                Some(it) => format!(
+                    "{}: {}% of {}",
+                    it.step,
+                    100 * it.done / it.total,
+                    HumanCount(it.total as u64)
+                ),
+                None => format!("grouping {records} records"),
+            },
             _ if now.phase == Phase::Finishing => {
                 format!("finishing the clusters of {records} records")
             }

@@ -6,7 +6,7 @@ use crate::{
     Comparison, Field, FieldKind, Level, Schema,
     kinds::{Relation, Role},
     postings::{PARTS, Postings, fixed_log},
-    profile::{Profile, ValueView, hash},
+    profile::{Profile, Term, ValueView, word_term},
     verdicts::Verdicts,
 };
 
@@ -50,8 +50,11 @@ impl Comparer<'_> {
         let (mut agreement, mut compared, mut possible) = (0.0, 0.0, 0.0);
         let (mut verdicts, most_rarity) = (Verdicts::default(), f32::from(self.log_records));
         // Further copies of these two make their values common, but no less their own.
-        let copies =
-            if a.whole == b.whole { self.postings.count(a.whole).saturating_sub(2) } else { 0 };
+        let copies = if a.whole == b.whole {
+            self.postings.list(a.whole).count.saturating_sub(2)
+        } else {
+            0
+        };
         for (at, field) in self.schema.fields.iter().enumerate() {
             let values = a.value(at).zip(b.value(at)).filter(|_| hidden != Some(at));
             if let Some((ours, theirs)) = &values {
@@ -61,11 +64,8 @@ impl Comparer<'_> {
                     }
                     relation => relation,
                 };
-                verdicts.add(
-                    field,
-                    relation,
-                    self.evidence(field, relation, [ours, theirs], copies),
-                );
+                let evidence = self.evidence(field, relation, [ours, theirs], (copies, &a.words));
+                verdicts.add(field, relation, evidence);
             }
             let likeness = values.as_ref().map(|(a, b)| self.likeness(field, a, b));
             write(likeness.map(|it| it.spelling));
@@ -90,14 +90,17 @@ impl Comparer<'_> {
             return of_records.fill(Level::MISSING);
         }
         let agreement = agreement / compared.max(f32::MIN_POSITIVE);
-        let [words, numbers] = [(&a.words, &b.words), (&a.numbers, &b.numbers)]
-            .map(|(a, b)| overlap(a, b, |term| self.rarity(term)));
+        let weighed =
+            |it: &Profile| Vec::from_iter(it.words.iter().map(|&word| (word, self.rarity(word))));
+        let (ours, theirs) = (&weighed(a), &weighed(b));
+        let words = overlap(ours, theirs, |(_, rarity)| rarity);
+        let numbers = overlap(ours, theirs, |(word, rarity)| word % 2 * rarity);
         let [evidence, conflict, name, place, details, typos, variants] =
             verdicts.levels(most_rarity / PARTS);
         let values = [
             // With no text to go by, the fields' own similarities stand in.
             self.tf_idf(a.trigrams(), b.trigrams()).cosine().unwrap_or(agreement),
-            self.tf_idf(&a.words, &b.words).cosine().unwrap_or(agreement),
+            overlap(ours, theirs, |(_, rarity)| squared(rarity)).cosine().unwrap_or(agreement),
             agreement,
             evidence,
             conflict,
@@ -131,14 +134,12 @@ impl Comparer<'_> {
         field: &Field,
         relation: Relation,
         [a, b]: [&ValueView<'_>; 2],
-        copies: usize,
+        (copies, words): (u32, &[Term]),
     ) -> f32 {
+        let holders = |term| self.postings.list(term).count.saturating_sub(copies) as usize;
         let rarity_of = |term| match copies {
             0 => self.rarity(term),
-            _ => self
-                .log_records
-                .saturating_sub(fixed_log(self.postings.count(term).saturating_sub(copies)))
-                .into(),
+            _ => self.log_records.saturating_sub(fixed_log(holders(term))).into(),
         };
         let rarity = rarity_of(a.term).min(rarity_of(b.term));
         let is_rare = rarity + u32::from(fixed_log(ONE_ENTITY)) >= self.log_records.into();
@@ -149,7 +150,7 @@ impl Comparer<'_> {
         let of_words = || {
             let shared =
                 a.spelling.split(' ').filter(|word| b.spelling.split(' ').any(|it| it == *word));
-            let terms = shared.filter_map(|word| self.postings.find(hash(word)));
+            let terms = shared.map(word_term).filter(|term| words.binary_search(term).is_ok());
             let rarities = terms.map(|term| rarity_of(term) as f32 / PARTS);
             let (sum, most) =
                 rarities.fold((0.0, 0.0_f32), |(sum, most), it| (sum + it, most.max(it)));
@@ -157,7 +158,7 @@ impl Comparer<'_> {
         };
         match relation {
             Relation::Different | Relation::Conflict => 0.0,
-            Relation::Equal if surprise.is_some() => of_value,
+            Relation::Equal if surprise.is_some() || !a.spelling.contains(' ') => of_value,
             Relation::Equal => of_value.max(of_words()),
             _ if surprise.is_some() => of_value / 2.0,
             _ => (of_value / 2.0).max(of_words()),
@@ -181,13 +182,19 @@ impl Comparer<'_> {
     }
 
     /// The logarithm of the number of records for each one that has the term.
-    fn rarity(&self, term: u32) -> u32 {
+    #[inline]
+    fn rarity(&self, term: Term) -> u32 {
         self.log_records.saturating_sub(self.postings.log_frequency(term)).into()
     }
 
-    fn tf_idf<T: Copy + Ord + Into<u32>>(&self, a: &[T], b: &[T]) -> Overlap {
-        overlap(a, b, |term| (self.rarity(term) + PARTS as u32).pow(2))
+    fn tf_idf(&self, a: &[u16], b: &[u16]) -> Overlap {
+        overlap(a, b, |trigram| squared(self.rarity(trigram.into())))
     }
+}
+
+/// A term's weight in a cosine. Even the commonest has some.
+fn squared(rarity: u32) -> u32 {
+    (rarity + PARTS as u32).pow(2)
 }
 
 fn start(spelling: &str) -> impl DoubleEndedIterator<Item = u8> + Clone {
@@ -209,15 +216,14 @@ impl Overlap {
 }
 
 /// Both ascend.
-fn overlap<T: Copy + Ord + Into<u32>>(a: &[T], b: &[T], weight: impl Fn(u32) -> u32) -> Overlap {
+fn overlap<T: Copy + Ord>(a: &[T], b: &[T], weight: impl Fn(T) -> u32) -> Overlap {
     let (mut i, mut j, mut shared, mut heaviest) = (0, 0, 0_u64, 0);
     while let (Some(&ours), Some(&theirs)) = (a.get(i), b.get(j)) {
-        let weight = weight(ours.into()) * u32::from(ours == theirs);
+        let weight = weight(ours) * u32::from(ours == theirs);
         (shared, heaviest) = (shared + u64::from(weight), heaviest.max(weight));
         i += usize::from(ours <= theirs);
         j += usize::from(theirs <= ours);
     }
-    let total =
-        |terms: &[T]| terms.iter().map(|&term| u64::from(weight(term.into()))).sum::<u64>() as f32;
+    let total = |terms: &[T]| terms.iter().map(|&term| u64::from(weight(term))).sum::<u64>() as f32;
     Overlap { totals: [a, b].map(total), shared: shared as f32, heaviest_shared: heaviest as f32 }
 }

@@ -2,13 +2,15 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use crate::{
     Declared, FieldKind, Number, Table, Unused,
+    compare::ONE_ENTITY,
     kinds::{Habits, Owner, Relation},
-    placeholders, text, words,
+    profile::hash,
+    text, words,
 };
 
 /// With fewer values than this, it may be chance that they count the rows.
@@ -38,6 +40,17 @@ pub(crate) fn spelling(kind: FieldKind, value: &str, habits: Habits) -> Option<S
     (kind.0.read)(text::present(value)?, habits).filter(|spelling| !spelling.is_empty())
 }
 
+/// Whether records that share a value have nothing else in common, so that it only stands in for a missing one. The copies
+/// of one record, a family and the branches of a chain do.
+fn are_strangers(table: &dyn Table, records: &[Number], others: &[&Field]) -> bool {
+    let varies = |other: &&Field| {
+        let values = records.iter().filter_map(|&it| other.read(table.value(it, other.column)));
+        let values = Vec::from_iter(values.take(ONE_ENTITY * ONE_ENTITY));
+        values.is_empty() || 2 * HashSet::from_iter(&values).len() > values.len()
+    };
+    !others.is_empty() && others.iter().all(varies)
+}
+
 impl Field {
     /// One for each of the `columns`, with the reason if it is no evidence. One whose kind is declared always is.
     pub fn all(
@@ -46,12 +59,19 @@ impl Field {
         declared: &Declared,
     ) -> Vec<(Self, Option<Unused>)> {
         let infer = |&(column, name): &(usize, &str)| Self::infer(table, column, name, declared);
-        let mut fields: Vec<_> = columns.par_iter().map(infer).collect();
-        let used = Vec::from_iter(fields.iter().filter(|it| it.1.is_none()).map(|it| &it.0));
-        let found: Vec<_> =
-            fields.par_iter().map(|it| placeholders::find(table, &it.0, &used)).collect();
-        for ((field, _), found) in fields.iter_mut().zip(found) {
-            field.placeholders.extend(found);
+        let (mut fields, common): (Vec<_>, Vec<_>) = columns.par_iter().map(infer).unzip();
+        for (at, common) in common.into_iter().enumerate() {
+            let column = fields[at].0.column;
+            let others = fields.iter().filter(|(it, fault)| {
+                fault.is_none() && it.column != column && it.information > 0.5
+            });
+            let others = Vec::from_iter(others.map(|it| &it.0));
+            let placeholders =
+                common.iter().filter(|holders| are_strangers(table, holders, &others));
+            let found = Vec::from_iter(
+                placeholders.filter_map(|it| fields[at].0.read(table.value(it[0], column))),
+            );
+            fields[at].0.placeholders.extend(found);
         }
         fields
     }
@@ -61,15 +81,13 @@ impl Field {
         column: usize,
         name: &str,
         declared: &Declared,
-    ) -> (Self, Option<Unused>) {
+    ) -> ((Self, Option<Unused>), Vec<Vec<Number>>) {
         let records = 0..table.record_count() as Number;
         let is_declared = |value: &str| declared.placeholders.iter().any(|it| it.trim() == value);
-        let filled = || {
-            let present =
-                records.clone().filter_map(|r| Some((r, text::present(table.value(r, column))?)));
-            present.filter(|(_, value)| !is_declared(value))
-        };
-        let values = Vec::from_iter(filled().map(|(_, value)| value));
+        let present =
+            records.clone().filter_map(|r| Some((r, text::present(table.value(r, column))?)));
+        let filled = Vec::from_iter(present.filter(|(_, value)| !is_declared(value)));
+        let values = Vec::from_iter(filled.iter().map(|it| it.1));
 
         let known = declared.kinds.iter().find(|(field, _)| field == name).map(|&(_, kind)| kind);
         let (kind, habits) =
@@ -88,7 +106,7 @@ impl Field {
             worth: 0.0,
             quantities: Arc::default(),
         };
-        field.measure(&values, records.len());
+        let common = field.measure(&filled, records.len());
 
         let counts_rows = || {
             let numbers: Option<BTreeSet<u64>> = values.iter().map(|it| it.parse().ok()).collect();
@@ -97,8 +115,9 @@ impl Field {
             };
             numbers.and_then(span).is_some_and(|span| span < 2 * values.len() as u64)
         };
-        let ends_ids =
-            || filled().all(|(record, it)| text::has_digit(it) && table.id(record).ends_with(it));
+        let ends_ids = || {
+            filled.iter().all(|&(record, it)| text::has_digit(it) && table.id(record).ends_with(it))
+        };
         let fault = match known {
             None if values.iter().all(|value| *value == values[0]) => Some(Unused::Constant),
             None if values.len() >= FEWEST_IDENTIFIERS && (counts_rows() || ends_ids()) => {
@@ -106,26 +125,28 @@ impl Field {
             }
             _ => None,
         };
-        (field, fault)
+        ((field, fault), common)
     }
 
-    fn measure(&mut self, values: &[&str], records: usize) {
-        let mut counts = HashMap::<String, u32>::default();
-        let spellings: Vec<_> = values.par_iter().filter_map(|value| self.read(value)).collect();
-        if let Some(magnitude) = self.kind.0.magnitude {
-            let mut quantities = Vec::from_iter(spellings.iter().filter_map(|it| magnitude(it)));
-            quantities.par_sort_unstable_by(f64::total_cmp);
-            self.quantities = quantities.into();
-        }
-        let filled = spellings.len() as f64;
-        spellings.into_iter().for_each(|spelling| *counts.entry(spelling).or_default() += 1);
-        // Sorted, so that the rounding of the sum does not depend on the hash table.
-        let mut counts = Vec::from_iter(counts.into_values());
-        counts.sort_unstable();
-        let shares = counts.iter().map(|&count| f64::from(count) / filled);
+    /// Returns the holders of each value that is far more common than a nearly unique one should be.
+    fn measure(&mut self, values: &[(Number, &str)], records: usize) -> Vec<Vec<Number>> {
+        let read = |&(record, value): &(Number, &str)| {
+            let spelling = self.read(value)?;
+            Some((hash(&spelling), record, self.kind.0.magnitude.and_then(|it| it(&spelling))))
+        };
+        let mut read: Vec<_> = values.par_iter().filter_map(read).collect();
+        let mut quantities = Vec::from_iter(read.iter().filter_map(|it| it.2));
+        quantities.par_sort_unstable_by(f64::total_cmp);
+        self.quantities = quantities.into();
+        read.par_sort_unstable_by_key(|it| (it.0, it.1));
+        let (filled, equals) = (read.len() as f64, read.chunk_by(|a, b| a.0 == b.0));
+        let shares = equals.clone().map(|it| it.len() as f64 / filled);
         let entropy: f64 = shares.map(|share| -share * share.ln()).sum();
         self.information = (entropy / (records.max(2) as f64).ln()) as f32;
         self.worth = self.information * filled as f32 / records.max(1) as f32;
+        let least = (ONE_ENTITY * read.len()).div_ceil(equals.clone().count().max(1));
+        let common = equals.filter(|it| self.kind.0.one_in.is_some() && it.len() >= least);
+        common.map(|equals| equals.iter().map(|it| it.1).collect()).collect()
     }
 
     pub(crate) fn read(&self, value: &str) -> Option<String> {
@@ -137,7 +158,7 @@ impl Field {
         let unread = || {
             (!self.is_missing(value)).then(|| format!("{UNREAD}{}", value.trim().to_lowercase()))
         };
-        self.read(value).map(|spelling| words::joined(&spelling)).or_else(unread)
+        self.read(value).map(|spelling| words::joined(&spelling).into()).or_else(unread)
     }
 
     /// Whether two keys are equal, or one is a short form of a name or an address. Other text is another thing

@@ -9,10 +9,10 @@ use foldhash::HashMap;
 use rayon::prelude::*;
 
 use crate::{
-    Comparison, Level, Schema, Table,
+    Level, Schema, Table,
     compare::Comparer,
-    postings::{MOST_POSTINGS, PARTS, Posting, Postings, fixed_log},
-    profile::Profile,
+    postings::{List, MOST_POSTINGS, PARTS, Posting, Postings, fixed_log},
+    profile::{Profile, Term},
 };
 
 /// A record's place in an index. It stays the same whichever other records come and go.
@@ -21,27 +21,24 @@ pub type Number = u32;
 /// One record in 2² of a layer is also in the next.
 const BITS_PER_LAYER: u32 = 2;
 
-/// For each view of a record, and half as many in the upper layers. With the two constants around
-/// it, the candidates allow a mean F1 of 0.97 after 1,000 answers on the public sets.
+/// For each view of a record, and half as many in the upper layers. With this, the layers and
+/// [`MOST_POSTINGS`], the candidates allow a mean F1 of 0.97 after 1,000 answers on the public sets.
 pub const NEIGHBOURS: usize = 8;
 
-/// Twice the most records that a search can meet, as a power of two.
-const SLOTS: usize = (2 * MOST_POSTINGS).next_power_of_two();
+/// A neighbour must share this much of the weight of the terms that the search left unread, or it likely owes its
+/// place to one typing error. That spares a million people a fifth of their links, and next to no true one.
+const SHARE_OF_UNREAD: f32 = 0.1;
 
 /// No result depends on the records' numbers or on the order in which they came. Only a term that was once too
 /// common to search by stays so.
 pub struct Index {
-    schema: Schema,
-    comparisons: Vec<Comparison>,
+    pub schema: Schema,
     profiles: Vec<Option<Profile>>,
     /// From each record's id. It picks the layer, and breaks ties.
     draws: Vec<u32>,
     postings: Postings,
     record_count: usize,
 }
-
-/// A record that is not stored, as the index now reads it.
-pub struct Probe(Profile);
 
 /// The same on every machine and in every release, which the hash tables' hash is not.
 fn draw(id: &str) -> u32 {
@@ -53,157 +50,144 @@ fn layer(draw: u32) -> u8 {
     (draw.trailing_zeros().min(30) / BITS_PER_LAYER) as u8
 }
 
-impl Index {
-    pub fn new(schema: Schema) -> Self {
-        Self {
-            comparisons: Comparison::all(schema.fields.iter().map(|field| field.kind)),
-            schema,
-            profiles: Vec::new(),
-            draws: Vec::new(),
-            postings: Postings::default(),
-            record_count: 0,
-        }
-    }
+fn norm(terms: &[Term]) -> u8 {
+    (4.0 * (terms.len() as f32).sqrt()) as u8
+}
 
-    /// With every record of the table, under its number there.
-    pub fn of(schema: Schema, table: &dyn Table) -> Self {
-        let mut index = Self::new(schema);
-        let records = Vec::from_iter(0..table.record_count() as Number);
-        for batch in records.chunks(1 << 14) {
-            let profile = |&record: &Number| {
-                Profile::new(&index.schema, |column| table.value(record, column))
+impl Index {
+    /// With every record of the table, under its number there. `advance` is told how many more are in.
+    pub fn of(schema: &Schema, table: &dyn Table, advance: impl Fn(usize)) -> Self {
+        let (mut profiles, mut draws) = (Vec::new(), Vec::new());
+        // With room for some puts, which would otherwise double it.
+        profiles.reserve_exact(table.record_count() / 8 * 9);
+        draws.reserve_exact(profiles.capacity());
+        let mut index = Self {
+            schema: schema.clone(),
+            profiles,
+            draws,
+            postings: Postings::new(),
+            record_count: 0,
+        };
+        let read = |&record: &Number| {
+            let profile = Profile::new(schema, |column| table.value(record, column));
+            (record, profile.views(schema), profile)
+        };
+        let mut ready = Vec::new();
+        // One thread adds a batch while the others read the next.
+        for batch in
+            Vec::from_iter(0..table.record_count() as Number).chunks(1 << 12).chain([&[][..]])
+        {
+            advance(ready.len());
+            let add = || {
+                ready
+                    .into_iter()
+                    .for_each(|(record, views, it)| index.add(record, table.id(record), it, views))
             };
-            let profiles: Vec<_> = batch.par_iter().map(profile).collect();
-            for (&record, profile) in batch.iter().zip(profiles) {
-                index.add(record, table.id(record), profile);
-            }
+            ((), ready) = rayon::join(add, || batch.par_iter().map(read).collect());
         }
         index
-    }
-
-    pub fn schema(&self) -> &Schema {
-        &self.schema
-    }
-
-    /// What [`compare`](Self::compare) gives a level for, in order.
-    pub fn comparisons(&self) -> &[Comparison] {
-        &self.comparisons
     }
 
     /// In place of any record with this number. `values` has one for each column of the schema's table.
     pub fn put(&mut self, record: Number, id: &str, values: &[&str]) {
         self.remove(record);
-        self.add(record, id, Profile::new(&self.schema, |column| values[column]));
+        let profile = self.probe(values);
+        let views = profile.views(&self.schema);
+        self.add(record, id, profile, views);
     }
 
-    fn add(&mut self, record: Number, id: &str, profile: Profile<u64>) {
+    fn add(&mut self, record: Number, id: &str, profile: Profile, views: [Vec<Term>; 2]) {
         let (at, draw) = (record as usize, draw(id));
-        let profile = profile.numbered(|term| self.postings.number(term));
-        for terms in profile.views() {
-            let posting = Posting::new(record, layer(draw), terms.len());
+        // In a loop of its own, the cache misses overlap.
+        views[0].iter().for_each(|&term| _ = std::hint::black_box(self.postings.list(term).count));
+        for terms in views {
+            let posting = Posting { record, layer: layer(draw), norm: norm(&terms) };
             terms.into_iter().for_each(|term| self.postings.add(term, posting));
         }
         self.draws.resize(self.draws.len().max(at + 1), 0);
         self.profiles.resize(self.draws.len(), None);
-        self.draws[at] = draw;
-        self.profiles[at] = Some(profile);
+        (self.draws[at], self.profiles[at]) = (draw, Some(profile));
         self.record_count += 1;
     }
 
-    /// Returns whether the record was there.
-    pub fn remove(&mut self, record: Number) -> bool {
-        let Some(profile) = self.profiles.get_mut(record as usize).and_then(Option::take) else {
-            return false;
-        };
-        profile.views().iter().flatten().for_each(|&term| self.postings.remove(term, record));
-        self.record_count -= 1;
-        true
+    pub fn remove(&mut self, record: Number) {
+        if let Some(profile) = self.profiles.get_mut(record as usize).and_then(Option::take) {
+            profile
+                .views(&self.schema)
+                .iter()
+                .flatten()
+                .for_each(|&term| self.postings.remove(term, record));
+            self.record_count -= 1;
+        }
     }
 
-    /// Frees what only searches need. From now on it only compares stored records.
+    /// Frees what only searches need. From now on it only compares.
     pub fn end_searches(&mut self) {
         self.postings.drop_lists();
     }
 
-    pub fn probe(&self, values: &[&str]) -> Probe {
-        let mut unseen = HashMap::default();
-        Probe(Profile::new(&self.schema, |column| values[column]).numbered(|term| {
-            let next = self.postings.term_count() + unseen.len() as u32;
-            self.postings.find(term).unwrap_or_else(|| *unseen.entry(term).or_insert(next))
-        }))
+    /// Of a record that is not stored.
+    pub fn probe(&self, values: &[&str]) -> Profile {
+        Profile::new(&self.schema, |column| values[column])
     }
 
-    /// As [`neighbours`](Self::neighbours).
-    pub fn neighbours_of(&self, probe: &Probe) -> Vec<Number> {
-        self.search(&probe.0, None)
-    }
-
-    /// As [`compare`](Self::compare).
-    pub fn compare_with(
-        &self,
-        probe: &Probe,
-        record: Number,
-        hidden: Option<usize>,
-        levels: &mut [Level],
-    ) {
-        self.comparer().compare(&probe.0, self.profile(record), hidden, levels);
-    }
-
-    /// The other records that most resemble a stored one, ascending.
-    ///
     /// # Panics
     /// If the record is not there.
-    pub fn neighbours(&self, record: Number) -> Vec<Number> {
-        self.search(self.profile(record), Some(record))
-    }
-
-    /// Writes a level for each of the [`comparisons`](Self::comparisons). A `hidden` field counts as
-    /// missing, but for its share in the records' text as a whole.
-    ///
-    /// # Panics
-    /// If a record is not there.
-    pub fn compare(&self, [a, b]: [Number; 2], hidden: Option<usize>, levels: &mut [Level]) {
-        self.comparer().compare(self.profile(a), self.profile(b), hidden, levels);
-    }
-
-    fn profile(&self, record: Number) -> &Profile {
+    pub fn profile(&self, record: Number) -> &Profile {
         self.profiles[record as usize].as_ref().expect("the record is in the index")
     }
 
-    fn comparer(&self) -> Comparer<'_> {
-        Comparer {
-            schema: &self.schema,
-            postings: &self.postings,
-            log_records: fixed_log(self.record_count.max(2)),
-        }
+    /// Writes a level for each of the schema's [comparisons](crate::Comparison::all). A `hidden` field counts as
+    /// missing, but for its share in the records' text as a whole.
+    pub fn compare(&self, [a, b]: [&Profile; 2], hidden: Option<usize>, levels: &mut [Level]) {
+        let (schema, postings, log_records) =
+            (&self.schema, &self.postings, fixed_log(self.record_count.max(2)));
+        Comparer { schema, postings, log_records }.compare(a, b, hidden, levels);
     }
 
-    fn search(&self, profile: &Profile, own: Option<Number>) -> Vec<Number> {
+    /// The same, in a list of their own.
+    pub fn levels(&self, both: [&Profile; 2], hidden: Option<usize>) -> Vec<Level> {
+        let mut levels = vec![Level::MISSING; self.schema.width];
+        levels
+            .chunks_mut(self.schema.width.max(1))
+            .for_each(|levels| self.compare(both, hidden, levels));
+        levels
+    }
+
+    /// The other records that most resemble one, ascending. It has its `own` number if it is stored.
+    pub fn neighbours(&self, profile: &Profile, own: Option<Number>) -> Vec<Number> {
         let (own_draw, mut found) =
             (own.map_or(1, |record| self.draws[record as usize]), Vec::new());
-        for mut terms in profile.views() {
-            terms.retain(|&term| self.postings.count(term) > usize::from(own.is_some()));
+        let top = fixed_log(self.record_count) + PARTS as u16;
+        for terms in profile.views(&self.schema) {
+            let weight = |count: u32| u32::from(top - fixed_log(count as usize)).pow(2);
+            let lists = Vec::from_iter(terms.iter().map(|&term| self.postings.list(term)));
+            let mut lists =
+                Vec::from_iter(lists.into_iter().map(|list| (list, weight(list.count))));
+            let norm = f32::from(norm(&terms));
+            lists.retain(|(list, _)| list.count > own.is_some().into());
             for at in 0..=layer(0) {
-                let (mut hits, is_too_common) = self.score(&terms, at);
-                hits.retain(|&(record, _)| Some(record) != own);
-                let wanted = if at == 0 { NEIGHBOURS } else { NEIGHBOURS / 2 };
-                let mut best = [0.0_f32; NEIGHBOURS];
-                for &(_, score) in &hits {
-                    if score > best[wanted - 1] {
-                        best[wanted - 1] = score;
-                        best.sort_unstable_by(|a, b| b.total_cmp(a));
-                    }
-                }
-                hits.retain(|&(_, score)| score >= best[wanted - 1]);
-                // Each record orders its equals differently, or all would choose the same few.
-                let order = |record: Number| {
-                    (self.draws[record as usize] ^ own_draw).wrapping_mul(0x9e37_79b1)
-                };
-                hits.sort_by_cached_key(|&(record, score)| {
-                    (Reverse(score.to_bits()), order(record), record)
+                let (mut hits, unread) = score(&lists, at);
+                hits.retain(|&(record, score)| {
+                    Some(record) != own && score * norm >= SHARE_OF_UNREAD * unread as f32
                 });
+                let wanted = if at == 0 { NEIGHBOURS } else { NEIGHBOURS / 2 };
+                if hits.len() > wanted {
+                    let least = hits
+                        .select_nth_unstable_by_key(wanted - 1, |it| Reverse(it.1.to_bits()))
+                        .1
+                        .1;
+                    hits.retain(|&(_, score)| score >= least);
+                    // Each record orders its equals differently, or all would choose the same few.
+                    let order = |record: Number| {
+                        (self.draws[record as usize] ^ own_draw).wrapping_mul(0x9e37_79b1)
+                    };
+                    hits.sort_by_cached_key(|&(record, score)| {
+                        (score == least).then(|| (order(record), record))
+                    });
+                }
                 found.extend(hits.iter().take(wanted).map(|&(record, _)| record));
-                if at >= layer(own_draw) && !is_too_common {
+                if at >= layer(own_draw) && (unread == 0 || !found.is_empty()) {
                     break;
                 }
             }
@@ -212,49 +196,35 @@ impl Index {
         found.dedup();
         found
     }
+}
 
-    /// Adds up the squared rarity of the terms that each record of a layer shares, from the rarest for as long as
-    /// the work allows, over the root of its number of terms. Also returns whether even the rarest was too common.
-    fn score(&self, terms: &[u32], layer: u8) -> (Vec<(Number, f32)>, bool) {
-        let list =
-            |&term: &u32| Some((self.postings.of(term, layer)?, self.postings.log_frequency(term)));
-        let mut lists = Vec::from_iter(terms.iter().filter_map(list));
-        lists.sort_unstable_by_key(|(list, _)| list.len());
-        let (mut allowance, top) = (MOST_POSTINGS, fixed_log(self.record_count) + PARTS as u16);
-        // A hash table of positions among the hits, from 1, which is small enough to stay in the cache.
-        let (mut slots, mut hits) =
-            ([0_u16; SLOTS], Vec::<(Posting, u32)>::with_capacity(MOST_POSTINGS));
-        let mut is_cut_short = lists.len() < terms.len();
-        // Equally long lists are read all or not at all, since their order is arbitrary.
-        for equals in lists.chunk_by(|a, b| a.0.len() == b.0.len()) {
-            let Some(rest) = allowance.checked_sub(equals.len() * equals[0].0.len()) else {
-                is_cut_short = true;
-                break;
-            };
-            allowance = rest;
-            for &(list, log_frequency) in equals {
-                let weight = u32::from(top - log_frequency).pow(2);
-                for &posting in list {
-                    let mut slot =
-                        (posting.record.wrapping_mul(0x9e37_79b1) >> 16) as usize % SLOTS;
-                    loop {
-                        match hits.get_mut(usize::from(slots[slot]).wrapping_sub(1)) {
-                            Some((hit, score)) if { hit.record } == { posting.record } => {
-                                break *score += weight;
-                            }
-                            Some(_) => slot = (slot + 1) % SLOTS,
-                            None => {
-                                hits.push((posting, weight));
-                                break slots[slot] = hits.len() as u16;
-                            }
-                        }
-                    }
-                }
-            }
+/// Adds up the weights of the lists that each record of a layer is in, from the shortest for as long as the work allows,
+/// over the root of its number of terms. Also returns the weight of the lists that it left unread.
+fn score(weighted: &[(List<&[Posting]>, u32)], layer: u8) -> (Vec<(Number, f32)>, u32) {
+    let mut lists = Vec::from_iter(
+        weighted.iter().filter_map(|&(list, weight)| Some((list.from(layer)?, weight))),
+    );
+    lists.sort_unstable_by_key(|(list, _)| list.len());
+    let (mut work, mut read) = (0, 0);
+    // Equally long lists are read all or not at all, since their order is arbitrary.
+    for equals in lists.chunk_by(|a, b| a.0.len() == b.0.len()) {
+        if work + equals.len() * equals[0].0.len() > MOST_POSTINGS {
+            break;
         }
-        let scored = hits
-            .iter()
-            .map(|&(hit, score)| (hit.record, score as f32 / f32::from(hit.terms()).sqrt()));
-        (scored.collect(), is_cut_short && hits.len() <= 1)
+        (work, read) = (work + equals.len() * equals[0].0.len(), read + equals.len());
     }
+    std::hint::black_box(
+        lists[..read].iter().filter_map(|it| it.0.first()).map(|it| it.norm).max(),
+    );
+    let mut hits = HashMap::with_capacity_and_hasher(work, Default::default());
+    for &(list, weight) in &lists[..read] {
+        list.iter().for_each(|it| hits.entry(it.record).or_insert((0, it.norm)).0 += weight);
+    }
+    let scored =
+        hits.into_iter().map(|(record, (sum, norm))| (record, sum as f32 / f32::from(norm)));
+    (
+        scored.collect(),
+        weighted.iter().map(|it| it.1).sum::<u32>()
+            - lists[..read].iter().map(|it| it.1).sum::<u32>(),
+    )
 }

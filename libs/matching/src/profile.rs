@@ -5,9 +5,9 @@ use std::hash::{BuildHasher, Hash};
 use foldhash::quality::FixedState;
 
 use crate::{
-    FieldKind, Schema,
+    Schema,
     index::NEIGHBOURS,
-    text,
+    text::{self, TRIGRAMS},
     words::{codes, joined},
 };
 
@@ -18,37 +18,35 @@ const PAIRED_FIELDS: usize = 5;
 /// Numbers and dates are indexed in ranges of so many values: a record's neighbours on either side.
 const RANGE: u32 = 2 * NEIGHBOURS as u32;
 
-/// `Term` is a hash at first, and then the index's number for it.
-#[derive(Clone, Debug, Default)]
-pub struct Profile<Term = u32> {
+/// A trigram's number, or a higher hash. The few terms that share a hash only seem a little more common.
+pub type Term = u32;
+
+#[derive(Clone, Debug)]
+pub struct Profile {
     /// One for each field.
-    values: Box<[Value<Term>]>,
+    values: Box<[Value]>,
     spellings: Box<str>,
     /// Each field's, and then those of all text fields together. Each run ascends.
     trigrams: Box<[u16]>,
-    /// Of all text fields together.
+    /// Of all text fields together, ascending. Those with a digit are odd.
     pub words: Box<[Term]>,
-    /// Those of the words that have a digit.
-    pub numbers: Box<[Term]>,
-    /// The whole values, and pairs of them.
-    pub keys: Box<[Term]>,
-    /// All values at once, which only exact copies share. It is among the keys, unless the record is blank.
+    /// All values at once, which only exact copies share.
     pub whole: Term,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Value<Term> {
+struct Value {
     /// It counts only if there is a spelling.
     term: Term,
     /// `u32::MAX` for none.
     rank: u32,
-    spelling_end: u32,
-    trigrams_end: u32,
+    /// Of its spelling, and of its trigrams.
+    ends: [u32; 2],
 }
 
 /// A record's value in one field.
 pub struct ValueView<'a> {
-    pub term: u32,
+    pub term: Term,
     pub rank: Option<u32>,
     pub spelling: &'a str,
     pub trigrams: &'a [u16],
@@ -58,6 +56,14 @@ pub fn hash(subject: impl Hash) -> u64 {
     FixedState::default().hash_one(subject)
 }
 
+fn term(subject: impl Hash) -> Term {
+    (hash(subject) as Term).max(TRIGRAMS as Term + 1)
+}
+
+pub fn word_term(word: &str) -> Term {
+    term(word) & !1 | Term::from(text::has_digit(word))
+}
+
 fn distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     let mut items = Vec::from_iter(items);
     items.sort_unstable();
@@ -65,108 +71,86 @@ fn distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items
 }
 
-impl Profile<u64> {
-    pub fn new<'a>(schema: &Schema, value_in: impl Fn(usize) -> &'a str) -> Self {
-        let (mut values, mut spellings, mut trigrams) = (Vec::new(), String::new(), Vec::new());
-        let (mut pooled, mut words, mut numbers) = (Vec::<u16>::new(), Vec::new(), Vec::new());
-        let (mut keys, mut paired) = (Vec::new(), Vec::new());
-        for (at, field) in schema.fields.iter().enumerate() {
-            let read = field.read(value_in(field.column)).unwrap_or_default();
-            let (folded, spelling) = (read.to_ascii_lowercase(), joined(&read));
-            let term = (!spelling.is_empty()).then(|| hash((at, joined(&folded))));
-            let quantity = field.kind.0.magnitude.and_then(|magnitude| magnitude(&spelling));
-            let rank = quantity.map(|quantity| field.rank(quantity));
-            spellings.push_str(&spelling);
-            if field.kind.is_pooled() {
-                let own = distinct(text::words(&folded).flat_map(text::trigrams));
-                pooled.extend(&own);
-                trigrams.extend(own);
-                let codes = Vec::from_iter(codes(&folded));
-                for word in text::words(&folded).chain(codes.iter().map(String::as_str)) {
-                    words.push(hash(word));
-                    numbers.extend(text::has_digit(word).then(|| hash(word)));
-                }
-            }
-            keys.extend(term);
-            // Two grids of ranges, so that near values share at least one.
-            keys.extend(rank.iter().flat_map(|rank| {
-                [0, RANGE / 2].map(|shift| hash((at, shift, (rank + shift) / RANGE)))
-            }));
-            paired.extend(
-                term.filter(|_| field.kind != FieldKind::CATEGORY)
-                    .map(|term| (field.information, term)),
-            );
-            let [spelling_end, trigrams_end] =
-                [spellings.len(), trigrams.len()].map(|end| end as u32);
-            values.push(Value {
-                term: term.unwrap_or(0),
-                rank: rank.unwrap_or(u32::MAX),
-                spelling_end,
-                trigrams_end,
-            });
-        }
-        paired.sort_by(|a, b| b.0.total_cmp(&a.0));
-        paired.truncate(PAIRED_FIELDS);
-        for (at, &(_, first)) in paired.iter().enumerate() {
-            keys.extend(paired[at + 1..].iter().map(|&(_, second)| hash((first, second))));
-        }
-        let whole = hash(Vec::from_iter(values.iter().map(|value| value.term)));
-        keys.extend((!keys.is_empty()).then_some(whole));
-        trigrams.extend(distinct(pooled));
-        Self {
-            values: values.into(),
-            spellings: spellings.into(),
-            trigrams: trigrams.into(),
-            words: distinct(words).into(),
-            numbers: distinct(numbers).into(),
-            keys: keys.into(),
-            whole,
-        }
-    }
-
-    pub fn numbered(self, mut number: impl FnMut(u64) -> u32) -> Profile {
-        let [words, numbers, keys] = [&self.words, &self.numbers, &self.keys]
-            .map(|terms| distinct(terms.iter().map(|&term| number(term))).into());
-        let values = self.values.iter().map(|&Value { term, rank, spelling_end, trigrams_end }| {
-            Value { term: number(term), rank, spelling_end, trigrams_end }
-        });
-        let Self { spellings, trigrams, .. } = self;
-        Profile {
-            values: values.collect(),
-            spellings,
-            trigrams,
-            words,
-            numbers,
-            keys,
-            whole: number(self.whole),
-        }
-    }
-}
-
 impl Profile {
+    pub fn new<'a>(schema: &Schema, value_in: impl Fn(usize) -> &'a str) -> Self {
+        let (mut spellings, mut trigrams) = (String::with_capacity(256), Vec::with_capacity(256));
+        let mut words = Vec::with_capacity(32);
+        let values = Box::from_iter(schema.fields.iter().enumerate().map(|(at, field)| {
+            let mut read = field.read(value_in(field.column)).unwrap_or_default();
+            let quantity = field.kind.0.magnitude.and_then(|magnitude| magnitude(&read));
+            spellings.push_str(&joined(&read));
+            read.make_ascii_lowercase();
+            if field.kind.is_pooled() {
+                trigrams.extend(distinct(text::words(&read).flat_map(text::trigrams)));
+                words.extend(
+                    text::words(&read).map(word_term).chain(codes(&read).map(|it| word_term(&it))),
+                );
+            }
+            Value {
+                term: term((at, joined(&read))),
+                rank: quantity.map_or(u32::MAX, |quantity| field.rank(quantity)),
+                ends: [spellings.len() as u32, trigrams.len() as u32],
+            }
+        }));
+        Self {
+            whole: term(Vec::from_iter(values.iter().map(|value: &Value| value.term))),
+            values,
+            spellings: spellings[..].into(),
+            trigrams: [&trigrams[..], &distinct(trigrams.iter().copied())].concat().into(),
+            words: distinct(words)[..].into(),
+        }
+    }
+
     pub fn is_blank(&self) -> bool {
         self.spellings.is_empty()
     }
 
+    #[inline]
     pub fn value(&self, field: usize) -> Option<ValueView<'_>> {
-        let (value, before) = (&self.values[field], self.values[..field].last());
-        let (spelling, trigrams) = before.map_or((0, 0), |it| (it.spelling_end, it.trigrams_end));
-        (spelling < value.spelling_end).then(|| ValueView {
-            term: value.term,
-            rank: Some(value.rank).filter(|&rank| rank != u32::MAX),
-            spelling: &self.spellings[spelling as usize..value.spelling_end as usize],
-            trigrams: &self.trigrams[trigrams as usize..value.trigrams_end as usize],
+        let Value { term, rank, ends } = self.values[field];
+        let starts = self.values[..field].last().map_or([0; 2], |before| before.ends);
+        (starts[0] < ends[0]).then(|| ValueView {
+            term,
+            rank: Some(rank).filter(|&rank| rank != u32::MAX),
+            spelling: &self.spellings[starts[0] as usize..ends[0] as usize],
+            trigrams: &self.trigrams[starts[1] as usize..ends[1] as usize],
         })
     }
 
     /// Of all text fields together.
     pub fn trigrams(&self) -> &[u16] {
-        &self.trigrams[self.values.last().map_or(0, |last| last.trigrams_end as usize)..]
+        &self.trigrams[self.values.last().map_or(0, |last| last.ends[1] as usize)..]
     }
 
-    /// What it is found by: its spelling, and its whole words and values.
-    pub fn views(&self) -> [Vec<u32>; 2] {
-        let trigrams = self.trigrams().iter().map(|&trigram| trigram.into());
-        [trigrams.collect(), [&self.words[..], &self.keys].concat()]
+    /// Reads the start of each part. In a tight loop over several records, the cache misses overlap.
+    pub fn warm(&self) {
+        let Self { values, spellings, trigrams, words, .. } = self;
+        std::hint::black_box((
+            values.last().copied(),
+            spellings.bytes().last(),
+            trigrams.last().copied(),
+            words.last().copied(),
+        ));
+    }
+
+    /// What it is found by: its words, its values and pairs of those, and its spelling.
+    pub fn views(&self, schema: &Schema) -> [Vec<Term>; 2] {
+        let mut keys = Vec::with_capacity(2 * self.words.len() + 32);
+        keys.extend(self.words.iter().chain((!self.is_blank()).then_some(&self.whole)));
+        for (at, value) in (0..self.values.len()).filter_map(|at| Some((at, self.value(at)?))) {
+            // Two grids of ranges, so that near values share at least one.
+            let ranges =
+                |rank| [0, RANGE / 2].map(|shift| term((at, shift, (rank + shift) / RANGE)));
+            keys.extend(value.rank.into_iter().flat_map(ranges).chain([value.term]));
+        }
+        let mut paired = schema
+            .by_information
+            .iter()
+            .filter_map(|&at| Some(self.value(at)?.term))
+            .take(PAIRED_FIELDS);
+        while let Some(first) = paired.next() {
+            keys.extend(paired.clone().map(|second| term((first, second))));
+        }
+        [distinct(keys), self.trigrams().iter().map(|&trigram| trigram.into()).collect()]
     }
 }

@@ -1,6 +1,6 @@
 //! Which fields are evidence.
 
-use crate::{Field, FieldKind, Number};
+use crate::{Comparison, Field, FieldKind, Number};
 
 /// The time to learn grows with the square of the number of fields, and few answers cannot weigh more.
 const MOST_FIELDS: usize = 32;
@@ -28,6 +28,10 @@ pub struct Declared {
 pub struct Schema {
     pub fields: Vec<Field>,
     pub unused: Vec<(String, Unused)>,
+    /// How many [comparisons](Comparison::all) its fields give.
+    pub width: usize,
+    /// The positions of the fields that are no categories, the most informative first.
+    pub(crate) by_information: Vec<usize>,
 }
 
 /// Why a field is no evidence.
@@ -77,6 +81,11 @@ impl Schema {
         let is_surplus = |field: &mut Field| ranked.iter().all(|it| it.1 != field.column);
         let surplus = schema.fields.extract_if(.., is_surplus);
         schema.unused.extend(surplus.map(|field| (field.name, Unused::Surplus)));
+        let Self { fields, by_information, width, .. } = &mut schema;
+        *width = Comparison::all(fields.iter().map(|field| field.kind)).len();
+        by_information
+            .extend((0..fields.len()).filter(|&at| fields[at].kind != FieldKind::CATEGORY));
+        by_information.sort_by(|&a, &b| fields[b].information.total_cmp(&fields[a].information));
         schema
     }
 }

@@ -1,5 +1,7 @@
 //! The spelling of free text, and whether two words are forms of one.
 
+use std::borrow::Cow;
+
 use human_name::Name;
 use rapidfuzz::distance::osa;
 
@@ -12,6 +14,9 @@ const JOINT: char = '|';
 /// a script with no fixed Latin spelling are in upper case.
 pub fn spelling(value: &str) -> String {
     let value = &value[..value.floor_char_boundary(text::LONGEST_VALUE)];
+    if value.bytes().all(|it| it.is_ascii_alphabetic()) {
+        return value.to_ascii_lowercase();
+    }
     let (mut words, value) = (Vec::<String>::new(), text::normalised(value));
     let mut runs = value.split_whitespace().peekable();
     while let Some(run) = runs.next() {
@@ -46,11 +51,11 @@ fn amount(run: &str) -> Option<String> {
 }
 
 /// With each code as one word.
-pub fn joined(spelling: &str) -> String {
-    spelling.replace(JOINT, "")
+pub fn joined(spelling: &str) -> Cow<'_, str> {
+    if spelling.contains(JOINT) { spelling.replace(JOINT, "").into() } else { spelling.into() }
 }
 
-pub fn codes(spelling: &str) -> impl Iterator<Item = String> {
+pub fn codes(spelling: &str) -> impl Iterator<Item = Cow<'_, str>> {
     spelling.split(' ').filter(|word| word.contains(JOINT)).map(joined)
 }
 

@@ -46,21 +46,23 @@ fn people(records: u32) -> (Rows, Vec<u32>) {
 }
 
 fn levels(index: &Index, pair: [Number; 2]) -> Vec<Level> {
-    let mut levels = vec![Level::MISSING; index.comparisons().len()];
-    index.compare(pair, None, &mut levels);
-    levels
+    index.levels(pair.map(|end| index.profile(end)), None)
+}
+
+fn neighbours(index: &Index, record: Number) -> Vec<Number> {
+    index.neighbours(index.profile(record), Some(record))
 }
 
 #[test]
 fn the_neighbours_of_a_record_include_one_of_its_entity() {
     let (rows, entities) = people(1000);
-    let index = Index::of(rows.schema(), &rows);
+    let index = Index::of(&rows.schema(), &rows, drop);
     let entity = |record: Number| entities[record as usize];
     let has_match =
         |&record: &Number| entities.iter().filter(|&&it| it == entity(record)).count() > 1;
     let matched = Vec::from_iter((0..1000).filter(has_match));
     let reached = matched.iter().filter(|&&record| {
-        index.neighbours(record).into_iter().any(|other| entity(other) == entity(record))
+        neighbours(&index, record).into_iter().any(|other| entity(other) == entity(record))
     });
     assert!(100 * reached.count() >= 99 * matched.len());
 }
@@ -69,19 +71,22 @@ fn the_neighbours_of_a_record_include_one_of_its_entity() {
 fn inserts_and_removals_in_any_order_give_the_index_of_the_records_that_remain() {
     let (rows, _) = people(400);
     let kept = Rows(rows.0[..300].to_vec());
-    let (whole, mut living) = (Index::of(kept.schema(), &kept), Index::new(kept.schema()));
+    let (whole, mut living) = (
+        Index::of(&kept.schema(), &kept, drop),
+        Index::of(&kept.schema(), &Rows(Vec::new()), drop),
+    );
     let numbers = Vec::from_iter((0..400).rev());
     for at in (0..400).rev() {
         living.put(numbers[at], "earlier", &rows.values(at / 2));
         living.put(numbers[at], &rows.0[at].0, &rows.values(at));
     }
-    assert!(numbers[300..].iter().all(|&number| living.remove(number)));
-    assert!(!living.remove(numbers[300]));
+    numbers[300..].iter().chain([&numbers[300]]).for_each(|&number| living.remove(number));
 
     for record in 0..300 {
-        let (expected, renumbered) = (whole.neighbours(record), |at: Number| numbers[at as usize]);
+        let (expected, renumbered) =
+            (neighbours(&whole, record), |at: Number| numbers[at as usize]);
         assert_eq!(
-            BTreeSet::from_iter(living.neighbours(renumbered(record))),
+            BTreeSet::from_iter(neighbours(&living, renumbered(record))),
             BTreeSet::from_iter(expected.iter().copied().map(renumbered)),
         );
         for other in expected {
@@ -96,11 +101,11 @@ fn inserts_and_removals_in_any_order_give_the_index_of_the_records_that_remain()
 #[test]
 fn a_query_finds_a_misspelt_record_until_that_is_removed() {
     let (rows, _) = people(300);
-    let mut index = Index::of(rows.schema(), &rows);
+    let mut index = Index::of(&rows.schema(), &rows, drop);
     let misspelt = format!("{}x", rows.value(17, 1));
     let mut values = rows.values(17);
     values[1] = &misspelt;
-    let finds = |index: &Index| index.neighbours_of(&index.probe(&values)).contains(&17);
+    let finds = |index: &Index| index.neighbours(&index.probe(&values), None).contains(&17);
     assert!(finds(&index));
     index.remove(17);
     assert!(!finds(&index));
@@ -110,10 +115,12 @@ fn a_query_finds_a_misspelt_record_until_that_is_removed() {
 fn spellings_of_one_number_or_date_are_equal() {
     let rows = [["$1,299.00", "1971-06-24"], ["1299", "June 24, 1971"], ["15", "2001-01-02"]];
     let rows = Rows::of(rows.map(|row| row.map(String::from).to_vec()));
-    let index = Index::of(rows.schema(), &rows);
+    let index = Index::of(&rows.schema(), &rows, drop);
     for field in 0..2 {
-        let at =
-            index.comparisons().iter().position(|&it| it == Comparison::Spelling(field)).unwrap();
+        let at = Comparison::all(index.schema.fields.iter().map(|it| it.kind))
+            .iter()
+            .position(|&it| it == Comparison::Spelling(field))
+            .unwrap();
         assert_eq!(levels(&index, [0, 1])[at], Level::FULL);
         assert_ne!(levels(&index, [0, 2])[at], Level::FULL);
     }

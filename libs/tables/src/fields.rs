@@ -1,6 +1,6 @@
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
-use samecluster_engine::{Dataset, Declared, FieldIndex, Ids, Interner, Model, Record, Texts};
+use samecluster_engine::{Declared, FieldIndex, Ids, Interner, Meter, Model, Record, Texts};
 
 use crate::fingerprint::{Fingerprint, Worth};
 
@@ -98,15 +98,17 @@ impl Fields {
         Self { ids, ..self }
     }
 
-    /// The fields at these positions as evidence about a data set's records, perhaps for a saved `model`.
+    /// The fields at these positions as evidence about some records, perhaps for a saved model. The rest is as for
+    /// [`FieldIndex::new`].
     pub fn index(
         &self,
-        dataset: &Dataset,
+        records @ (ids, _): (&Ids, &[bool]),
         positions: impl IntoIterator<Item = usize>,
         known: (&Declared, Option<&Model>),
+        meter: Arc<Meter>,
     ) -> FieldIndex {
         let named: Vec<_> = positions.into_iter().map(|at| (at, self.names[at].as_str())).collect();
-        FieldIndex::new(dataset, &named, &self.by_record(&dataset.ids), known)
+        FieldIndex::new(records, (&named, &self.by_record(ids)), known, meter)
     }
 
     /// Gives the value of one of these records at a position. It is empty for a record without fields.

@@ -293,13 +293,13 @@ impl<'a> Prepared<'a> {
     ) -> anyhow::Result<ExitCode> {
         let Self { args, job, embedded, .. } = self;
         let is_browsing = job.editing.is_browsing();
-        let (records, settings) = (job.input.dataset.ids.len(), job.settings.clone());
+        let (input, settings) = (job.input.clone(), job.settings.clone());
         let running = job::start(job, &trace, stop.clone());
         let (trace_id, progress) = (running.trace_id.clone(), running.progress.clone());
         let follow = async || match &args.caller {
             Some(caller) => caller.follow(progress.clone()).await,
             None if is_browsing => progress_bar::show_grouping(progress.clone()).await,
-            None => progress_bar::show(progress.clone(), records, &settings).await,
+            None => progress_bar::show(progress.clone(), &input, &settings).await,
         };
         let mut outcome = std::pin::pin!(running.outcome());
         let ended = stop

@@ -22,7 +22,8 @@ use anyhow::{bail, ensure};
 use foldhash::HashMap;
 use samecluster_engine::{
     Constraints, Dataset, DatasetBuilder, FieldIndex, InvalidSetting, Knowledge,
-    MOST_DUPLICATE_FREE_SOURCES, Model, Pair, Record, StrategyName, Truth, Unused, carry_over,
+    MOST_DUPLICATE_FREE_SOURCES, Meter, Model, Pair, Record, StrategyName, Truth, Unused,
+    carry_over,
 };
 use samecluster_proto::v1::{Field, KnownAnswer};
 use samecluster_tables::{Fields, Notice, Reader, model_file};
@@ -72,6 +73,8 @@ pub struct Input {
     is_old: Vec<bool>,
     /// Built for the first job that needs it, which a mere upload never is.
     field_index: Mutex<Option<Arc<FieldIndex>>>,
+    /// How far the work on that has come.
+    pub meter: Arc<Meter>,
     dataset_digest: OnceLock<String>,
 }
 
@@ -231,6 +234,7 @@ impl InputBuilder {
             is_old: Vec::new(),
             chosen_fields,
             field_index: Mutex::default(),
+            meter: Arc::default(),
             dataset_digest: OnceLock::new(),
         })
     }
@@ -287,11 +291,12 @@ impl Input {
         let mut index = self.field_index.lock().unwrap_or_else(PoisonError::into_inner);
         if index.is_none() && self.has_chosen_fields() {
             let built = self.fields.index(
-                &self.dataset,
+                (&self.dataset.ids, &self.is_old),
                 self.chosen_fields.iter().copied(),
                 (&self.field_knowledge.declared, self.knowledge.model.as_deref()),
+                self.meter.clone(),
             );
-            *index = Some(Arc::new(built.with_settled(self.is_old.clone())));
+            *index = Some(Arc::new(built));
         }
         index.clone()
     }

@@ -105,22 +105,17 @@ impl Finder {
             // Questions wait for their first side, and a hub would hold up all of them.
             let hash = |side: &Subtree| problem.affinity.graph().id_hash(side.root);
             sides.sort_by_key(|side| (side.size, side.degree, hash(side)));
-            let (kind, (pair, log_odds)) = match groups[0].sources & groups[1].sources {
-                0 => (
-                    Kind::Merge,
-                    (answered.unwrap_or([root, other]), problem.log_odds(links, groups)),
-                ),
-                _ => (Kind::RuledOut, scene.best_claim(sides).expect("a link lies between them")),
+            let kind = if groups[0].sources & groups[1].sources == 0 {
+                Kind::Merge
+            } else {
+                Kind::RuledOut
             };
-            found(Candidate {
-                kind,
-                sides,
-                pair,
-                log_odds,
-                said,
-                pairs_affected: sides[0].size as f32 * sides[1].size as f32,
-                rivalry: 0.0,
-            });
+            let (pair, log_odds) = match kind {
+                Kind::Merge => (answered.unwrap_or([root, other]), problem.log_odds(links, groups)),
+                _ => scene.best_claim(sides).expect("a link lies between them"),
+            };
+            let pairs_affected = sides[0].size as f32 * sides[1].size as f32;
+            found(Candidate { kind, sides, pair, log_odds, said, pairs_affected, rivalry: 0.0 });
         }
     }
 

@@ -45,12 +45,8 @@ impl Scene<'_> {
                 is_tie: self.gain_by_swapping(ends).abs() < 1e-5,
             })
         };
-        candidates
-            .listed
-            .batches_from(scale.threshold)
-            .flatten_iter()
-            .filter_map(suppressed)
-            .collect()
+        let reaching = candidates.listed.batches_from(scale.threshold).flatten_iter();
+        reaching.filter_map(suppressed).collect()
     }
 
     /// Of the links between two clusters, the one with the best claim, and its log-odds. They are no
@@ -58,18 +54,11 @@ impl Scene<'_> {
     pub(super) fn best_claim(self, [ours, theirs]: [Subtree; 2]) -> Option<([Record; 2], f32)> {
         let Self { problem, forest } = self;
         let claims = forest.members(ours).flat_map(|member| {
-            let across = problem
-                .affinity
-                .graph()
-                .neighbours(member)
-                .filter(|&(other, _)| forest.contains(theirs, other));
-            across.map(move |(other, value)| {
-                let ceiling =
-                    (self.gain_by_swapping([member, other]) as f32).clamp(RULE_IS_WRONG, 0.0);
-                (
-                    [member, other],
-                    problem.affinity.of_link([member, other], value).log_odds.min(0.0) + ceiling,
-                )
+            let links = problem.affinity.graph().neighbours(member);
+            links.filter(|it| forest.contains(theirs, it.0)).map(move |(other, value)| {
+                let ends = [member, other];
+                let ceiling = (self.gain_by_swapping(ends) as f32).clamp(RULE_IS_WRONG, 0.0);
+                (ends, problem.affinity.of_link(ends, value).log_odds.min(0.0) + ceiling)
             })
         });
         claims.max_by(|a, b| a.1.total_cmp(&b.1))

@@ -110,11 +110,8 @@ impl Entry {
     fn new(Scene { problem, forest }: Scene<'_>, candidate: Candidate, weight: f32) -> Self {
         let example = (candidate.kind != Kind::RuledOut)
             .then(|| problem.affinity.example(forest, candidate.sides, candidate.pair));
-        Self {
-            candidate,
-            version: forest.version(),
-            example: example.flatten().map(|it| Example { weight, ..it }),
-        }
+        let example = example.flatten().map(|it| Example { weight, ..it });
+        Self { candidate, version: forest.version(), example }
     }
 }
 
@@ -151,14 +148,10 @@ impl Asker {
         let none = || [4 * questions, questions / 4 + 1].map(|more| Shortlist::new(SAMPLE + more));
         let gather = |[mut urgent, mut drawn]: [Shortlist; 2], roots: &[Record]| {
             let mut offer = |candidate: Candidate| {
-                if candidate.said == Said::default()
-                    || audience.question(scene, &candidate).is_some()
-                {
-                    urgent.offer(
-                        policy.hope(&candidate, candidate.log_odds, rates)
-                            * candidate.pairs_affected,
-                        candidate,
-                    );
+                let is_unasked = candidate.said == Said::default();
+                if is_unasked || audience.question(scene, &candidate).is_some() {
+                    let hope = policy.hope(&candidate, candidate.log_odds, rates);
+                    urgent.offer(hope * candidate.pairs_affected, candidate);
                     drawn.offer(draw(&candidate), candidate);
                 }
             };

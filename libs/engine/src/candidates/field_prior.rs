@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use samecluster_matching::Level;
 
-use super::{Candidates, Scorer};
+use super::{Candidates, Compared, Scorer};
 use crate::{
     Pair,
     model::{Belief, DEFAULT_INTERCEPT, Example, SURE, Term, sigmoid},
@@ -26,18 +26,12 @@ const LEFT_APART: f32 = -1.0;
 const DEVIATION: f32 = 0.8;
 
 /// An intercept and a weight for each term, and the fields' share in the log-odds of a listed pair.
-/// `levels` are those of `pairs`.
-pub fn fit(
-    scores: &Arc<Candidates>,
-    terms: &[Term],
-    pairs: &[Pair],
-    levels: &[Level],
-) -> (Vec<f64>, f64) {
+pub fn fit(scores: &Arc<Candidates>, terms: &[Term], links: &Compared) -> (Vec<f64>, f64) {
     if !scores.prior.has_scores {
         let weights = terms.iter().map(|term| term.default_weight());
         return ([DEFAULT_INTERCEPT].into_iter().chain(weights).map(f64::from).collect(), 1.0);
     }
-    let forest = Scorer::unaided(scores).forest();
+    let (forest, (pairs, levels)) = (Scorer::unaided(scores).forest(), links);
     let bar = EXAMPLES / pairs.len() as f32 * u32::MAX as f32;
     let example = |(pair, levels): (&Pair, &[Level])| {
         let ends = [pair.low(), pair.high()];

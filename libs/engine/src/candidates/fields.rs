@@ -1,24 +1,21 @@
 //! The records' fields, indexed for one data set.
 
-use std::sync::OnceLock;
+use std::sync::Arc;
 
-use parking_lot::RwLock;
 use rayon::prelude::*;
-use samecluster_matching::{Declared, Field, Index, Level, Schema, Table};
+use samecluster_matching::{Declared, Field, Index, Level, Profile, Schema, Table};
 
-use crate::{Dataset, Graph, Ids, Model, Pair, Record};
+use super::Compared;
+use crate::{Graph, Ids, Meter, Model, Pair, Record, cluster::BATCH};
 
 /// A record's value in the field with some position. A missing one is empty.
 pub type FieldValues<'a, 'v> = &'a (dyn Fn(Record, usize) -> &'v str + Sync);
 
 pub struct FieldIndex {
-    schema: Schema,
-    index: RwLock<Index>,
+    index: Index,
     /// Each record with its nearest, ascending.
-    proposed: OnceLock<Vec<Pair>>,
-    record_count: Record,
-    /// Empty, or for each record whether only a listed pair may lead to it.
-    is_settled: Vec<bool>,
+    proposed: Vec<Pair>,
+    meter: Arc<Meter>,
 }
 
 struct Records<'a, 'v>(&'a Ids, FieldValues<'a, 'v>);
@@ -56,75 +53,70 @@ pub fn schema_for(
     model: Option<&Model>,
 ) -> Schema {
     let Some(Model { prior, .. }) = model else { return Schema::infer(table, fields, declared) };
-    let found = prior
-        .fields
-        .iter()
-        .filter_map(|(wanted, _)| fields.iter().find(|(_, name)| name == wanted));
+    let find = |(wanted, _): &(String, _)| fields.iter().find(|(_, name)| name == wanted).copied();
     let declared = Declared { kinds: prior.fields.clone(), ..declared.clone() };
-    Schema::infer(table, &Vec::from_iter(found.copied()), &declared)
+    Schema::infer(table, &Vec::from_iter(prior.fields.iter().filter_map(find)), &declared)
 }
 
 impl FieldIndex {
-    /// `fields` has the position and name of each field that may be used.
+    /// `fields` has the position and name of each field that may be used. It proposes no pair with a record that
+    /// `is_settled`, but still weighs its listed pairs.
     pub fn new(
-        dataset: &Dataset,
-        fields: &[(usize, &str)],
-        values: FieldValues<'_, '_>,
+        (ids, is_settled): (&Ids, &[bool]),
+        (fields, values): (&[(usize, &str)], FieldValues<'_, '_>),
         (declared, model): (&Declared, Option<&Model>),
+        meter: Arc<Meter>,
     ) -> Self {
-        let table = Records(&dataset.ids, values);
-        let schema = schema_for(&table, fields, declared, model);
-        let (index, record_count) =
-            (Index::of(schema.clone(), &table).into(), dataset.ids.len() as Record);
-        Self { schema, index, record_count, proposed: OnceLock::new(), is_settled: Vec::new() }
-    }
-
-    /// Proposes no pair with a record for which `is_settled`, but still weighs its listed pairs.
-    pub fn with_settled(self, is_settled: Vec<bool>) -> Self {
-        Self { is_settled, ..self }
+        let table = Records(ids, values);
+        let schema =
+            meter.step("reading fields", 0, |_| schema_for(&table, fields, declared, model));
+        let mut index = meter.step("indexing", ids.len(), |tell| Index::of(&schema, &table, tell));
+        let is_open = |&record: &Record| is_settled.get(record as usize) != Some(&true);
+        let nearest = |&record: &Record| {
+            let others = index.neighbours(index.profile(record), Some(record)).into_iter();
+            others.filter(is_open).map(move |other| Pair::new(record, other))
+        };
+        let records = Vec::from_iter((0..ids.len() as Record).filter(is_open));
+        let proposed = meter.step("finding similar records", records.len(), |tell| {
+            let batches = records.par_chunks(BATCH).inspect(|it| tell(it.len()));
+            batches.flat_map_iter(|batch| batch.iter().flat_map(nearest)).collect()
+        });
+        index.end_searches();
+        Self { index, proposed: distinct(proposed), meter }
     }
 
     pub fn schema(&self) -> &Schema {
-        &self.schema
+        &self.index.schema
     }
 
     /// Whether either record is among the other's nearest.
     pub fn proposes(&self, pair: Pair) -> bool {
-        self.proposed().binary_search(&pair).is_ok()
+        self.proposed.binary_search(&pair).is_ok()
     }
 
-    fn proposed(&self) -> &[Pair] {
-        self.proposed.get_or_init(|| {
-            let index = &mut *self.index.write();
-            let is_open = |&record: &Record| self.is_settled.get(record as usize) != Some(&true);
-            let nearest = |record| {
-                let others = index.neighbours(record).into_iter();
-                others.filter(is_open).map(move |other| Pair::new(record, other))
-            };
-            let records = (0..self.record_count).into_par_iter().filter(is_open);
-            let pairs = records.flat_map_iter(nearest).collect();
-            index.end_searches();
-            distinct(pairs)
-        })
-    }
-
-    /// The listed and the proposed pairs, ascending, and their levels.
-    pub(super) fn candidates(&self, listed: &Graph) -> (Vec<Pair>, Vec<Level>) {
-        let pairs = distinct(
-            self.proposed().iter().copied().chain(listed.pairs().map(|it| it.0)).collect(),
-        );
-        let levels = self.compare(&pairs, None);
+    /// The listed and the proposed pairs, ascending.
+    pub(crate) fn candidates(&self, listed: &Graph) -> Compared {
+        let listed = listed.pairs().map(|it| it.0);
+        let pairs = distinct(self.proposed.iter().copied().chain(listed).collect());
+        let width = self.schema().width;
+        let mut levels = vec![Level::MISSING; pairs.len() * width];
+        let compare = |(levels, pairs): (&mut [Level], &[Pair])| {
+            let profiles = Vec::from_iter(pairs.iter().map(|&pair| self.profiles(pair)));
+            profiles.iter().for_each(|[_, high]| high.warm());
+            let rows = levels.chunks_mut(width).zip(profiles);
+            rows.map(|(levels, both)| self.index.compare(both, None, levels)).count()
+        };
+        let batches = levels.par_chunks_mut(BATCH * width).zip(pairs.par_chunks(BATCH));
+        self.meter.step("comparing pairs", pairs.len(), |tell| batches.map(compare).for_each(tell));
         (pairs, levels)
     }
 
-    /// The levels of each pair, one pair after another.
-    pub(super) fn compare(&self, pairs: &[Pair], hidden: Option<usize>) -> Vec<Level> {
-        let index = &*self.index.read();
-        let width = index.comparisons().len();
-        let mut levels = vec![Level::MISSING; pairs.len() * width];
-        let rows = levels.par_chunks_mut(width).zip(pairs).with_min_len(256);
-        rows.for_each(|(levels, pair)| index.compare([pair.low(), pair.high()], hidden, levels));
-        levels
+    pub(super) fn compare(&self, pair: Pair, hidden: Option<usize>) -> Vec<Level> {
+        self.index.levels(self.profiles(pair), hidden)
+    }
+
+    fn profiles(&self, pair: Pair) -> [&Profile; 2] {
+        [pair.low(), pair.high()].map(|end| self.index.profile(end))
     }
 }
 

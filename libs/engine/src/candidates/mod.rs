@@ -27,6 +27,9 @@ use crate::{
 /// half, for the mean wrong pairs.
 const LISTED: f32 = 1.5;
 
+/// Pairs, and the levels of one after another.
+pub type Compared = (Vec<Pair>, Vec<Level>);
+
 pub struct Candidates {
     /// The matcher's pairs.
     pub listed: Arc<Graph>,
@@ -53,80 +56,52 @@ impl Candidates {
         threshold: Option<f64>,
     ) -> (Arc<Self>, Cut) {
         let (scale, cut) = threshold::choose(listed, threshold);
-        let of_scores = Arc::new(Self::of_scores(listed, scale));
+        let of_scores = Self::of_scores(listed, scale);
         let Some(fields) = fields.filter(|fields| !fields.schema().fields.is_empty()) else {
             return (of_scores, cut);
         };
-        let (pairs, levels) = fields.candidates(listed);
+        let links = fields.candidates(listed);
         let named = fields.schema().fields.iter().map(|field| (field.name.clone(), field.kind));
         let mut prior = Prior { fields: named.collect(), ..of_scores.prior.clone() };
-        (prior.field_weights, prior.field_share) =
-            field_prior::fit(&of_scores, &Term::all(&prior.comparisons()), &pairs, &levels);
-        (
-            Arc::new(Self {
-                fields: Some(fields.clone()),
-                ..Self::compared(listed, prior, (pairs, levels))
-            }),
-            cut,
-        )
+        let terms = Term::all(&prior.comparisons());
+        (prior.field_weights, prior.field_share) = field_prior::fit(&of_scores, &terms, &links);
+        (Self::compared(listed, Some(fields), prior, links), cut)
     }
 
-    /// `fields` must be those of the prior.
-    pub fn with_prior(
-        listed: &Arc<Graph>,
-        fields: Option<&Arc<FieldIndex>>,
-        prior: Prior,
-    ) -> Arc<Self> {
-        let fields = fields.filter(|_| !prior.fields.is_empty()).cloned();
-        let links = fields.as_ref().map(|fields| fields.candidates(listed)).unwrap_or_default();
-        Arc::new(Self { fields, ..Self::compared(listed, prior, links) })
+    fn of_scores(listed: &Arc<Graph>, scale: Scale) -> Arc<Self> {
+        let (has_scores, fields, field_weights) = (listed.pair_count() > 0, Vec::new(), Vec::new());
+        let prior = Prior { has_scores, scale, fields, field_weights, field_share: 0.0 };
+        Self::compared(listed, None, prior, Default::default())
     }
 
-    fn of_scores(listed: &Arc<Graph>, scale: Scale) -> Self {
-        Self {
-            listed: listed.clone(),
-            graph: listed.clone(),
-            prior: Prior {
-                has_scores: listed.pair_count() > 0,
-                scale,
-                fields: Vec::new(),
-                field_weights: Vec::new(),
-                field_share: 0.0,
-            },
-            terms: Vec::new(),
-            tables: Tables::default(),
-            fields: None,
-            converter: scale.converter(),
-            rated: Vec::new(),
-            levels: Vec::new(),
-            width: 0,
-        }
-    }
-
-    /// With fields, the links are the `pairs`. Other pairs cannot be compared.
+    /// If the prior has fields, the links are the `pairs`. Other pairs can be compared only through the `index`.
     pub fn compared(
         listed: &Arc<Graph>,
+        index: Option<&Arc<FieldIndex>>,
         prior: Prior,
-        (pairs, levels): (Vec<Pair>, Vec<Level>),
-    ) -> Self {
-        if prior.fields.is_empty() {
-            return Self { prior: prior.clone(), ..Self::of_scores(listed, prior.scale) };
-        }
-        let (terms, scale) = (Term::all(&prior.comparisons()), prior.scale);
-        let unrated = Self {
-            tables: Tables::new(&terms, &prior.field_weights[1..]),
+        (pairs, levels): Compared,
+    ) -> Arc<Self> {
+        let terms = Term::all(&prior.comparisons());
+        let mut all = Self {
+            listed: listed.clone(),
+            graph: listed.clone(),
+            tables: Tables::new(&terms, prior.field_weights.get(1..).unwrap_or_default()),
+            fields: index.cloned(),
+            converter: prior.scale.converter(),
+            rated: Vec::new(),
             width: prior.comparisons().len(),
+            levels,
             prior,
             terms,
-            ..Self::of_scores(listed, scale)
         };
-        let rate = |(&pair, levels): (&Pair, &[Level])| {
-            let (prior, score_lead) = unrated.rate(pair, levels);
-            [prior, score_lead.unwrap_or(f32::NAN)]
-        };
-        let rated = pairs.par_iter().zip(levels.par_chunks(unrated.width)).map(rate).collect();
-        let numbered = pairs.into_iter().enumerate().map(|(at, pair)| (pair, at as f64));
-        Self { graph: Arc::new(listed.with_pairs(numbered.collect())), rated, levels, ..unrated }
+        if all.has_fields() {
+            let rows = pairs.par_iter().zip(all.levels.par_chunks(all.width));
+            let rated = rows.map(|(&pair, levels)| all.rate(pair, levels));
+            all.rated = rated.map(|(prior, lead)| [prior, lead.unwrap_or(f32::NAN)]).collect();
+            let numbered = pairs.into_iter().enumerate().map(|(at, pair)| (pair, at as f64));
+            all.graph = Arc::new(listed.with_pairs(numbered.collect()));
+        }
+        Arc::new(all)
     }
 
     pub fn has_fields(&self) -> bool {
@@ -161,11 +136,8 @@ impl Candidates {
             [self.converter.log_odds(value), 0.0]
         };
         let score_lead = Some(lead).filter(|lead| !lead.is_nan());
-        Link {
-            prior,
-            score_lead,
-            levels: &self.levels[value as usize * self.width..][..self.width],
-        }
+        let levels = &self.levels[value as usize * self.width..][..self.width];
+        Link { prior, score_lead, levels }
     }
 
     /// With fields, any two records have one. Its `levels` are then written for it.
@@ -178,14 +150,14 @@ impl Candidates {
         if let Some(value) = self.graph.score(pair) {
             return Some(self.link(value));
         }
-        *levels = self.fields.as_ref()?.compare(&[pair], None);
+        *levels = self.fields.as_ref()?.compare(pair, None);
         let (prior, score_lead) = self.rate(pair, levels);
         Some(Link { prior, score_lead, levels })
     }
 
     /// The levels of two records, with or without one of the fields.
     pub fn compare(&self, pair: Pair, hidden: Option<usize>) -> Vec<Level> {
-        self.fields.as_ref().map_or_else(Vec::new, |fields| fields.compare(&[pair], hidden))
+        self.fields.as_ref().map_or_else(Vec::new, |fields| fields.compare(pair, hidden))
     }
 
     /// Those that depend on the two records alone.

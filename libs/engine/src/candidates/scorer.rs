@@ -20,11 +20,9 @@ use crate::{
 const STANDARD_ERRORS: f32 = 2.0;
 
 /// What answers add to a merge's log-odds is cut by this times the logarithms of its smaller side and
-/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. The first
-/// is for scores alone, and the second for the many more weights of fields. A third of the first leaves 2%
-/// more wrong pairs, and three times it leaves large entities in scraps. With a third of the second, camera ends
-/// far worse than unaided at some budgets.
-const CAUTION: [f32; 2] = [0.08, 0.25];
+/// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. A third of this
+/// leaves 2% more wrong pairs, and three times it leaves large entities in scraps.
+const CAUTION: f32 = 0.08;
 
 pub struct Scorer {
     pub candidates: Arc<Candidates>,
@@ -208,8 +206,7 @@ impl Affinity for Scorer {
         let learned = links.linkage() + weigh(&self.of_groups, features);
         let prior = || links.prior_linkage() + weigh(&self.prior_of_groups, features);
         let [a, b] = groups.map(|group| group.size as f32);
-        let caution =
-            CAUTION[usize::from(self.candidates.has_fields())] * a.min(b).ln() * (a * b).ln();
+        let caution = CAUTION * a.min(b).ln() * (a * b).ln();
         (learned - caution).max(learned.min(prior()))
     }
 

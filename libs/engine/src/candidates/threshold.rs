@@ -70,9 +70,8 @@ pub fn choose(listed: &Arc<Graph>, given: Option<f64>) -> (Scale, Cut) {
     // Exact copies score 1 on any scale, so those are left out.
     let extreme_share = 1.0 - count(MODERATE) / count(0.0..1.0 - 1e-6).max(1.0);
     let mean = scores.iter().sum::<f64>() / scores.len() as f64;
-    let deviation = (scores.iter().map(|score| (score - mean).powi(2)).sum::<f64>()
-        / scores.len() as f64)
-        .sqrt();
+    let squares: f64 = scores.iter().map(|score| (score - mean).powi(2)).sum();
+    let deviation = (squares / scores.len() as f64).sqrt();
     let are_similarities = !listed.has_probabilities
         && listed.pair_count() >= FEWEST_SIMILARITIES
         && deviation > 1e-4
@@ -96,14 +95,12 @@ fn most_distinct(graph: &Arc<Graph>, slope: f64) -> f64 {
     let lowest = graph.scores().iter().copied().fold(1.0, f64::min);
     let highest = graph.scores().iter().copied().fold(lowest + 1e-6, f64::max);
     let scale = Scale { threshold: lowest, slope: Some(slope) };
-    let forest = Scorer::unaided(&Arc::new(Candidates::of_scores(graph, scale))).forest();
+    let forest = Scorer::unaided(&Candidates::of_scores(graph, scale)).forest();
     let dendrogram = Dendrogram { graph, forest, slope, range: [lowest, highest] };
     let steps = 10_f64.powf((20.0 / (highest - lowest)).log10().ceil());
-    let thresholds = ((lowest * steps) as u64..=(highest * steps) as u64)
-        .into_par_iter()
-        .map(|step| step as f64 / steps);
-    let merits: Vec<_> =
-        thresholds.map(|threshold| (dendrogram.merit(threshold), threshold)).collect();
+    let rate = |step| (dendrogram.merit(step as f64 / steps), step as f64 / steps);
+    let range = (lowest * steps) as u64..=(highest * steps) as u64;
+    let merits: Vec<_> = range.into_par_iter().map(rate).collect();
     let best = merits.iter().map(|&(merit, _)| merit).fold(0.0, f64::max);
     let equals = Vec::from_iter(merits.iter().filter(|&&(merit, _)| merit == best));
     match equals[0] {
@@ -127,18 +124,15 @@ impl Dendrogram<'_> {
     fn merges(&self) -> impl Iterator<Item = ([Record; 2], f64)> {
         self.graph.records().filter_map(|record| {
             let merge = self.forest.merge(record)?;
-            Some((
-                [record, merge.into.root],
-                self.range[0] + f64::from(merge.log_odds) / self.slope,
-            ))
+            let height = self.range[0] + f64::from(merge.log_odds) / self.slope;
+            Some(([record, merge.into.root], height))
         })
     }
 
     fn merit(&self, threshold: f64) -> f64 {
         let mut joined = UnionFind::new(self.graph.record_count());
-        self.merges()
-            .filter(|&(_, height)| height >= threshold)
-            .for_each(|([a, b], _)| _ = joined.union(a, b));
+        let made = self.merges().filter(|&(_, height)| height >= threshold);
+        made.for_each(|([a, b], _)| _ = joined.union(a, b));
         let clusters = joined.into_clustering();
         let mut spans = vec![self.range; clusters.cluster_count()];
         for (ends, height) in self.merges() {
@@ -148,9 +142,7 @@ impl Dendrogram<'_> {
             }
         }
         let (mut persistence, mut together) = (0.0, 0.0);
-        for (size, [low, high]) in
-            clusters.sizes().into_iter().zip(spans).filter(|&(size, _)| size > 1)
-        {
+        for (size, [low, high]) in clusters.sizes().into_iter().zip(spans).filter(|it| it.0 > 1) {
             persistence += size as f64 * (high - low);
             together += (size * (size - 1) / 2) as f64;
         }
@@ -164,9 +156,8 @@ impl Dendrogram<'_> {
         let agreement = 2.0 * both / either;
         // Joining everything agrees trivially, so agreement must be beyond chance (Cohen's kappa),
         // unless the matcher listed nothing but matches: small, complete clusters.
-        let kappa = 1.0
-            - (either - 2.0 * both)
-                / (either - 2.0 * above * inside / self.graph.pair_count() as f64);
+        let by_chance = above * inside / self.graph.pair_count() as f64;
+        let kappa = 1.0 - (either - 2.0 * both) / (either - 2.0 * by_chance);
         let lists_only_matches =
             inside > 0.9 * together && together < 0.1 * records * records / 2.0;
         let is_sound = kappa > LEAST_KAPPA || lists_only_matches;

@@ -67,11 +67,8 @@ impl Group {
     }
 
     pub fn of(record: Record, graph: &Graph, constraints: &Constraints) -> Self {
-        Self {
-            size: 1,
-            degree: graph.degree(record) as u32,
-            sources: constraints.source_bit(record),
-        }
+        let degree = graph.degree(record) as u32;
+        Self { size: 1, degree, sources: constraints.source_bit(record) }
     }
 }
 
@@ -188,7 +185,7 @@ impl Forest {
     }
 
     /// Takes a record's cluster apart, and returns its members.
-    pub(super) fn dissolve(
+    pub fn dissolve(
         &mut self,
         record: Record,
         graph: &Graph,

@@ -82,13 +82,8 @@ impl<A> Copy for Problem<'_, A> {}
 
 impl<'a, A: Affinity> Problem<'a, A> {
     pub fn new(affinity: &'a A, statements: &'a Statements, constraints: &'a Constraints) -> Self {
-        Self {
-            affinity,
-            statements,
-            constraints,
-            error_rates: ErrorRates::default(),
-            takes_lessons: false,
-        }
+        let error_rates = ErrorRates::default();
+        Self { affinity, statements, constraints, error_rates, takes_lessons: false }
     }
 
     pub fn with_error_rates(self, error_rates: ErrorRates) -> Self {
@@ -144,15 +139,6 @@ impl Clusterer {
         }
     }
 
-    /// Takes a record's cluster apart, and returns its members.
-    pub fn dissolve<A: Affinity>(
-        &mut self,
-        problem: Problem<'_, A>,
-        record: Record,
-    ) -> Vec<Record> {
-        self.forest.dissolve(record, problem.affinity.graph(), problem.constraints)
-    }
-
     pub fn dissolve_all(&mut self, graph: &Graph, constraints: &Constraints) {
         for root in self.forest.roots() {
             if self.forest.group(root).size > 1 {
@@ -163,14 +149,12 @@ impl Clusterer {
 
     /// Joins each of some groups of single records, whatever their links say.
     pub fn keep(&mut self, groups: impl Iterator<Item = Vec<Record>>) {
-        let merges = |group: Vec<Record>| {
+        let mut merges = Vec::new();
+        for group in groups {
             let into = self.forest.subtree(group[0]);
-            group
-                .into_iter()
-                .skip(1)
-                .map(move |it| (it, Merge { into, edge: [it, into.root], ..Merge::default() }))
-        };
-        let merges = Vec::from_iter(groups.flat_map(merges));
+            let merge = |it| (it, Merge { into, edge: [it, into.root], ..Merge::default() });
+            merges.extend(group[1..].iter().copied().map(merge));
+        }
         self.forest.apply(&merges);
     }
 

@@ -7,7 +7,7 @@ mod search;
 use std::sync::Arc;
 
 pub use region::{LikelyEntity, Region};
-use samecluster_matching::{Declared, Field, Index, Number, Schema, Table};
+use samecluster_matching::{Declared, Field, Index, Number, Table};
 
 use crate::{Model, candidates::schema_for};
 
@@ -39,13 +39,15 @@ impl Matcher {
         declared: &Declared,
         model: Arc<Model>,
     ) -> Self {
-        let schema: Schema = schema_for(table, fields, declared, Some(&model));
-        Self { index: Index::of(schema, table), model }
+        Self {
+            index: Index::of(&schema_for(table, fields, declared, Some(&model)), table, drop),
+            model,
+        }
     }
 
     /// Those that are evidence.
     pub fn fields(&self) -> &[Field] {
-        &self.index.schema().fields
+        &self.index.schema.fields
     }
 
     /// In place of any record with this number.

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use indexmap::IndexSet;
 use rayon::prelude::*;
-use samecluster_matching::{Level, Number, Probe};
+use samecluster_matching::{Level, Number, Profile};
 
 use super::{Matcher, Population};
 use crate::{
@@ -21,7 +21,7 @@ pub struct Search<'a> {
     pub matcher: &'a Matcher,
     pub population: &'a dyn Population,
     /// With its scores.
-    outsider: Option<(Probe, &'a [(Number, f64)])>,
+    outsider: Option<(Profile, &'a [(Number, f64)])>,
     searched: Set<Number>,
     /// The lower number first.
     links: Set<[Number; 2]>,
@@ -62,16 +62,8 @@ impl<'a> Search<'a> {
         self.levels.extend(levels);
     }
 
-    /// The higher number may be the outsider's.
-    pub fn compare(&self, [low, high]: [Number; 2], hidden: Option<usize>) -> Vec<Level> {
-        let index = &self.matcher.index;
-        let mut levels = vec![Level::MISSING; index.comparisons().len()];
-        match self.probe(high) {
-            _ if levels.is_empty() => {}
-            Some(probe) => index.compare_with(probe, low, hidden, &mut levels),
-            None => index.compare([low, high], hidden, &mut levels),
-        }
-        levels
+    pub fn compare(&self, ends: [Number; 2], hidden: Option<usize>) -> Vec<Level> {
+        self.matcher.index.levels(ends.map(|end| self.profile(end)), hidden)
     }
 
     /// Scores the links. Its records are the `core`, and then the other ends of links, in the order of the set.
@@ -85,17 +77,17 @@ impl<'a> Search<'a> {
         let listed =
             Arc::new(Graph::among(records.iter().map(|&it| self.id(it)), scored.collect()));
         let (model, pairs) = (&self.matcher.model, self.links.iter().copied().map(pair).collect());
-        let candidates = Arc::new(Candidates::compared(
-            &listed,
-            model.prior.clone(),
-            (pairs, self.levels.clone()),
-        ));
+        let candidates =
+            Candidates::compared(&listed, None, model.prior.clone(), (pairs, self.levels.clone()));
         let ranking = Arc::new(Ranking::new(&candidates, &model.ranking.mean));
         (Scorer::new(&candidates, &ranking, &model.weights.mean), records)
     }
 
-    fn probe(&self, record: Number) -> Option<&Probe> {
-        self.outsider.as_ref().filter(|_| record == OUTSIDER).map(|(probe, _)| probe)
+    fn profile(&self, record: Number) -> &Profile {
+        match &self.outsider {
+            Some((profile, _)) if record == OUTSIDER => profile,
+            _ => self.matcher.index.profile(record),
+        }
     }
 
     fn scores(&self, record: Number) -> &'a [(Number, f64)] {
@@ -106,8 +98,8 @@ impl<'a> Search<'a> {
     }
 
     fn neighbours(&self, record: Number) -> Vec<Number> {
-        let index = &self.matcher.index;
-        self.probe(record)
-            .map_or_else(|| index.neighbours(record), |probe| index.neighbours_of(probe))
+        self.matcher
+            .index
+            .neighbours(self.profile(record), Some(record).filter(|&it| it != OUTSIDER))
     }
 }

@@ -129,12 +129,8 @@ impl Belief {
                 let log_odds = example.log_odds(at.as_slice());
                 let surprise = weight * (sigmoid(log_odds + evidence) - sigmoid(log_odds));
                 slope.axpy(surprise.into(), features, 1.0);
-                curvature.syger(
-                    (weight * information(log_odds, evidence)).into(),
-                    features,
-                    features,
-                    1.0,
-                );
+                let information = weight * information(log_odds, evidence);
+                curvature.syger(information.into(), features, features, 1.0);
             }
             (slope, curvature)
         };

@@ -48,10 +48,10 @@ impl Table {
         );
         let fields = Vec::from_iter(names.iter().map(String::as_str).enumerate());
         Arc::new(FieldIndex::new(
-            &self.dataset(),
-            &fields,
-            &|record, at| &self.rows[record as usize][at],
+            (&self.dataset().ids, &[]),
+            (&fields, &|record, at| &self.rows[record as usize][at]),
             (&Default::default(), model),
+            Arc::default(),
         ))
     }
 

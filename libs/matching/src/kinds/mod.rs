@@ -202,7 +202,7 @@ fn check(name: &str, columns: &[(&str, &[&str])], pairs: &[(&str, &str, Option<R
     let read = |value| crate::field::spelling(kind, value, Habits::default());
     for &(a, b, relation) in pairs {
         let (a, b) = (read(a).unwrap(), read(b));
-        let [a, b] = [Some(a), b].map(|it| it.map(|it| crate::words::joined(&it)));
+        let [a, b] = [Some(a), b].map(|it| it.map(|it| crate::words::joined(&it).into_owned()));
         let both_ways =
             a.as_deref().zip(b.as_deref()).map(|(a, b)| [kind.relate(a, b), kind.relate(b, a)]);
         assert_eq!(both_ways, relation.map(|it| [it; 2]), "{a:?} and {b:?}");

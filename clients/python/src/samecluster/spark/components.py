@@ -1,6 +1,7 @@
 """Connected components, by the large-star and small-star steps of Kiveris et al. (2014)."""
 
 from pyspark import StorageLevel
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as f
 
@@ -8,7 +9,11 @@ from pyspark.sql import functions as f
 def settle(frame: DataFrame) -> DataFrame:
     """Computes a frame once and cuts its lineage, into the checkpoint folder or two executors."""
     session = frame.sparkSession
-    folder = session.conf.get("spark.checkpoint.dir", None)
+    try:
+        folder = session.conf.get("spark.checkpoint.dir", None)
+    except PySparkException:
+        # Databricks serverless refuses to read most settings.
+        folder = None
     # Spark Connect has no context.
     if folder or (hasattr(session, "sparkContext") and session.sparkContext.getCheckpointDir()):
         return frame.checkpoint()

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as f
-from pyspark.sql.types import BinaryType, DataType, StringType
+from pyspark.sql.types import BinaryType, DataType, FloatType, StringType
 from typing_extensions import Self
 
 from ..client import Client
@@ -59,7 +59,7 @@ class Frames:
         is_keyed = bool(layout.source_name) or (bool(keyed) and _overlap(pairs, keyed, left, right))
         if is_keyed:
             left, right = keyed
-        score = _column(layout.score_column).cast("double") if layout.score_column else f.lit(1.0)
+        score = _number(pairs, layout.score_column) if layout.score_column else f.lit(1.0)
         scale = layout.score_scale
         if scale == "match-weight" and "score_scale" not in reading:
             score, scale = 1 / (1 + f.pow(2.0, -score)), "similarity"
@@ -127,6 +127,12 @@ def _text(frame: DataFrame, name: str) -> Column:
     return f.hex(_column(name)) if is_binary else _column(name).cast("string")
 
 
+def _number(frame: DataFrame, name: str) -> Column:
+    """A 32-bit 0.7 goes through its digits, or it would fall short of a threshold of 0.7."""
+    is_short = frame.schema[name].dataType == FloatType()
+    return (_column(name).cast("string") if is_short else _column(name)).cast("double")
+
+
 def _keyed(source: Column, id_: Column) -> Column:
     return f.concat(source, f.lit(SOURCE_SEPARATOR), id_)
 
@@ -152,8 +158,14 @@ def _records(records: DataFrame | Mapping[str, DataFrame], layout: Layout, name:
         id_ = _text(frame, layout.record_id_column)
         if name:
             id_ = _keyed(_column(name) if source is None else f.lit(source), id_)
-        used = {layout.record_id_column, name or "source_dataset"} - {"id"}
-        return frame.withColumn("id", id_).drop(*used)
+        used = (layout.record_id_column, name or "source_dataset")
+        # Spark ignores case, so a field named ID could not be told from the id.
+        fields = (
+            _column(field).alias(f"{field}_field" if field.lower() == "id" else field)
+            for field in frame.columns
+            if field not in used
+        )
+        return frame.select(id_.alias("id"), *fields)
 
     if not isinstance(records, Mapping):
         return with_id(None, records)

@@ -22,7 +22,7 @@ pub fn of(
     edits: &Edits,
     clustering: &Clustering,
 ) -> Vec<LikelyMatch> {
-    let graph = problem.affinity.graph();
+    let (graph, rules) = (problem.affinity.graph(), &problem.constraints.apart);
     let of_record = |record: Record| {
         graph.neighbours(record).filter_map(move |(other, value)| {
             let pair = Some(Pair::new(record, other))
@@ -46,11 +46,7 @@ pub fn of(
             && edits.verdict(pair).is_none()
             && forest.group(ours.root).sources & forest.group(theirs.root).sources == 0
             && !is_denied()
-            && problem
-                .constraints
-                .apart
-                .between(forest.members(ours), forest.members(theirs))
-                .is_none()
+            && rules.between(forest.members(ours), forest.members(theirs)).is_none()
     });
     likely
 }

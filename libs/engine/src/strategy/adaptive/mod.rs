@@ -64,22 +64,20 @@ impl Adaptive {
                 let is_next = |name: &str, kind| {
                     indexed.next().is_some_and(|it| it.name == name && it.kind == kind)
                 };
-                model
-                    .validate()
-                    .and_then(|()| model.check_fits(graph.pair_count() > 0, is_next))?;
+                model.validate()?;
+                model.check_fits(graph.pair_count() > 0, is_next)?;
                 model.prior.scale.threshold = threshold.unwrap_or(model.prior.scale.threshold);
                 let cut = Cut { score: model.prior.scale.threshold, reason: CutReason::Given };
-                (Candidates::with_prior(graph, fields, model.prior.clone()), cut, model)
+                let fields = fields.filter(|_| !model.prior.fields.is_empty());
+                let links = fields.map(|fields| fields.candidates(graph)).unwrap_or_default();
+                (Candidates::compared(graph, fields, model.prior.clone(), links), cut, model)
             }
             None => {
                 let (candidates, cut) = Candidates::new(graph, fields, threshold);
                 let (prior, weights) = (candidates.prior.clone(), candidates.expectation());
                 let (ranking, error_rates) = (weights.from(LINK), ErrorRates::default());
-                (
-                    candidates,
-                    cut,
-                    Model { prior, weights, ranking, error_rates, taught: Vec::new() },
-                )
+                let model = Model { prior, weights, ranking, error_rates, taught: Vec::new() };
+                (candidates, cut, model)
             }
         };
         Ok(Self {
@@ -182,13 +180,8 @@ impl Strategy for Adaptive {
     fn ask(&mut self, ledger: &Ledger, mut limit: usize) -> Vec<Pair> {
         let (answers, tier, open) = (ledger.answers(), ledger.tier(), ledger.open());
         let (policy, keep_busy) = self.policy(tier);
-        let audience = Audience {
-            answers,
-            edits: &self.edits,
-            tier,
-            open,
-            legibility: self.legibility.as_ref(),
-        };
+        let (edits, legibility) = (&self.edits, self.legibility.as_ref());
+        let audience = Audience { answers, edits, tier, open, legibility };
         self.session.take_if(|session| session.tier != tier);
         let session =
             self.session.get_or_insert_with(|| Session::new(&self.setup, audience, policy));

@@ -64,22 +64,16 @@ impl Setup {
         let mut statements = self.rules();
         asked.iter().for_each(|&(pair, said)| statements.add(pair, said));
         let mut clusterer = Clusterer::new(graph, &self.constraints);
-        let mut lessons =
-            Vec::from_iter(asked.iter().filter(|(_, said)| said.teaches).map(|&(pair, said)| {
-                let answered = [pair.low(), pair.high()];
-                Lesson {
-                    sides: answered.map(|record| clusterer.forest.subtree(record)),
-                    answered,
-                    said,
-                }
-            }));
+        let of_pair = |&(pair, said): &(Pair, Said)| {
+            let answered = [pair.low(), pair.high()];
+            Lesson { sides: answered.map(|it| clusterer.forest.subtree(it)), answered, said }
+        };
+        let mut lessons = Vec::from_iter(asked.iter().filter(|it| it.1.teaches).map(of_pair));
         let answered = clusterer.forest.roots_of(lessons.iter().flat_map(|lesson| lesson.answered));
 
         let mut model = Model { ranking: self.learn_ranking(&lessons), ..self.model.clone() };
-        let digest = |it: &Lesson| {
-            self.digest(Pair::new(it.answered[0], it.answered[1]), it.said.is_affirmed())
-        };
-        model.taught.extend(lessons.iter().map(digest));
+        let teaching = asked.iter().filter(|it| it.1.teaches);
+        model.taught.extend(teaching.map(|&(pair, said)| self.digest(pair, said.is_affirmed())));
         model.taught.sort_unstable();
         model.taught.dedup();
         let ranking = Arc::new(Ranking::new(&self.candidates, &model.ranking.mean));
@@ -94,13 +88,10 @@ impl Setup {
                 Some((scorer.example(&clusterer.forest, it.sides, it.answered)?, it.said))
             };
             training = Training::of(lessons.par_iter().filter_map(example).collect());
-            model.weights =
-                training.posterior(&self.model.weights, &model.weights.mean, model.error_rates);
-            model.error_rates = training.error_rates(
-                &model.weights.mean,
-                self.model.error_rates,
-                model.error_rates,
-            );
+            let (before, rates) = (&self.model, model.error_rates);
+            model.weights = training.posterior(&before.weights, &model.weights.mean, rates);
+            model.error_rates =
+                training.error_rates(&model.weights.mean, before.error_rates, rates);
             scorer = Scorer::new(&self.candidates, &ranking, &model.weights.mean);
             clusterer.dissolve_all(graph, &self.constraints);
         }
@@ -119,10 +110,7 @@ impl Setup {
         };
         let lessons = if self.candidates.has_fields() { lessons } else { &[] };
         let Model { ranking, error_rates, .. } = &self.model;
-        Training::of(lessons.par_iter().filter_map(example).collect()).posterior(
-            ranking,
-            &ranking.mean,
-            *error_rates,
-        )
+        let mut training = Training::of(lessons.par_iter().filter_map(example).collect());
+        training.posterior(ranking, &ranking.mean, *error_rates)
     }
 }

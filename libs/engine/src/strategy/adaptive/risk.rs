@@ -78,15 +78,11 @@ pub fn estimate(resolution: &Resolution, scene: Scene<'_>) -> Result<f64, Guess>
     roots.retain(|&root| f64::from(graph.id_hash(root)) <= chance(root) * f64::from(u32::MAX));
     // Summed in order, so that the rounding does not depend on the threads.
     let wrong_pairs: f64 = roots.par_chunks(BATCH).map(sum).collect::<Vec<_>>().iter().sum();
+    let is_contradicted = || training.share_against(&model.weights.mean) > MOST_CONTRADICTED;
     match training.len() {
         _ if wrong_pairs < 0.5 => Ok(wrong_pairs),
         _ if model.taught.len() < FEWEST_ANSWERS => Err(Guess::FewAnswers),
-        examples
-            if examples >= FEWEST_ANSWERS
-                && training.share_against(&model.weights.mean) > MOST_CONTRADICTED =>
-        {
-            Err(Guess::Contradicted)
-        }
+        FEWEST_ANSWERS.. if is_contradicted() => Err(Guess::Contradicted),
         _ => Ok(wrong_pairs),
     }
 }

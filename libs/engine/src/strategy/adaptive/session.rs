@@ -118,12 +118,8 @@ impl Session {
 
     fn survey(&mut self, setup: &Setup, audience: Audience<'_>) {
         let questions = interval(self.heard, setup.candidates.graph.pair_count());
-        self.asker.survey(
-            self.resolution.scene(setup),
-            audience,
-            &self.resolution.model.weights,
-            questions,
-        );
+        let Resolution { model, .. } = &self.resolution;
+        self.asker.survey(self.resolution.scene(setup), audience, &model.weights, questions);
         (self.resolved_at, self.learned_at) = (self.heard, self.heard);
         self.contradicted.clear();
         self.is_misled = false;
@@ -163,12 +159,12 @@ impl Session {
         let Resolution { model, scorer, statements, clusterer, .. } = &mut self.resolution;
         let (problem, version) =
             (setup.problem(scorer, statements, model), clusterer.forest.version());
-        let (mut loose, mut planned) = (Vec::new(), 0);
+        let (graph, mut loose, mut planned) = (&setup.candidates.graph, Vec::new(), 0);
         while let Some(record) = self.contradicted.pop_front_if(|_| planned < self.credit) {
             if !clusterer.forest.has_changed_since(version, record) {
                 let root = clusterer.forest.root(record);
                 planned += clusterer.forest.group(root).degree as isize / 2;
-                loose.extend(clusterer.dissolve(problem, record));
+                loose.extend(clusterer.forest.dissolve(record, graph, &setup.constraints));
             }
         }
         clusterer.settle(problem, loose.clone());

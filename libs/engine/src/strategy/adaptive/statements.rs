@@ -26,11 +26,8 @@ impl Setup {
             Authority::Fallible => {
                 Said { same: same.into(), different: (!same).into(), teaches, ..Said::default() }
             }
-            _ => Said {
-                is_picked: same && authority == Authority::Label,
-                teaches,
-                ..Said::binding(same)
-            },
+            Authority::Label => Said { is_picked: same, ..Said::binding(same) },
+            _ => Said { teaches, ..Said::binding(same) },
         }
     }
 

@@ -67,9 +67,6 @@ pub(super) fn spot_checks(
         return Vec::new();
     }
     let is_new = |pair: &Pair| answers.of(Tier::Second, *pair).is_none() && !open.contains(pair);
-    spot_check_order(graph, answers)
-        .into_iter()
-        .filter(is_new)
-        .take(due(asked + questions) - due(asked))
-        .collect()
+    let new = spot_check_order(graph, answers).into_iter().filter(is_new);
+    new.take(due(asked + questions) - due(asked)).collect()
 }

@@ -58,10 +58,7 @@ impl Training {
 
     /// The share of the examples that go against the weights which were fitted to them.
     pub fn share_against(&self, weights: &[f64]) -> f32 {
-        let against = self
-            .examples
-            .iter()
-            .filter(|example| example.log_odds(weights) * example.evidence < 0.0);
+        let against = self.examples.iter().filter(|it| it.log_odds(weights) * it.evidence < 0.0);
         against.count() as f32 / self.len().max(1) as f32
     }
 }
