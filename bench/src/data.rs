@@ -93,10 +93,10 @@ impl Data {
         }
         let dataset = builder.build();
         let index = records.index(
-            (&dataset.ids, &[]),
+            (&dataset, &[]),
             0..records.names().len(),
             (&Default::default(), None),
-            Arc::default(),
+            &Default::default(),
         );
         Ok(Some(Self { dataset, field_index: Some(Arc::new(index)), ..self.clone() }))
     }

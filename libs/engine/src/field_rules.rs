@@ -5,7 +5,10 @@ use foldhash::HashMap;
 use indexmap::IndexSet;
 use samecluster_matching::Field;
 
-use crate::{FieldValues, Pair, Record, UnionFind};
+use crate::{Pair, Record, UnionFind};
+
+/// A record's value in the field with some position. A missing one is empty.
+pub type FieldValues<'a, 'v> = &'a (dyn Fn(Record, usize) -> &'v str + Sync);
 
 /// No cluster holds two records that conflict in one of these fields.
 #[derive(Clone, Debug, Default)]

@@ -47,7 +47,7 @@ pub use audit::{
     AuditPlan, Comparison, Figures, Findings, Interval, Measures, Sampled, Subject, Winner,
 };
 pub use authority::Authority;
-pub use candidates::{Cut, CutReason, FieldIndex, FieldValues, read_fields};
+pub use candidates::{Cut, CutReason, FieldIndex, schema_for};
 pub use carry_over::carry_over;
 pub use cluster::ErrorRates;
 pub use clustering::Clustering;
@@ -58,7 +58,7 @@ pub use constraints::{
 pub use dataset::{Dataset, DatasetBuilder, InvalidInput, LONGEST_ID, Tidying};
 pub use difference::Difference;
 pub use edit::{Edits, Placement};
-pub use field_rules::ApartRules;
+pub use field_rules::{ApartRules, FieldValues};
 pub use graph::Graph;
 pub use ids::Ids;
 pub use inquiry::{Ending, Inquiry, Knowledge, StopSignal};

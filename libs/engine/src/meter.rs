@@ -21,7 +21,7 @@ impl Meter {
     }
 
     /// Runs a step. Its `work` tells how many more of the `total` it has done.
-    pub(crate) fn step<T>(
+    pub fn step<T>(
         &self,
         step: &'static str,
         total: usize,

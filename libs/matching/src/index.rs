@@ -91,7 +91,7 @@ impl Index {
     /// In place of any record with this number. `values` has one for each column of the schema's table.
     pub fn put(&mut self, record: Number, id: &str, values: &[&str]) {
         self.remove(record);
-        let profile = self.probe(values);
+        let profile = self.probe(|column| values[column]);
         let views = profile.views(&self.schema);
         self.add(record, id, profile, views);
     }
@@ -126,9 +126,14 @@ impl Index {
         self.postings.drop_lists();
     }
 
-    /// Of a record that is not stored.
-    pub fn probe(&self, values: &[&str]) -> Profile {
-        Profile::new(&self.schema, |column| values[column])
+    /// From now on it only compares probes.
+    pub fn drop_profiles(&mut self) {
+        self.profiles = Vec::new();
+    }
+
+    /// Of any record, from its value in each column.
+    pub fn probe<'a>(&self, value_in: impl Fn(usize) -> &'a str) -> Profile {
+        Profile::new(&self.schema, value_in)
     }
 
     /// # Panics

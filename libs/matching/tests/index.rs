@@ -105,7 +105,8 @@ fn a_query_finds_a_misspelt_record_until_that_is_removed() {
     let misspelt = format!("{}x", rows.value(17, 1));
     let mut values = rows.values(17);
     values[1] = &misspelt;
-    let finds = |index: &Index| index.neighbours(&index.probe(&values), None).contains(&17);
+    let finds =
+        |index: &Index| index.neighbours(&index.probe(|column| values[column]), None).contains(&17);
     assert!(finds(&index));
     index.remove(17);
     assert!(!finds(&index));

@@ -1,6 +1,12 @@
-use std::sync::{Arc, OnceLock};
+use std::{
+    ops::Deref,
+    sync::{Arc, OnceLock},
+};
 
-use samecluster_engine::{Declared, FieldIndex, Ids, Interner, Meter, Model, Record, Texts};
+use samecluster_engine::{
+    Dataset, Declared, Field, FieldIndex, Ids, Interner, Meter, Model, Record, Table, Texts,
+    schema_for,
+};
 
 use crate::fingerprint::{Fingerprint, Worth};
 
@@ -98,17 +104,26 @@ impl Fields {
         Self { ids, ..self }
     }
 
-    /// The fields at these positions as evidence about some records, perhaps for a saved model. The rest is as for
-    /// [`FieldIndex::new`].
+    /// The fields at these positions as evidence about a data set's records, perhaps for a saved `model`. The rest is
+    /// as for [`FieldIndex::new`].
     pub fn index(
-        &self,
-        records @ (ids, _): (&Ids, &[bool]),
+        self: &Arc<Self>,
+        (dataset, is_settled): (&Dataset, &[bool]),
         positions: impl IntoIterator<Item = usize>,
-        known: (&Declared, Option<&Model>),
-        meter: Arc<Meter>,
+        (declared, model): (&Declared, Option<&Model>),
+        meter: &Meter,
     ) -> FieldIndex {
         let named: Vec<_> = positions.into_iter().map(|at| (at, self.names[at].as_str())).collect();
-        FieldIndex::new(records, (&named, &self.by_record(ids)), known, meter)
+        let table = ByRecord::new(self.clone(), dataset.ids.clone());
+        let schema =
+            meter.step("reading fields", 0, |_| schema_for(&table, &named, declared, model));
+        FieldIndex::new(Box::new(table), &schema, (&dataset.graph, is_settled), meter)
+    }
+
+    /// How to read each field of these records, whether or not it is evidence.
+    pub fn readers(&self, ids: &Ids, declared: &Declared) -> Vec<Field> {
+        let named = Vec::from_iter(self.names.iter().map(String::as_str).enumerate());
+        Field::all(&ByRecord::new(self, ids), &named, declared).into_iter().map(|it| it.0).collect()
     }
 
     /// Gives the value of one of these records at a position. It is empty for a record without fields.
@@ -116,11 +131,38 @@ impl Fields {
         &'a self,
         ids: &Ids,
     ) -> impl Fn(Record, usize) -> &'a str + Sync + use<'a> {
-        let rows: Vec<_> = ids.iter().map(|id| self.ids.find(id)).collect();
+        let rows = ByRecord::new(self, ids).rows;
         move |record, position| rows[record as usize].map_or("", |row| self.value(row, position))
     }
 
     fn value(&self, row: u32, position: usize) -> &str {
         self.values.get(row as usize * self.names.len() + position)
+    }
+}
+
+/// The fields in the order of some ids. It borrows both, or shares them.
+struct ByRecord<F, I> {
+    fields: F,
+    ids: I,
+    rows: Vec<Option<u32>>,
+}
+
+impl<F: Deref<Target = Fields>, I: Deref<Target = Ids>> ByRecord<F, I> {
+    fn new(fields: F, ids: I) -> Self {
+        Self { rows: ids.iter().map(|id| fields.ids.find(id)).collect(), fields, ids }
+    }
+}
+
+impl<F: Deref<Target = Fields> + Sync, I: Deref<Target = Ids> + Sync> Table for ByRecord<F, I> {
+    fn record_count(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn id(&self, record: Record) -> &str {
+        self.ids.get(record)
+    }
+
+    fn value(&self, record: Record, column: usize) -> &str {
+        self.rows[record as usize].map_or("", |row| self.fields.value(row, column))
     }
 }

@@ -102,7 +102,7 @@ impl Tables<'_> {
     fn write_clusters(&self, path: Option<&Path>) -> tables::Result<u64> {
         let Self { args, input, outcome, cluster_kind } = *self;
         let (ids, more) = (&input.dataset.ids, args.more.header());
-        let fields = args.with_fields.then_some(&input.fields);
+        let fields = args.with_fields.then_some(&*input.fields);
         let mut writer = ClusterWriter::with_columns(
             path,
             (ids, &input.reader.id_style()),
@@ -139,7 +139,7 @@ impl Tables<'_> {
     fn write_pairs(&self, path: &Path) -> tables::Result<u64> {
         let Self { args, input, outcome, cluster_kind } = *self;
         let (ids, graph) = (&input.dataset.ids, &input.dataset.graph);
-        let fields = args.with_fields.then_some(&input.fields);
+        let fields = args.with_fields.then_some(&*input.fields);
         let mut writer = PairWriter::create(
             path,
             (ids, &input.reader.id_style()),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, ensure};
-use samecluster_engine::{ApartRules, Constraints, Declared, Field, Ids, read_fields};
+use samecluster_engine::{ApartRules, Constraints, Declared, Field, Ids};
 use samecluster_proto::v1;
 use samecluster_tables::Fields;
 
@@ -75,9 +75,8 @@ impl FieldStatements {
             apart.collect::<Result<_, _>>()?,
             self.together_if_same.iter().map(together).collect::<Result<_, _>>()?,
         );
-        let all = Vec::from_iter(names.iter().map(String::as_str).enumerate());
         let readers = match self.has_rules() || reads_all {
-            true => read_fields(ids, &all, &fields.by_record(ids), &declared),
+            true => fields.readers(ids, &declared),
             false => Vec::new(),
         };
         Ok(FieldKnowledge { declared, readers, apart, together })

@@ -41,7 +41,7 @@ use super::JobSettings;
 
 pub struct Input {
     pub dataset: Dataset,
-    pub fields: Fields,
+    pub fields: Arc<Fields>,
     pub knowledge: Knowledge,
     pub field_knowledge: FieldKnowledge,
     pub value_choices: ValueChoices,
@@ -74,7 +74,7 @@ pub struct Input {
     /// Built for the first job that needs it, which a mere upload never is.
     field_index: Mutex<Option<Arc<FieldIndex>>>,
     /// How far the work on that has come.
-    pub meter: Arc<Meter>,
+    pub meter: Meter,
     dataset_digest: OnceLock<String>,
 }
 
@@ -217,7 +217,7 @@ impl InputBuilder {
             audited: self.clusters.resolve(&dataset, settings)?,
             dataset,
             shown_order: shown_order(&settings.field_order, self.fields.names())?,
-            fields: self.fields,
+            fields: Arc::new(self.fields),
             knowledge,
             field_knowledge,
             value_choices,
@@ -234,7 +234,7 @@ impl InputBuilder {
             is_old: Vec::new(),
             chosen_fields,
             field_index: Mutex::default(),
-            meter: Arc::default(),
+            meter: Meter::default(),
             dataset_digest: OnceLock::new(),
         })
     }
@@ -291,10 +291,10 @@ impl Input {
         let mut index = self.field_index.lock().unwrap_or_else(PoisonError::into_inner);
         if index.is_none() && self.has_chosen_fields() {
             let built = self.fields.index(
-                (&self.dataset.ids, &self.is_old),
+                (&self.dataset, &self.is_old),
                 self.chosen_fields.iter().copied(),
                 (&self.field_knowledge.declared, self.knowledge.model.as_deref()),
-                self.meter.clone(),
+                &self.meter,
             );
             *index = Some(Arc::new(built));
         }
@@ -304,7 +304,7 @@ impl Input {
     /// Whether the matcher lists the pair, or the fields propose it.
     pub fn is_link(&self, pair: Pair) -> bool {
         self.dataset.graph.score(pair).is_some()
-            || self.field_index().is_some_and(|fields| fields.proposes(pair))
+            || self.field_index().is_some_and(|fields| fields.has_link(pair))
     }
 
     /// Those of the chosen fields that are no evidence.

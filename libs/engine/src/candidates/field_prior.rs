@@ -31,7 +31,7 @@ pub fn fit(scores: &Arc<Candidates>, terms: &[Term], links: &Compared) -> (Vec<f
         let weights = terms.iter().map(|term| term.default_weight());
         return ([DEFAULT_INTERCEPT].into_iter().chain(weights).map(f64::from).collect(), 1.0);
     }
-    let (forest, (pairs, levels)) = (Scorer::unaided(scores).forest(), links);
+    let (forest, Compared { pairs, levels }) = (Scorer::unaided(scores).forest(), links);
     let bar = EXAMPLES / pairs.len() as f32 * u32::MAX as f32;
     let example = |(pair, levels): (&Pair, &[Level])| {
         let ends = [pair.low(), pair.high()];

@@ -3,46 +3,23 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use samecluster_matching::{Declared, Field, Index, Level, Profile, Schema, Table};
+use samecluster_matching::{Declared, Index, Level, Schema, Table};
 
-use super::Compared;
-use crate::{Graph, Ids, Meter, Model, Pair, Record, cluster::BATCH};
+use crate::{Graph, Meter, Model, Pair, Record, cluster::BATCH};
 
-/// A record's value in the field with some position. A missing one is empty.
-pub type FieldValues<'a, 'v> = &'a (dyn Fn(Record, usize) -> &'v str + Sync);
+/// Pairs, and the levels of one after another.
+#[derive(Default)]
+pub struct Compared {
+    pub pairs: Vec<Pair>,
+    pub levels: Vec<Level>,
+}
 
 pub struct FieldIndex {
+    /// The listed pairs, and each record with its nearest, ascending.
+    pub(crate) links: Arc<Compared>,
+    /// Only its counts of terms are left. The few pairs that are still to be compared are read again from the table.
     index: Index,
-    /// Each record with its nearest, ascending.
-    proposed: Vec<Pair>,
-    meter: Arc<Meter>,
-}
-
-struct Records<'a, 'v>(&'a Ids, FieldValues<'a, 'v>);
-
-impl Table for Records<'_, '_> {
-    fn record_count(&self) -> usize {
-        self.0.len()
-    }
-
-    fn id(&self, record: Record) -> &str {
-        self.0.get(record)
-    }
-
-    fn value(&self, record: Record, column: usize) -> &str {
-        self.1(record, column)
-    }
-}
-
-/// How to read each of some fields, whether or not it is evidence.
-pub fn read_fields(
-    ids: &Ids,
-    fields: &[(usize, &str)],
-    values: FieldValues<'_, '_>,
-    declared: &Declared,
-) -> Vec<Field> {
-    let all = Field::all(&Records(ids, values), fields, declared);
-    all.into_iter().map(|(field, _)| field).collect()
+    table: Box<dyn Table + Send>,
 }
 
 /// With a `model`, the fields that it weighs are used, and are read as it read them.
@@ -59,70 +36,55 @@ pub fn schema_for(
 }
 
 impl FieldIndex {
-    /// `fields` has the position and name of each field that may be used. It proposes no pair with a record that
-    /// `is_settled`, but still weighs its listed pairs.
+    /// It proposes no pair with a record that `is_settled`, but still weighs its `listed` pairs.
     pub fn new(
-        (ids, is_settled): (&Ids, &[bool]),
-        (fields, values): (&[(usize, &str)], FieldValues<'_, '_>),
-        (declared, model): (&Declared, Option<&Model>),
-        meter: Arc<Meter>,
+        table: Box<dyn Table + Send>,
+        schema: &Schema,
+        (listed, is_settled): (&Graph, &[bool]),
+        meter: &Meter,
     ) -> Self {
-        let table = Records(ids, values);
-        let schema =
-            meter.step("reading fields", 0, |_| schema_for(&table, fields, declared, model));
-        let mut index = meter.step("indexing", ids.len(), |tell| Index::of(&schema, &table, tell));
+        let mut index =
+            meter.step("indexing", table.record_count(), |tell| Index::of(schema, &*table, tell));
         let is_open = |&record: &Record| is_settled.get(record as usize) != Some(&true);
         let nearest = |&record: &Record| {
             let others = index.neighbours(index.profile(record), Some(record)).into_iter();
             others.filter(is_open).map(move |other| Pair::new(record, other))
         };
-        let records = Vec::from_iter((0..ids.len() as Record).filter(is_open));
-        let proposed = meter.step("finding similar records", records.len(), |tell| {
+        let records = Vec::from_iter(listed.records().filter(is_open));
+        let mut pairs: Vec<_> = meter.step("finding similar records", records.len(), |tell| {
             let batches = records.par_chunks(BATCH).inspect(|it| tell(it.len()));
             batches.flat_map_iter(|batch| batch.iter().flat_map(nearest)).collect()
         });
         index.end_searches();
-        Self { index, proposed: distinct(proposed), meter }
+        pairs.extend(listed.pairs().map(|it| it.0));
+        pairs.par_sort_unstable();
+        pairs.dedup();
+        pairs.shrink_to_fit();
+
+        let (mut levels, width) =
+            (vec![Level::MISSING; pairs.len() * schema.width], schema.width.max(1));
+        let compare = |(levels, pairs): (&mut [Level], &[Pair])| {
+            let ends = pairs.iter().map(|it| [it.low(), it.high()].map(|end| index.profile(end)));
+            ends.clone().for_each(|[_, high]| high.warm());
+            levels.chunks_mut(width).zip(ends).for_each(|(to, both)| index.compare(both, None, to));
+            pairs.len()
+        };
+        let batches = levels.par_chunks_mut(BATCH * width).zip(pairs.par_chunks(BATCH));
+        meter.step("comparing pairs", pairs.len(), |tell| batches.map(compare).for_each(tell));
+        index.drop_profiles();
+        Self { links: Arc::new(Compared { pairs, levels }), index, table }
     }
 
     pub fn schema(&self) -> &Schema {
         &self.index.schema
     }
 
-    /// Whether either record is among the other's nearest.
-    pub fn proposes(&self, pair: Pair) -> bool {
-        self.proposed.binary_search(&pair).is_ok()
-    }
-
-    /// The listed and the proposed pairs, ascending.
-    pub(crate) fn candidates(&self, listed: &Graph) -> Compared {
-        let listed = listed.pairs().map(|it| it.0);
-        let pairs = distinct(self.proposed.iter().copied().chain(listed).collect());
-        let width = self.schema().width;
-        let mut levels = vec![Level::MISSING; pairs.len() * width];
-        let compare = |(levels, pairs): (&mut [Level], &[Pair])| {
-            let profiles = Vec::from_iter(pairs.iter().map(|&pair| self.profiles(pair)));
-            profiles.iter().for_each(|[_, high]| high.warm());
-            let rows = levels.chunks_mut(width).zip(profiles);
-            rows.map(|(levels, both)| self.index.compare(both, None, levels)).count()
-        };
-        let batches = levels.par_chunks_mut(BATCH * width).zip(pairs.par_chunks(BATCH));
-        self.meter.step("comparing pairs", pairs.len(), |tell| batches.map(compare).for_each(tell));
-        (pairs, levels)
+    pub fn has_link(&self, pair: Pair) -> bool {
+        self.links.pairs.binary_search(&pair).is_ok()
     }
 
     pub(super) fn compare(&self, pair: Pair, hidden: Option<usize>) -> Vec<Level> {
-        self.index.levels(self.profiles(pair), hidden)
+        let read = |record| self.index.probe(|column| self.table.value(record, column));
+        self.index.levels([&read(pair.low()), &read(pair.high())], hidden)
     }
-
-    fn profiles(&self, pair: Pair) -> [&Profile; 2] {
-        [pair.low(), pair.high()].map(|end| self.index.profile(end))
-    }
-}
-
-fn distinct(mut pairs: Vec<Pair>) -> Vec<Pair> {
-    pairs.par_sort_unstable();
-    pairs.dedup();
-    pairs.shrink_to_fit();
-    pairs
 }

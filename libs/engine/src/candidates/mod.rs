@@ -9,7 +9,7 @@ mod threshold;
 
 use std::sync::Arc;
 
-pub use fields::{FieldIndex, FieldValues, read_fields, schema_for};
+pub use fields::{Compared, FieldIndex, schema_for};
 use rayon::prelude::*;
 use samecluster_matching::Level;
 pub use scorer::{Ranking, Scorer};
@@ -27,9 +27,6 @@ use crate::{
 /// half, for the mean wrong pairs.
 const LISTED: f32 = 1.5;
 
-/// Pairs, and the levels of one after another.
-pub type Compared = (Vec<Pair>, Vec<Level>);
-
 pub struct Candidates {
     /// The matcher's pairs.
     pub listed: Arc<Graph>,
@@ -43,8 +40,8 @@ pub struct Candidates {
     converter: Converter,
     /// Each link's prior, and the lead of its score or NaN.
     rated: Vec<[f32; 2]>,
-    /// `width` for each link.
-    levels: Vec<Level>,
+    /// With `width` levels for each.
+    links: Arc<Compared>,
     width: usize,
 }
 
@@ -60,7 +57,7 @@ impl Candidates {
         let Some(fields) = fields.filter(|fields| !fields.schema().fields.is_empty()) else {
             return (of_scores, cut);
         };
-        let links = fields.candidates(listed);
+        let links = fields.links.clone();
         let named = fields.schema().fields.iter().map(|field| (field.name.clone(), field.kind));
         let mut prior = Prior { fields: named.collect(), ..of_scores.prior.clone() };
         let terms = Term::all(&prior.comparisons());
@@ -74,12 +71,12 @@ impl Candidates {
         Self::compared(listed, None, prior, Default::default())
     }
 
-    /// If the prior has fields, the links are the `pairs`. Other pairs can be compared only through the `index`.
+    /// If the prior has fields, it has these `links`. Other pairs can be compared only through the `index`.
     pub fn compared(
         listed: &Arc<Graph>,
         index: Option<&Arc<FieldIndex>>,
         prior: Prior,
-        (pairs, levels): Compared,
+        links: Arc<Compared>,
     ) -> Arc<Self> {
         let terms = Term::all(&prior.comparisons());
         let mut all = Self {
@@ -90,15 +87,16 @@ impl Candidates {
             converter: prior.scale.converter(),
             rated: Vec::new(),
             width: prior.comparisons().len(),
-            levels,
+            links,
             prior,
             terms,
         };
         if all.has_fields() {
-            let rows = pairs.par_iter().zip(all.levels.par_chunks(all.width));
+            let Compared { pairs, levels } = &*all.links;
+            let rows = pairs.par_iter().zip(levels.par_chunks(all.width));
             let rated = rows.map(|(&pair, levels)| all.rate(pair, levels));
             all.rated = rated.map(|(prior, lead)| [prior, lead.unwrap_or(f32::NAN)]).collect();
-            let numbered = pairs.into_iter().enumerate().map(|(at, pair)| (pair, at as f64));
+            let numbered = pairs.iter().enumerate().map(|(at, &pair)| (pair, at as f64));
             all.graph = Arc::new(listed.with_pairs(numbered.collect()));
         }
         Arc::new(all)
@@ -136,7 +134,7 @@ impl Candidates {
             [self.converter.log_odds(value), 0.0]
         };
         let score_lead = Some(lead).filter(|lead| !lead.is_nan());
-        let levels = &self.levels[value as usize * self.width..][..self.width];
+        let levels = &self.links.levels[value as usize * self.width..][..self.width];
         Link { prior, score_lead, levels }
     }
 

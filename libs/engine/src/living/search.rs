@@ -9,7 +9,7 @@ use samecluster_matching::{Level, Number, Profile};
 use super::{Matcher, Population};
 use crate::{
     Graph, Pair, Record,
-    candidates::{Candidates, Ranking, Scorer},
+    candidates::{Candidates, Compared, Ranking, Scorer},
 };
 
 /// The number of a record that is not stored.
@@ -35,7 +35,7 @@ impl<'a> Search<'a> {
     }
 
     pub fn with_outsider(self, values: &[&str], scores: &'a [(Number, f64)]) -> Self {
-        Self { outsider: Some((self.matcher.index.probe(values), scores)), ..self }
+        Self { outsider: Some((self.matcher.index.probe(|column| values[column]), scores)), ..self }
     }
 
     pub fn id(&self, record: Number) -> &'a str {
@@ -77,8 +77,12 @@ impl<'a> Search<'a> {
         let listed =
             Arc::new(Graph::among(records.iter().map(|&it| self.id(it)), scored.collect()));
         let (model, pairs) = (&self.matcher.model, self.links.iter().copied().map(pair).collect());
-        let candidates =
-            Candidates::compared(&listed, None, model.prior.clone(), (pairs, self.levels.clone()));
+        let candidates = Candidates::compared(
+            &listed,
+            None,
+            model.prior.clone(),
+            Arc::new(Compared { pairs, levels: self.levels.clone() }),
+        );
         let ranking = Arc::new(Ranking::new(&candidates, &model.ranking.mean));
         (Scorer::new(&candidates, &ranking, &model.weights.mean), records)
     }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use samecluster_engine::{
-    Clustering, Conclusion, Dataset, FieldIndex, Inquiry, InvalidSetting, Knowledge, Model,
-    Settings,
+    Clustering, Conclusion, Dataset, FieldIndex, Ids, Inquiry, InvalidSetting, Knowledge, Model,
+    Settings, schema_for,
 };
 use samecluster_synth::People;
 
@@ -15,6 +15,22 @@ pub struct Table {
     pub rows: Vec<Vec<String>>,
     pub pairs: Vec<(u32, u32, f64)>,
     pub truth: Clustering,
+}
+
+struct Rows(Arc<Ids>, Vec<Vec<String>>);
+
+impl samecluster_engine::Table for Rows {
+    fn record_count(&self) -> usize {
+        self.1.len()
+    }
+
+    fn id(&self, record: u32) -> &str {
+        self.0.get(record)
+    }
+
+    fn value(&self, record: u32, column: usize) -> &str {
+        &self.1[record as usize][column]
+    }
 }
 
 impl From<People> for Table {
@@ -47,12 +63,10 @@ impl Table {
             (0..self.rows.first().map_or(0, Vec::len)).map(|at| format!("field {at}")),
         );
         let fields = Vec::from_iter(names.iter().map(String::as_str).enumerate());
-        Arc::new(FieldIndex::new(
-            (&self.dataset().ids, &[]),
-            (&fields, &|record, at| &self.rows[record as usize][at]),
-            (&Default::default(), model),
-            Arc::default(),
-        ))
+        let (dataset, meter) = (self.dataset(), Default::default());
+        let table = Box::new(Rows(dataset.ids, self.rows.clone()));
+        let schema = schema_for(&*table, &fields, &Default::default(), model);
+        Arc::new(FieldIndex::new(table, &schema, (&dataset.graph, &[]), &meter))
     }
 
     /// The first so many records.

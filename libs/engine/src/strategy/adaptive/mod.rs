@@ -69,7 +69,7 @@ impl Adaptive {
                 model.prior.scale.threshold = threshold.unwrap_or(model.prior.scale.threshold);
                 let cut = Cut { score: model.prior.scale.threshold, reason: CutReason::Given };
                 let fields = fields.filter(|_| !model.prior.fields.is_empty());
-                let links = fields.map(|fields| fields.candidates(graph)).unwrap_or_default();
+                let links = fields.map(|fields| fields.links.clone()).unwrap_or_default();
                 (Candidates::compared(graph, fields, model.prior.clone(), links), cut, model)
             }
             None => {
