@@ -91,7 +91,9 @@ impl<'a> Members<'a> {
 
     /// A graph of the records of `like` that links the clusters which share one of `pairs`.
     pub fn links(&self, like: &Graph, pairs: impl Iterator<Item = Pair>) -> Graph {
-        like.with_pairs(pairs.filter_map(|pair| Some((self.leaders(pair)?, 1.0))).collect())
+        like.with_pairs(
+            pairs.filter_map(|pair| Some((self.leaders(pair)?, 1.0))).collect::<Vec<_>>(),
+        )
     }
 
     /// The pairs between each two clusters that have one of these [`links`](Self::links).

@@ -48,8 +48,8 @@ impl Opinion {
             }
             found
         };
-        let unmade =
-            graph.with_pairs(forest.roots().par_chunks(BATCH).flat_map_iter(merges).collect());
+        let unmade = graph
+            .with_pairs(forest.roots().par_chunks(BATCH).flat_map_iter(merges).collect::<Vec<_>>());
         Self { links: candidates.graph.clone(), forest, unmade }
     }
 

@@ -51,12 +51,13 @@ impl FieldIndex {
             others.filter(is_open).map(move |other| Pair::new(record, other))
         };
         let records = Vec::from_iter(listed.records().filter(is_open));
-        let mut pairs: Vec<_> = meter.step("finding similar records", records.len(), |tell| {
+        let found: Vec<_> = meter.step("finding similar records", records.len(), |tell| {
             let batches = records.par_chunks(BATCH).inspect(|it| tell(it.len()));
-            batches.flat_map_iter(|batch| batch.iter().flat_map(nearest)).collect()
+            batches.map(|batch| Box::from_iter(batch.iter().flat_map(nearest))).collect()
         });
         index.end_searches();
-        pairs.extend(listed.pairs().map(|it| it.0));
+        let mut pairs = Vec::with_capacity(found.iter().map(|it| it.len()).sum());
+        pairs.extend(found.into_iter().flatten().chain(listed.pairs().map(|it| it.0)));
         pairs.par_sort_unstable();
         pairs.dedup();
         pairs.shrink_to_fit();

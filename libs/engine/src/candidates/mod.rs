@@ -96,8 +96,7 @@ impl Candidates {
             let rows = pairs.par_iter().zip(levels.par_chunks(all.width));
             let rated = rows.map(|(&pair, levels)| all.rate(pair, levels));
             all.rated = rated.map(|(prior, lead)| [prior, lead.unwrap_or(f32::NAN)]).collect();
-            let numbered = pairs.iter().enumerate().map(|(at, &pair)| (pair, at as f64));
-            all.graph = Arc::new(listed.with_pairs(numbered.collect()));
+            all.graph = Arc::new(listed.with_pairs(&pairs[..]));
         }
         Arc::new(all)
     }

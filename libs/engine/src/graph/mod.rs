@@ -31,11 +31,11 @@ impl Graph {
     }
 
     /// The same records with other pairs.
-    pub(crate) fn with_pairs(&self, pairs: Vec<(Pair, f64)>) -> Self {
+    pub(crate) fn with_pairs(&self, pairs: impl rows::List) -> Self {
         Self::of(self.id_hashes.clone(), vec![pairs])
     }
 
-    fn of(id_hashes: Arc<[u32]>, pairs: Vec<Vec<(Pair, f64)>>) -> Self {
+    fn of(id_hashes: Arc<[u32]>, pairs: Vec<impl rows::List>) -> Self {
         let rows::Rows { starts, neighbours, scores } = rows::Rows::new(id_hashes.len(), pairs);
         Self {
             starts: Offsets::from_iter(starts),
@@ -141,7 +141,7 @@ impl Graph {
         });
         Self::of(
             records.iter().map(|&record| self.id_hash(record)).collect(),
-            vec![pairs.collect()],
+            vec![Vec::from_iter(pairs)],
         )
     }
 

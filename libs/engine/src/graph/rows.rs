@@ -16,6 +16,24 @@ pub struct Rows {
     pub scores: Vec<f64>,
 }
 
+/// Pairs with their values, which can be read more than once.
+pub trait List: Sync {
+    fn pairs(&self) -> impl Iterator<Item = (Pair, f64)>;
+}
+
+impl List for Vec<(Pair, f64)> {
+    fn pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
+        self.iter().copied()
+    }
+}
+
+/// Each pair's value is its position.
+impl List for &[Pair] {
+    fn pairs(&self) -> impl Iterator<Item = (Pair, f64)> {
+        self.iter().enumerate().map(|(at, &pair)| (pair, at as f64))
+    }
+}
+
 /// A stretch of the arrays, with the row within its block that each cell belongs to.
 struct Cells<'a> {
     rows: &'a mut [u16],
@@ -25,13 +43,13 @@ struct Cells<'a> {
 
 impl Rows {
     /// Of a repeated pair, the best score is kept.
-    pub fn new(records: usize, lists: Vec<Vec<(Pair, f64)>>) -> Self {
+    pub fn new<L: List>(records: usize, lists: Vec<L>) -> Self {
         let block_bits = (records / BLOCKS).next_power_of_two().ilog2().min(u16::BITS);
         let blocks = records.div_ceil(1 << block_bits);
         let dealers = lists.par_chunks(lists.len().div_ceil(rayon::current_num_threads()).max(1));
-        let count = |lists: &[Vec<(Pair, f64)>]| {
+        let count = |lists: &[L]| {
             let mut counts = vec![0_usize; blocks];
-            for (pair, _) in lists.iter().flatten() {
+            for (pair, _) in lists.iter().flat_map(L::pairs) {
                 counts[(pair.low() >> block_bits) as usize] += 1;
                 counts[(pair.high() >> block_bits) as usize] += 1;
             }
@@ -50,7 +68,7 @@ impl Rows {
             hands.iter_mut().zip(&counts).for_each(|(hand, c)| hand.push((all.take(c[block]), 0)));
         }
         dealers.zip(hands).for_each(|(lists, mut hand)| {
-            for &(pair, score) in lists.iter().flatten() {
+            for (pair, score) in lists.iter().flat_map(L::pairs) {
                 for (from, to) in [(pair.low(), pair.high()), (pair.high(), pair.low())] {
                     let (cells, next) = &mut hand[(from >> block_bits) as usize];
                     cells.rows[*next] = (from % (1 << block_bits)) as u16;

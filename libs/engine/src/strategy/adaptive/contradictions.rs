@@ -82,7 +82,7 @@ pub fn remove(setup: &Setup, answers: &mut Vec<(Pair, Verdict, Authority)>) {
         let (sign, rank) = (if same { 1.0 } else { -1.0 }, answer.2.max(Authority::Trusted) as i32);
         Some((pair, RANK.powi(rank) * (sign + TIE_BREAK * f64::from(prior / 4.0).tanh())))
     };
-    let weights = Weights(graph.with_pairs(answers.iter().filter_map(weigh).collect()));
+    let weights = Weights(graph.with_pairs(Vec::from_iter(answers.iter().filter_map(weigh))));
     let records = Vec::from_iter(
         graph.records().filter(|&record| broken.contains(&closures.cluster_of(record))),
     );
