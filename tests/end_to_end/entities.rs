@@ -71,7 +71,7 @@ fn users_choose_for_each_field_and_see_where_values_came_from() {
         ["c", "a", "c"]
     );
     for (choices, cause) in [
-        ("name=oldest", "takes commonest, longest, all"),
+        ("name=oldest", "takes commonest, normalised, longest, all"),
         ("newest:name", "cannot tell the newest"),
         ("source:erp", "no record is from the source"),
     ] {

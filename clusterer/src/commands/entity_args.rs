@@ -10,8 +10,8 @@ pub struct EntityArgs {
     #[arg(long, value_name = "FILE")]
     pub entities_out: Option<PathBuf>,
 
-    /// How a merged row gets a field's value: commonest, longest, all, newest:DATE_FIELD or source:NAME
-    /// [default: commonest]
+    /// How a merged row gets a field's value: commonest, normalised, longest, all, newest:DATE_FIELD or
+    /// source:NAME [default: commonest]
     #[arg(long, value_name = "[FIELD=]CHOICE,...", value_delimiter = ',')]
     entity_values: Vec<String>,
 

@@ -161,6 +161,11 @@ impl Field {
         self.read(value).map(|spelling| words::joined(&spelling).into()).or_else(unread)
     }
 
+    /// A key as text for users.
+    pub fn shown(key: &str) -> &str {
+        key.trim_start_matches(UNREAD)
+    }
+
     /// Whether two keys are equal, or one is a short form of a name or an address. Other text is another thing
     /// with a further word.
     pub fn are_compatible(&self, a: &str, b: &str) -> bool {

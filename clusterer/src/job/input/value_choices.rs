@@ -9,6 +9,8 @@ use super::field_choice::position;
 pub enum Choice {
     #[default]
     Commonest,
+    /// The commonest, in the spelling in which it is compared.
+    Normalised,
     Longest,
     /// Every distinct value.
     All,
@@ -39,6 +41,7 @@ impl ValueChoices {
             let (field, choice) = statement.split_once('=').unwrap_or(("", statement));
             let choice = match choice.trim().split_once(':').unwrap_or((choice.trim(), "")) {
                 ("commonest", "") => Choice::Commonest,
+                ("normalised", "") => Choice::Normalised,
                 ("longest", "") => Choice::Longest,
                 ("all", "") => Choice::All,
                 ("newest", date) if !date.is_empty() => {
@@ -55,7 +58,7 @@ impl ValueChoices {
                     Choice::Source(sources.iter().take_while(|it| *it != name).count())
                 }
                 _ => bail!(
-                    "--entity-values takes commonest, longest, all, newest:FIELD or source:NAME, not {choice:?}"
+                    "--entity-values takes commonest, normalised, longest, all, newest:FIELD or source:NAME, not {choice:?}"
                 ),
             };
             match field {

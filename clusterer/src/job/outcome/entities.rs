@@ -93,7 +93,8 @@ impl Cluster<'_> {
         let id = |member: usize| self.input.dataset.ids.get(self.members[member]);
         // An address of two records' parts may be nobody's, so the first choice that was made decides for all.
         let donor = |fields: &[usize]| {
-            let choice = fields.iter().map(|&at| choices[at]).find(|&it| it != Choice::Commonest);
+            let is_made = |it: &Choice| !matches!(it, Choice::Commonest | Choice::Normalised);
+            let choice = fields.iter().map(|&at| choices[at]).find(is_made);
             self.best(fields, choice.unwrap_or_default())
         };
         let merged = |(at, offers): (usize, &Vec<Option<Offer<'_>>>)| {
@@ -107,8 +108,11 @@ impl Cluster<'_> {
                 let (texts, ids): (Vec<_>, Vec<_>) = distinct.into_values().unzip();
                 return (serde_json::json!(texts).to_string(), serde_json::json!(ids).to_string());
             }
-            let chosen = donor(&together[at])
-                .and_then(|member| Some((offers[member].as_ref()?.text.into(), id(member).into())));
+            let chosen = donor(&together[at]).and_then(|member| {
+                let Offer { text, key, .. } = offers[member].as_ref()?;
+                let value = if choices[at] == Choice::Normalised { Field::shown(key) } else { text };
+                Some((value.into(), id(member).into()))
+            });
             chosen.unwrap_or_default()
         };
         self.offers.iter().enumerate().map(merged).unzip()
@@ -137,7 +141,7 @@ impl Cluster<'_> {
                     let own = self.input.value_choices.source_of[self.members[member] as usize];
                     (f64::from(own == Some(source)), "")
                 }
-                Choice::Commonest | Choice::All => (0.0, ""),
+                Choice::Commonest | Choice::Normalised | Choice::All => (0.0, ""),
             };
             let support = [0, 1].map(|at| own().map(|it| it.support[at]).sum::<usize>());
             let filled = self.offers.iter().filter(|offers| offers[member].is_some()).count();
