@@ -1,5 +1,7 @@
 //! Pairs the words of two values, in any order, to see what is left over.
 
+use smallvec::SmallVec;
+
 use crate::{kinds::Relation, text, words};
 
 /// Words that say nothing when only one value has them.
@@ -8,16 +10,18 @@ const FILLERS: &str = "a al an and at by de el for in la new of on the to with";
 /// Longer values are descriptions, which nobody words alike twice.
 pub const MOST_WORDS: usize = 32;
 
+type Words<'a> = SmallVec<[&'a str; 4]>;
+
 struct Alignment<'a> {
     /// Of each value, the words without a partner.
-    left_over: [Vec<&'a str>; 2],
+    left_over: [Words<'a>; 2],
     /// The furthest that two partners are apart.
     loosest: Relation,
 }
 
 /// If they `are_names`, an initial or a nickname can stand for a word.
 pub fn relation(a: &str, b: &str, are_names: bool) -> Relation {
-    let left_over = [a, b].map(|value| Vec::from_iter(value.split(' ')));
+    let left_over = [a, b].map(|value| Words::from_iter(words::split(value)));
     if left_over.iter().any(|words| words.len() > MOST_WORDS) {
         return Relation::Different;
     }

@@ -8,6 +8,7 @@ use crate::{
     postings::{PARTS, Postings, fixed_log},
     profile::{Profile, Term, ValueView, word_term},
     verdicts::Verdicts,
+    words::split,
 };
 
 /// In bytes. Edit distance reads no further, since one machine word then holds a value.
@@ -20,6 +21,13 @@ pub struct Comparer<'a> {
     pub schema: &'a Schema,
     pub postings: &'a Postings,
     pub log_records: u16,
+}
+
+/// A record with the [rarities](Comparer::rarities) of its terms.
+#[derive(Clone, Copy)]
+pub struct Weighed<'a> {
+    pub profile: &'a Profile,
+    pub rarities: &'a [u16],
 }
 
 /// The summed weights of two sets of terms, and of those that they share.
@@ -39,8 +47,16 @@ struct Likeness {
 }
 
 impl Comparer<'_> {
+    /// Of each field's value, and then of each word. Looking them up misses the cache, so a record's serve all its pairs.
+    pub fn rarities(&self, profile: &Profile) -> impl Iterator<Item = u16> {
+        profile.terms().map(|term| self.rarity(term) as u16)
+    }
+
     /// In the order of [`Comparison::all`].
-    pub fn compare(&self, a: &Profile, b: &Profile, hidden: Option<usize>, levels: &mut [Level]) {
+    pub fn compare(&self, both: [Weighed<'_>; 2], hidden: Option<usize>, levels: &mut [Level]) {
+        let [a, b] = both.map(|it| it.profile);
+        let [(of_values, of_words), (their_values, their_words)] =
+            both.map(|it| it.rarities.split_at(self.schema.fields.len()));
         let (of_records, mut of_fields) = levels.split_at_mut(Comparison::OF_WHOLE_RECORDS.len());
         let mut write = |value: Option<f32>| {
             let level =
@@ -55,6 +71,14 @@ impl Comparer<'_> {
         } else {
             0
         };
+        let own = |term, rarity: u16| match copies {
+            0 => rarity,
+            _ => {
+                let holders = self.postings.list(term).count.saturating_sub(copies);
+                self.log_records.saturating_sub(fixed_log(holders as usize))
+            }
+        };
+        let of_word = |term| Some(own(term, of_words[a.words.binary_search(&term).ok()?]));
         for (at, field) in self.schema.fields.iter().enumerate() {
             let values = a.value(at).zip(b.value(at)).filter(|_| hidden != Some(at));
             if let Some((ours, theirs)) = &values {
@@ -64,7 +88,8 @@ impl Comparer<'_> {
                     }
                     relation => relation,
                 };
-                let evidence = self.evidence(field, relation, [ours, theirs], (copies, &a.words));
+                let rarity = own(ours.term, of_values[at]).min(own(theirs.term, their_values[at]));
+                let evidence = self.evidence(field, relation, [ours, theirs], (rarity, of_word));
                 verdicts.add(field, relation, evidence);
             }
             let likeness = values.as_ref().map(|(a, b)| self.likeness(field, a, b));
@@ -73,7 +98,7 @@ impl Comparer<'_> {
                 continue;
             }
             write(values.map(|(a, b)| {
-                self.rarity(a.term) as f32 / most_rarity * f32::from(a.term == b.term)
+                f32::from(of_values[at]) / most_rarity * f32::from(a.term == b.term)
             }));
             write(likeness.and_then(|it| it.containment.or(it.closeness)));
             if field.kind.0.role == Role::Label {
@@ -90,17 +115,17 @@ impl Comparer<'_> {
             return of_records.fill(Level::MISSING);
         }
         let agreement = agreement / compared.max(f32::MIN_POSITIVE);
-        let weighed =
-            |it: &Profile| Vec::from_iter(it.words.iter().map(|&word| (word, self.rarity(word))));
-        let (ours, theirs) = (&weighed(a), &weighed(b));
-        let words = overlap(ours, theirs, |(_, rarity)| rarity);
-        let numbers = overlap(ours, theirs, |(word, rarity)| word % 2 * rarity);
+        let by_words = |weight: fn(Term, u32) -> u32| {
+            let rarities = [of_words, their_words];
+            overlap([&a.words, &b.words], |side, at, word| weight(word, rarities[side][at].into()))
+        };
+        let (words, numbers) = (by_words(|_, it| it), by_words(|word, it| word % 2 * it));
         let [evidence, conflict, name, place, details, typos, variants] =
             verdicts.levels(most_rarity / PARTS);
         let values = [
             // With no text to go by, the fields' own similarities stand in.
             self.tf_idf(a.trigrams(), b.trigrams()).cosine().unwrap_or(agreement),
-            overlap(ours, theirs, |(_, rarity)| squared(rarity)).cosine().unwrap_or(agreement),
+            by_words(|_, it| squared(it)).cosine().unwrap_or(agreement),
             agreement,
             evidence,
             conflict,
@@ -120,9 +145,8 @@ impl Comparer<'_> {
     /// Whether one record has its value of a field in another field of the other record.
     fn is_swapped(&self, [a, b]: [&Profile; 2], field: usize) -> bool {
         let has_elsewhere = |ours: &Profile, theirs: &Profile| {
-            let own = ours.value(field).map(|value| value.spelling).filter(|it| it.len() > 2);
-            (0..self.schema.fields.len())
-                .any(|at| own.is_some() && theirs.value(at).map(|value| value.spelling) == own)
+            let own = ours.value(field).map(|it| it.spelling.as_bytes()).filter(|it| it.len() > 2);
+            own.is_some_and(|own| theirs.spellings().any(|other| other == own))
         };
         has_elsewhere(a, b) && has_elsewhere(b, a)
     }
@@ -134,30 +158,25 @@ impl Comparer<'_> {
         field: &Field,
         relation: Relation,
         [a, b]: [&ValueView<'_>; 2],
-        (copies, words): (u32, &[Term]),
+        (rarity, of_word): (u16, impl Fn(Term) -> Option<u16>),
     ) -> f32 {
-        let holders = |term| self.postings.list(term).count.saturating_sub(copies) as usize;
-        let rarity_of = |term| match copies {
-            0 => self.rarity(term),
-            _ => self.log_records.saturating_sub(fixed_log(holders(term))).into(),
-        };
-        let rarity = rarity_of(a.term).min(rarity_of(b.term));
-        let is_rare = rarity + u32::from(fixed_log(ONE_ENTITY)) >= self.log_records.into();
+        if relation >= Relation::Different {
+            return 0.0;
+        }
+        let is_rare = rarity + fixed_log(ONE_ENTITY) >= self.log_records;
         let surprise = field.kind.0.one_in.map(f32::ln);
         let of_value =
-            (rarity as f32 / PARTS).max(surprise.filter(|_| is_rare).unwrap_or_default());
+            (f32::from(rarity) / PARTS).max(surprise.filter(|_| is_rare).unwrap_or_default());
         // Words go together, so all but the rarest count half.
         let of_words = || {
-            let shared =
-                a.spelling.split(' ').filter(|word| b.spelling.split(' ').any(|it| it == *word));
-            let terms = shared.map(word_term).filter(|term| words.binary_search(term).is_ok());
-            let rarities = terms.map(|term| rarity_of(term) as f32 / PARTS);
+            let shared = split(a.spelling).filter(|word| split(b.spelling).any(|it| it == *word));
+            let rarities =
+                shared.map(word_term).filter_map(&of_word).map(|it| f32::from(it) / PARTS);
             let (sum, most) =
                 rarities.fold((0.0, 0.0_f32), |(sum, most), it| (sum + it, most.max(it)));
             most.midpoint(sum)
         };
         match relation {
-            Relation::Different | Relation::Conflict => 0.0,
             Relation::Equal if surprise.is_some() || !a.spelling.contains(' ') => of_value,
             Relation::Equal => of_value.max(of_words()),
             _ if surprise.is_some() => of_value / 2.0,
@@ -188,7 +207,7 @@ impl Comparer<'_> {
     }
 
     fn tf_idf(&self, a: &[u16], b: &[u16]) -> Overlap {
-        overlap(a, b, |trigram| squared(self.rarity(trigram.into())))
+        overlap([a, b], |_, _, trigram| squared(self.rarity(trigram.into())))
     }
 }
 
@@ -215,15 +234,22 @@ impl Overlap {
     }
 }
 
-/// Both ascend.
-fn overlap<T: Copy + Ord>(a: &[T], b: &[T], weight: impl Fn(T) -> u32) -> Overlap {
+/// Both ascend. A term's `weight` is asked for with its side and its position there.
+#[inline]
+fn overlap<T: Copy + Ord>(
+    both @ [a, b]: [&[T]; 2],
+    weight: impl Fn(usize, usize, T) -> u32,
+) -> Overlap {
     let (mut i, mut j, mut shared, mut heaviest) = (0, 0, 0_u64, 0);
     while let (Some(&ours), Some(&theirs)) = (a.get(i), b.get(j)) {
-        let weight = weight(ours) * u32::from(ours == theirs);
+        let weight = weight(0, i, ours) * u32::from(ours == theirs);
         (shared, heaviest) = (shared + u64::from(weight), heaviest.max(weight));
         i += usize::from(ours <= theirs);
         j += usize::from(theirs <= ours);
     }
-    let total = |terms: &[T]| terms.iter().map(|&term| u64::from(weight(term))).sum::<u64>() as f32;
-    Overlap { totals: [a, b].map(total), shared: shared as f32, heaviest_shared: heaviest as f32 }
+    let total = |side: usize| {
+        let weights = both[side].iter().enumerate().map(|(at, &term)| weight(side, at, term));
+        weights.map(u64::from).sum::<u64>() as f32
+    };
+    Overlap { totals: [0, 1].map(total), shared: shared as f32, heaviest_shared: heaviest as f32 }
 }

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 
 use crate::{
     Level, Schema, Table,
-    compare::Comparer,
+    compare::{Comparer, Weighed},
     postings::{List, MOST_POSTINGS, PARTS, Posting, Postings, fixed_log},
-    profile::{Profile, Term},
+    profile::{Profile, Term, warm},
 };
 
 /// A record's place in an index. It stays the same whichever other records come and go.
@@ -28,6 +28,9 @@ pub const NEIGHBOURS: usize = 8;
 /// A neighbour must share this much of the weight of the terms that the search left unread, or it likely owes its
 /// place to one typing error. That spares a million people a fifth of their links, and next to no true one.
 const SHARE_OF_UNREAD: f32 = 0.1;
+
+/// So many pairs' records fit in a core's own cache.
+const BATCH: usize = 128;
 
 /// No result depends on the records' numbers or on the order in which they came. Only a term that was once too
 /// common to search by stays so.
@@ -126,9 +129,32 @@ impl Index {
         self.postings.drop_lists();
     }
 
-    /// From now on it only compares probes.
-    pub fn drop_profiles(&mut self) {
-        self.profiles = Vec::new();
+    /// Writes the [levels](Self::levels) of one pair after another, and from then on only compares probes.
+    /// `advance` is told how many more are done.
+    pub fn compare_all<Pair: Sync>(
+        &mut self,
+        (pairs, ends): (&[Pair], impl Fn(&Pair) -> [Number; 2] + Sync),
+        levels: &mut [Level],
+        advance: impl Fn(usize) + Sync,
+    ) {
+        let (profiles, comparer) = (std::mem::take(&mut self.profiles), self.comparer());
+        let weigh = |it: Profile| (Box::from_iter(comparer.rarities(&it)), it);
+        let all: Vec<_> = profiles.into_par_iter().map(|it| it.map(weigh)).collect();
+        let weighed = |record: Number| {
+            let (rarities, profile) = all[record as usize].as_ref().expect("it is in the index");
+            Weighed { profile, rarities }
+        };
+        let width = self.schema.width.max(1);
+        let compare = |(levels, pairs): (&mut [Level], &[Pair])| {
+            let both = Vec::from_iter(pairs.iter().map(|pair| ends(pair).map(weighed)));
+            for [_, Weighed { profile, rarities }] in &both {
+                profile.warm();
+                warm(rarities);
+            }
+            levels.chunks_mut(width).zip(both).for_each(|(to, it)| comparer.compare(it, None, to));
+            advance(pairs.len());
+        };
+        levels.par_chunks_mut(BATCH * width).zip(pairs.par_chunks(BATCH)).for_each(compare);
     }
 
     /// Of any record, from its value in each column.
@@ -142,20 +168,20 @@ impl Index {
         self.profiles[record as usize].as_ref().expect("the record is in the index")
     }
 
-    /// Writes a level for each of the schema's [comparisons](crate::Comparison::all). A `hidden` field counts as
-    /// missing, but for its share in the records' text as a whole.
-    pub fn compare(&self, [a, b]: [&Profile; 2], hidden: Option<usize>, levels: &mut [Level]) {
-        let (schema, postings, log_records) =
-            (&self.schema, &self.postings, fixed_log(self.record_count.max(2)));
-        Comparer { schema, postings, log_records }.compare(a, b, hidden, levels);
+    fn comparer(&self) -> Comparer<'_> {
+        let log_records = fixed_log(self.record_count.max(2));
+        Comparer { schema: &self.schema, postings: &self.postings, log_records }
     }
 
-    /// The same, in a list of their own.
+    /// One for each of the schema's [comparisons](crate::Comparison::all). A `hidden` field counts as
+    /// missing, but for its share in the records' text as a whole.
     pub fn levels(&self, both: [&Profile; 2], hidden: Option<usize>) -> Vec<Level> {
-        let mut levels = vec![Level::MISSING; self.schema.width];
-        levels
-            .chunks_mut(self.schema.width.max(1))
-            .for_each(|levels| self.compare(both, hidden, levels));
+        let (mut levels, comparer) = (vec![Level::MISSING; self.schema.width], self.comparer());
+        let rarities = both.map(|profile| Vec::from_iter(comparer.rarities(profile)));
+        if !levels.is_empty() {
+            let both = [0, 1].map(|at| Weighed { profile: both[at], rarities: &rarities[at] });
+            comparer.compare(both, hidden, &mut levels);
+        }
         levels
     }
 

@@ -71,6 +71,12 @@ fn distinct<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items
 }
 
+/// Reads each cache line. In a tight loop over several records, the misses overlap.
+pub fn warm<T: Copy>(items: &[T]) {
+    let lines = items.iter().step_by(64 / size_of::<T>()).chain(items.last());
+    lines.for_each(|&it| _ = std::hint::black_box(it));
+}
+
 impl Profile {
     pub fn new<'a>(schema: &Schema, value_in: impl Fn(usize) -> &'a str) -> Self {
         let (mut spellings, mut trigrams) = (String::with_capacity(256), Vec::with_capacity(256));
@@ -117,20 +123,30 @@ impl Profile {
         })
     }
 
+    /// One for each field.
+    pub fn spellings(&self) -> impl Iterator<Item = &[u8]> {
+        let ends = self.values.iter().map(|value| value.ends[0] as usize);
+        ends.scan(0, |start, end| {
+            Some(&self.spellings.as_bytes()[std::mem::replace(start, end)..end])
+        })
+    }
+
+    /// Each field's value, and then the words.
+    pub fn terms(&self) -> impl Iterator<Item = Term> {
+        self.values.iter().map(|value| value.term).chain(self.words.iter().copied())
+    }
+
     /// Of all text fields together.
     pub fn trigrams(&self) -> &[u16] {
         &self.trigrams[self.values.last().map_or(0, |last| last.ends[1] as usize)..]
     }
 
-    /// Reads the start of each part. In a tight loop over several records, the cache misses overlap.
     pub fn warm(&self) {
         let Self { values, spellings, trigrams, words, .. } = self;
-        std::hint::black_box((
-            values.last().copied(),
-            spellings.bytes().last(),
-            trigrams.last().copied(),
-            words.last().copied(),
-        ));
+        warm(values);
+        warm(spellings.as_bytes());
+        warm(trigrams);
+        warm(words);
     }
 
     /// What it is found by: its words, its values and pairs of those, and its spelling.

@@ -50,6 +50,11 @@ fn amount(run: &str) -> Option<String> {
     Some(format!("{number}{unit}").replace('.', "p"))
 }
 
+/// The words of a spelling. For words this short, that is quicker than a search for one character.
+pub fn split(spelling: &str) -> impl Iterator<Item = &str> {
+    spelling.split([' '])
+}
+
 /// With each code as one word.
 pub fn joined(spelling: &str) -> Cow<'_, str> {
     if spelling.contains(JOINT) { spelling.replace(JOINT, "").into() } else { spelling.into() }
@@ -61,13 +66,21 @@ pub fn codes(spelling: &str) -> impl Iterator<Item = Cow<'_, str>> {
 
 /// For values in which one slip is a typing error, and more are another value.
 pub fn by_edits(a: &str, b: &str) -> Relation {
-    if osa::distance(a.bytes(), b.bytes()) <= 1 { Relation::Typo } else { Relation::Different }
+    if are_within(a, b, 1) { Relation::Typo } else { Relation::Different }
 }
 
 /// One slip in a word of four letters or more, and two from eight.
 pub fn is_typo(a: &str, b: &str) -> bool {
-    let allowed = (a.len().max(b.len()) / 4).min(2);
-    a.len().abs_diff(b.len()) <= allowed && osa::distance(a.bytes(), b.bytes()) <= allowed
+    are_within(a, b, (a.len().max(b.len()) / 4).min(2))
+}
+
+/// A slip adds and removes at most one letter, which rules out most strangers before their distance is needed.
+fn are_within(a: &str, b: &str, slips: usize) -> bool {
+    let [ours, theirs] =
+        [a, b].map(|it| it.bytes().fold(0_u64, |set, byte| set | 1 << (byte % 64)));
+    a.len().abs_diff(b.len()) <= slips
+        && (ours ^ theirs).count_ones() as usize <= 2 * slips
+        && osa::distance(a.bytes(), b.bytes()) <= slips
 }
 
 /// Whether one is the other's initial or nickname. Pauline is no form of Paul.

@@ -62,22 +62,19 @@ impl FieldIndex {
         pairs.dedup();
         pairs.shrink_to_fit();
 
-        let (mut levels, width) =
-            (vec![Level::MISSING; pairs.len() * schema.width], schema.width.max(1));
-        let compare = |(levels, pairs): (&mut [Level], &[Pair])| {
-            let ends = pairs.iter().map(|it| [it.low(), it.high()].map(|end| index.profile(end)));
-            ends.clone().for_each(|[_, high]| high.warm());
-            levels.chunks_mut(width).zip(ends).for_each(|(to, both)| index.compare(both, None, to));
-            pairs.len()
-        };
-        let batches = levels.par_chunks_mut(BATCH * width).zip(pairs.par_chunks(BATCH));
-        meter.step("comparing pairs", pairs.len(), |tell| batches.map(compare).for_each(tell));
-        index.drop_profiles();
+        let mut levels = vec![Level::MISSING; pairs.len() * schema.width];
+        meter.step("comparing pairs", pairs.len(), |tell| {
+            index.compare_all((&pairs, |it: &Pair| [it.low(), it.high()]), &mut levels, tell);
+        });
         Self { links: Arc::new(Compared { pairs, levels }), index, table }
     }
 
     pub fn schema(&self) -> &Schema {
         &self.index.schema
+    }
+
+    pub fn links(&self) -> &[Pair] {
+        &self.links.pairs
     }
 
     pub fn has_link(&self, pair: Pair) -> bool {

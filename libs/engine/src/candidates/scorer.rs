@@ -21,7 +21,7 @@ const STANDARD_ERRORS: f32 = 2.0;
 
 /// What answers add to a merge's log-odds is cut by this times the logarithms of its smaller side and
 /// of its pairs. Large groups have many neighbours, so the likeliest one owes more to luck. A third of this
-/// leaves 2% more wrong pairs, and three times it leaves large entities in scraps.
+/// leaves 7% more wrong pairs after 100 answers. Examples are cut too, so that answers about large groups can outweigh it.
 const CAUTION: f32 = 0.08;
 
 pub struct Scorer {
@@ -52,6 +52,12 @@ pub struct Ranking {
 #[inline]
 fn weigh<const N: usize>(weights: &[f32; N], features: [f32; N]) -> f32 {
     weights.iter().zip(features).map(|(weight, feature)| weight * feature).sum()
+}
+
+#[inline]
+fn caution(links: Links, groups: [Group; 2]) -> f32 {
+    let [a, b] = groups.map(|group| group.size as f32);
+    if features::are_plain(links, groups) { 0.0 } else { CAUTION * a.min(b).ln() * (a * b).ln() }
 }
 
 impl OwnFeatures {
@@ -166,7 +172,7 @@ impl Scorer {
         let mut features = features::of_groups(links, sides.map(group)).to_vec();
         features.resize(TERMS + self.candidates.terms.len(), 0.0);
         // The tangent of the linkage at the present weights: each link counts by its pull.
-        let mut offset = links.linkage();
+        let mut offset = links.linkage() - caution(links, sides.map(group));
         for ((link, rivalry), one) in found.iter().zip(each) {
             let share = one.pulls / links.pulls;
             let values = rivalry.iter().copied().chain(self.candidates.own_features(link));
@@ -205,9 +211,7 @@ impl Affinity for Scorer {
         let features = features::of_groups(links, groups);
         let learned = links.linkage() + weigh(&self.of_groups, features);
         let prior = || links.prior_linkage() + weigh(&self.prior_of_groups, features);
-        let [a, b] = groups.map(|group| group.size as f32);
-        let caution = CAUTION * a.min(b).ln() * (a * b).ln();
-        (learned - caution).max(learned.min(prior()))
+        (learned - caution(links, groups)).max(learned.min(prior()))
     }
 
     /// Nothing that is learned has a part in it. The groups around an answer's two records then stay
