@@ -59,7 +59,7 @@ impl Size {
     pub fn to_run(self) -> u64 {
         let Self { pairs, records, text_bytes, weighs_fields } = self;
         let index = 1900 * records + 8 * text_bytes.min(WEIGHED_BYTES * records);
-        (4 << 20)
+        (8 << 20)
             + 100 * pairs
             + 250 * records
             + 2 * text_bytes
@@ -120,6 +120,15 @@ impl Pool {
 
 fn kibibytes(bytes: u64) -> u32 {
     bytes.div_ceil(1024).try_into().unwrap_or(u32::MAX)
+}
+
+/// Every job has a thread, whose heap would hold some huge pages that are nearly empty. Twenty small jobs then take
+/// 520 MB in place of 200. Only Linux gives such pages unasked.
+pub fn forgo_huge_pages() {
+    #[cfg(target_os = "linux")]
+    if let Err(error) = rustix::thread::disable_transparent_huge_pages(true) {
+        tracing::warn!(%error, "cannot turn off huge pages, so memory may exceed the allowance");
+    }
 }
 
 /// Most of the least limit that the machine, a container or `ulimit` sets.

@@ -116,7 +116,7 @@ fn rules_hold_for_puts_and_matches() {
 
 #[test]
 fn mistakes_are_refused_and_a_dropped_dataset_is_gone() {
-    let server = server(&["--max-memory", "24MB"]);
+    let server = server(&["--max-memory", "32MB"]);
     let dataset = Dataset::of(&server);
     assert_eq!(dataset.put(people()).unwrap_err().code(), Code::NotFound);
     dataset.create(Default::default(), &[]).unwrap();

@@ -70,6 +70,8 @@ fn users_choose_for_each_field_and_see_where_values_came_from() {
         cells(&row("source:crm,name=source:shop"), ["name_from", "street_from", "email_from"]),
         ["c", "a", "c"]
     );
+    let normalised = row("normalised,street=newest:updated");
+    assert_eq!(cells(&normalised, ["street", "town"]), ["3 Park Lane", "oslo"]);
     for (choices, cause) in [
         ("name=oldest", "takes commonest, normalised, longest, all"),
         ("newest:name", "cannot tell the newest"),

@@ -45,7 +45,7 @@ fn jobs_are_queued_to_fit_the_allowance() {
     let server = Process::serve(&mut server(
         &scratch.path("jobs.db"),
         &slow.url(),
-        &["--max-memory", "12MiB"],
+        &["--max-memory", "20MiB"],
     ));
     let client = Client::of(&server);
     let [first, second, third] = [(); 3].map(|()| client.create(job(5)).unwrap());

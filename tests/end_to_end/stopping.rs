@@ -164,7 +164,7 @@ fn a_job_that_is_extended_and_cancelled_in_the_queue_keeps_its_clusters() {
         Process::serve(&mut oracle_server(&["truth", &example("truth.csv"), "--latency=1h"]));
     let oracles = format!("main={},slow={}", truth_oracle(), slow.url());
     let server =
-        Process::serve(&mut clusterer(&["serve", "--oracle", &oracles, "--max-memory", "12MiB"]));
+        Process::serve(&mut clusterer(&["serve", "--oracle", &oracles, "--max-memory", "20MiB"]));
     let client = Client::of(&server);
     let create = |oracle| {
         let settings = settings("adaptive", oracle, Some(20));

@@ -7,7 +7,7 @@ use samecluster_service::{Server, ServerArgs, parse_seconds, stop_signal};
 use samecluster_store::Location;
 
 use crate::{
-    memory::{Allowance, default_allowance},
+    memory::{Allowance, default_allowance, forgo_huge_pages},
     oracles::{Embedded, OracleAccess, OracleSpec},
     service::{self, Config},
     store::JobStore,
@@ -106,6 +106,7 @@ pub struct Args {
 
 pub async fn serve(args: Args) -> anyhow::Result<()> {
     ensure!(args.job_lease >= Duration::from_millis(100), "--job-lease must be at least 100ms");
+    forgo_huge_pages();
     let stop = stop_signal()?;
     let server = Server::bind(&args.server, DEFAULT_PORT).await?;
     let mut embedded =

@@ -110,7 +110,8 @@ impl Cluster<'_> {
             }
             let chosen = donor(&together[at]).and_then(|member| {
                 let Offer { text, key, .. } = offers[member].as_ref()?;
-                let value = if choices[at] == Choice::Normalised { Field::shown(key) } else { text };
+                let value =
+                    if choices[at] == Choice::Normalised { Field::shown(key) } else { text };
                 Some((value.into(), id(member).into()))
             });
             chosen.unwrap_or_default()
