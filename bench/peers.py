@@ -1,6 +1,7 @@
 """The tools that the speed benchmark runs beside samecluster: PEER FOLDER OUT."""
 
 import sys
+from typing import Any
 
 
 def threshold(folder: str, out: str) -> None:
@@ -32,7 +33,7 @@ def threshold(folder: str, out: str) -> None:
 
 
 def people(folder: str, out: str) -> None:
-    """Splink trains a model on generated people, scores their pairs and clusters them, as its tutorial does."""
+    """Splink trains a model on generated people and clusters them, as its tutorial does."""
     import duckdb
     import splink.comparison_library as cl
     from splink import DuckDBAPI, Linker, SettingsCreator, block_on
@@ -59,9 +60,48 @@ def people(folder: str, out: str) -> None:
         ],
     )
     linker = Linker(DuckDBAPI(connection).register(records), settings)
-    linker.training.estimate_probability_two_random_records_match([block_on("email")], recall=0.5)
+    cluster(linker, ("email",), [("given_name", "surname"), ("street",)], out)
+
+
+def products(folder: str, out: str) -> None:
+    """The same for two shops' offers, whose titles and descriptions are compared by their words."""
+    import duckdb
+    import splink.comparison_library as cl
+    from splink import DuckDBAPI, Linker, SettingsCreator, block_on
+
+    connection = duckdb.connect()
+    words = ", ".join(
+        f"list_distinct(regexp_extract_all({name}, '[a-z0-9]{{3,}}')) AS {name}"
+        for name in ("title", "description")
+    )
+    records = connection.read_csv(f"{folder}/records.csv", all_varchar=True).select(
+        f"id, {words}, manufacturer, price, "
+        "split_part(title, ' ', 1) AS first_word, split_part(title, ' ', 2) AS second_word"
+    )
+    settings = SettingsCreator(
+        link_type="dedupe_only",
+        unique_id_column_name="id",
+        comparisons=[
+            cl.ArrayIntersectAtSizes("title", [6, 4, 3, 2]),
+            cl.ArrayIntersectAtSizes("description", [40, 20, 10]),
+            cl.ExactMatch("manufacturer").configure(term_frequency_adjustments=True),
+            cl.ExactMatch("price").configure(term_frequency_adjustments=True),
+        ],
+        blocking_rules_to_generate_predictions=[
+            block_on(name) for name in ("first_word", "second_word", "manufacturer", "price")
+        ],
+    )
+    linker = Linker(DuckDBAPI(connection).register(records), settings)
+    cluster(linker, ("first_word", "second_word", "price"), [("first_word",), ("price",)], out)
+
+
+def cluster(linker: Any, sure: tuple[str, ...], training: list[tuple[str, ...]], out: str) -> None:
+    """Half of the matches are taken to agree in the `sure` columns."""
+    from splink import block_on
+
+    linker.training.estimate_probability_two_random_records_match([block_on(*sure)], recall=0.5)
     linker.training.estimate_u_using_random_sampling(max_pairs=1e6)
-    for columns in (("given_name", "surname"), ("street",)):
+    for columns in training:
         linker.training.estimate_parameters_using_expectation_maximisation(block_on(*columns))
     predictions = linker.inference.predict(threshold_match_probability=0.2)
     clusters = linker.clustering.cluster_pairwise_predictions_at_threshold(predictions, 0.95)
@@ -83,4 +123,5 @@ def leiden(folder: str, out: str) -> None:
 
 
 if __name__ == "__main__":
-    {"threshold": threshold, "people": people, "leiden": leiden}[sys.argv[1]](*sys.argv[2:])
+    peers = {"threshold": threshold, "people": people, "products": products, "leiden": leiden}
+    peers[sys.argv[1]](*sys.argv[2:])

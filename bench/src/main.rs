@@ -31,6 +31,8 @@ enum Command {
     Quality(quality::Args),
     /// Answer-and-next on a short and a long review queue
     Queue(queue::Args),
+    /// The share of the true matches in a folder's records that a chain of true links connects
+    Reach { folder: std::path::PathBuf },
     /// Time and memory at ten million pairs, beside Splink and Leiden
     Speed(speed::Args),
     /// Generate the files of one workload that `speed` reads
@@ -47,6 +49,7 @@ fn main() -> anyhow::Result<ExitCode> {
         Command::Paper(args) => paper::run(&args)?,
         Command::Quality(args) => quality::run(&args)?,
         Command::Queue(args) => queue::run(&args)?,
+        Command::Reach { folder } => speed::print_reach(&folder)?,
         Command::Speed(args) => speed::run(&args)?,
         Command::Workload { name, folder } => name.generate(&folder)?,
     }

@@ -12,7 +12,7 @@ const HEADER: [&str; 5] = ["Ids", "Splink", "`components`", "`adaptive`", "with 
 
 pub fn with_integers(bench: &Bench<'_>) -> anyhow::Result<()> {
     let [splink, components, unaided, asking, small @ ..] = bench.measure([
-        &mut bench.peer("threshold", Workload::Large)?,
+        &mut bench.peer("threshold", &bench.prepare(Workload::Large)?)?,
         &mut bench.ours(Workload::Large, "components", None)?,
         &mut bench.ours(Workload::Large, "adaptive", None)?,
         &mut bench.ours(Workload::Large, "adaptive", Some(QUESTIONS))?,
@@ -49,7 +49,7 @@ pub fn with_texts(bench: &Bench<'_>) -> anyhow::Result<()> {
         ("Source and number", Workload::SplinkIds),
     ] {
         let [splink, ours @ ..] = bench.measure([
-            &mut bench.peer("threshold", workload)?,
+            &mut bench.peer("threshold", &bench.prepare(workload)?)?,
             &mut bench.ours(workload, "components", None)?,
             &mut bench.ours(workload, "adaptive", None)?,
             &mut bench.ours(workload, "adaptive", Some(QUESTIONS))?,

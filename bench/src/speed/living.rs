@@ -4,7 +4,6 @@ use std::{
     fs::File,
     io::{BufRead, BufReader},
     path::Path,
-    process::{Child, Stdio},
     time::{Duration, Instant},
 };
 
@@ -12,22 +11,21 @@ use anyhow::{Context, ensure};
 use futures::{TryStreamExt, stream};
 use samecluster_proto::v1::{self, dataset_service_client::DatasetServiceClient};
 use tonic::transport::Channel;
-use wait4::Wait4;
 
 use super::{
     Workload,
     process::{Bench, quantile},
+    server::ServerProcess,
     workloads::PEOPLE,
 };
-use crate::{command, markdown::print_table};
+use crate::markdown::print_table;
 
 const NAME: &str = "people";
 const BATCH: usize = 1000;
 const BETWEEN_MATCHES: Duration = Duration::from_millis(5);
 
 struct Server {
-    /// Until it is stopped.
-    process: Option<Child>,
+    process: ServerProcess,
     client: DatasetServiceClient<Channel>,
     /// With a connection of its own, as another program would have.
     matcher: DatasetServiceClient<Channel>,
@@ -63,7 +61,7 @@ async fn measure(file: &Path, count: usize) -> anyhow::Result<Vec<String>> {
         v1::Record { id, values: cells.collect(), ..Default::default() }
     });
     let field_names = rows.next().context("the file is empty")?.values;
-    let mut server = Server::start(folder.path(), &field_names).await?;
+    let mut server = Server::start(folder.path(), &field_names)?;
     let create = v1::CreateDatasetRequest { name: NAME.into(), ..Default::default() };
     server.client.create_dataset(create).await?;
     let [old, later, strangers] =
@@ -86,15 +84,15 @@ async fn measure(file: &Path, count: usize) -> anyhow::Result<Vec<String>> {
     server.live_a_day(&old, &strangers, hundredth / 3).await?;
     let day = started.elapsed().as_secs_f64();
 
-    let first_peak = server.stop()?;
+    let first_peak = server.process.stop()?;
     let started = Instant::now();
-    server = Server::start(folder.path(), &field_names).await?;
+    server = Server::start(folder.path(), &field_names)?;
     server.find(&strangers[0]).await?;
     let restart = started.elapsed().as_secs_f64();
 
     let started = Instant::now();
     server.client.refresh_dataset(v1::RefreshDatasetRequest { dataset: NAME.into() }).await?;
-    let (refresh, peak) = (started.elapsed().as_secs_f64(), server.stop()?);
+    let (refresh, peak) = (started.elapsed().as_secs_f64(), server.process.stop()?);
     Ok(vec![
         count.to_string(),
         format!("{load:.1} s"),
@@ -108,31 +106,12 @@ async fn measure(file: &Path, count: usize) -> anyhow::Result<Vec<String>> {
 }
 
 impl Server {
-    async fn start(folder: &Path, field_names: &[String]) -> anyhow::Result<Self> {
-        let mut command = command::clusterer()?;
-        command.args(["serve", "--listen=127.0.0.1:0", "--store=store.db"]).current_dir(folder);
-        let mut process = command.stderr(Stdio::piped()).spawn()?;
-        let log = BufReader::new(process.stderr.take().context("no log")?);
-        let mut entries = log
-            .lines()
-            .map_while(Result::ok)
-            .filter_map(|line| serde_json::from_str::<serde_json::Value>(&line).ok());
-        let listening = entries
-            .find(|entry| entry["message"] == "listening")
-            .context("the server has ended")?;
-        std::thread::spawn(move || entries.count());
-        let url = format!("http://{}", listening["address"].as_str().unwrap_or_default());
-        let endpoint = Channel::from_shared(url)?;
+    fn start(folder: &Path, field_names: &[String]) -> anyhow::Result<Self> {
+        let process = ServerProcess::start(folder, &[])?;
+        let endpoint = Channel::from_shared(process.url.clone())?;
         let [client, matcher] =
             [(); 2].map(|()| DatasetServiceClient::new(endpoint.connect_lazy()));
-        Ok(Self { process: Some(process), client, matcher, field_names: field_names.into() })
-    }
-
-    /// By a kill. Returns its peak bytes.
-    fn stop(&mut self) -> anyhow::Result<f64> {
-        let mut process = self.process.take().context("it has stopped")?;
-        process.kill()?;
-        Ok(process.wait4()?.rusage.maxrss as f64)
+        Ok(Self { process, client, matcher, field_names: field_names.into() })
     }
 
     async fn put(
@@ -202,11 +181,5 @@ impl Server {
             v1::DeleteRecordsRequest { dataset: NAME.into(), record_ids, pairs: Vec::new() };
         self.client.clone().delete_records(request).await?;
         Ok(())
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.stop();
     }
 }

@@ -7,6 +7,7 @@ mod living;
 mod oracles;
 mod process;
 mod reviewers;
+mod server;
 mod shapes;
 mod stream;
 mod workloads;
@@ -14,12 +15,13 @@ mod workloads;
 use std::path::PathBuf;
 
 use clap::ValueEnum;
+pub use fields::print_reach;
 use process::Bench;
 pub use workloads::Workload;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Holds er/historical_50k
+    /// Holds er/historical_50k and records/amazon_google
     data: PathBuf,
 
     /// Where the generated workloads are kept
@@ -44,9 +46,11 @@ enum Part {
     Integers,
     Texts,
     Fields,
+    FiveMillion,
     Shapes,
     Leiden,
     Oracles,
+    Server,
     Living,
     // Last, because a child's peak memory starts from its parent's.
     Reviewers,
@@ -58,7 +62,9 @@ pub fn run(args: &Args) -> anyhow::Result<()> {
         match part {
             Part::Integers => large::with_integers(bench)?,
             Part::Texts => large::with_texts(bench)?,
-            Part::Fields => fields::print(bench)?,
+            Part::Fields => fields::print(bench, &args.data.join("records/amazon_google"))?,
+            Part::FiveMillion => fields::print_five_million(bench)?,
+            Part::Server => server::print(bench)?,
             Part::Shapes => shapes::print(bench)?,
             Part::Leiden => shapes::beside_leiden(bench)?,
             Part::Oracles => oracles::print(bench, &args.data.join("er/historical_50k"))?,

@@ -55,10 +55,10 @@ impl Bench<'_> {
         Ok(run)
     }
 
-    pub fn peer(&self, peer: &str, workload: Workload) -> anyhow::Result<Run> {
+    pub fn peer(&self, peer: &str, folder: &Path) -> anyhow::Result<Run> {
         let mut run = Run { command: Command::new(self.python), scratch: tempfile::tempdir()? };
         let (script, out) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("peers.py"), run.out());
-        run.command.arg(script).arg(peer).arg(self.prepare(workload)?).arg(out);
+        run.command.arg(script).arg(peer).arg(folder).arg(out);
         Ok(run)
     }
 

@@ -38,7 +38,7 @@ pub fn print(bench: &Bench<'_>) -> anyhow::Result<()> {
 }
 
 pub fn beside_leiden(bench: &Bench<'_>) -> anyhow::Result<()> {
-    let mut peer = bench.peer("leiden", Workload::Tenth)?;
+    let mut peer = bench.peer("leiden", &bench.prepare(Workload::Tenth)?)?;
     let [mut leiden, ours] =
         bench.measure([&mut peer, &mut bench.ours(Workload::Tenth, "local-search", None)?])?;
     let mut eval = command::clusterer()?;

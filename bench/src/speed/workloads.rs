@@ -31,6 +31,8 @@ pub enum Workload {
     Knot,
     People,
     FewerPeople,
+    FewPeople,
+    MorePeople,
 }
 
 impl Workload {
@@ -61,6 +63,8 @@ impl Workload {
             }
             Self::People => return people(PEOPLE, folder),
             Self::FewerPeople => return people(PEOPLE / 10, folder),
+            Self::FewPeople => return people(1000, folder),
+            Self::MorePeople => return people(5 * PEOPLE, folder),
             Self::Large => large(),
             Self::Tenth => synth::typical_graph(LARGE_RECORDS / 10, 1),
             Self::Hub => synth::hub(100_000),
