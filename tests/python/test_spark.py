@@ -9,10 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyspark
 import pytest
 from conftest import DATA, PEOPLE, described, eventually, groups, partition
 from samecluster import Client, GuessWarning, spark
+from samecluster.spark.pooling import pool
 from samecluster.v1.clusterer_pb2 import ListJobsRequest
 
 FOLDER = (DATA / "er/historical_50k").resolve()
@@ -61,31 +64,111 @@ def spent(client):
 
 
 def test_query_pivot_gives_the_single_machine_partition(pairs, clients, clusterer, tmp_path):
-    settings = {"strategy": "query-pivot", "oracle": "main"}
-    clusters = spark.cluster(pairs, clients, run_id="r", score_floor=0.5, **settings)
+    settings = {"strategy": "query-pivot", "oracle": "main", "groups": 2}
+    clusters = spark.cluster(pairs, clients, run_id="r", **settings)
     clusterer("run", PAIRS, "--strategy=query-pivot", f"--oracle=truth:{TRUTH}", "--out=one.csv")
     assert partition(clusters.collect()) == partition(pd.read_csv(tmp_path / "one.csv").values)
     assert all(map(spent, clients))
 
 
-@pytest.mark.parametrize(("records", "margin"), [(None, 1.1), (FOLDER / "records.csv", 0.65)])
-def test_adaptive_is_close_to_one_machine_and_gains_from_fields(
-    records, margin, session, pairs, clients, clusterer, tmp_path
+def read(session, path):
+    return session.read.csv(str(path), header=True, escape='"', multiLine=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "group_count", "budget"),
+    [("er/historical_50k", "pairs", 2, 1000), ("records/crm", "records", 8, 100)],
+)
+def test_groups_leave_about_as_few_wrong_pairs_as_one_machine(
+    name, file, group_count, budget, session, start, clusterer, tmp_path
 ):
-    settings = {"run_id": "r", "score_floor": 0, "oracle": "main", "budget": 2400}
-    frame = records and session.read.csv(str(records), header=True, escape='"', multiLine=True)
-    clusters = spark.cluster(pairs, clients, records=frame, **settings)
-    pd.DataFrame(clusters.collect(), columns=clusters.columns).to_csv(
-        tmp_path / "many.csv", index=False
-    )
-    clusterer("run", PAIRS, f"--oracle=truth:{TRUTH}", "--budget=2400", "--out=one.csv")
+    path, truth = ((DATA / name / f"{it}.csv").resolve() for it in (file, "truth"))
+    client = Client(start("clusterer", "serve", "--oracle", f"main=truth:{truth}").address)
+    settings = {"run_id": "r", "oracle": "main", "budget": budget, "groups": group_count}
+    result = spark.run(read(session, path), [client], **settings)
+    pq.write_table(result.clusters.toArrow(), tmp_path / "many.parquet")
+    flags = [f"--oracle=truth:{truth}", f"--budget={budget}", "--out=one.csv"]
+    clusterer("run", *["--records"] * (file == "records"), path, *flags)
     many, one = (
-        json.loads(clusterer("eval", name, "--truth", TRUTH, "--json").stdout)
-        for name in ("many.csv", "one.csv")
+        json.loads(clusterer("eval", name, "--truth", truth, "--json").stdout)["wrong_pairs"]
+        for name in ("many.parquet", "one.csv")
     )
-    print(many, one)
-    assert many["wrong_pairs"] <= margin * one["wrong_pairs"]
-    assert sum(map(spent, clients)) == 2400
+    assert many <= 1.25 * one
+    assert spent(client) == result.answers.num_rows == budget
+    assert len(json.loads(result.model.contents)["taught_answers"]) == budget
+    assert max(job.records for job in jobs(client)) < 1.7 * result.clusters.count() / group_count
+
+
+def test_the_next_day_keeps_answers_and_ids_and_obeys_rules_across_groups(session, client):
+    people = pd.read_csv(PEOPLE / "records.csv", dtype=str).rename(columns={"id": "ID"})
+    people["ID"], people["phone"] = people["ID"].astype(int), None
+    # Strangers who share only one phone, in two spellings, and copies who differ only in theirs.
+    people.loc[:19, "phone"] = [f"+1 (415) 867-10{n:02}" for n in range(20)]
+    people.loc[500:519, "phone"] = [f"415.867.10{n:02}" for n in range(20)]
+    copies = people[:5].assign(ID=range(2000, 2005), phone=[f"212-744-300{n}" for n in range(5)])
+    rules = {"together_if_same": ["phone"], "apart_if_different": ["phone"], "groups": 3}
+
+    def run(run_id, table, **settings):
+        frame = session.createDataFrame(pa.Table.from_pandas(table, preserve_index=False))
+        result = spark.run(None, [client], run_id=run_id, records=frame, **rules, **settings)
+        return result, dict(result.clusters.collect())
+
+    first, before = run("monday", people, oracle="main", budget=60)
+    assert all(before[n] == before[500 + n] for n in range(20))
+    paid = first.answers.to_pylist()
+    twins = next(row for row in paid if row["verdict"] == "same" and int(row["left"]) > 19)
+    pairs = {"must_link": (30, 930), "cannot_link": (int(twins["left"]), int(twins["right"]))}
+    constraints = {
+        k: session.createDataFrame([v], "left long, right long") for k, v in pairs.items()
+    }
+    earlier = {"answers": first.answers, "model": first.model, "previous": first.clusters}
+    second, after = run(
+        "tuesday", pd.concat([people, copies]), with_entities=True, **earlier, **constraints
+    )
+
+    assert spent(client) == 60 and second.answers.num_rows == 0
+    assert [after[a] == after[b] for a, b in pairs.values()] == [True, False]
+    assert all(after[n] == after[500 + n] != after[2000 + n] for n in range(5))
+    is_together = [after[int(row["left"])] == after[int(row["right"])] for row in paid]
+    assert sum(is_together[at] != (row["verdict"] == "same") for at, row in enumerate(paid)) <= 3
+    assert sum(after[id_] == before[id_] for id_ in before) > 0.95 * len(before)
+    entities = {row.cluster_id: row for row in second.entities.collect()}
+    assert {id_: name for name, row in entities.items() for id_ in row.record_ids} == after
+    assert entities[after[2000]].phone == "212-744-3000"
+
+
+def test_records_of_two_sources_and_what_cannot_be_meant(session, clients):
+    def table(rows, name):
+        return session.createDataFrame(rows, f"id long, {name} string, email string")
+
+    ida, ole = ("Ida Berg", "ida.berg@example.org"), ("Ole Lund", "ole.lund@example.org")
+    records = {"crm": table([(1, *ida), (2, *ole)], "name"), "shop": table([(1, *ole)], "buyer")}
+    settings = {"run_id": "r", "records": records, "map_fields": {"buyer": "name"}}
+    clusters = spark.cluster(None, clients, with_confidence=True, **settings)
+    assert clusters.columns == ["source_dataset", "id", "cluster_id", "confidence"]
+    assert groups(clusters.toArrow()) == described("crm:1 | crm:2 shop:1")
+    strangers = pa.table({"left": ["7"], "right": ["8"], "verdict": ["same"]})
+    for wrong, cause in [
+        ({"answers": strangers}, "answers: the input has none of its ids"),
+        ({"previous": clusters.drop("source_dataset")}, "needs the columns source_dataset"),
+        ({"records": records["shop"].drop("id")}, "a column of ids"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            spark.cluster(None, clients, **settings | wrong)
+
+
+def test_pooling_adds_up_what_each_group_has_learned(client):
+    pairs = pd.read_csv(PEOPLE / "pairs.csv")
+    start = client.submit(pairs, oracle="main", budget=40).wait(False).model()
+    other = client.submit(pairs, oracle="main", budget=40, model=start, seed=1).wait(False).model()
+    before, learned, once, twice = (
+        json.loads(model.contents)
+        for model in (start, other, pool(start, [start, other]), pool(start, [other, other]))
+    )
+    assert dict(once["weights"]) == pytest.approx(dict(learned["weights"]))
+    assert once["taught_answers"] == learned["taught_answers"] != before["taught_answers"]
+    corner = [model["precision"][0][0] for model in (before, learned, twice)]
+    assert corner[2] - corner[1] == pytest.approx(corner[1] - corner[0]) != 0
 
 
 def test_partitions_share_a_budget_and_a_repeat_spends_nothing(session, clients):
@@ -113,14 +196,14 @@ def test_groups_without_an_estimate_get_their_share_and_a_guess_is_warned_of(ses
     settings = {"oracle": "main", "budget": 10, "groups": 2, "min_gain": 0}
     with pytest.warns(GuessWarning, match="2 of 2 groups: The result is a guess"):
         spark.cluster(pairs, clients, run_id="r", score_floor=0.5, **settings)
-    assert all(spent(client) >= 4 for client in clients)
+    assert sum(map(spent, clients)) == 10 and all(spent(client) >= 2 for client in clients)
 
 
 def test_two_tables_distances_and_padding_are_read_as_on_one_machine(session, clients):
     rows = [(1, 2, 3.0), (2, 1, 40.0), (3, 3, 1.0), (4, -1, 3.4028235e38), (5, -1, 3.4028235e38)]
     pairs = session.createDataFrame(rows, "ltable_id long, rtable_id long, distance double")
     records = {"ltable": session.createDataFrame([(1, "Ada"), (9, "Bo")], "id long, name string")}
-    settings = {"run_id": "r", "score_floor": 20, "records": records}
+    settings = {"run_id": "r", "score_floor": 20, "records": records, "groups": 2}
     clusters = spark.cluster(pairs, clients, threshold=10, **settings)
     assert groups(clusters.toArrow()) == described(
         "ltable:1 rtable:2 | ltable:3 rtable:3 | ltable:2 | rtable:1 |"
@@ -149,13 +232,14 @@ def test_an_executor_that_is_killed_mid_task_costs_no_question(session, start):
     def run():
         return spark.cluster(pairs, [client], run_id="r", **settings).collect()
 
-    with ThreadPoolExecutor() as pool:
-        disturbed = pool.submit(run)
+    with ThreadPoolExecutor() as threads:
+        disturbed = threads.submit(run)
         eventually(lambda: disturbed.done() or spent(client) > 4, seconds=300)
         assert spent(client) < 60
         os.kill(executor, signal.SIGKILL)
         assert len(disturbed.result()) == 996
-    assert spent(client) == 60 and len(jobs(client)) == 2
+    # One that teaches, and for each group one that asks and one that applies the model.
+    assert spent(client) == 60 and len(jobs(client)) == 5
 
 
 CONNECT = """
@@ -190,6 +274,6 @@ def test_a_column_named_id_in_capitals_and_a_short_float_at_the_threshold(
     records = session.createDataFrame([(id_, id_) for id_ in "abcd"], "ID string, key string")
     settings = {"strategy": "components", "threshold": 0.7, "id_column": id_column}
     clusters = spark.cluster(
-        pairs, clients, run_id="r", score_floor=0.7, records=records, **settings
+        pairs, clients, run_id="r", score_floor=0.7, records=records, groups=2, **settings
     )
     assert partition(clusters.collect()) == partition(zip("abcd", "1123", strict=True))

@@ -124,6 +124,14 @@ class Job:
                         rows.append(piece)
         return self.form.entities(_entity_table(names, rows, self.status().settings.with_origins))
 
+    def _entity_schema(self) -> pa.Schema:
+        """Without fetching the rows."""
+        request = pb.StreamEntitiesRequest(job_id=self.id)
+        with self.connection.open() as (stub, headers):
+            names = list(next(stub.StreamEntities(request, metadata=headers)).field_names)
+        rows = _entity_table(names, [], self.status().settings.with_origins)
+        return self.form.entities(rows).schema
+
     def guess(self) -> str | None:
         """If the final clusters are a guess: why, and what to do next."""
         return self.status().summary.guess or None

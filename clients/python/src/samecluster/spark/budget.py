@@ -6,10 +6,9 @@ from pyspark.sql import functions as f
 from .grouping import GROUP
 
 
-def first_shares(needs: DataFrame, budget: int | None) -> DataFrame:
+def first_shares(needs: DataFrame, budget: int) -> DataFrame:
     """Adds `share`, in proportion to `need`."""
-    share = f.lit(None) if budget is None else _split(f.lit(budget), f.col("need"))
-    return needs.withColumn("share", share.cast("long"))
+    return needs.withColumn("share", _split(f.lit(budget), f.col("need")).cast("long"))
 
 
 def final_shares(jobs: DataFrame) -> DataFrame:

@@ -1,8 +1,8 @@
-"""Connected components, by the large-star and small-star steps of Kiveris et al. (2014)."""
+"""Graphs as frames of `left, right`, and their connected components."""
 
 from pyspark import StorageLevel
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, Window
+from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as f
 
 
@@ -20,17 +20,44 @@ def settle(frame: DataFrame) -> DataFrame:
     return frame.localCheckpoint(storageLevel=StorageLevel.MEMORY_AND_DISK_2)
 
 
+def node(id_column: str) -> Column:
+    """A number for a record. Two that happen to share one only end in the same group."""
+    return f.xxhash64(id_column)
+
+
+def ties_of_ids(pairs: DataFrame) -> DataFrame:
+    return pairs.select(node("left").alias("left"), node("right").alias("right"))
+
+
+def ties_by_key(keyed: DataFrame) -> DataFrame:
+    """From an id and a key. Records with one key are tied, unless it is null."""
+    nodes = keyed.toDF("id", "key").dropna().select(node("id").alias("left"), "key")
+    first = nodes.groupBy("key").agg(f.min("left").alias("right"))
+    return nodes.join(first, "key").select("left", "right")
+
+
+def both_ways(links: DataFrame) -> DataFrame:
+    ends = f.array(
+        f.struct("left", "right"),
+        f.struct(f.col("right").alias("left"), f.col("left").alias("right")),
+    )
+    return links.select(f.inline(ends), "score")
+
+
 def components(pairs: DataFrame) -> DataFrame:
-    """`id, component` for every id of `left, right` but the least of each component."""
+    """`id, component` for every node but the least of each component.
+
+    These are the large-star and small-star steps of Kiveris et al. (2014).
+    """
     edges = pairs.select(
         f.greatest("left", "right").alias("u"), f.least("left", "right").alias("v")
     )
-    edges = edges.where("u > v")
+    edges = settle(edges.where("u > v"))
     least = f.least(f.col("u"), f.min("v").over(Window.partitionBy("u")))
     while True:
-        both_ways = edges.union(edges.select("v", "u"))
+        doubled = edges.union(edges.select("v", "u"))
         large = (
-            both_ways.withColumn("least", least)
+            doubled.withColumn("least", least)
             .where("v > u")
             .select(f.col("v").alias("u"), f.col("least").alias("v"))
         )
