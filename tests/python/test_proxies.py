@@ -125,5 +125,7 @@ def test_pgbouncer_serves_with_the_documented_settings(pgbouncer, start, cluster
 
     serve = ["serve", "--listen", "127.0.0.1:0", "--store"]
     assert "ignore_startup_parameters" in clusterer(*serve, pgbouncer(), status=1).stderr
-    pooled = start("clusterer", *serve, pgbouncer(*documented, "pool_mode = transaction"))
-    eventually(lambda: "pool_mode = session" in pooled.log.read_text())
+    # Two servers on one connection are sure to get in each other's way.
+    store = pgbouncer(*documented, "pool_mode = transaction", "default_pool_size = 1")
+    pooled = [start("clusterer", *serve, store) for _ in range(2)]
+    eventually(lambda: any("pool_mode = session" in it.log.read_text() for it in pooled))

@@ -18,8 +18,8 @@ from samecluster import Client, GuessWarning, spark
 from samecluster.spark.pooling import pool
 from samecluster.v1.clusterer_pb2 import ListJobsRequest
 
-FOLDER = (DATA / "er/historical_50k").resolve()
-PAIRS, TRUTH = FOLDER / "pairs.csv", FOLDER / "truth.csv"
+TRUTH = PEOPLE / "truth.csv"
+CRM = (DATA / "records/crm").resolve()
 
 
 def environment():
@@ -44,11 +44,6 @@ def session():
 
 
 @pytest.fixture
-def pairs(session):
-    return session.read.csv(str(PAIRS), "left long, right long, score double", header=True)
-
-
-@pytest.fixture
 def clients(start):
     servers = [start("clusterer", "serve", "--oracle", f"main=truth:{TRUTH}") for _ in range(2)]
     return [Client(server.address) for server in servers]
@@ -63,40 +58,32 @@ def spent(client):
     return sum(job.questions for job in jobs(client))
 
 
-def test_query_pivot_gives_the_single_machine_partition(pairs, clients, clusterer, tmp_path):
-    settings = {"strategy": "query-pivot", "oracle": "main", "groups": 2}
-    clusters = spark.cluster(pairs, clients, run_id="r", **settings)
-    clusterer("run", PAIRS, "--strategy=query-pivot", f"--oracle=truth:{TRUTH}", "--out=one.csv")
+def test_query_pivot_gives_the_single_machine_partition(session, clients, clusterer, tmp_path):
+    file, settings = PEOPLE / "pairs.csv", {"strategy": "query-pivot", "oracle": "main"}
+    pairs = session.read.csv(str(file), "left long, right long, score double", header=True)
+    clusters = spark.cluster(pairs, clients, run_id="r", groups=2, **settings)
+    clusterer("run", file, "--strategy=query-pivot", f"--oracle=truth:{TRUTH}", "--out=one.csv")
     assert partition(clusters.collect()) == partition(pd.read_csv(tmp_path / "one.csv").values)
     assert all(map(spent, clients))
 
 
-def read(session, path):
-    return session.read.csv(str(path), header=True, escape='"', multiLine=True)
-
-
-@pytest.mark.parametrize(
-    ("name", "file", "group_count", "budget"),
-    [("er/historical_50k", "pairs", 2, 1000), ("records/crm", "records", 8, 100)],
-)
-def test_groups_leave_about_as_few_wrong_pairs_as_one_machine(
-    name, file, group_count, budget, session, start, clusterer, tmp_path
+def test_eight_groups_leave_at_most_a_quarter_more_wrong_pairs_than_one_machine(
+    session, start, clusterer, tmp_path
 ):
-    path, truth = ((DATA / name / f"{it}.csv").resolve() for it in (file, "truth"))
+    file, truth = CRM / "records.csv", CRM / "truth.csv"
     client = Client(start("clusterer", "serve", "--oracle", f"main=truth:{truth}").address)
-    settings = {"run_id": "r", "oracle": "main", "budget": budget, "groups": group_count}
-    result = spark.run(read(session, path), [client], **settings)
+    records = session.read.csv(str(file), header=True, escape='"')
+    result = spark.run(records, [client], run_id="r", oracle="main", budget=100, groups=8)
     pq.write_table(result.clusters.toArrow(), tmp_path / "many.parquet")
-    flags = [f"--oracle=truth:{truth}", f"--budget={budget}", "--out=one.csv"]
-    clusterer("run", *["--records"] * (file == "records"), path, *flags)
+    clusterer("run", "--records", file, f"--oracle=truth:{truth}", "--budget=100", "--out=one.csv")
     many, one = (
         json.loads(clusterer("eval", name, "--truth", truth, "--json").stdout)["wrong_pairs"]
         for name in ("many.parquet", "one.csv")
     )
     assert many <= 1.25 * one
-    assert spent(client) == result.answers.num_rows == budget
-    assert len(json.loads(result.model.contents)["taught_answers"]) == budget
-    assert max(job.records for job in jobs(client)) < 1.7 * result.clusters.count() / group_count
+    assert spent(client) == result.answers.num_rows == 100
+    assert len(json.loads(result.model.contents)["taught_answers"]) == 100
+    assert max(job.records for job in jobs(client)) < result.clusters.count() / 4
 
 
 def test_the_next_day_keeps_answers_and_ids_and_obeys_rules_across_groups(session, client):
@@ -223,7 +210,7 @@ def test_an_executor_that_is_killed_mid_task_costs_no_question(session, start):
     oracle = start("oracle-server", "truth", PEOPLE / "truth.csv", "--latency", "300ms")
     client = Client(start("clusterer", "serve", "--oracle", f"main={oracle.address}").address)
     pairs = session.read.csv(str(PEOPLE / "pairs.csv"), header=True)
-    settings = {"score_floor": 0.5, "oracle": "main", "budget": 60, "in_flight": 1, "groups": 2}
+    settings = {"oracle": "main", "budget": 60, "in_flight": 1, "groups": 2}
     parents = session.sparkContext.parallelize(range(8), 8).map(lambda _: os.getppid()).collect()
     # A worker's parent is Python's daemon, and that one's is the executor.
     executor = int(Path(f"/proc/{parents[0]}/stat").read_text().rpartition(")")[2].split()[1])

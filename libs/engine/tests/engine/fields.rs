@@ -99,10 +99,11 @@ fn useless_fields_do_little_harm_and_identifiers_are_left_out() {
 
 #[test]
 fn a_weak_field_does_not_overrule_a_good_matcher() {
-    let mut table = Table::people(3000, 4);
-    table.rows.iter_mut().for_each(|row| *row = vec![row[4].clone()]);
+    let mut tables = [4, 5, 6].map(|seed| Table::people(3000, seed));
+    tables.iter_mut().flat_map(|it| &mut it.rows).for_each(|row| *row = vec![row[4].clone()]);
     for budget in [0, 100] {
-        let [with, without] = [&table, &table.without_fields()].map(|t| wrong_after(t, budget));
+        let [with, without] = [tables.clone(), tables.each_ref().map(Table::without_fields)]
+            .map(|tables| tables.iter().map(|table| wrong_after(table, budget)).sum::<u64>());
         assert!(4 * with <= 5 * without, "{with} against {without} after {budget} questions");
     }
 }
