@@ -38,10 +38,12 @@ fn peak_bytes(people: &Path, mebibytes: u32) -> anyhow::Result<f64> {
     let oracle = format!("--oracle=main=truth:{}", people.join("truth.csv").display());
     let flags = [oracle, format!("--max-memory={mebibytes}MiB")];
     let mut server = ServerProcess::start(folder.path(), &flags)?;
-    let submit = |_| {
+    let submit = |job: usize| {
         let mut command = command::clusterer()?;
         command.args(["submit", "pairs.csv", "--records=records.csv", "--oracle=main"]);
         command.args(["--budget=200", "--server", &server.url]).current_dir(people);
+        // Without an output it would not wait for its job.
+        command.arg("--out").arg(folder.path().join(format!("{job}.csv")));
         Ok(command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn()?)
     };
     for client in (0..JOBS).map(submit).collect::<anyhow::Result<Vec<_>>>()? {
