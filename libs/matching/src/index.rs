@@ -22,7 +22,7 @@ pub type Number = u32;
 const BITS_PER_LAYER: u32 = 2;
 
 /// For each view of a record, and half as many in the upper layers. With this, the layers and
-/// [`MOST_POSTINGS`], the candidates allow a mean F1 of 0.97 after 1,000 answers on the public sets.
+/// [`MOST_POSTINGS`], the candidates allow a mean F1 of 0.96 after 1,000 answers on the public sets.
 pub const NEIGHBOURS: usize = 8;
 
 /// A neighbour must share this much of the weight of the terms that the search left unread, or it likely owes its

@@ -1,4 +1,4 @@
-"""Clusters Spark DataFrames of records or pairs on several clusterers. See docs/python.md."""
+"""Clusters Spark DataFrames of records or pairs on several clusterers. See docs/spark.md."""
 
 import math
 import warnings
